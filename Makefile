@@ -1,0 +1,35 @@
+VENV ?= .venv
+BIN := $(VENV)/bin
+MPIRUN ?= mpirun
+
+# Open MPI refuses root (as in containers), and more ranks than cores, unless told. Other MPIs ignore these.
+export OMPI_ALLOW_RUN_AS_ROOT = 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+export OMPI_MCA_rmaps_base_oversubscribe = 1
+export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
+
+.PHONY: install run test test-slow lint bench
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml scripts/install.sh
+	scripts/install.sh $(VENV)
+	touch $@
+
+run: install
+	$(MPIRUN) -n 2 $(BIN)/hpccilia run jobs/small.yaml -o out-small
+
+test: install
+	$(BIN)/python -m pytest
+
+test-slow: install
+	$(BIN)/python -m pytest -m slow
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: install
+	$(BIN)/pip install -q -c $(VENV)/constraints.txt -e '.[bench]'
+	MPIRUN='$(MPIRUN)' $(BIN)/python benchmarks/run.py $(CASES)

@@ -1,0 +1,25 @@
+"""The errors that hpccilia raises on purpose. Each carries one message that names the cause."""
+
+
+class HpcciliaError(Exception):
+    """Base of the errors below. Every rank raises it together, so no rank is left waiting."""
+
+    exit_code = 1
+
+
+class InputError(HpcciliaError, ValueError):
+    """A job, file, argument or directory that cannot be used. `key` is the job key at fault, if one is."""
+
+    exit_code = 2
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class SolveError(HpcciliaError):
+    """GMRES or Broyden's method did not converge."""
+
+
+class StorageError(HpcciliaError):
+    """A run directory could not be written, or what it holds is damaged."""

@@ -1,0 +1,144 @@
+"""From a job file and overrides to a validated job, and back to text."""
+
+import contextlib
+import difflib
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from hpccilia.errors import InputError
+from hpccilia.job.document import Document, parse_yaml, read_document
+from hpccilia.job.resolve import check_rules, dependent_defaults
+from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
+
+
+def load_job(path: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Job:
+    """Read and check a job file. With no file, start from the defaults: the paper's ciliate.
+
+    `overrides` maps dotted keys, such as "cilia.stiffness", to values; None restores a default. Paths in either are
+    relative to the job file. Raises InputError, naming the file, line and key.
+    """
+    if path is None:
+        return job_from_document(Document("the job", {}), Path(), overrides or {})
+    return job_from_document(read_document(Path(path)), Path(path).parent, overrides or {})
+
+
+def job_from_document(
+    document: Document, directory: Path, overrides: Mapping[str, Any], files_must_exist: bool = True
+) -> Job:
+    lines = {key: line for key, line in document.lines.items() if key not in overrides}
+    document = Document(document.name, document.content, lines)
+    context = {"directory": directory, "files_must_exist": files_must_exist}
+    with _located(document):
+        values = _dotted_values(document.content) | dict(overrides)
+        for key in values:
+            check_key(key, KEYS)
+        values = {key: value for key, value in values.items() if value is not None}
+        sweep = document.content.get("sweep") or {}
+        values |= dependent_defaults(_validate(values, sweep, context), set(values))
+        job = _validate(values, sweep, context)
+        check_rules(job)
+    job._document = document
+    return job
+
+
+def check_key(key: str, known: Iterable[str]) -> None:
+    """Refuse an unknown key, and suggest the nearest."""
+    known = list(known)
+    if key not in known:
+        same_name = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2].lower()]
+        nearest = same_name or difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5)
+        raise InputError("unknown key" + (f"; did you mean {' or '.join(nearest)}?" if nearest else ""), key)
+
+
+def _dotted_values(content: dict[str, Any]) -> dict[str, Any]:
+    values = {}
+    for name, section in content.items():
+        check_key(name, [*SECTIONS, "sweep", *KEYS])
+        if name in KEYS:
+            entries = {name: section}
+        elif not isinstance(section, dict | None):
+            raise InputError("expected indented 'key: value' lines here", name)
+        else:
+            entries = {f"{name}.{key}": value for key, value in (section or {}).items() if name != "sweep"}
+        for key in entries:
+            if key in values:
+                raise InputError("is given twice", key)
+        values |= entries
+    return values
+
+
+def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for dotted, value in values.items():
+        name, _, key = dotted.partition(".")
+        nested.setdefault(name, {})[key] = value
+    return nested
+
+
+def _validate(values: dict[str, Any], sweep: dict[str, Any], context: dict[str, Any]) -> Job:
+    try:
+        return Job.model_validate(_nested(values) | {"sweep": sweep}, context=context)
+    except ValidationError as error:
+        raise first_problem(error, depth=2) from None
+
+
+def first_problem(error: ValidationError, depth: int) -> InputError:
+    """pydantic's first complaint, in our words. The key is the first `depth` parts of its location."""
+    problem = error.errors()[0]
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if problem["type"] == "missing":
+        message = "has too few values"
+    elif problem["type"] != "value_error":
+        message += f" (it is {str(problem['input'])[:40]})"
+    return InputError(message, ".".join(str(part) for part in problem["loc"][:depth]))
+
+
+@contextlib.contextmanager
+def _located(document: Document) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.key is None:
+            raise
+        raise InputError(f"{document.locate(error.key)}: {error}") from None
+
+
+def located_errors(job: Job) -> contextlib.AbstractContextManager[None]:
+    """Within this, an InputError that names a key gains the job's file and line."""
+    return _located(job._document)
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """The overrides that `--set key=value` spells."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: expected key=value")
+        # Only a list needs YAML; anything else, such as a path with a # in it, stays as typed.
+        is_list = text.lstrip().startswith("[")
+        overrides[key.strip()] = parse_yaml(text, Document(f"--set {key}", {})) if is_list else text or None
+    return overrides
+
+
+def plain_value(value: Any) -> Any:
+    """A job value as YAML and JSON can hold it."""
+    return str(value) if isinstance(value, Path) else list(value) if isinstance(value, tuple) else value
+
+
+def job_to_text(job: Job) -> str:
+    """The job as a job file, with every key spelled out, absolute paths and no sweep."""
+    nested = _nested({key: plain_value(value) for key, value in flatten(job).items()})
+    return yaml.safe_dump(nested, sort_keys=False, allow_unicode=True)
+
+
+def job_from_text(text: str, overrides: Mapping[str, Any] | None = None) -> Job:
+    """The inverse of `job_to_text`. The files that the job names need no longer exist."""
+    document = Document("the stored job", {})
+    document.content = parse_yaml(text, document)
+    return job_from_document(document, Path(), overrides or {}, files_must_exist=False)

@@ -1,0 +1,139 @@
+"""The job: every key, its default and its range. Lengths are in L, times in T, and the viscosity is 1."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+
+from hpccilia.job.document import Document
+from hpccilia.job.values import Box, Count, Degrees, Duration, Number, Numbers, choice, choice_or_path, count_or_path
+
+MAX_CILIA = 50_000
+MAX_BLOBS = 5_000_000
+SPHERE_PLACEMENTS = ("kmeans", "spiral", "icosahedral", "band")
+WALL_PLACEMENTS = ("row", "grid", "pair")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Surface(Section):
+    kind: Annotated[str, choice("sphere", "wall")] = Field(
+        "sphere", description="`sphere`, or `wall` (the plane z = 0)."
+    )
+    radius: Number = Field(7.5, gt=0, le=1e4, description="R/L.")
+    motion: Annotated[str, choice("free", "fixed")] = Field("free", description="`free` or `fixed`. A wall is fixed.")
+    blobs: Annotated[int | Path | None, count_or_path(MAX_BLOBS)] = Field(
+        None,
+        description="A count or a file of points. By default the paper's density, 728.17 R²/L². `images` has none.",
+    )
+    placement: Annotated[str, choice("kmeans", "spiral", "icosahedral")] = Field(
+        "kmeans", description="Of the blobs: `kmeans`, `spiral` or `icosahedral` (10·4ⁿ + 2 blobs)."
+    )
+    force: tuple[Number, Number, Number] = Field(
+        (0.0, 0.0, 0.0), description="Applied to a free body, along the laboratory's axes, in ηL²/T."
+    )
+    slip: Numbers = Field(
+        (), max_length=100, description="Tangential squirming modes B₁, B₂, … of the surface, in L/T."
+    )
+
+
+class Cilia(Section):
+    count: Count | None = Field(
+        None,
+        ge=0,
+        le=MAX_CILIA,
+        description="By default the paper's density, 11.28 R²/L², or what the placement file holds; on a wall, 45.",
+    )
+    placement: Annotated[str | Path, choice_or_path(*SPHERE_PLACEMENTS, *WALL_PLACEMENTS)] = Field(
+        "kmeans",
+        description="On a sphere `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia) or `band`."
+        " On a wall `row` (the default there), `grid` or `pair`. On either, a file of points.",
+    )
+    seed: Count = Field(1, ge=0, lt=2**63, description="Of the k-means placement of cilia and blobs.")
+    spacing: Number = Field(1.0, gt=0, le=1e4, description="Of a row or grid, in L.")
+    columns: Count | None = Field(None, ge=1, description="Of a grid, across the stroke. By default it is near square.")
+    offset_x: Number = Field(0.0, ge=-1e4, le=1e4, description="Δx of a pair, across the stroke, in L.")
+    offset_y: Number = Field(1.0, ge=-1e4, le=1e4, description="Δy of a pair, along the stroke, in L.")
+    band: tuple[Degrees, Degrees] = Field((60.0, 120.0), description="The polar angles that bound a band, in degrees.")
+    segments: Count = Field(20, ge=3, le=200, description="N. The segment radius is a = L / (2.6 (N − 1)).")
+    beat: Annotated[str | Path, choice_or_path("fulford-blake")] = Field(
+        "fulford-blake", description="`fulford-blake`, or a file of coefficients or traced shapes."
+    )
+    stiffness: Number = Field(0.005, ge=0, le=1e6, description="k. The spring constant is k η ω₀ L³.")
+    spring: Annotated[str, choice("hardening", "linear")] = Field(
+        "hardening", description="`linear` is the paper's. `hardening` is the same up to 0.78 rad, and stiffer beyond."
+    )
+    tilt: Degrees = Field(0.0, ge=-360, le=360, description="χ, in degrees. It turns the stroke toward +φ̂.")
+    motion: Annotated[str, choice("dynamic", "prescribed")] = Field(
+        "dynamic", description="`dynamic`, or `prescribed` (ω₁ = ω₀, ψ₂ = 0)."
+    )
+
+
+class Start(Section):
+    phases: Annotated[str | Path, choice_or_path("random", "synchronous", "wave")] = Field(
+        "random", description="`random`, `synchronous`, `wave`, a file of phases, or another run's directory."
+    )
+    seed: Count = Field(1, ge=0, lt=2**63, description="Of the random phases.")
+    wave: Annotated[str, choice("polar", "azimuthal")] = Field(
+        "polar", description="`polar` (on a wall, along y) or `azimuthal` (along x)."
+    )
+    wavenumber: Number = Field(
+        1.0,
+        description="Wavelengths round a great circle, or across the cilia on a wall. A positive wave travels toward"
+        " +θ̂ or +φ̂.",
+    )
+
+
+class Flow(Section):
+    engine: Annotated[str, choice("fcm", "pairwise", "images")] = Field(
+        "fcm", description="`fcm`, `pairwise` or `images`. A wall needs `images`, and defaults to it."
+    )
+    box: Box = Field(10.8, description="H/R of the periodic box, or `unbounded`. Only `fcm` can be periodic.")
+    tolerance: Number = Field(
+        1e-4, ge=1e-12, le=1e-2, description="Relative, of the mobility product and of each solve."
+    )
+    preconditioner: Annotated[str, choice("block", "diagonal")] = Field(
+        "block", description="`block`, or the paper's `diagonal`."
+    )
+    max_iterations: Count = Field(500, ge=1, le=100_000, description="Of GMRES, in one solve.")
+
+
+class Time(Section):
+    periods: Number = Field(1000.0, ge=0, le=1e7, description="The final time, in T. It need not be whole.")
+    scheme: Annotated[str, choice("auto", "bdf2", "euler", "ab2", "ab3", "ab4", "rk4")] = Field(
+        "auto", description="`auto`, the paper's implicit `bdf2`, or the explicit `euler`, `ab2`, `ab3`, `ab4`, `rk4`."
+    )
+    steps_per_period: Count | None = Field(None, ge=1, le=10**6, description="By default what the scheme needs.")
+
+
+class Output(Section):
+    saves_per_period: Count = Field(30, ge=1, le=10**6, description="At most one a step.")
+    checkpoint_interval: Duration = Field("00:10:00", description="The longest wall time between checkpoints.")
+    checkpoint_periods: Number = Field(100.0, gt=0, description="The most periods between checkpoints.")
+
+
+class Job(Section):
+    """A validated job. Make one with `hpccilia.load_job`."""
+
+    surface: Surface = Surface.model_validate({})
+    cilia: Cilia = Cilia.model_validate({})
+    start: Start = Start.model_validate({})
+    flow: Flow = Flow.model_validate({})
+    time: Time = Time.model_validate({})
+    output: Output = Output.model_validate({})
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    _document: Document = PrivateAttr(default_factory=lambda: Document("the job", {}))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Job) and self.__dict__ == other.__dict__
+
+
+SECTIONS: dict[str, Any] = {name: field.annotation for name, field in Job.model_fields.items() if name != "sweep"}
+KEYS = tuple(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields)
+
+
+def flatten(job: Job) -> dict[str, Any]:
+    """Every dotted key and its value."""
+    return {f"{name}.{key}": value for name in SECTIONS for key, value in getattr(job, name)}

@@ -1,0 +1,1 @@
+"""Support for compiled kernels: the compile cache, explicit SIMD lanes, and threads."""

@@ -1,0 +1,265 @@
+"""A SIMD value of 16 floats for numba kernels.
+
+numba's auto-vectoriser gives up on the pair kernels, and promotes float32 to float64 at every constant. A `Lanes` value
+is one LLVM vector instead: arithmetic acts lane by lane, and scalars are cast to its precision. LLVM maps it onto
+whatever registers the machine has. `rsqrt`, `reciprocal`, `select` and `larger` also work on NumPy arrays, so one formula
+serves both compiled and plain code.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+WIDTH = 16
+Lanes = Any  # in annotations: lanes inside a kernel, a NumPy array or a float outside
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+
+
+_MASK = _Vector(types.boolean)
+_INDEX = ir.IntType(32)
+
+
+def _shuffle(builder: Any, value: Any, sources: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, WIDTH), sources))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
+    if isinstance(given, _Vector):
+        return value
+    blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    scalar = context.cast(builder, value, given, vector.dtype)
+    return _shuffle(builder, builder.insert_element(blank, scalar, _INDEX(0)), [0] * WIDTH)
+
+
+def _float_vector(arguments: tuple[Any, ...]) -> _Vector | None:
+    return next((kind for kind in arguments if isinstance(kind, _Vector) and kind != _MASK), None)
+
+
+def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = None) -> None:
+    """Teach numba `function` on lanes. `emit(builder, *values)` receives every scalar already broadcast."""
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
+            vector = _float_vector(arguments)
+            if vector is None or len(arguments) != arity:
+                return None
+            return (result or vector)(*map(types.unliteral, arguments))
+
+    def lower(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        vector: Any = _float_vector(signature.args)
+        return emit(builder, *(_broadcast(context, builder, v, t, vector) for v, t in zip(values, signature.args)))
+
+    mixed = [(_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)]
+    for pattern in {1: [(_Vector,)], 2: mixed, 3: [(_Vector, *pair) for pair in mixed]}[arity]:
+        lower_builtin(function, *pattern)(lower)
+
+
+def rsqrt(x: Lanes) -> Lanes:
+    """1/√x for x > 0."""
+    return 1 / np.sqrt(x)
+
+
+def reciprocal(x: Lanes) -> Lanes:
+    return 1 / x
+
+
+def select(mask: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    return np.where(mask, chosen, otherwise)
+
+
+def larger(x: Lanes, y: Lanes) -> Lanes:
+    return np.maximum(x, y)
+
+
+def smaller(x: Lanes, y: Lanes) -> Lanes:
+    return np.minimum(x, y)
+
+
+def total(x: Lanes) -> Lanes:
+    """The sum over the lanes."""
+    return np.sum(x)
+
+
+def least(x: Lanes) -> Lanes:
+    """The minimum over the lanes."""
+    return np.min(x)
+
+
+def _emit_reciprocal(builder: Any, x: Any) -> Any:
+    return builder.fdiv(ir.Constant(x.type, [1.0] * WIDTH), x, flags=("fast",))
+
+
+def _emit_rsqrt(builder: Any, x: Any) -> Any:
+    name = f"llvm.sqrt.v{WIDTH}f{32 if isinstance(x.type.element, ir.FloatType) else 64}"
+    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), name)
+    return _emit_reciprocal(builder, builder.call(root, [x], fastmath=("fast",)))
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",))
+
+
+def _extreme(comparison: str) -> Callable[..., Any]:
+    return lambda builder, x, y: builder.select(builder.fcmp_ordered(comparison, x, y), x, y)
+
+
+def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any) -> Any:
+        for shift in (8, 4, 2, 1):
+            x = combine(builder, x, _shuffle(builder, x, [(lane + shift) % WIDTH for lane in range(WIDTH)]))
+        first = builder.extract_element(x, _INDEX(0))
+        return builder.fpext(first, ir.DoubleType()) if isinstance(first.type, ir.FloatType) else first
+
+    return emit
+
+
+for _name in ("add", "sub", "mul"):
+    _define(getattr(operator, _name), 2, _arithmetic("f" + _name))
+    _define(getattr(operator, "i" + _name), 2, _arithmetic("f" + _name))
+_define(operator.neg, 1, lambda builder, x: builder.fneg(x))
+_define(operator.lt, 2, lambda builder, x, y: builder.fcmp_ordered("<", x, y), _MASK)
+_define(rsqrt, 1, _emit_rsqrt)
+_define(reciprocal, 1, _emit_reciprocal)
+_define(select, 3, lambda builder, mask, x, y: builder.select(mask, x, y))
+_define(larger, 2, _extreme(">"))
+_define(smaller, 2, _extreme("<"))
+_define(total, 1, _reduction(_arithmetic("fadd")), types.float64)
+_define(least, 1, _reduction(_extreme("<")), types.float64)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type)
+    ]
+    first = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(first, context.get_value_type(_Vector(array_type.dtype)).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The 16 values of a C-contiguous array that start at the index tuple. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return builder.load(_pointer(context, builder, signature, values), align=4)
+
+    return (_Vector(array.dtype)(array, index), emit) if array.layout == "C" and len(index) == array.ndim else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write 16 values where `load` would read them."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
+        builder.store(values[2], _pointer(context, builder, signature, values), align=4)
+
+    fits = array.layout == "C" and len(index) == array.ndim and lanes == _Vector(array.dtype)
+    return (types.void(array, index, lanes), emit) if fits else None
+
+
+@intrinsic
+def store_chosen(typing: Any, array: Any, index: Any, lanes: Any, mask: Any) -> Any:
+    """Write the lanes that the mask chooses, one after another."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
+        first = builder.bitcast(_pointer(context, builder, signature, values), values[2].type.element.as_pointer())
+        arguments = [values[2], first, values[3]]
+        name = f"llvm.masked.compressstore.v{WIDTH}f{signature.args[0].dtype.bitwidth}"
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return types.void(array, index, lanes, mask), emit
+
+
+@intrinsic
+def count_of(typing: Any, mask: Any) -> Any:
+    """How many lanes the mask chooses."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return builder.zext(builder.ctpop(builder.bitcast(values[0], ir.IntType(WIDTH))), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def splat(typing: Any, array: Any, scalar: Any) -> Any:
+    """The scalar in every lane, at the precision of `array`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return _broadcast(context, builder, values[1], signature.args[1], signature.return_type)
+
+    return _Vector(array.dtype)(array, scalar), emit
+
+
+@intrinsic
+def converted(typing: Any, array: Any, lanes: Any) -> Any:
+    """Double-precision lanes at the precision of `array`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return builder.fptrunc(values[1], context.get_value_type(signature.return_type))
+
+    return (_Vector(array.dtype)(array, lanes), emit) if lanes == _Vector(types.float64) else None
+
+
+@intrinsic
+def bits_of(typing: Any, mask: Any) -> Any:
+    """A comparison's result as an integer: bit i is lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def mask_of(typing: Any, bits: Any) -> Any:
+    """The inverse of `bits_of`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return builder.bitcast(builder.trunc(values[0], ir.IntType(WIDTH)), context.get_value_type(_MASK))
+
+    return _MASK(types.int64), emit
+
+
+@intrinsic
+def first_lane(typing: Any, bits: Any) -> Any:
+    """The position of the lowest set bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
+def tile_count(count: int) -> int:
+    """How many sets of lanes hold `count` items."""
+    return -(-count // WIDTH)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+    """Zeros that start on a cache line, so that no load of lanes straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
