@@ -1,0 +1,1 @@
+"""The filament oscillator model: beats, forcing, placement and kinematics. No MPI and no files."""

@@ -1,0 +1,75 @@
+"""A planar beat: the cilium's shape as a function of its phase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpccilia.arrays import Array
+
+# Fulford and Blake (1986), as tabulated by Su, Westwood and Keaveny: [component, power − 1, harmonic].
+_FULFORD_BLAKE_COSINES = [
+    [[-0.327, 0.393, -0.097, 0.079], [0.3935, -1.516, 0.032, -0.302], [0.101, 0.716, -0.118, 0.142]],
+    [[0.9475, -0.018, 0.158, 0.01], [-0.276, -0.126, -0.341, 0.035], [0.048, 0.263, 0.186, -0.067]],
+]
+_FULFORD_BLAKE_SINES = [
+    [[0, 0.284, 0.006, -0.059], [0, 1.045, 0.317, 0.226], [0, -1.017, -0.276, -0.196]],
+    [[0, 0.192, -0.05, 0.012], [0, -0.499, 0.423, 0.138], [0, 0.339, -0.327, -0.114]],
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Beat:
+    """ξᵢ(s, ψ₁) = Σₘ Σₙ sᵐ (Aᵢₘₙ cos nψ₁ + Bᵢₘₙ sin nψ₁), for m ≥ 1, n ≥ 0 and s in [0, 1].
+
+    ξ₁ lies along the effective stroke and ξ₂ along the surface normal, in L.
+    `cosines` (A) and `sines` (B) have shape (2, powers, harmonics + 1).
+    """
+
+    cosines: Array
+    sines: Array
+
+    def shape(self, s: Array, psi1: Array, ds: int = 0, dpsi: int = 0) -> Array:
+        """ξ at every phase and s, (phases, len(s), 2); or its first derivative in s or ψ₁, if `ds` or `dpsi` is 1."""
+        powers = np.arange(1, self.cosines.shape[1] + 1)
+        harmonics = np.arange(self.cosines.shape[2])
+        monomials = powers**ds * np.asarray(s, float)[:, None] ** (powers - ds)
+        waves = (1j * harmonics) ** dpsi * np.exp(1j * np.outer(psi1, harmonics))
+        by_power = np.einsum("imn,pn->pmi", self.cosines - 1j * self.sines, waves).real
+        return monomials @ by_power
+
+    def mean_length(self) -> float:
+        """The arclength ∫|∂ξ/∂s| ds, averaged over the phase."""
+        nodes, weights = np.polynomial.legendre.leggauss(64)
+        tangents = self.shape((nodes + 1) / 2, even_phases(256), ds=1)
+        return float(np.mean(np.linalg.norm(tangents, axis=-1) @ weights) / 2)
+
+    def normalised(self) -> "Beat":
+        """The same beat, scaled to a mean arclength of 1."""
+        length = self.mean_length()
+        return Beat(self.cosines / length, self.sines / length)
+
+    def quickness(self) -> float:
+        """(‖∂⁴ξ/∂ψ₁⁴‖/‖∂ξ/∂ψ₁‖)^⅓: the harmonic that sets a third-order scheme's error."""
+        harmonics = np.arange(self.cosines.shape[2])
+        powers = np.arange(1, self.cosines.shape[1] + 1)
+        amplitudes = self.cosines + 1j * self.sines
+        energy = np.einsum("imn,ml,iln->n", amplitudes, 1 / (powers + powers[:, None] + 1), amplitudes.conj()).real
+        return float((energy @ harmonics**8.0 / (energy @ harmonics**2.0)) ** (1 / 6))
+
+    def reach(self) -> float:
+        """The furthest that any point gets from the base, at any ψ₁ and ψ₂."""
+        return float(np.linalg.norm(self.shape(np.linspace(0, 1, 65), even_phases(1000)), axis=-1).max())
+
+
+def even_phases(count: int) -> Array:
+    return np.arange(count) * (2 * np.pi / count)
+
+
+def fulford_blake() -> Beat:
+    """The beat as tabulated, before it is normalised."""
+    return Beat(np.array(_FULFORD_BLAKE_COSINES), np.array(_FULFORD_BLAKE_SINES))
+
+
+def segment_radius(segments: int) -> float:
+    """a, in L, from L = 2.6 a (N − 1)."""
+    return 1 / (2.6 * (segments - 1))

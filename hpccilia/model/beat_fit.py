@@ -1,0 +1,72 @@
+"""A user's own beat: fitted to traced shapes, and checked."""
+
+import itertools
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.model.beat import Beat, even_phases, segment_radius
+from hpccilia.model.forcing import WALL_BASE_HEIGHT
+
+MOST_POWERS, MOST_HARMONICS = 6, 10
+_EVEN_SPACING = 2.5  # the most that the longest gap between traced points may exceed the shortest, to count as even
+_FIT_FLOOR = 1e-5  # in L: no order is raised to do better than this
+
+
+def fit_beat(shapes: list[Array], phases: Array) -> tuple[Beat, float]:
+    """The least-squares beat through `shapes`, each (points, 2) from base to tip, and its rms error over the length.
+
+    The orders are chosen by the Bayesian information criterion. Points are placed in s by arclength or, if they are
+    spaced about evenly and that fits better, by their number: evenly numbered points may mark material points.
+    """
+    shapes = [shape - shape[0] for shape in shapes]
+    gaps = [np.linalg.norm(np.diff(shape, axis=0), axis=1) for shape in shapes]
+    length = float(np.mean([gap.sum() for gap in gaps]))
+    placings = [[np.cumsum(gap) / gap.sum() for gap in gaps]]
+    if all(gap.max() < _EVEN_SPACING * gap.min() for gap in gaps):
+        placings.append([np.arange(1, len(gap) + 1) / len(gap) for gap in gaps])
+    points = np.concatenate([shape[1:] for shape in shapes]) / length
+    point_phases = np.repeat(phases, [len(gap) for gap in gaps])
+    powers = range(1, min(MOST_POWERS, min(map(len, gaps))) + 1)
+    harmonics = range(1, min(MOST_HARMONICS, (len(shapes) - 1) // 2) + 1)
+    fits = [
+        _fit(np.concatenate(placing), point_phases, points, *orders)
+        for placing in placings
+        for orders in itertools.product(powers, harmonics)
+    ]
+    _, beat, error = min(fits, key=lambda fit: fit[0])
+    return beat, error
+
+
+def _fit(s: Array, phases: Array, points: Array, powers: int, harmonics: int) -> tuple[float, Beat, float]:
+    """The information criterion, the beat and the rms error at these orders."""
+    angles = np.outer(phases, np.arange(harmonics + 1))
+    waves = np.concatenate([np.cos(angles), np.sin(angles[:, 1:])], axis=1)
+    design = (s[:, None, None] ** np.arange(1, powers + 1)[:, None] * waves[:, None]).reshape(len(s), -1)
+    coefficients = np.linalg.lstsq(design, points, rcond=None)[0]
+    error = float(np.sqrt(((design @ coefficients - points) ** 2).sum(axis=1).mean()))
+    criterion = 2 * points.size * np.log(max(error, _FIT_FLOOR)) + coefficients.size * np.log(points.size)
+    cosines, sines = np.split(coefficients.T.reshape(2, powers, -1), [harmonics + 1], axis=2)
+    return criterion, Beat(cosines, np.pad(sines, ((0, 0), (0, 0), (1, 0)))), error
+
+
+def check_beat(beat: Beat, segments: int) -> None:
+    """Refuse a normalised beat that the model cannot drive."""
+    s, phases = np.linspace(0, 1, segments), even_phases(2000)
+    shape, motion = beat.shape(s, phases), beat.shape(s, phases, dpsi=1)
+    lowest = shape[..., 1].min(axis=1)
+    if lowest.min() < -WALL_BASE_HEIGHT * segment_radius(segments):
+        raise InputError(
+            f"the beat goes through the surface: at ψ₁ = {phases[lowest.argmin()]:.2f} it reaches {-lowest.min():.3f} L"
+            " below its base (y must point away from the surface)"
+        )
+    speed = np.linalg.norm(motion, axis=(1, 2))
+    if speed.min() <= 0.01 * speed.mean():
+        raise InputError(f"the beat stalls: its shape stops changing at ψ₁ = {phases[speed.argmin()]:.2f}")
+    turning = shape[..., ::-1] * [1, -1]
+    alignment = np.abs((motion * turning).sum(axis=(1, 2))) / (speed * np.linalg.norm(turning, axis=(1, 2)))
+    if alignment.max() > 1 - 1e-5:
+        raise InputError(
+            f"the beat stalls: at ψ₁ = {phases[alignment.argmax()]:.2f} it only pivots about its base, which ψ₂ can undo"
+        )

@@ -1,0 +1,81 @@
+"""Where blobs and cilia sit: unit vectors on a sphere, or points on the wall z = 0."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from hpccilia.arrays import Array
+from hpccilia.model.kmeans import spherical_kmeans
+
+
+def directions(polar: Array, azimuth: Array) -> Array:
+    """Unit vectors (..., 3) at the spherical angles θ and φ."""
+    polar, azimuth = np.broadcast_arrays(polar, azimuth)
+    return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], axis=-1)
+
+
+def spherical_angles(points: Array) -> tuple[Array, Array]:
+    """θ in [0, π] and φ in (−π, π] of points (..., 3)."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+
+
+def spiral(count: int) -> Array:
+    """The spiral of Saff and Kuijlaars (1997), from pole to pole, (count, 3)."""
+    height = np.linspace(-1, 1, count)
+    azimuth = np.zeros(count)
+    azimuth[1:-1] = np.cumsum(3.6 / np.sqrt(count * (1 - height[1:-1] ** 2)))
+    return directions(np.arccos(height), azimuth)
+
+
+def spiral_without_poles(count: int) -> Array:
+    """The spiral less its two ends, where a stroke would have no direction."""
+    return spiral(count + 2)[1:-1]
+
+
+def icosahedral(count: int) -> Array:
+    """The 10·4ⁿ + 2 vertices of an icosahedron whose edges are halved n times. The first two are the poles."""
+    ring = np.arange(10)
+    points = directions(np.pi / 2 - (-1.0) ** ring * np.arctan(0.5), ring * np.pi / 5)
+    points = np.vstack([[0, 0, 1], [0, 0, -1], points])
+    while len(points) < count:
+        faces = ConvexHull(points).simplices
+        edges = np.concatenate([faces[:, list(pair)] for pair in itertools.combinations(range(3), 2)])
+        middles = points[np.unique(np.sort(edges, axis=1), axis=0)].sum(axis=1)
+        points = np.vstack([points, middles / np.linalg.norm(middles, axis=1, keepdims=True)])
+    return points
+
+
+def kmeans(count: int, seed: int, pole_margin: float = 0.0) -> Array:
+    """Sequential k-means from the spiral, (count, 3).
+
+    The pole rule squeezes the polar angle of the start and of every sample into [margin, π − margin]. Merely rejecting
+    samples near the poles would strand the spiral's own points there.
+    """
+    random = np.random.default_rng(seed)
+
+    def squeezed(heights: Array) -> Array:
+        return np.cos(pole_margin + np.arccos(heights) * (1 - 2 * pole_margin / np.pi)) if pole_margin else heights
+
+    polar, azimuth = spherical_angles(spiral(count))
+    start = directions(np.arccos(squeezed(np.cos(polar))), azimuth)
+    return spherical_kmeans(start, lambda n: (squeezed(random.uniform(-1, 1, n)), random.random(n)))
+
+
+def band(count: int, seed: int, first_angle: float, last_angle: float) -> Array:
+    """Sequential k-means between two polar angles, (count, 3)."""
+    lowest, highest = np.cos(last_angle), np.cos(first_angle)
+    index = np.arange(count)
+    start = directions(np.arccos(lowest + (highest - lowest) * (index + 0.5) / count), index * np.pi * (3 - np.sqrt(5)))
+    random = np.random.default_rng(seed)
+    points = spherical_kmeans(start, lambda n: (random.uniform(lowest, highest, n), random.random(n)))
+    polar, azimuth = spherical_angles(points)
+    # The mean of a long arc lies nearer the pole than the arc does.
+    return directions(np.clip(polar, first_angle, last_angle), azimuth)
+
+
+def grid(count: int, spacing: float, columns: int) -> Array:
+    """Points on the wall, (count, 3): `columns` rows side by side in x, each filled in turn along y."""
+    column, place = np.divmod(np.arange(count), -(-count // columns))
+    return spacing * np.stack([column, place, 0 * place], axis=-1)
