@@ -1,0 +1,1 @@
+"""Mobility engines: the velocities that forces on the cilia and the shell give them."""

@@ -1,0 +1,1 @@
+"""The force-coupling method: over all pairs, and fast, on a grid."""

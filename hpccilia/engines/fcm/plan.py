@@ -1,0 +1,80 @@
+"""Fast FCM's grid, kernel width, window and cut-off, chosen from the tolerance and a cost model."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hpccilia.arrays import Array
+from hpccilia.engines.fcm.kernel import gaussian_width
+from hpccilia.native.lanes import WIDTH
+
+# Sizes that FFTW's planner handles well without measuring.
+_FAST_SIZES = sorted(
+    odd << shift for odd in (1, 3, 5, 7, 9, 15) for shift in range(2, 11) if 16 <= odd << shift <= 2048
+)
+# Nanoseconds for one node of the padded grid, and for one near pair. Only their ratio matters.
+NODE_COST = 30.0
+PAIR_COST = 1.8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The block of nodes that the points touch, the padded grid round it, and the lengths h, Σ and R_c."""
+
+    block: tuple[int, int, int]
+    padded: tuple[int, int, int]
+    spacing: float
+    width: float
+    cutoff: float
+    support: int
+
+    def record(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Plan":
+        return cls(**record | {"block": tuple(record["block"]), "padded": tuple(record["padded"])})
+
+
+def accuracy_settings(tolerance: float) -> tuple[float, float, int]:
+    """Σ/h, R_c/Σ and the window's support.
+
+    The kernel's spectrum falls as exp(−Σ²k²), the near field as exp(−r²/4Σ²) and the window's aliasing as exp(−2.2 w).
+    The constants are fitted so that random and uniform forces, on shells and in clouds, meet the tolerance with room to spare.
+    """
+    digits = np.log(1 / tolerance)
+    return float(np.sqrt(1.22 * digits - 0.3) / np.pi), float(2 * np.sqrt(digits)), int(np.ceil(digits / 2.15 + 1.2))
+
+
+def choose_plan(points: Array, extent: Array, radius: float, tolerance: float, box: float | None) -> Plan:
+    """The cheapest plan for points like these (n, 3) within a region of size `extent` (3,).
+
+    It depends on neither the machine nor the rank count, so that results do not either.
+    """
+    width_ratio, cutoff_ratio, support = accuracy_settings(tolerance)
+    sigma = gaussian_width(radius)
+    extent = np.maximum(extent, sigma)
+    tree = cKDTree(points)
+    probes = points[:: len(points) // 200 + 1]
+    # A whole tile of targets meets every source that is within the cut-off of any of them.
+    tile_radius = float(np.median(tree.query(probes, [min(WIDTH // 2, len(points))])[0]))
+    best, best_cost = None, np.inf
+    for size in (size for size in _FAST_SIZES if size // 2 > support + 1):
+        # Finer than this, the grid would resolve the particles themselves.
+        spacing = max(extent.max() / (size // 2 - support) * (1 + 1e-9), sigma / width_ratio)
+        block = [int(length / spacing) + support + 1 for length in extent]
+        padded = [next(fast for fast in _FAST_SIZES if fast >= 2 * nodes) for nodes in block]
+        if best and NODE_COST * np.prod(padded) > best_cost:
+            break
+        cutoff = cutoff_ratio * width_ratio * spacing
+        images = 1 if box is None else max(2 * cutoff / box, 1) ** 3 * (27 if 2 * cutoff > box else 1)
+        neighbours = tree.query_ball_point(probes, cutoff + tile_radius, return_length=True).mean() * images
+        cost = NODE_COST * np.prod(padded) + PAIR_COST * len(points) * neighbours
+        if cost < best_cost:
+            lengths = {"spacing": float(spacing), "width": float(width_ratio * spacing), "cutoff": float(cutoff)}
+            best, best_cost = Plan.from_record({"block": block, "padded": padded, "support": support} | lengths), cost
+    assert best
+    return best

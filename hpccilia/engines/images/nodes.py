@@ -1,0 +1,130 @@
+"""Cilia compressed onto a few nodes each, for their interactions with other cilia.
+
+The Green's function vanishes on the surface, so G/height is smooth along a cilium, and is what we interpolate. A level of
+p nodes replaces the forces fₙ by F_k = Σₙ ℓ_k(sₙ) (hₙ/h_k) fₙ, where ℓ_k are Lagrange polynomials and h heights. Velocities
+return through the transpose, so the compressed mobility stays symmetric.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import roots_sh_jacobi
+
+from hpccilia.arrays import Array
+from hpccilia.native.jit import kernel
+from hpccilia.native.lanes import WIDTH, converted, larger, load, reciprocal, rsqrt, splat, store
+
+FIELDS = 7  # of a node: x, y, z, height, and the unit normal
+
+# The gap between two cilia, in L, beyond which p nodes are enough is scale · (10⁻⁴/tolerance)^exponent.
+_GAPS = {1: (25.0, 0.6), 2: (7.0, 0.55), 3: (2.4, 0.45), 4: (1.1, 0.4), 6: (0.45, 0.4), 9: (0.2, 0.4)}
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Sets of nodes, coarsest first. The last is the segments themselves, and serves at any gap.
+
+    starts (levels + 1,): where each level's nodes begin.
+    gaps (levels,): the least gap between two cilia at which each level meets the tolerance.
+    placing (nodes, N): node positions from the segments'.
+    lagrange (nodes, N): ℓ_k(sₙ).
+    """
+
+    starts: Array
+    gaps: Array
+    placing: Array
+    lagrange: Array
+
+
+def make_levels(segments: int, tolerance: float) -> Levels:
+    s, identity = np.linspace(0, 1, segments), np.eye(segments)
+    gaps, placing, lagrange = [], [], []
+    for count, (scale, exponent) in _GAPS.items():
+        if count <= segments // 2:
+            # Force and height both grow along the cilium, so the Gauss nodes are those of the weight s².
+            nodes = roots_sh_jacobi(count, 3, 3)[0]
+            gaps.append(scale * (1e-4 / tolerance) ** exponent)
+            placing.append(CubicSpline(s, identity)(nodes))
+            lagrange.append(
+                np.linalg.solve(*(np.polynomial.legendre.legvander(2 * x - 1, count - 1).T for x in (nodes, s)))
+            )
+    starts = np.cumsum([0, *(len(rows) for rows in placing), segments])
+    return Levels(starts, np.array([*gaps, -np.inf]), np.vstack([*placing, identity]), np.vstack([*lagrange, identity]))
+
+
+@kernel
+def place_nodes(points: Array, placing: Array, radius: float, a: float, nodes: Array) -> None:
+    """Fill `nodes` (tiles, nodes, FIELDS, 16) from the segments (M, N, 3). A node below height a is lifted to it."""
+    segments = points.shape[1]
+    lanes = np.empty((segments, 3, WIDTH))
+    for tile in range(len(nodes)):
+        for lane in range(WIDTH):
+            for n in range(segments):
+                for axis in range(3):
+                    lanes[n, axis, lane] = points[min(WIDTH * tile + lane, len(points) - 1), n, axis]
+        for k in range(len(placing)):
+            x = y = z = splat(lanes, 0.0)
+            for n in range(segments):
+                if placing[k, n] != 0:
+                    x += placing[k, n] * load(lanes, (n, 0, 0))
+                    y += placing[k, n] * load(lanes, (n, 1, 0))
+                    z += placing[k, n] * load(lanes, (n, 2, 0))
+            height, nx, ny, nz = z, splat(lanes, 0.0), splat(lanes, 0.0), splat(lanes, 1.0)
+            if radius > 0:
+                distance2 = x * x + y * y + z * z
+                inverse = rsqrt(distance2)
+                height, nx, ny, nz = distance2 * inverse - radius, x * inverse, y * inverse, z * inverse
+            lift = larger(a - height, 0.0)
+            for field, value in enumerate((x + lift * nx, y + lift * ny, z + lift * nz, height + lift, nx, ny, nz)):
+                store(nodes, (tile, k, field, 0), converted(nodes, value))
+
+
+@kernel
+def compress(forces: Array, lagrange: Array, nodes: Array, node_forces: Array) -> None:
+    """Fill `node_forces` (tiles, nodes, 3, 16) from the forces on the segments (M, 3N)."""
+    segments = lagrange.shape[1]
+    finest = len(lagrange) - segments
+    for tile in range(len(nodes)):
+        for lane in range(min(WIDTH, len(forces) - WIDTH * tile)):
+            for n in range(segments):
+                for axis in range(3):
+                    node_forces[tile, finest + n, axis, lane] = forces[WIDTH * tile + lane, 3 * n + axis]
+        for k in range(finest):
+            x = y = z = splat(nodes, 0.0)
+            for n in range(finest, finest + segments):
+                weight = lagrange[k, n - finest] * load(nodes, (tile, n, 3, 0))
+                x += weight * load(node_forces, (tile, n, 0, 0))
+                y += weight * load(node_forces, (tile, n, 1, 0))
+                z += weight * load(node_forces, (tile, n, 2, 0))
+            for axis, value in enumerate((x, y, z)):
+                store(node_forces, (tile, k, axis, 0), value * reciprocal(load(nodes, (tile, k, 3, 0))))
+
+
+@kernel
+def expand(node_velocities: Array, lagrange: Array, nodes: Array, velocities: Array) -> None:
+    """The transpose of `compress`, summed over the first axis of `node_velocities` and divided by 8π, which it clears."""
+    segments = lagrange.shape[1]
+    finest = len(lagrange) - segments
+    work = np.empty((len(lagrange), 3, WIDTH), nodes.dtype)
+    for tile in range(len(nodes)):
+        for k in range(len(lagrange)):
+            scale = reciprocal(load(nodes, (tile, k, 3, 0))) if k < finest else splat(nodes, 1.0)
+            for axis in range(3):
+                value = splat(nodes, 0.0)
+                for part in range(len(node_velocities)):
+                    value += load(node_velocities, (part, tile, k, axis, 0))
+                    store(node_velocities, (part, tile, k, axis, 0), splat(nodes, 0.0))
+                store(work, (k, axis, 0), value * scale * (0.125 / np.pi))
+        for n in range(finest, finest + segments):
+            x = y = z = splat(nodes, 0.0)
+            for k in range(finest):
+                x += lagrange[k, n - finest] * load(work, (k, 0, 0))
+                y += lagrange[k, n - finest] * load(work, (k, 1, 0))
+                z += lagrange[k, n - finest] * load(work, (k, 2, 0))
+            for axis, value in enumerate((x, y, z)):
+                store(work, (n, axis, 0), load(work, (n, axis, 0)) + value * load(nodes, (tile, n, 3, 0)))
+        for lane in range(min(WIDTH, len(velocities) - WIDTH * tile)):
+            for n in range(segments):
+                for axis in range(3):
+                    velocities[WIDTH * tile + lane, 3 * n + axis] = work[finest + n, axis, lane]

@@ -1,0 +1,55 @@
+"""Sparse exchange of rows between ranks."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.native.jit import kernel
+from hpccilia.parallel.team import Team
+
+
+class Exchange:
+    """Copies of this rank's rows for the ranks that need them. `wanted[r]` lists the rows that rank r gets."""
+
+    def __init__(self, team: Team, wanted: list[Array]) -> None:
+        self._team = team
+        self.rows = np.concatenate(wanted)
+        self._send_counts = np.array([len(rows) for rows in wanted])
+        one_each = np.ones(team.size, int)
+        self._receive_counts = team.all_to_all(self._send_counts, one_each, one_each)
+
+    def deliver(self, copies: Array) -> Array:
+        """Send one row of `copies` for each entry of `self.rows`; return what the other ranks sent here."""
+        return self._team.all_to_all(copies, self._send_counts, self._receive_counts)
+
+    def send(self, values: Array) -> Array:
+        return self.deliver(np.take(values, self.rows, axis=0))
+
+    def add_replies(self, replies: Array, totals: Array) -> None:
+        """Return one reply for each row received, and add the replies to the `totals` of the rows they answer."""
+        add_rows(totals, self.rows, self._team.all_to_all(replies, self._receive_counts, self._send_counts))
+
+
+class SharedSum:
+    """Sums over ranks of a long array of which each rank touches only the sorted rows `touched`."""
+
+    def __init__(self, team: Team, touched: Array) -> None:
+        self._alone = team.size == 1
+        self._exchange = Exchange(team, [np.flatnonzero(touched % team.size == rank) for rank in range(team.size)])
+        self._summed, self._slots = np.unique(self._exchange.send(touched), return_inverse=True)
+
+    def __call__(self, partial: Array) -> Array:
+        if self._alone:
+            return partial
+        sums = np.zeros((len(self._summed), partial.shape[1]))
+        add_rows(sums, self._slots, self._exchange.send(partial))
+        result = np.zeros(partial.shape)
+        self._exchange.add_replies(np.take(sums, self._slots, axis=0), result)
+        return result
+
+
+@kernel
+def add_rows(totals: Array, rows: Array, values: Array) -> None:
+    """totals[rows] += values, where rows may repeat."""
+    for i in range(len(rows)):
+        for column in range(values.shape[1]):
+            totals[rows[i], column] += values[i, column]

@@ -1,0 +1,134 @@
+"""Right-preconditioned GMRES on vectors that are shared between ranks: PETSc's, or SciPy's without the stack."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from hpccilia.arrays import Array
+from hpccilia.errors import HpcciliaError, SolveError
+from hpccilia.parallel.team import Team
+
+Operator = Callable[[Array], Array]
+RESTART = 100
+
+
+class Gmres(Protocol):
+    def solve(self, right_side: Array, residual: float) -> tuple[Array, Array, int]:
+        """x with ‖b − A x‖ ≤ `residual`, from a zero guess; the y of which x = P⁻¹y; and the iterations taken.
+
+        y serves only to guess later solutions, and may be approximate. Raises SolveError.
+        """
+
+    def close(self) -> None: ...
+
+
+def make_gmres(team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> Gmres:
+    """`size` is the length of this rank's part of a vector."""
+    if team.comm is None:
+        return _ScipyGmres(size, multiply, precondition, max_iterations)
+    return _PetscGmres(team, size, multiply, precondition, max_iterations)
+
+
+def _failure(reason: str, iterations: int, reached: float, wanted: float) -> SolveError:
+    return SolveError(
+        f"GMRES failed ({reason}) after {iterations} iterations, with a residual of {reached:.1e} against"
+        f" {wanted:.1e}; raise flow.max_iterations, or shorten the time step if the run has blown up"
+    )
+
+
+class _ScipyGmres:
+    def __init__(self, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
+        self._operator = LinearOperator((size, size), lambda y: multiply(precondition(y)), dtype=float)
+        self._precondition, self._max_iterations = precondition, max_iterations
+
+    def solve(self, right_side: Array, residual: float) -> tuple[Array, Array, int]:
+        history: list[float] = []
+        # With a "legacy" callback, maxiter counts iterations rather than restarts.
+        options = {"restart": RESTART, "maxiter": self._max_iterations, "callback_type": "legacy"}
+        y, failed = gmres(self._operator, right_side, rtol=0, atol=residual, callback=history.append, **options)
+        reached = history[-1] * float(np.linalg.norm(right_side)) if history else 0.0
+        if (failed and not reached <= residual) or not np.isfinite(y).all():
+            raise _failure("no convergence", len(history), reached, residual)
+        return self._precondition(y), y, len(history)
+
+    def close(self) -> None:
+        """SciPy holds nothing that needs freeing."""
+
+
+@functools.cache
+def petsc() -> Any:
+    """The PETSc module, started without its signal handlers. It reads PETSC_OPTIONS."""
+    try:
+        import petsc4py
+
+        petsc4py.init(["hpccilia", "-no_signal_handler"])
+        from petsc4py import PETSc
+    except ImportError as error:
+        raise HpcciliaError(f"petsc4py is installed but does not load ({error}); run 'hpccilia doctor'") from None
+    return PETSc
+
+
+class _Shell:
+    """The Python context of a shell matrix or preconditioner. It keeps an exception, whose type PETSc would lose."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self.error: BaseException | None = None
+
+    def mult(self, _: Any, vector: Any, result: Any) -> None:
+        try:
+            result.array[:] = self._operator(vector.array_r)
+        except BaseException as error:
+            self.error = error
+            raise
+
+    apply = mult
+
+
+class _PetscGmres:
+    def __init__(self, team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
+        library = petsc()
+        self._last_preconditioned = (np.zeros(0), np.zeros(0))
+
+        def remembering(y: Array) -> Array:
+            self._last_preconditioned = (y.copy(), precondition(y))
+            return self._last_preconditioned[1]
+
+        self._shells = _Shell(multiply), _Shell(remembering)
+        sizes = (size, sum(team.collect(size)))
+        self._matrix = library.Mat().createPython((sizes, sizes), self._shells[0], comm=team.comm)
+        self._matrix.setUp()
+        self._solution, self._right_side = self._matrix.createVecs()
+        self._ksp = library.KSP().create(team.comm)
+        self._ksp.setOperators(self._matrix)
+        self._ksp.setType("gmres")
+        self._ksp.setGMRESRestart(RESTART)
+        self._ksp.setPCSide(library.PC.Side.RIGHT)
+        self._preconditioner = self._ksp.getPC()
+        self._preconditioner.setType("python")
+        self._preconditioner.setPythonContext(self._shells[1])
+        self._ksp.setTolerances(rtol=0.0, max_it=max_iterations)
+        self._ksp.setFromOptions()
+
+    def solve(self, right_side: Array, residual: float) -> tuple[Array, Array, int]:
+        self._right_side.array[:] = right_side
+        self._ksp.setTolerances(atol=residual)
+        try:
+            self._ksp.solve(self._right_side, self._solution)
+        except Exception as wrapped:
+            raise self._shells[0].error or self._shells[1].error or wrapped from None
+        reason, iterations = self._ksp.getConvergedReason(), self._ksp.getIterationNumber()
+        if reason <= 0:
+            names = {code: name for name, code in vars(petsc().KSP.ConvergedReason).items() if name.isupper()}
+            raise _failure(names.get(reason, str(reason)), iterations, self._ksp.getResidualNorm(), residual)
+        solution = self._solution.array_r.copy()
+        # GMRES ends by preconditioning y, unless it restarted or PETSC_OPTIONS chose another method. Then y ≈ b.
+        y, preconditioned = self._last_preconditioned
+        return solution, y if np.array_equal(solution, preconditioned) else right_side, iterations
+
+    def close(self) -> None:
+        for item in (self._preconditioner, self._ksp, self._solution, self._right_side, self._matrix):
+            item.destroy()

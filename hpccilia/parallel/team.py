@@ -1,0 +1,158 @@
+"""The ranks that work on one job. Every method is collective."""
+
+import contextlib
+import functools
+import socket
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hpccilia.arrays import Array
+from hpccilia.errors import HpcciliaError, InputError
+from hpccilia.native.threads import Threads, share
+from hpccilia.parallel import launcher
+
+Result = TypeVar("Result")
+
+
+class Team:
+    """An MPI communicator, or with `comm=None` one process without the MPI stack.
+
+    `bytes_sent` counts the array data that this rank hands to other ranks.
+    """
+
+    def __init__(self, comm: Any = None, threads: int | None = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+        self.bytes_sent = 0
+        self.threads = Threads(threads or self._thread_count())
+
+    def _thread_count(self) -> int:
+        """This rank's even share of its cores, or fewer if the environment asks for fewer."""
+        host, cores = socket.gethostname(), launcher.usable_cores()
+        sharing = sum(host == other and bool(cores & theirs) for other, theirs in self.collect((host, cores)))
+        return max(min(len(cores) // sharing, launcher.requested_threads() or len(cores)), 1)
+
+    @property
+    def stack(self) -> str:
+        return "plain (SciPy FFT and GMRES)" if self.comm is None else "MPI (mpi4py-fft and PETSc)"
+
+    def share(self, count: int) -> slice:
+        """This rank's run of `count` items."""
+        return share(count, self.rank, self.size)
+
+    def counts(self, count: int) -> Array:
+        """How many of `count` items each rank has."""
+        return count // self.size + (np.arange(self.size) < count % self.size)
+
+    def collect(self, value: Result) -> list[Result]:
+        """Every rank's value, on every rank."""
+        return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def sum(self, values: Array) -> Array:
+        """The element-wise sum over the ranks."""
+        if self.size == 1:
+            return values
+        result = np.empty(values.shape, values.dtype)
+        self.comm.Allreduce(np.ascontiguousarray(values), result)
+        self.bytes_sent += values.nbytes
+        return result
+
+    def from_root(self, values: Array) -> Array:
+        """Rank 0's array. The others pass one of the same shape, which is overwritten."""
+        if self.size > 1:
+            self.comm.Bcast(values)
+        return values
+
+    def join(self, rows: Array, count: int) -> Array:
+        """All `count` rows, from each rank's share of them."""
+        if self.size == 1:
+            return rows
+        result = np.empty((count, *rows.shape[1:]), rows.dtype)
+        self.comm.Allgatherv(np.ascontiguousarray(rows), [result, self.counts(count) * _row_size(rows)])
+        self.bytes_sent += rows.nbytes * (self.size - 1)
+        return result
+
+    def sum_and_share(self, rows: Array) -> Array:
+        """This rank's share of the rows, summed over the ranks."""
+        if self.size == 1:
+            return rows
+        counts = self.counts(len(rows))
+        result = np.empty((counts[self.rank], *rows.shape[1:]), rows.dtype)
+        self.comm.Reduce_scatter(np.ascontiguousarray(rows), result, (counts * _row_size(rows)).tolist())
+        self.bytes_sent += rows.nbytes - result.nbytes
+        return result
+
+    def all_to_all(self, rows: Array, send_counts: Array, receive_counts: Array) -> Array:
+        """Deal consecutive runs of rows to the ranks in turn, and return the runs received."""
+        if self.size == 1:
+            return rows
+        result = np.empty((receive_counts.sum(), *rows.shape[1:]), rows.dtype)
+        width = _row_size(rows)
+        self.comm.Alltoallv([np.ascontiguousarray(rows), send_counts * width], [result, receive_counts * width])
+        self.bytes_sent += int(len(rows) - send_counts[self.rank]) * width * rows.itemsize
+        return result
+
+    def together(self, work: Callable[[], Result]) -> Result:
+        """Do `work` on every rank. If it raises one of our errors on any, raise that on all."""
+        result: Any = None
+        failure = None
+        try:
+            result = work()
+        except HpcciliaError as error:
+            failure = error
+        for first in filter(None, self.collect(failure)):
+            raise first
+        return result
+
+    def on_root(self, work: Callable[[], Result]) -> Result:
+        """Do `work` on rank 0, and give its result or its error to all."""
+        result: Any = self.together(work if self.rank == 0 else lambda: None)
+        return result if self.size == 1 else self.comm.bcast(result)
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[None]:
+        """Keep the BLAS to one thread, and end every rank if one fails alone: the others would wait for ever."""
+        try:
+            with threadpool_limits(1):
+                yield
+        except HpcciliaError:
+            raise
+        except Exception:
+            if self.size > 1:
+                print(f"rank {self.rank} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+                sys.stdout.flush()
+                self.comm.Abort(1)
+            raise
+
+
+def _row_size(rows: Array) -> int:
+    return int(np.prod(rows.shape[1:]))
+
+
+@functools.cache
+def world() -> Team:
+    """All the processes that the launcher started."""
+    launched = launcher.launched_tasks()
+    if missing := launcher.missing_stack():
+        if launched > 1:
+            raise InputError(
+                f"{launched} ranks were started, but the MPI stack is missing ({', '.join(missing)});"
+                " install the 'mpi' extra, or run one process"
+            )
+        return Team()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise HpcciliaError(f"mpi4py is installed but does not load ({error}); run 'hpccilia doctor'") from None
+    if launched > 1 and MPI.COMM_WORLD.Get_size() == 1:
+        raise InputError(
+            f"the launcher started {launched} separate copies of rank 0; use the mpirun of the MPI that mpi4py was"
+            " built with, or give srun the right --mpi (see 'srun --mpi=list')"
+        )
+    return Team(MPI.COMM_WORLD)
