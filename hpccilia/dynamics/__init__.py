@@ -1,0 +1,1 @@
+"""The saddle-point system, its preconditioners, and the time steppers."""

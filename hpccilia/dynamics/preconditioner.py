@@ -1,0 +1,129 @@
+"""The saddle-point system solved exactly, with an approximate inverse in place of the mobility."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.dynamics.shell import DiagonalShell, MultilevelShell
+from hpccilia.dynamics.unknowns import Unknowns, add_along_modes, onto_modes
+from hpccilia.engines.cilium_blocks import CiliumBlocks
+from hpccilia.engines.partition import Partition
+from hpccilia.model.ciliate import Shape
+from hpccilia.native.jit import kernel, reordering_kernel
+
+_LEAK_DEPTH = 2.5  # a blob shell acts like a no-slip sphere this many a smaller
+
+
+class Preconditioner:
+    """The cilia first, in the flow that the shell carries to them; then the shell, answering them; then the body.
+
+    `block`: a cilium's forces are C⁻¹ v, where C is its own mobility beside the surface. The shell's are given by
+    `MultilevelShell`. The body's motion acts on the shell alone, as the surface shields the cilia from most of it.
+    `diagonal`, the paper's: every point has the drag 6πηa, and the system is inverted exactly with that mobility.
+    Either way the rows of force, torque and generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements.
+    `blocks` are the engine's own, if it has them; it then keeps them up to date.
+    """
+
+    def __init__(self, partition: Partition, unknowns: Unknowns, body_drag: Array, blocks: CiliumBlocks | None) -> None:
+        ciliate = partition.ciliate
+        self._partition, self._unknowns, self._body_drag = partition, unknowns, body_drag
+        self._drag = 6 * np.pi * ciliate.segment_radius
+        diagonal = ciliate.job.flow.preconditioner == "diagonal"
+        self._own_blocks = None
+        if blocks is None and not diagonal:
+            self._depth = min(_LEAK_DEPTH * ciliate.segment_radius, ciliate.radius / 2)
+            geometry = (ciliate.segments, ciliate.segment_radius, ciliate.radius - self._depth)
+            blocks = CiliumBlocks(ciliate.frames[partition.cilia], *geometry, np.float32, partition.team.threads)
+            self._own_blocks = blocks
+        self._blocks = None if diagonal else blocks
+        self._shell = DiagonalShell(self._drag) if diagonal or not len(ciliate.blobs) else MultilevelShell(partition)
+        self._body_response: Array | None = None
+
+    def _resist(self, velocities: Array) -> Array:
+        return self._drag * velocities if self._blocks is None else self._blocks.solve(velocities)
+
+    def move(self, shape: Shape, rigid: Array) -> None:
+        """Take a new configuration, and its Bᵀ."""
+        unknowns, mine = self._unknowns, self._partition.cilia
+        if self._own_blocks:
+            self._own_blocks.move(shape.planar[mine] + [0, self._depth])
+        self._shell.move(shape)
+        self._modes, self._rigid = shape.modes[mine], rigid
+        if unknowns.dynamic:
+            self._mode_forces = np.empty(self._modes.shape)
+            for mode in range(2):
+                self._mode_forces[:, mode] = self._resist(self._modes[:, mode]).reshape(-1, self._modes.shape[2])
+            self._compliance = _inverse_products(self._modes, self._mode_forces)
+        # The shell never changes in the body frame.
+        if unknowns.free and (self._blocks is None or self._body_response is None):
+            self._respond_to_body()
+
+    def _respond_to_body(self) -> None:
+        """The forces and rates that each unit motion of the body brings, and the mobility that they leave it."""
+        unknowns = self._unknowns
+        response = np.zeros((6, unknowns.rates.stop))
+        for row, mode in zip(response, self._rigid):
+            if self._blocks is None:
+                row[unknowns.forces] = self._drag * mode
+                if unknowns.dynamic:
+                    row[unknowns.rates] = self._yield(row, 0.0)
+            else:
+                row[unknowns.shell] = self._shell.forces(
+                    mode[unknowns.shell], self._shell.averages(mode[unknowns.shell])
+                )
+        drag = self._partition.team.sum(self._rigid @ response[:, unknowns.forces].T) + np.diag(self._body_drag)
+        self._body_mobility = np.linalg.inv(drag)
+        self._responding = slice(0, unknowns.rates.stop) if self._blocks is None else unknowns.shell
+        self._body_response = response[:, self._responding].copy()
+
+    def _yield(self, forces: Array, rows: Array | float) -> Array:
+        """The rates ω that make −Kᵀ(f + C⁻¹K ω) equal `rows`. Their forces are added to f in place."""
+        rates = _solve_pairs(self._compliance, -rows - onto_modes(self._modes, forces))
+        add_along_modes(self._mode_forces, rates, 1.0, forces)
+        return rates
+
+    def apply(self, rows: Array) -> Array:
+        """The solution for an unscaled right side."""
+        unknowns, shell = self._unknowns, self._shell
+        result = np.empty(unknowns.size)
+        averages = shell.averages(rows[unknowns.shell])
+        result[unknowns.cilia] = self._resist(shell.relative_to_shell(rows[unknowns.cilia], averages))
+        if unknowns.dynamic:
+            result[unknowns.rates] = self._yield(result, rows[unknowns.rates])
+        result[unknowns.shell] = shell.forces(rows[unknowns.shell], averages, result[unknowns.cilia])
+        if unknowns.free:
+            load = self._rigid @ result[unknowns.forces] + (rows[unknowns.body] if unknowns.holds_body else 0)
+            body = -self._body_mobility @ self._partition.team.sum(load)
+            result[self._responding] += body @ self._body_response
+            if unknowns.holds_body:
+                result[unknowns.body] = body
+        return result
+
+
+@reordering_kernel
+def _inverse_products(modes: Array, mode_forces: Array) -> Array:
+    """(Kᵀ C⁻¹ K)⁻¹ of each cilium, (m, 2, 2)."""
+    inverses = np.empty((len(modes), 2, 2))
+    for m in range(len(modes)):
+        a = b = c = d = 0.0
+        for i in range(modes.shape[2]):
+            a += modes[m, 0, i] * mode_forces[m, 0, i]
+            b += modes[m, 0, i] * mode_forces[m, 1, i]
+            c += modes[m, 1, i] * mode_forces[m, 0, i]
+            d += modes[m, 1, i] * mode_forces[m, 1, i]
+        scale = 1 / (a * d - b * c)
+        inverses[m, 0, 0], inverses[m, 0, 1], inverses[m, 1, 0], inverses[m, 1, 1] = (
+            scale * d,
+            -scale * b,
+            -scale * c,
+            scale * a,
+        )
+    return inverses
+
+
+@kernel
+def _solve_pairs(inverses: Array, pairs: Array) -> Array:
+    result = np.empty(len(pairs))
+    for m in range(len(inverses)):
+        for row in range(2):
+            result[2 * m + row] = inverses[m, row, 0] * pairs[2 * m] + inverses[m, row, 1] * pairs[2 * m + 1]
+    return result

@@ -1,0 +1,172 @@
+"""An approximate inverse of the blob shell's mobility, and the forces with which the shell resists a cilium.
+
+On a sphere of n blobs per unit area, a pattern of degree l has mobility near d + c n R/(2l + 1). Its inverse is fitted by
+
+    W = α₀ I − Σⱼ αⱼ Gⱼ,   Gⱼ = Bⱼ diag(1/column sums) Bⱼᵀ,
+
+where Bⱼ interpolates from ever coarser spirals of nodes, so that Gⱼ is a symmetric local average that keeps constants.
+A no-slip surface answers a force at height h with the opposite force spread over a patch about h wide. The same averages,
+at the two levels nearest that width, supply it.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial import cKDTree
+
+from hpccilia.arrays import Array
+from hpccilia.engines.partition import Partition
+from hpccilia.model.ciliate import Shape
+from hpccilia.model.placement import spiral
+from hpccilia.native.jit import kernel
+from hpccilia.parallel.exchange import SharedSum
+
+_FIRST_COARSENING, _COARSENING = 2.0, 4.0  # in the count of nodes
+_NEIGHBOURS = 5
+_SPREAD = 0.5  # of the interpolation weights, in node spacings
+_MODE_FACTOR = 0.7  # c: between 1 for swirling modes and 1/2 for the others
+_PATCH_WIDTH = 1.0  # in heights
+_LEAK = 0.4  # what the gaps between blobs add to a height, in blob spacings
+
+
+class DiagonalShell:
+    """The paper's choice: every blob has the drag of a lone particle, and does not answer the cilia."""
+
+    def __init__(self, drag: float) -> None:
+        self._drag = drag
+
+    def move(self, shape: Shape) -> None:
+        """The drag does not depend on the shape."""
+
+    def averages(self, velocities: Array) -> Array:
+        return np.zeros(0)
+
+    def relative_to_shell(self, velocities: Array, averages: Array) -> Array:
+        return velocities
+
+    def forces(self, velocities: Array, averages: Array, cilia_forces: Array | None = None) -> Array:
+        return self._drag * velocities
+
+
+class MultilevelShell:
+    """Vectors are flat, three numbers a point. A rank keeps only the nodes near its own blobs and cilia."""
+
+    def __init__(self, partition: Partition) -> None:
+        ciliate, team, blobs = partition.ciliate, partition.team, partition.own_blobs
+        self._partition, radius, total = partition, ciliate.radius, len(ciliate.blobs)
+        counts = [total / _FIRST_COARSENING]
+        while counts[-1] > 3 * _COARSENING:
+            counts.append(counts[-1] / _COARSENING)
+        self._spacings = np.sqrt(4 * np.pi * radius**2 / np.array(counts))
+        self._blob_spacing = radius * np.sqrt(4 * np.pi / total)
+        own = cKDTree(np.concatenate([blobs, ciliate.anchors[partition.cilia]]))
+        self._trees, touched, offset = [], [], 0
+        for count, spacing in zip(counts, self._spacings):
+            nodes = radius * spiral(round(count))
+            near = np.flatnonzero(np.isfinite(own.query(nodes, distance_upper_bound=ciliate.envelope + 3 * spacing)[0]))
+            self._trees.append(cKDTree(nodes[near]))
+            touched.append(offset + near)
+            offset += len(nodes)
+        self._starts = np.cumsum([0, *map(len, touched)])
+        # Two more rows carry the mean over the whole sphere, and the mean normal velocity.
+        self._sum = SharedSum(team, np.concatenate([*touched, [offset, offset + 1]]))
+        self._rows = self._starts[-1] + 2
+
+        stencils = [self._stencil(level, blobs) for level in range(len(counts))]
+        stencils.append((np.full((len(blobs), 1), self._rows - 2, np.int32), np.ones((len(blobs), 1), np.float32)))
+        self._nodes, self._weights = (np.concatenate(parts, axis=1) for parts in zip(*stencils))
+        self._normals = blobs.ravel() / radius
+        shares = self._sum(_restrict(self._nodes, self._weights, np.ones(blobs.size), self._rows))[:, :1]
+        self._inverse_shares = np.where(shares > 0, 1 / np.maximum(shares, 1e-30), 0)
+        self._inverse_shares[-1] = 1 / total
+        self._fit(radius, total, ciliate.segment_radius)
+
+    def _stencil(self, level: int, points: Array) -> tuple[Array, Array]:
+        """The nearest nodes of a level and their weights, which sum to 1: each (n, neighbours)."""
+        if len(points) == 0:
+            return np.zeros((0, _NEIGHBOURS), np.int32), np.zeros((0, _NEIGHBOURS), np.float32)
+        distance, nodes = self._trees[level].query(points, _NEIGHBOURS)
+        weights = np.exp((distance[:, :1] ** 2 - distance**2) / (2 * (_SPREAD * self._spacings[level]) ** 2))
+        nodes = self._starts[level] + np.minimum(nodes, self._trees[level].n - 1)
+        return nodes.astype(np.int32), (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+    def _fit(self, radius: float, total: int, a: float) -> None:
+        degree = np.append(0, np.geomspace(1, np.sqrt(total), 60))
+        lone = 1 / (6 * np.pi * a)
+        # A hexagonal lattice's Σ 1/r falls short of its integral by 3.92 √n.
+        self._fine_mobility = max(lone - 3.92 / (6 * np.pi * self._blob_spacing), 0.1 * lone)
+        mobility = self._fine_mobility + _MODE_FACTOR * radius / (self._blob_spacing**2 * (2 * degree + 1))
+        passed = np.exp(-np.outer(degree * (degree + 1), (_SPREAD * self._spacings / radius) ** 2))
+        stopped = np.column_stack([1 - passed, degree > 0])
+        gains = nnls(stopped * mobility[:, None], 1 - mobility / mobility[0], maxiter=1000)[0]
+        self._diagonal = 1 / mobility[0] + gains.sum()
+        self._gains = np.append(np.repeat(gains, np.append(np.diff(self._starts), 1)), 0)[:, None]
+
+    def move(self, shape: Shape) -> None:
+        points = shape.points[self._partition.cilia].reshape(-1, 3)
+        heights = shape.heights[self._partition.cilia].ravel()
+        feet = points / (1 + heights / self._partition.ciliate.radius)[:, None]
+        width = _PATCH_WIDTH * (np.abs(heights) + _LEAK * self._blob_spacing)
+        levels = len(self._spacings)
+        position = np.interp(np.log(width), np.log(_SPREAD * self._spacings), np.arange(levels))
+        finer = position.astype(int)
+        self._foot_nodes = np.zeros((len(points), 2 * _NEIGHBOURS), np.int32)
+        self._foot_weights = np.zeros((len(points), 2 * _NEIGHBOURS), np.float32)
+        for level in range(levels):
+            for side in range(2):
+                chosen = np.flatnonzero(finer + side == level)
+                nodes, weights = self._stencil(level, feet[chosen])
+                columns = slice(side * _NEIGHBOURS, (side + 1) * _NEIGHBOURS)
+                self._foot_nodes[chosen, columns] = nodes
+                self._foot_weights[chosen, columns] = weights * (1 - np.abs(position[chosen] - level))[:, None]
+
+    def averages(self, velocities: Array) -> Array:
+        """The blobs' velocities averaged round every node."""
+        sums = _restrict(self._nodes, self._weights, velocities, self._rows)
+        sums[-1, 0] = self._normals @ velocities
+        return self._sum(sums) * self._inverse_shares
+
+    def relative_to_shell(self, velocities: Array, averages: Array) -> Array:
+        """The segments' velocities, less the flow that the shell's motion carries to them."""
+        return velocities - _interpolate(self._foot_nodes, self._foot_weights, averages)
+
+    def forces(self, velocities: Array, averages: Array, cilia_forces: Array | None = None) -> Array:
+        """W v, less the cilia's forces spread over their patches."""
+        on_nodes = self._gains * averages
+        if cilia_forces is not None:
+            on_nodes += self._inverse_shares * self._sum(
+                _restrict(self._foot_nodes, self._foot_weights, cilia_forces, self._rows)
+            )
+        # A uniform normal force only raises the pressure inside, so that one pattern has the mobility of a lone blob.
+        inflation = averages[-1, 0] / self._fine_mobility
+        return (
+            self._diagonal * velocities + inflation * self._normals - _interpolate(self._nodes, self._weights, on_nodes)
+        )
+
+
+@kernel
+def _restrict(nodes: Array, weights: Array, values: Array, rows: int) -> Array:
+    """Bᵀ values, (rows, 3)."""
+    sums = np.zeros((rows, 3))
+    for i in range(len(nodes)):
+        x, y, z = values[3 * i], values[3 * i + 1], values[3 * i + 2]
+        for k in range(nodes.shape[1]):
+            node, weight = np.uint32(nodes[i, k]), weights[i, k]
+            sums[node, 0] += weight * x
+            sums[node, 1] += weight * y
+            sums[node, 2] += weight * z
+    return sums
+
+
+@kernel
+def _interpolate(nodes: Array, weights: Array, on_nodes: Array) -> Array:
+    """B on_nodes, flat."""
+    values = np.empty(3 * len(nodes))
+    for i in range(len(nodes)):
+        x = y = z = 0.0
+        for k in range(nodes.shape[1]):
+            node, weight = np.uint32(nodes[i, k]), weights[i, k]
+            x += weight * on_nodes[node, 0]
+            y += weight * on_nodes[node, 1]
+            z += weight * on_nodes[node, 2]
+        values[3 * i], values[3 * i + 1], values[3 * i + 2] = x, y, z
+    return values

@@ -1,0 +1,200 @@
+"""The saddle-point system: from a state to its rates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.dynamics.guesses import Guesses
+from hpccilia.dynamics.preconditioner import Preconditioner
+from hpccilia.dynamics.unknowns import Unknowns, add_along_modes, onto_modes
+from hpccilia.engines.blobs import BlobEngine
+from hpccilia.engines.engine import Engine
+from hpccilia.engines.images.engine import ImagesEngine
+from hpccilia.engines.partition import Partition
+from hpccilia.errors import SolveError
+from hpccilia.model.ciliate import Ciliate, Shape, State
+from hpccilia.model.forcing import OMEGA0
+from hpccilia.model.rotations import rotation_matrix
+from hpccilia.parallel.gmres import make_gmres
+from hpccilia.parallel.team import Team
+from hpccilia.stopwatch import Stopwatch
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The motion at one instant. Vectors are along the laboratory's axes, and units are L, T and η.
+
+    omega1, omega2 (M,): the rates of ψ₁ and ψ₂.
+    velocity, angular_velocity (3,): of the body.
+    dissipation: the power put into the fluid.
+    force, torque (3,): what the whole ciliate exerts on the fluid, about its centre. On a wall, what the cilia exert.
+    clearance (M,): the height of each cilium's lowest segment above the surface.
+    iterations: of GMRES.
+    """
+
+    omega1: Array
+    omega2: Array
+    velocity: Array
+    angular_velocity: Array
+    dissipation: float
+    force: Array
+    torque: Array
+    clearance: Array
+    iterations: int
+
+
+class System:
+    """Solves, in the body frame, for the forces f, the cilia's rates ω and the body's motion U:
+
+        M f − K ω − B U = slip,    −Kᵀ f = −(Q₁, Q₂ + Q_k),    −Bᵀ f − D U = −(applied force, 0).
+
+    Prescribed cilia move K ω to the right side and drop the second rows; a fixed body drops U and the third. D is the
+    engine's body drag. Force rows are scaled to the velocities they would cause, and GMRES stops when the residual is the
+    tolerance times the norm of the points' velocities.
+    """
+
+    def __init__(self, ciliate: Ciliate, team: Team, clock: Stopwatch, settings: dict[str, Any] | None = None) -> None:
+        self.partition = partition = Partition(ciliate, team)
+        self.ciliate, self._team, self._clock = partition.ciliate, team, clock
+        self._unsorted = np.argsort(partition.order)
+        self.unknowns = unknowns = Unknowns(partition)
+        flow = ciliate.job.flow
+        engine = (ImagesEngine if flow.engine == "images" else BlobEngine)(partition, settings or {}, clock)
+        self.engine: Engine = engine
+        blocks = engine.blocks if isinstance(engine, ImagesEngine) else None
+        self._preconditioner = Preconditioner(partition, unknowns, engine.body_drag, blocks)
+        self.guesses = Guesses(unknowns.forces.stop, len(ciliate.anchors), flow.tolerance)
+        self._slip = ciliate.slip(partition.own_blobs).ravel()
+        self._scales = self._row_scales()
+        self._gmres = make_gmres(team, unknowns.size, self._multiply, self._precondition, flow.max_iterations)
+        self._rough = False
+        self.solves = self.iterations = 0
+        self.forces = np.zeros((partition.point_count, 3))
+
+    def close(self) -> None:
+        self._gmres.close()
+
+    def _row_scales(self) -> Array:
+        ciliate, unknowns = self.ciliate, self.unknowns
+        scales = np.ones(unknowns.size)
+        scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
+        if unknowns.holds_body:
+            points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
+            scales[unknowns.body] = np.sqrt(points) / (
+                np.pi * np.repeat([6 * ciliate.radius, 8 * ciliate.radius**2], 3)
+            )
+        return scales
+
+    def _body(self, vector: Array) -> Array:
+        return self._team.from_root(vector[self.unknowns.body].copy() if self.unknowns.holds_body else np.zeros(6))
+
+    def _without_mobility(self, vector: Array) -> Array:
+        """The unscaled product, leaving out M f."""
+        unknowns = self.unknowns
+        result = np.zeros(unknowns.size)
+        if unknowns.free:
+            body = self._body(vector)
+            result[unknowns.forces] = -body @ self._rigid
+            load = self._team.sum(self._rigid @ vector[unknowns.forces])
+            if unknowns.holds_body:
+                result[unknowns.body] = -load - self.engine.body_drag * body
+        if unknowns.dynamic:
+            add_along_modes(self._modes, vector[unknowns.rates], -1.0, result)
+            result[unknowns.rates] = -onto_modes(self._modes, vector)
+        return result
+
+    def _mobility(self, vector: Array) -> Array:
+        with self._clock("mobility"):
+            return self.engine.apply(vector[self.unknowns.forces].reshape(-1, 3), self._rough).ravel()
+
+    def _multiply(self, vector: Array) -> Array:
+        vector = vector.copy()  # PETSc's is read-only, which would make numba compile everything twice
+        result = self._without_mobility(vector)
+        result[self.unknowns.forces] += self._mobility(vector)
+        result *= self._scales
+        return result
+
+    def _precondition(self, rows: Array) -> Array:
+        with self._clock("preconditioner"):
+            return self._preconditioner.apply(rows / self._scales)
+
+    def move(self, state: State) -> tuple[Shape, Array, Array]:
+        """Bring the engine to a state. Returns its shape, ψ₁ and ψ₂, with the cilia in the partition's order."""
+        if not np.isfinite(state.psi1.sum() + state.psi2.sum() + state.orientation.sum()):
+            raise SolveError("the state is no longer finite; shorten the time step, or use time.scheme: auto")
+        psi1, psi2 = state.psi1[self.partition.order], state.psi2[self.partition.order]
+        with self._clock("geometry"):
+            shape = self.ciliate.shape(psi1, psi2, rotation_matrix(state.orientation))
+            self.engine.move(shape)
+            self._modes, self._rigid = shape.modes[self.partition.cilia], self.engine.rigid_modes(shape)
+        return shape, psi1, psi2
+
+    def _right_side(self, psi1: Array, psi2: Array, rotation: Array) -> Array:
+        unknowns, mine = self.unknowns, self.partition.cilia
+        rows = np.zeros(unknowns.size)
+        rows[unknowns.shell] = self._slip
+        if unknowns.dynamic and self.partition.cilium_count:
+            rows[unknowns.rates] = -self.ciliate.generalised_forces(psi1[mine], psi2[mine]).ravel()
+        else:
+            rows[unknowns.cilia] = OMEGA0 * self._modes[:, 0].ravel()
+        if unknowns.holds_body:
+            rows[unknowns.body][:3] = -(self.ciliate.job.surface.force @ rotation)
+        return rows
+
+    def solve(self, state: State) -> Solution:
+        """The motion at this state. `self.forces` then holds the forces on this rank's points, in the body frame."""
+        shape, psi1, psi2 = self.move(state)
+        unknowns = self.unknowns
+        with self._clock("preconditioner"):
+            self._preconditioner.move(shape, self._rigid)
+        with self._clock("Krylov"):
+            right_side = self._right_side(psi1, psi2, shape.rotation)
+            # The preconditioner meets the force rows exactly, so they end exact whatever the tolerance.
+            guess = right_side * self._scales
+            guess[unknowns.forces] += self.guesses.guess(psi1, psi2)
+            vector = self._precondition(guess)
+            residual = right_side - self._without_mobility(vector)
+            velocity2 = residual[unknowns.forces] @ residual[unknowns.forces]
+            residual[unknowns.forces] -= self._mobility(vector)
+            residual *= self._scales
+            velocity_norm, residual_norm = np.sqrt(self._team.sum(np.array([velocity2, residual @ residual])))
+            if not np.isfinite(residual_norm):
+                raise SolveError("the forces are no longer finite; shorten the time step, or use time.scheme: auto")
+            wanted, iterations = self.ciliate.job.flow.tolerance * velocity_norm, 0
+            if residual_norm > wanted:
+                correction, guess_correction, iterations = self._correct(residual, residual_norm, wanted)
+                vector += correction
+                guess += guess_correction
+            else:
+                guess += residual  # a free step of Richardson's iteration, so that the guesses' errors do not build up
+            self.guesses.remember(psi1, psi2, (guess - right_side)[unknowns.forces])
+            self.solves, self.iterations = self.solves + 1, self.iterations + iterations
+            return self._solution(vector, shape, iterations)
+
+    def _correct(self, residual: Array, norm: float, wanted: float) -> tuple[Array, Array, int]:
+        """GMRES for the guess's error. If that is small, the engine's rough product is accurate enough for it."""
+        self._rough = self.engine.rough_error * norm < wanted / 2
+        try:
+            return self._gmres.solve(residual, wanted - self._rough * self.engine.rough_error * norm)
+        finally:
+            self._rough = False
+
+    def _solution(self, vector: Array, shape: Shape, iterations: int) -> Solution:
+        unknowns, count = self.unknowns, len(self._unsorted)
+        forces = vector[unknowns.forces]
+        self.forces = forces.reshape(-1, 3)
+        body = self._body(vector) if unknowns.free else np.zeros(6)
+        if unknowns.dynamic:
+            own_rates = vector[unknowns.rates].reshape(-1, 2)
+        else:
+            own_rates = np.tile([OMEGA0, 0], (self.partition.cilium_count, 1))
+        rates = self._team.join(own_rates, count)[self._unsorted]
+        power = own_rates.ravel() @ onto_modes(self._modes, vector) + self._slip @ vector[unknowns.shell]
+        sums = self._team.sum(np.append(self._rigid @ forces, power))
+        load = sums[:6] + self.engine.body_drag * body
+        velocity, angular_velocity, force, torque = np.concatenate([body, load]).reshape(4, 3) @ shape.rotation.T
+        clearance = shape.heights.min(axis=1)[self._unsorted]
+        dissipation = float(sums[6] + load @ body)
+        return Solution(*rates.T, velocity, angular_velocity, dissipation, force, torque, clearance, iterations)
