@@ -1,0 +1,1 @@
+"""Measures of coordination, propulsion and flow: arrays in, numbers out."""

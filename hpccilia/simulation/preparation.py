@@ -1,0 +1,90 @@
+"""Before the first step: a new run's set-up, or a stored one checked against the job."""
+
+import dataclasses
+import datetime
+import importlib
+import logging
+import platform
+import socket
+from pathlib import Path
+from typing import Any
+
+import hpccilia
+from hpccilia.dynamics.schemes import accurate_steps, choose_scheme, stable_steps
+from hpccilia.errors import InputError, StorageError
+from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.size import Size, check_memory
+from hpccilia.inputs.start import starting_state
+from hpccilia.job.load import located_errors
+from hpccilia.job.schema import Job
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.parallel.launcher import STACK
+from hpccilia.parallel.team import Team
+from hpccilia.storage.checkpoints import checkpoint_files
+from hpccilia.storage.setup import SETUP_FILE, Setup, differences, input_digests, read_setup
+
+log = logging.getLogger("hpccilia")
+
+
+def new_setup(job: Job, team: Team) -> Setup:
+    """Place the cilia and blobs on rank 0, and hand them to all."""
+    with located_errors(job):
+        require_memory(team.on_root(lambda: Size.of(job)), team)
+
+        def build() -> Setup:
+            ciliate = build_ciliate(job)
+            return Setup(ciliate, starting_state(ciliate), {}, input_digests(job), [])
+
+        return team.on_root(build)
+
+
+def require_memory(size: Size, team: Team) -> None:
+    ranks_here = team.collect(socket.gethostname()).count(socket.gethostname())
+    team.together(lambda: check_memory(size, team.size, ranks_here))
+
+
+def stored_setup(directory: Path, job: Job) -> Setup | None:
+    """The directory's set-up with the job's free keys, or None if it holds no run yet."""
+    if (directory / "campaign.json").exists():
+        raise InputError(f"{directory} holds a campaign; use 'hpccilia sweep', or choose another directory")
+    if not (directory / SETUP_FILE).exists():
+        if checkpoint_files(directory) or any(directory.glob("trajectory/frames-*")):
+            raise StorageError(
+                f"{directory} holds results but no {SETUP_FILE}; restore it, or choose another directory"
+            )
+        return None
+    setup = read_setup(directory)
+    if lines := differences(setup.ciliate.job, setup.digests, job):
+        raise InputError(
+            "\n  ".join([f"{directory} holds a different job; choose another directory, or undo:", *lines])
+        )
+    return dataclasses.replace(setup, ciliate=dataclasses.replace(setup.ciliate, job=job))
+
+
+def time_choices(ciliate: Ciliate) -> dict[str, Any]:
+    scheme, steps = choose_scheme(ciliate)
+    if steps < stable_steps(ciliate, scheme):
+        needed = stable_steps(ciliate, scheme)
+        log.warning(f"the time step is too long for this spring: {scheme} needs {needed} steps a period to be stable")
+    elif (
+        steps < 0.8 * accurate_steps(ciliate, scheme) and ciliate.job.cilia.motion == "dynamic" and len(ciliate.anchors)
+    ):
+        needed = accurate_steps(ciliate, scheme)
+        log.warning(
+            f"the time step is too long to trust: {scheme} needs {needed} steps a period for a phase error of 1e-3"
+        )
+    return {"scheme": scheme, "steps_per_period": steps}
+
+
+def launch_record(team: Team, time: float) -> dict[str, Any]:
+    versions = {"hpccilia": hpccilia.__version__, "python": platform.python_version()}
+    for name in ("numpy", "scipy", "numba", "h5py", *(STACK if team.comm is not None else ())):
+        versions[name] = getattr(importlib.import_module(name), "__version__", "unknown")
+    return {
+        "date": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
+        "from_time": time,
+        "ranks": team.size,
+        "threads": team.threads.count,
+        "stack": team.stack,
+        "versions": versions,
+    }

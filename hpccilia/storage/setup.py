@@ -1,0 +1,85 @@
+"""run.h5: what a run is, as opposed to how far it has got."""
+
+import contextlib
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpccilia.errors import InputError
+from hpccilia.job.load import job_from_text, job_to_text, plain_value
+from hpccilia.job.schema import Job, flatten
+from hpccilia.model.beat import Beat
+from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.storage.files import write_file
+from hpccilia.storage.hdf5 import hdf5_image, reading
+
+SETUP_FILE = "run.h5"
+# Keys that do not alter the trajectory, and so may change on resuming.
+FREE_KEYS = ("time.periods", "output.checkpoint_interval", "output.checkpoint_periods", "flow.max_iterations")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`choices` holds the scheme, the steps a period and the engine's settings. `digests` identify the job's input files.
+    `launches` has one record, of versions and ranks, for each time that the run was started."""
+
+    ciliate: Ciliate
+    start: State
+    choices: dict[str, Any]
+    digests: dict[str, str]
+    launches: list[dict[str, Any]]
+
+
+def write_setup(directory: Path, setup: Setup) -> None:
+    ciliate = setup.ciliate
+    job = job_to_text(ciliate.job)
+    datasets = {
+        "job": job,
+        "choices": json.dumps(setup.choices),
+        "digests": json.dumps(setup.digests),
+        "launches": json.dumps(setup.launches),
+        "beat/cosines": ciliate.beat.cosines,
+        "beat/sines": ciliate.beat.sines,
+        "placement/cilia": ciliate.anchors,
+        "placement/blobs": ciliate.blobs,
+        "start/psi1": setup.start.psi1,
+        "start/psi2": setup.start.psi2,
+    }
+    write_file(directory / SETUP_FILE, hdf5_image(datasets))
+    write_file(directory / "resolved-job.yaml", f"# A copy of the job in {SETUP_FILE}.\n{job}")
+
+
+def read_setup(directory: Path) -> Setup:
+    if not (directory / SETUP_FILE).is_file():
+        raise InputError(f"{directory} is not a run directory: it has no {SETUP_FILE}")
+    with reading(directory / SETUP_FILE) as file:
+        beat = Beat(file["beat/cosines"][()], file["beat/sines"][()])
+        job = job_from_text(file["job"][()].decode())
+        ciliate = Ciliate(job, beat, file["placement/cilia"][()], file["placement/blobs"][()])
+        start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
+        return Setup(ciliate, start, *(json.loads(file[name][()]) for name in ("choices", "digests", "launches")))
+
+
+def input_digests(job: Job) -> dict[str, str]:
+    """SHA-256 of each file that the job names. Files are known by content, so a project may move between launches."""
+    digests = {}
+    for key, value in flatten(job).items():
+        if isinstance(value, Path):
+            # Another run's directory may since have been extended, so its name has to do.
+            with contextlib.suppress(OSError):
+                digests[key] = value.name if value.is_dir() else hashlib.sha256(value.read_bytes()).hexdigest()
+    return digests
+
+
+def differences(stored: Job, stored_digests: dict[str, str], job: Job) -> list[str]:
+    """One line for each key on which the job would give another trajectory than the stored one."""
+    old, digests, lines = flatten(stored), input_digests(job), []
+    for key, value in flatten(job).items():
+        if key in digests and key in stored_digests:
+            if digests[key] != stored_digests[key]:
+                lines.append(f"{key}: the content of {value} is not what {old[key]} held")
+        elif key not in FREE_KEYS and value != old[key]:
+            lines.append(f"{key}: {plain_value(old[key])} there, {plain_value(value)} here")
+    return lines
