@@ -43,8 +43,9 @@ class Bdf2:
         return self._broyden(state, known, dt / 2, self._inverse_jacobian(state, dt / 2, 2 * known))
 
     def _broyden(self, state: State, known: Array, weight: float, guess: Array) -> tuple[Array, Solution]:
-        """Solve x − known − weight · F(x) = 0, by rank-one updates to an inverse Jacobian that knows only the spring."""
-        increment, updates = guess, []
+        """Solve x − known − weight · F(x) = 0, by rank-one updates to an inverse Jacobian that knows the spring."""
+        increment = guess
+        updates: list[tuple[Array, Array]] = []
         # The rates carry the solver's tolerance as noise, so the residual cannot be asked to fall far below that.
         wanted = 10 * self._ciliate.job.flow.tolerance * OMEGA0 * weight
         start, last = _moved(state, guess), None

@@ -12,12 +12,12 @@ _ANGLE_SCALE = 0.8  # of ψ₂, over which the solution changes
 
 
 class Guesses:
-    """Gaussian-process regression, on the cilia's angles, of the velocities y from which the preconditioner makes a solution.
+    """Gaussian-process regression, on the cilia's angles, of the velocities y whose solution is P⁻¹y.
 
     y is the flow from everything that the preconditioner leaves out, and is far smoother in time than the forces are.
-    The weights come from the angles alone, so they suit any scheme's stages and iterates. They extrapolate at the highest
-    order that the noise of the earlier solves, which is the tolerance, allows. `velocities` (KEPT, size) and `angles`
-    (KEPT, 2, sampled cilia) are rings, and `count` is how many solves have been remembered.
+    The weights come from the angles alone, so they suit any scheme's stages and iterates. They extrapolate at the
+    highest order that the noise of the earlier solves, which is the tolerance, allows. `velocities` (KEPT, size) and
+    `angles` (KEPT, 2, sampled cilia) are rings, and `count` is how many solves have been remembered.
     """
 
     def __init__(self, size: int, cilia: int, tolerance: float) -> None:
@@ -41,7 +41,7 @@ class Guesses:
 
 @kernel
 def _weights(angles: Array, psi1: Array, psi2: Array, noise: float) -> Array:
-    """Solve (G + noise I) w = g, where G and g hold the likeness of the earlier states to each other and to the new one.
+    """Solve (G + noise I) w = g, where G and g liken the earlier states to each other and to the new one.
 
     The likeness is the mean over cilia of Poisson's kernel in Δψ₁ times a Lorentzian in Δψ₂.
     """

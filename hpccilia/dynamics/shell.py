@@ -1,12 +1,13 @@
 """An approximate inverse of the blob shell's mobility, and the forces with which the shell resists a cilium.
 
-On a sphere of n blobs per unit area, a pattern of degree l has mobility near d + c n R/(2l + 1). Its inverse is fitted by
+On a sphere of n blobs per unit area, a pattern of degree l has mobility near d + c n R/(2l + 1). Its inverse is fitted
+by
 
     W = α₀ I − Σⱼ αⱼ Gⱼ,   Gⱼ = Bⱼ diag(1/column sums) Bⱼᵀ,
 
 where Bⱼ interpolates from ever coarser spirals of nodes, so that Gⱼ is a symmetric local average that keeps constants.
-A no-slip surface answers a force at height h with the opposite force spread over a patch about h wide. The same averages,
-at the two levels nearest that width, supply it.
+A no-slip surface answers a force at height h with the opposite force spread over a patch about h wide. The same
+averages, at the two levels nearest that width, supply it.
 """
 
 import numpy as np

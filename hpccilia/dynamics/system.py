@@ -51,8 +51,8 @@ class System:
         M f − K ω − B U = slip,    −Kᵀ f = −(Q₁, Q₂ + Q_k),    −Bᵀ f − D U = −(applied force, 0).
 
     Prescribed cilia move K ω to the right side and drop the second rows; a fixed body drops U and the third. D is the
-    engine's body drag. Force rows are scaled to the velocities they would cause, and GMRES stops when the residual is the
-    tolerance times the norm of the points' velocities.
+    engine's body drag. Force rows are scaled to the velocities they would cause, and GMRES stops when the residual is
+    the tolerance times the norm of the points' velocities.
     """
 
     def __init__(self, ciliate: Ciliate, team: Team, clock: Stopwatch, settings: dict[str, Any] | None = None) -> None:
@@ -66,6 +66,8 @@ class System:
         blocks = engine.blocks if isinstance(engine, ImagesEngine) else None
         self._preconditioner = Preconditioner(partition, unknowns, engine.body_drag, blocks)
         self.guesses = Guesses(unknowns.forces.stop, len(ciliate.anchors), flow.tolerance)
+        # With no blobs to share it, all of the residual falls on the cilia, and moves their rates more.
+        self._tolerance = flow.tolerance * (1 if len(ciliate.blobs) else 0.5)
         self._slip = ciliate.slip(partition.own_blobs).ravel()
         self._scales = self._row_scales()
         self._gmres = make_gmres(team, unknowns.size, self._multiply, self._precondition, flow.max_iterations)
@@ -162,7 +164,7 @@ class System:
             velocity_norm, residual_norm = np.sqrt(self._team.sum(np.array([velocity2, residual @ residual])))
             if not np.isfinite(residual_norm):
                 raise SolveError("the forces are no longer finite; shorten the time step, or use time.scheme: auto")
-            wanted, iterations = self.ciliate.job.flow.tolerance * velocity_norm, 0
+            wanted, iterations = self._tolerance * velocity_norm, 0
             if residual_norm > wanted:
                 correction, guess_correction, iterations = self._correct(residual, residual_norm, wanted)
                 vector += correction
@@ -175,7 +177,7 @@ class System:
 
     def _correct(self, residual: Array, norm: float, wanted: float) -> tuple[Array, Array, int]:
         """GMRES for the guess's error. If that is small, the engine's rough product is accurate enough for it."""
-        self._rough = self.engine.rough_error * norm < wanted / 2
+        self._rough = self.engine.rough_error * norm < 0.7 * wanted
         try:
             return self._gmres.solve(residual, wanted - self._rough * self.engine.rough_error * norm)
         finally:
@@ -197,4 +199,6 @@ class System:
         velocity, angular_velocity, force, torque = np.concatenate([body, load]).reshape(4, 3) @ shape.rotation.T
         clearance = shape.heights.min(axis=1)[self._unsorted]
         dissipation = float(sums[6] + load @ body)
-        return Solution(*rates.T, velocity, angular_velocity, dissipation, force, torque, clearance, iterations)
+        return Solution(
+            rates[:, 0], rates[:, 1], velocity, angular_velocity, dissipation, force, torque, clearance, iterations
+        )

@@ -8,7 +8,7 @@ from hpccilia.native.jit import kernel, reordering_kernel
 
 
 class Unknowns:
-    """Slices of a vector: forces on segments, then on blobs; (ω₁, ω₂) of dynamic cilia; a free body's (V, Ω), on rank 0."""
+    """In order: forces on segments, then on blobs; (ω₁, ω₂) of dynamic cilia; a free body's (V, Ω) on rank 0."""
 
     def __init__(self, partition: Partition) -> None:
         job = partition.ciliate.job
@@ -24,7 +24,7 @@ class Unknowns:
 
 @kernel
 def add_along_modes(modes: Array, amounts: Array, scale: float, vector: Array) -> None:
-    """vector += scale · K amounts, for `modes` (m, 2, 3N), `amounts` (2m,) and a flat vector that starts with the cilia."""
+    """vector += scale · K amounts, for `modes` (m, 2, 3N), `amounts` (2m,) and a flat vector, cilia first."""
     width = modes.shape[2]
     for m in range(len(modes)):
         first, second, part = scale * amounts[2 * m], scale * amounts[2 * m + 1], vector[m * width :]

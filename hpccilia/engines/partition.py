@@ -13,8 +13,9 @@ from hpccilia.parallel.team import Team
 class Partition:
     """The ciliate with its cilia and blobs sorted along one Hilbert curve, of which each rank owns a run.
 
-    A rank's cilia and blobs are then close together, and the order does not depend on the rank count, so that a checkpoint
-    can be read on any. `order` lists the user's cilia in sorted order. A rank's points are its segments, then its blobs.
+    A rank's cilia and blobs are then close together, and the order does not depend on the rank count, so that a
+    checkpoint can be read on any. `order` lists the user's cilia in sorted order. A rank's points are its segments,
+    then its blobs.
     """
 
     def __init__(self, ciliate: Ciliate, team: Team) -> None:

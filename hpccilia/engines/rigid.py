@@ -10,8 +10,8 @@ from hpccilia.native.jit import kernel
 def fill_rigid_modes(points: Array, sphere_radius: float, lowest: float, modes: Array, start: int) -> None:
     """Write Bᵀ for the points (n, 3) into `modes` (6, ·), from column `start` on.
 
-    B U = V + Ω × x − u(x), where u is the Stokes flow round a sphere moving at U = (V, Ω); radius 0 leaves rigid motion.
-    Points nearer the centre than `lowest` are taken at that distance.
+    B U = V + Ω × x − u(x), where u is the Stokes flow round a sphere moving at U = (V, Ω); radius 0 leaves rigid
+    motion. Points nearer the centre than `lowest` are taken at that distance.
     """
     for i in range(len(points)):
         distance = np.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2)

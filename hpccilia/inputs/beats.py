@@ -58,7 +58,10 @@ def _from_coefficients(path: Path, rows: Array, lines: list[int]) -> Beat:
 
 
 def _from_traces(path: Path, rows: Array) -> Beat:
-    """The frames cover one period, and their numbers give their times. A last frame that repeats the first closes it."""
+    """The frames cover one period, and their numbers give their times.
+
+    A last frame that repeats the first closes it.
+    """
     frames = np.unique(rows[:, 0])
     shapes = [rows[rows[:, 0] == frame, 1:] for frame in frames]
     for frame, shape in zip(frames, shapes):
@@ -73,6 +76,7 @@ def _from_traces(path: Path, rows: Array) -> Beat:
     _, powers, harmonics = beat.cosines.shape
     log.log(
         logging.WARNING if error > _POOR_FIT else logging.INFO,
-        f"{path.name}: fitted {used} frames with {powers} powers and {harmonics - 1} harmonics; rms error {error:.2g} L",
+        f"{path.name}: fitted {used} frames with {powers} powers and {harmonics - 1} harmonics;"
+        f" rms error {error:.2g} L",
     )
     return beat

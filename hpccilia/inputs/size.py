@@ -47,7 +47,7 @@ class Size:
     def memory(self, ranks: int) -> float:
         """Bytes, over all the ranks."""
         segments, engine = self.job.cilia.segments, self.job.flow.engine
-        shared = 1500 * self.points + 20 * self._precision * self.cilia * segments**2
+        shared = 1500.0 * self.points + 20 * self._precision * self.cilia * segments**2
         if engine == "fcm":
             shared += 85 * self._precision**2 * self.points**1.2
         elif engine == "images":
@@ -91,6 +91,6 @@ def check_memory(size: Size, ranks: int, ranks_here: int) -> None:
     needed, available = size.memory(ranks) * ranks_here / ranks, available_memory(ranks_here)
     if needed > available:
         raise InputError(
-            f"{size.cilia} cilia and {size.blobs} blobs need about {needed / 1e9:.1f} GB of memory on this machine, but only"
-            f" {available / 1e9:.1f} GB may be used; ask for more memory or more nodes, or run a smaller job"
+            f"{size.cilia} cilia and {size.blobs} blobs need about {needed / 1e9:.1f} GB of memory on this machine,"
+            f" but only {available / 1e9:.1f} GB may be used; ask for more memory or nodes, or run a smaller job"
         )

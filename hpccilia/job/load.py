@@ -56,7 +56,7 @@ def check_key(key: str, known: Iterable[str]) -> None:
 
 
 def _dotted_values(content: dict[str, Any]) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     for name, section in content.items():
         check_key(name, [*SECTIONS, "sweep", *KEYS])
         if name in KEYS:

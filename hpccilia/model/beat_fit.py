@@ -68,5 +68,6 @@ def check_beat(beat: Beat, segments: int) -> None:
     alignment = np.abs((motion * turning).sum(axis=(1, 2))) / (speed * np.linalg.norm(turning, axis=(1, 2)))
     if alignment.max() > 1 - 1e-5:
         raise InputError(
-            f"the beat stalls: at ψ₁ = {phases[alignment.argmax()]:.2f} it only pivots about its base, which ψ₂ can undo"
+            f"the beat stalls: at ψ₁ = {phases[alignment.argmax()]:.2f} it only pivots about its base,"
+            " which ψ₂ can undo"
         )

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-
 from hpccilia.arrays import Array
 from hpccilia.job.schema import Job
 from hpccilia.model.beat import Beat, segment_radius

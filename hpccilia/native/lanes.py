@@ -2,8 +2,8 @@
 
 numba's auto-vectoriser gives up on the pair kernels, and promotes float32 to float64 at every constant. A `Lanes` value
 is one LLVM vector instead: arithmetic acts lane by lane, and scalars are cast to its precision. LLVM maps it onto
-whatever registers the machine has. `rsqrt`, `reciprocal`, `select` and `larger` also work on NumPy arrays, so one formula
-serves both compiled and plain code.
+whatever registers the machine has. `rsqrt`, `reciprocal`, `select` and `larger` also work on NumPy arrays, so one
+formula serves both compiled and plain code.
 """
 
 import operator
@@ -69,7 +69,8 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = N
         return emit(builder, *(_broadcast(context, builder, v, t, vector) for v, t in zip(values, signature.args)))
 
     mixed = [(_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)]
-    for pattern in {1: [(_Vector,)], 2: mixed, 3: [(_Vector, *pair) for pair in mixed]}[arity]:
+    patterns: dict[int, Any] = {1: [(_Vector,)], 2: mixed, 3: [(_Vector, *pair) for pair in mixed]}
+    for pattern in patterns[arity]:
         lower_builtin(function, *pattern)(lower)
 
 

@@ -1,8 +1,8 @@
 """Convolution of a three-component field on a distributed, zero-padded grid.
 
-The field fills a block about half as wide as the padded grid. Each axis is padded only while it is being transformed, so
-no rank stores, transforms or sends rows of zeros, and none is left idle holding them. The transforms are mpi4py-fft's
-FFTW plans, joined by its pencil transfers.
+The field fills a block about half as wide as the padded grid. Each axis is padded only while it is being transformed,
+so no rank stores, transforms or sends rows of zeros, and none is left idle holding them. The transforms are
+mpi4py-fft's FFTW plans, joined by its pencil transfers.
 """
 
 import functools
@@ -121,7 +121,10 @@ class Convolution:
             ((3, padded[1], nk), 1, complex_type),
             ((3, ny, padded[2]), 2, dtype),
         )
-        self._lines = [[_Lines(*slab, team.comm is not None) for slab in slabs] for _ in range(team.threads.count)]
+        use_fftw = team.comm is not None
+        self._lines = [
+            [_Lines(shape, axis, kind, use_fftw) for shape, axis, kind in slabs] for _ in range(team.threads.count)
+        ]
 
     def apply(self, multiply: Callable[[Array, int], None]) -> None:
         """`multiply(spectrum, j)` acts in place on the slab (3, kx, kz) of this rank's j-th y wavenumber."""

@@ -54,7 +54,10 @@ class Integrator:
         self._arrive(*arrival)
 
     def finish_at(self, time: float) -> None:
-        """Take the last, shorter step. A checkpoint must come before it, so that an extended run keeps its even steps."""
+        """Take the last, shorter step.
+
+        A checkpoint must come before it, so that an extended run keeps its even steps.
+        """
         self._arrive(*self._stepper.lone_step(self.state, self.motion, time - self.time))
 
     def _arrive(self, state: State, motion: Solution) -> None:
@@ -64,8 +67,8 @@ class Integrator:
         new = np.flatnonzero(touching > self._touching)
         if len(new) and not self._contacts and self._system.partition.team.rank == 0:
             log.warning(
-                f"cilium {new[0] + 1} touched the surface at t = {self.time:.2f} T. The run goes on, and counts such contacts;"
-                " a stiffer or hardening spring avoids them"
+                f"cilium {new[0] + 1} touched the surface at t = {self.time:.2f} T."
+                " The run goes on, and counts such contacts; a stiffer or hardening spring avoids them"
             )
         self._touching, self._contacts = touching, self._contacts + len(new)
 

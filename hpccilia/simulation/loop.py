@@ -204,11 +204,11 @@ class _Launch:
 
     def _save(self, at: float) -> None:
         with self._clock("storage"):
-            self._team.together(lambda: self._writer and self._writer.append(self._integrator.frame(at)))
+            self._team.together(lambda: self._writer.append(self._integrator.frame(at)) if self._writer else None)
 
     def _flush(self) -> None:
         with self._clock("storage"):
-            self._team.together(lambda: self._writer and self._writer.flush())
+            self._team.together(lambda: self._writer.flush() if self._writer else None)
 
     def _checkpoint(self) -> None:
         """Frames go first, so that no checkpoint is ever ahead of the trajectory."""

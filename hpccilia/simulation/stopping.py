@@ -1,4 +1,7 @@
-"""When to stop early: on a signal, or before the wall time ends. Cheap to import, so that it can listen from the start."""
+"""When to stop early: on a signal, or before the wall time ends.
+
+Cheap to import, so that it can listen from the start.
+"""
 
 import contextlib
 import math
@@ -18,7 +21,8 @@ class StopRequest:
     def __init__(self, walltime: float | None = None) -> None:
         self.signal_name: str | None = None
         self._started = time.monotonic()
-        self._limit = walltime or math.inf
+        self._limit = math.inf
+        self.limit_to(walltime)
 
     @contextlib.contextmanager
     def listening(self) -> Iterator["StopRequest"]:
@@ -33,9 +37,12 @@ class StopRequest:
             for number, handler in previous.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    def limit_to(self, walltime: float | None) -> None:
+        self._limit = min(self._limit, math.inf if walltime is None else walltime)
+
     def heed_slurm(self) -> None:
         """Also stop before the SLURM job ends, if this is one."""
-        self._limit = min(self._limit, time.monotonic() - self._started + _slurm_seconds_left())
+        self.limit_to(time.monotonic() - self._started + _slurm_seconds_left())
 
     def out_of_time(self, needed: float) -> bool:
         """Whether `needed` more seconds, and a reserve for closing down, would overrun."""

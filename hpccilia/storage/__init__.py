@@ -1,4 +1,7 @@
-"""The run directory. Every file is written whole under another name, synced and renamed, and never opened for writing again."""
+"""The run directory.
+
+Every file is written whole under another name, synced and renamed, and never opened for writing again.
+"""
 
 from hpccilia.parallel.launcher import prefer_parallel_hdf5
 

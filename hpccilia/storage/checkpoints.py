@@ -1,4 +1,4 @@
-"""Checkpoints, named step-STEP-CRC.h5. The CRC-32 covers the whole file, so damage shows before HDF5 has to parse it."""
+"""Checkpoints, named step-STEP-CRC.h5. The CRC-32 covers the whole file, so damage shows wherever it is."""
 
 import re
 import shutil

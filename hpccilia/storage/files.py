@@ -63,7 +63,8 @@ def write_file(path: Path, content: bytes | memoryview | str) -> None:
 def check_version(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this hpccilia reads up to version {FORMAT_VERSION}; upgrade hpccilia"
+            f"{path} has format version {version}, and this hpccilia reads up to version {FORMAT_VERSION};"
+            " upgrade hpccilia"
         )
 
 

@@ -14,7 +14,10 @@ from hpccilia.storage.files import FORMAT_VERSION, check_version
 
 
 def hdf5_image(datasets: Mapping[str, Any]) -> memoryview:
-    """The bytes of a file with these datasets, checksummed. HDF5 copes badly with a full disk, so it never meets one."""
+    """The bytes of a file with these datasets, checksummed.
+
+    HDF5 copes badly with a full disk, so it never meets one.
+    """
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
@@ -32,7 +35,10 @@ def _checksummed(values: Any) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
-    """Open a stored file. HDF5's own lock fails on some cluster file systems, and a file that never changes needs none."""
+    """Open a stored file.
+
+    HDF5's own lock fails on some cluster file systems, and a file that never changes needs none.
+    """
     try:
         with open(path, "rb") as raw, h5py.File(raw, "r") as file:
             check_version(int(file.attrs["format_version"]), path)

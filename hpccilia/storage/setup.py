@@ -22,7 +22,8 @@ FREE_KEYS = ("time.periods", "output.checkpoint_interval", "output.checkpoint_pe
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`choices` holds the scheme, the steps a period and the engine's settings. `digests` identify the job's input files.
+    """`choices` holds the scheme, the steps a period and the engine's settings. `digests` identify the job's input
+    files.
     `launches` has one record, of versions and ranks, for each time that the run was started."""
 
     ciliate: Ciliate

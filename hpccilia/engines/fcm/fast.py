@@ -32,7 +32,7 @@ class FastFcm:
         clock: Stopwatch,
     ) -> None:
         self._team, self._plan, self._origin, self._clock = team, plan, origin, clock
-        self._dtype = working_type(tolerance)
+        self._dtype = working_type(tolerance, plan.spacing * max(plan.block) / radius)
         accuracy = tolerance / 30
         extent = max(plan.spacing * max(plan.padded), plan.cutoff, box or 0)
         smooth = mixture(gaussian_width(radius), plan.width, extent, accuracy / 10)

@@ -27,7 +27,7 @@ class Mixture:
         return np.stack([(terms * (1 - scaled)).sum(axis=1), (terms / (4 * self.times)).sum(axis=1)], axis=-1)
 
     def polynomials(self, reach: float, error: float) -> Array:
-        """A and B on r ≤ reach, as polynomials in 2 r²/reach² − 1: (terms, 2), highest power first, and an even count of terms.
+        """A and B on r ≤ reach, as polynomials in 2 r²/reach² − 1: (an even count, 2), highest power first.
 
         The absolute error of the kernel is below `error`, or at rounding level.
         """

@@ -1,9 +1,9 @@
 """The Fourier multiplier that makes a convolution on the padded block equal the Stokes solve in the whole domain.
 
 The forces fill a small block, so the solve needs the grid's Green's function only at offsets within that block: a
-Toeplitz product, which embeds in a grid twice as wide. Each Gaussian of the kernel is a product of factors along the three
-axes, and so is the window. The Green's function is therefore built from one-dimensional sums, and the box's own grid never
-exists.
+Toeplitz product, which embeds in a grid twice as wide. Each Gaussian of the kernel is a product of factors along the
+three axes, and so is the window. The Green's function is therefore built from one-dimensional sums, and the box's own
+grid never exists.
 """
 
 from typing import Any

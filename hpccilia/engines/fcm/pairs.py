@@ -65,7 +65,10 @@ class PairSum:
                     copies.append(points[rows[-1]] + shift)
             wanted.append(np.concatenate(rows))
         self._ghosts = Exchange(self._team, wanted)
-        self._tiles = Tiles(points, self._ghosts.deliver(np.concatenate([points[:0], *copies])), self._dtype)
+        self._place(points, self._ghosts.deliver(np.concatenate([points[:0], *copies])))
+
+    def _place(self, own: Array, ghosts: Array) -> None:
+        self._tiles = Tiles(own, ghosts, self._dtype)
         self._forces = aligned_zeros(self._tiles.offsets.shape, self._dtype)
         self._velocities = aligned_zeros((self._tiles.own_count, 3, WIDTH), self._dtype)
 
@@ -81,9 +84,21 @@ class PairSum:
 
     def apply(self, forces: Array) -> Array:
         """The velocities (n, 3) of this rank's points."""
+        return self._sum(forces, self._ghosts.send(forces))
+
+    def probe(self, targets: Array, sources: Array, forces: Array) -> Array:
+        """The velocities of force-free particles at the targets (n, 3), on this rank alone, in an unbounded fluid."""
+        velocities = []
+        # The targets also meet each other, to no effect, so they go a few at a time.
+        for batch in np.array_split(targets, 1 + 8 * len(targets) // max(len(sources), 8000)):
+            self._place(batch, sources)
+            velocities.append(self._sum(np.zeros(batch.shape), forces))
+        return np.concatenate(velocities)
+
+    def _sum(self, forces: Array, ghost_forces: Array) -> Array:
         tiles = self._tiles
         fill_lanes(self._forces, tiles.slots, forces)
-        fill_lanes(self._forces, tiles.slots[len(forces) :], self._ghosts.send(forces))
+        fill_lanes(self._forces, tiles.slots[len(forces) :], ghost_forces)
         geometry = (tiles.offsets, tiles.spheres, tiles.group_spheres)
         self._team.threads.split(
             tiles.own_count,

@@ -36,14 +36,18 @@ class Plan:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Plan":
-        return cls(**record | {"block": tuple(record["block"]), "padded": tuple(record["padded"])})
+        fields: dict[str, Any] = {
+            key: tuple(value) if isinstance(value, list) else value for key, value in record.items()
+        }
+        return cls(**fields)
 
 
 def accuracy_settings(tolerance: float) -> tuple[float, float, int]:
     """Σ/h, R_c/Σ and the window's support.
 
     The kernel's spectrum falls as exp(−Σ²k²), the near field as exp(−r²/4Σ²) and the window's aliasing as exp(−2.2 w).
-    The constants are fitted so that random and uniform forces, on shells and in clouds, meet the tolerance with room to spare.
+    The constants are fitted so that random and uniform forces, on shells and in clouds, meet the tolerance with room to
+    spare.
     """
     digits = np.log(1 / tolerance)
     return float(np.sqrt(1.22 * digits - 0.3) / np.pi), float(2 * np.sqrt(digits)), int(np.ceil(digits / 2.15 + 1.2))
@@ -61,17 +65,18 @@ def choose_plan(points: Array, extent: Array, radius: float, tolerance: float, b
     probes = points[:: len(points) // 200 + 1]
     # A whole tile of targets meets every source that is within the cut-off of any of them.
     tile_radius = float(np.median(tree.query(probes, [min(WIDTH // 2, len(points))])[0]))
+    # The error estimates assume that a box holds many of the kernel's modes.
+    coarsest = np.inf if box is None else box / (2 * cutoff_ratio * width_ratio)
     best, best_cost = None, np.inf
     for size in (size for size in _FAST_SIZES if size // 2 > support + 1):
         # Finer than this, the grid would resolve the particles themselves.
-        spacing = max(extent.max() / (size // 2 - support) * (1 + 1e-9), sigma / width_ratio)
+        spacing = max(min(extent.max() / (size // 2 - support) * (1 + 1e-9), coarsest), sigma / width_ratio)
         block = [int(length / spacing) + support + 1 for length in extent]
         padded = [next(fast for fast in _FAST_SIZES if fast >= 2 * nodes) for nodes in block]
         if best and NODE_COST * np.prod(padded) > best_cost:
             break
         cutoff = cutoff_ratio * width_ratio * spacing
-        images = 1 if box is None else max(2 * cutoff / box, 1) ** 3 * (27 if 2 * cutoff > box else 1)
-        neighbours = tree.query_ball_point(probes, cutoff + tile_radius, return_length=True).mean() * images
+        neighbours = tree.query_ball_point(probes, cutoff + tile_radius, return_length=True).mean()
         cost = NODE_COST * np.prod(padded) + PAIR_COST * len(points) * neighbours
         if cost < best_cost:
             lengths = {"spacing": float(spacing), "width": float(width_ratio * spacing), "cutoff": float(cutoff)}

@@ -17,7 +17,6 @@ from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.stopwatch import Stopwatch
 
 _CILIA_A_THREAD = 100  # with fewer, waking a thread costs more than it saves
-_SINGLE_PRECISION_EXTENT = 5000  # in a: beyond it, float32 positions blur close pairs
 
 
 class ImagesEngine:
@@ -27,7 +26,7 @@ class ImagesEngine:
     that the order of additions stays the same. A rough product takes all distant pairs at one node a cilium.
     """
 
-    rough_error = 0.015
+    rough_error = 0.01
 
     def __init__(self, partition: Partition, settings: dict[str, Any], clock: Stopwatch) -> None:
         ciliate, team = partition.ciliate, partition.team
@@ -38,8 +37,7 @@ class ImagesEngine:
         self.settings = settings or {"parts": team.on_root(lambda: parts)}
         parts = self.settings["parts"]
 
-        compact = np.abs(ciliate.anchors).max(initial=0) < _SINGLE_PRECISION_EXTENT * self._a
-        dtype = working_type(ciliate.job.flow.tolerance) if compact else np.float64
+        dtype = working_type(ciliate.job.flow.tolerance, 2 * np.abs(ciliate.anchors).max(initial=0) / self._a)
         self.blocks = CiliumBlocks(
             ciliate.frames[partition.cilia], ciliate.segments, self._a, self._radius, dtype, team.threads
         )

@@ -1,8 +1,8 @@
 """Cilia compressed onto a few nodes each, for their interactions with other cilia.
 
-The Green's function vanishes on the surface, so G/height is smooth along a cilium, and is what we interpolate. A level of
-p nodes replaces the forces fₙ by F_k = Σₙ ℓ_k(sₙ) (hₙ/h_k) fₙ, where ℓ_k are Lagrange polynomials and h heights. Velocities
-return through the transpose, so the compressed mobility stays symmetric.
+The Green's function vanishes on the surface, so G/height is smooth along a cilium, and is what we interpolate. A level
+of p nodes replaces the forces fₙ by F_k = Σₙ ℓ_k(sₙ) (hₙ/h_k) fₙ, where ℓ_k are Lagrange polynomials and h heights.
+Velocities return through the transpose, so the compressed mobility stays symmetric.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from hpccilia.native.lanes import WIDTH, converted, larger, load, reciprocal, rs
 FIELDS = 7  # of a node: x, y, z, height, and the unit normal
 
 # The gap between two cilia, in L, beyond which p nodes are enough is scale · (10⁻⁴/tolerance)^exponent.
-_GAPS = {1: (25.0, 0.6), 2: (7.0, 0.55), 3: (2.4, 0.45), 4: (1.1, 0.4), 6: (0.45, 0.4), 9: (0.2, 0.4)}
+_GAPS = {1: (25.0, 0.55), 2: (6.5, 0.5), 3: (2.8, 0.4), 4: (1.5, 0.33), 6: (0.7, 0.33), 9: (0.36, 0.33)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def compress(forces: Array, lagrange: Array, nodes: Array, node_forces: Array) -
 
 @kernel
 def expand(node_velocities: Array, lagrange: Array, nodes: Array, velocities: Array) -> None:
-    """The transpose of `compress`, summed over the first axis of `node_velocities` and divided by 8π, which it clears."""
+    """The transpose of `compress` over 8π. It sums `node_velocities` over its first axis, and then clears it."""
     segments = lagrange.shape[1]
     finest = len(lagrange) - segments
     work = np.empty((len(lagrange), 3, WIDTH), nodes.dtype)

@@ -1,7 +1,7 @@
 """Which level of nodes serves each pair of cilia. It is chosen afresh for every shape, from the gap between the two.
 
-Each unordered pair appears once, in the row of its lower cilium. Distant partners are taken a tile of 16 at a time, at the
-level that the nearest of them needs. Close partners are listed one by one.
+Each unordered pair appears once, in the row of its lower cilium. Distant partners are taken a tile of 16 at a time, at
+the level that the nearest of them needs. Close partners are listed one by one.
 """
 
 import numpy as np
@@ -42,8 +42,8 @@ def pair_up(
 ) -> tuple[Array, Array]:
     """Sort the partners of the cilia `rows` by level.
 
-    tiles[r, tile_starts[r, level]:tile_starts[r, level + 1]] become the distant tiles of row r, each as tile · 2¹⁶ + the
-    bits of its lanes that count. Returns the close pairs (n, 2), and where each level's begin.
+    tiles[r, tile_starts[r, level]:tile_starts[r, level + 1]] become the distant tiles of row r, each as tile · 2¹⁶ +
+    the bits of its lanes that count. Returns the close pairs (n, 2), and where each level's begin.
     """
     count, segments = points.shape[:2]
     found = np.empty((len(spheres), 2), np.int64)

@@ -1,0 +1,3 @@
+from hpccilia.cli import main
+
+main()

@@ -1,0 +1,68 @@
+"""The paper's map G(φ₀, θ₀), which peaks at the pole round which a wave's fronts are rings."""
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+from scipy.optimize import minimize
+from scipy.spatial import cKDTree
+
+from hpccilia.arrays import Array
+from hpccilia.model.placement import directions, spherical_angles
+
+_RINGS, _RING_POINTS = 16, 24
+
+
+def axes_about(poles: Array) -> Array:
+    """Right-handed axes (..., 3, 3), one a row, whose last is the pole.
+
+    They are the body's own for the anterior pole.
+    """
+    polar, azimuth = spherical_angles(poles)
+    first = directions(polar + np.pi / 2, azimuth)
+    return np.stack([first, np.cross(poles, first), poles], axis=-2)
+
+
+class PhaseField:
+    """exp(iψ₁), interpolated over the sphere, for snapshots `phases` (n, M) of cilia at unit vectors `points`.
+
+    It is zero far from any cilium, as outside a band.
+    """
+
+    def __init__(self, points: Array, phases: Array) -> None:
+        self._rows = int(3 * np.sqrt(len(points))) + 24
+        angles = np.arange(2 * self._rows + 1) * np.pi / self._rows
+        tree = cKDTree(points)
+        spacing = np.median(tree.query(points, [2])[0])
+        count = min(4, len(points))
+        distance, nearest = tree.query(directions(angles[: self._rows + 1, None], angles), list(range(1, count + 1)))
+        weights = np.exp((distance[..., :1] ** 2 - distance**2) / (0.5 * spacing**2))
+        values = (np.exp(1j * phases)[:, nearest] * weights).sum(axis=-1)
+        self._values = values / np.maximum(np.abs(values), 1e-12) * (distance[..., 0] < 2.5 * spacing)
+
+    def at(self, points: Array) -> Array:
+        """The field of each snapshot at unit vectors (..., 3): (n, ...)."""
+        polar, azimuth = spherical_angles(points)
+        index = np.stack([polar, azimuth % (2 * np.pi)]) * self._rows / np.pi
+        return np.array([map_coordinates(snapshot, index, order=1, mode="nearest") for snapshot in self._values])
+
+    def g(self, poles: Array) -> Array:
+        """G = ∫ r(θ̃) dθ̃, averaged over the snapshots, for unit vectors `poles` (k, 3). It is at most π.
+
+        r(θ̃) is the order parameter of the ring at angle θ̃ from the pole.
+        """
+        polar = (np.arange(_RINGS) + 0.5) * np.pi / _RINGS
+        rings = directions(polar[:, None], np.arange(_RING_POINTS) * 2 * np.pi / _RING_POINTS)
+        values = self.at(rings @ axes_about(poles)[:, None])
+        covered = np.abs(values).sum(axis=(2, 3))
+        return np.pi * (np.abs(values.sum(axis=3)).sum(axis=2) / np.maximum(covered, 1e-12)).mean(axis=0)
+
+    def best_axis(self) -> Array:
+        """The pole of greatest G. Its antipode has the same G."""
+        index = np.arange(200)
+        trials = directions(np.arccos(1 - index / len(index)), index * np.pi * (3 - np.sqrt(5)))
+        axes = axes_about(trials[self.g(trials).argmax()])
+
+        def pole(offset: Array) -> Array:
+            return np.append(offset, 1) @ axes / np.sqrt(1 + offset @ offset)
+
+        options = {"initial_simplex": [[0, 0], [0.1, 0], [0, 0.1]], "xatol": 2e-3}
+        return pole(minimize(lambda x: -self.g(pole(x)[None])[0], [0, 0], method="Nelder-Mead", options=options).x)

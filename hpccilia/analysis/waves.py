@@ -1,0 +1,119 @@
+"""The kind of wave that a field of phases is. docs/analysis.md states the rule.
+
+A wave travels the way in which its phase falls.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from hpccilia.analysis.order import local_gradients, order_parameter, wrapped
+from hpccilia.analysis.origin import PhaseField
+from hpccilia.arrays import Array
+from hpccilia.model.placement import spherical_angles
+
+STATES = ("synchronous", "symplectic", "quasi-symplectic", "antiplectic", "diaplectic", "disordered")
+_LOCAL_COHERENCE = 0.6
+_RING_COHERENCE = 0.6
+_NEAR_POLE = np.radians(30)
+_FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
+_FEWEST_FOR_A_WAVE = 8
+
+
+@dataclass(frozen=True)
+class Wave:
+    """`direction` is polar or azimuthal; `handedness` dexioplectic or laeoplectic; `origin` is (θ, φ) in radians."""
+
+    state: str
+    wavelength: float | None = None
+    direction: str | None = None
+    wavenumber: int | None = None
+    handedness: str | None = None
+    origin: tuple[float, float] | None = None
+
+
+def _handedness(stroke_to_the_right: bool) -> str:
+    """Knight-Jones's names, for the side that the stroke is on as seen along the wave's travel."""
+    return "dexioplectic" if stroke_to_the_right else "laeoplectic"
+
+
+def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
+    """The wave in `phases` (M,), each cilium's mean over a period.
+
+    `snapshots` (n, M) of that period give the origin.
+    """
+    if len(anchors) < _FEWEST_FOR_A_WAVE:
+        return Wave("synchronous" if order_parameter(phases) > 0.99 else "disordered")
+    if local_gradients(anchors, phases)[1] < _LOCAL_COHERENCE:
+        return Wave("disordered")
+    radius = float(np.linalg.norm(anchors[0]))
+    points = anchors / radius
+    polar, azimuth = spherical_angles(points)
+    windings = sorted(range(-int(np.sqrt(len(points)) / 2), int(np.sqrt(len(points)) / 2) + 1), key=abs)
+    winding_fits = [_ring_coherence(polar, phases + winding * azimuth) for winding in windings]
+    winding = windings[int(np.argmax(winding_fits))]
+
+    origin = PhaseField(points, snapshots).best_axis()
+    angle = np.arccos(np.clip(points @ origin, -1, 1))
+    ring_fit = _ring_coherence(angle, phases)
+    if max(ring_fit, *winding_fits) < _RING_COHERENCE:
+        return Wave("disordered")
+    # A tie goes to the winding: round a thin band, rings about a sideways pole fit an azimuthal wave nearly as well.
+    if winding and max(winding_fits) > ring_fit - 0.05:
+        return Wave(
+            "diaplectic", 2 * np.pi * radius / abs(winding), "azimuthal", abs(winding), _handedness(winding > 0)
+        )
+    fall = _rate_of_fall(angle, phases)
+    if abs(fall) * np.ptp(angle) < _FLAT_SPHERE:
+        return Wave("synchronous")
+    theta, phi = map(float, spherical_angles(np.sign(fall) * origin))
+    state = "symplectic" if theta < _NEAR_POLE else "antiplectic" if theta > np.pi - _NEAR_POLE else "quasi-symplectic"
+    return Wave(state, 2 * np.pi * radius / abs(fall), "polar", origin=(theta, phi))
+
+
+def _ring_coherence(angle: Array, phases: Array) -> float:
+    """The mean order parameter of rings about one cilium's spacing wide."""
+    ring = (angle / np.pi * max(0.9 * np.sqrt(len(angle)), 4)).astype(int)
+    return float(np.hypot(np.bincount(ring, np.cos(phases)), np.bincount(ring, np.sin(phases))).sum() / len(angle))
+
+
+def _rate_of_fall(angle: Array, phases: Array) -> float:
+    """The κ for which ψ₁ + κ·angle is most nearly uniform. It needs no unwrapping, so defects do not disturb it."""
+    trials = np.arange(-0.6, 0.6, 0.2 / np.sqrt(len(angle))) * np.sqrt(len(angle))
+    best = trials[order_parameter(phases + np.outer(trials, angle)).argmax()]
+    bounds = (best - 0.2, best + 0.2)
+    return float(minimize_scalar(lambda rate: -order_parameter(phases + rate * angle), bounds=bounds).x)
+
+
+def wall_wave(anchors: Array, phases: Array, stroke: Array) -> Wave:
+    """The wave in `phases` (M,) on a wall, from the median gradient.
+
+    `stroke` (3,) is the effective stroke's direction.
+    """
+    if len(anchors) < 2:
+        return Wave("synchronous")
+    gradients, coherence = local_gradients(anchors, phases)
+    if coherence < _LOCAL_COHERENCE:
+        return Wave("disordered")
+    travel = -np.median(gradients, axis=0)
+    if np.ptp(anchors @ travel) < _FLAT_WALL:
+        return Wave("synchronous" if order_parameter(phases) > 0.95 else "disordered")
+    wavelength = float(2 * np.pi / np.linalg.norm(travel))
+    along, across = travel @ stroke, np.cross(stroke, travel)[2]
+    if abs(across) > abs(along):
+        return Wave("diaplectic", wavelength, handedness=_handedness(across > 0))
+    return Wave("symplectic" if along > 0 else "antiplectic", wavelength)
+
+
+def row_profile(anchors: Array, phases: Array) -> tuple[Array, Array, Array] | None:
+    """For cilia in one line: distances along it, phases from the first, and the gradients between (M − 1,)."""
+    if len(anchors) < 2:
+        return None
+    _, spread, axes = np.linalg.svd(anchors - anchors.mean(axis=0), full_matrices=False)
+    if spread[1] > 1e-6 * spread[0]:
+        return None
+    distance = anchors @ (axes[0] * np.sign(axes[0, np.abs(axes[0]).argmax()]))
+    order = np.argsort(distance)
+    steps = wrapped(np.diff(phases[order]))
+    return distance[order] - distance.min(), np.append(0, np.cumsum(steps)), steps / np.diff(distance[order])

@@ -1,0 +1,60 @@
+"""The functions that `hpccilia` exports. docs/python.md describes the public surface."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from hpccilia.dynamics.system import Solution, System
+from hpccilia.engines.points import PointMobility, as_points
+from hpccilia.errors import InputError
+from hpccilia.job.schema import Job
+from hpccilia.parallel.team import world
+from hpccilia.results.run import Run
+from hpccilia.simulation.loop import simulate
+from hpccilia.simulation.preparation import new_setup
+from hpccilia.simulation.stopping import StopRequest
+from hpccilia.stopwatch import Stopwatch
+
+
+def _checked(job: Job) -> Job:
+    if not isinstance(job, Job):
+        raise InputError(f"expected a job from hpccilia.load_job, not {type(job).__name__}")
+    return job
+
+
+def solve(job: Job) -> Solution:
+    """The motion at the job's starting state. Under MPI it is collective, and every rank gets the whole answer."""
+    team = world()
+    with team.working():
+        setup = new_setup(_checked(job), team)
+        with contextlib.closing(System(setup.ciliate, team, Stopwatch())) as system:
+            return system.solve(setup.start)
+
+
+def run(job: Job, directory: str | os.PathLike[str], *, walltime: float | None = None) -> Run:
+    """Run, resume or extend the job in the directory. Under MPI it is collective.
+
+    It checkpoints and returns early on USR1 or TERM, or before `walltime` seconds pass; `finished` is then False.
+    On Ctrl-C it checkpoints, and then raises KeyboardInterrupt.
+    """
+    with StopRequest(walltime).listening() as stop:
+        simulate(_checked(job), Path(directory), world(), stop)
+    if stop.signal_name == "SIGINT":
+        raise KeyboardInterrupt
+    return Run(directory)
+
+
+def mobility(
+    points: ArrayLike, radius: float, engine: str = "fcm", box: float | None = None, tolerance: float = 1e-4
+) -> LinearOperator:
+    """The FCM mobility of particles of this radius at points (n, 3), with η = 1: velocities = M @ forces.ravel().
+
+    `engine` is "fcm" or "pairwise", and `box` the side of a periodic cube, or None for an unbounded fluid.
+    Under MPI, making and applying it are collective, with whole arrays on each rank.
+    """
+    team = world()
+    with team.working():
+        return PointMobility(team, as_points(points), radius, engine, box, tolerance)

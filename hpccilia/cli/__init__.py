@@ -1,0 +1,50 @@
+"""The command line. Commands import the numerical code only when they run, so that --help is quick."""
+
+import logging
+import os
+import sys
+
+import click
+
+import hpccilia
+from hpccilia.cli import running
+from hpccilia.errors import HpcciliaError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(hpccilia.__version__)
+def commands() -> None:
+    """Simulate metachronal waves on a model ciliate.
+
+    Exit codes: 0 finished, 2 bad input, 75 stopped cleanly before the end, 1 anything else.
+    """
+
+
+for _command in (running.run, running.doctor, running.example):
+    commands.add_command(_command)
+
+
+class _Lines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+
+
+def main() -> None:
+    # Left alone, the BLAS would start a thread for every core in every rank.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Lines())
+    log = logging.getLogger("hpccilia")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        commands(prog_name="hpccilia")
+    except HpcciliaError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        click.echo("error: out of memory; ask for more, or run a smaller job", err=True)
+        sys.exit(1)

@@ -1,0 +1,29 @@
+"""Options and output that several commands share."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+STOPPED = 75  # EX_TEMPFAIL: run it again
+
+PATH = click.Path(path_type=Path)
+job_argument = click.argument("job_file", metavar="JOB", type=PATH)
+directory_argument = click.argument("directory", metavar="DIR", type=PATH)
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a job key. Repeatable."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
+
+
+def print_json(content: Any) -> None:
+    click.echo(json.dumps(content, indent=1, allow_nan=False))
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    rows = [[" ".join(cell.split()) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    for row in rows:
+        click.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())

@@ -1,0 +1,88 @@
+"""`run`, `doctor` and `example`."""
+
+import logging
+import sys
+from pathlib import Path
+
+import click
+
+from hpccilia.cli.common import PATH, STOPPED, job_argument, print_table, set_option
+from hpccilia.errors import HpcciliaError, InputError
+from hpccilia.shipped import example_jobs
+from hpccilia.simulation.stopping import StopRequest
+
+log = logging.getLogger("hpccilia")
+
+
+@click.command()
+@job_argument
+@click.option("-o", "--output", "directory", required=True, type=PATH, metavar="DIR", help="The run directory.")
+@set_option
+@click.option("--walltime", metavar="12:00:00", help="Checkpoint and stop before this much time has passed.")
+def run(job_file: Path, directory: Path, settings: tuple[str, ...], walltime: str | None) -> None:
+    """Run a job, alone or under mpirun or srun.
+
+    Run it again and it resumes; raise time.periods and it extends.
+    """
+    with StopRequest().listening() as stop:
+        from hpccilia.parallel.team import world
+
+        team = world()
+        try:
+            from hpccilia.job.load import load_job, parse_overrides
+            from hpccilia.job.values import parse_duration
+
+            try:
+                stop.limit_to(parse_duration(walltime) if walltime else None)
+            except ValueError as error:
+                raise InputError(f"--walltime: {error}") from None
+            job = team.on_root(lambda: load_job(job_file, parse_overrides(settings)))
+            if job.sweep and team.rank == 0:
+                log.warning("`run` ignores the job's sweep, and runs its base values; `hpccilia sweep` runs them all")
+
+            from hpccilia.simulation.loop import simulate
+
+            finished = simulate(job, directory, team, stop)
+        except HpcciliaError as error:
+            if team.rank:
+                sys.exit(error.exit_code)  # rank 0 gives the message
+            raise
+    if finished and team.rank == 0:
+        from hpccilia.results.run import Run
+        from hpccilia.results.summary import summary_rows
+
+        print_table(summary_rows(Run(directory).summary()))
+    sys.exit(0 if finished else STOPPED)
+
+
+@click.command()
+def doctor() -> None:
+    """Check the installation and the MPI stack.
+
+    Run it under your launcher too, as in `srun -n 2 hpccilia doctor`.
+    """
+    from hpccilia.parallel.doctor import examine
+    from hpccilia.parallel.launcher import is_first_task
+
+    findings = examine()
+    if is_first_task():
+        for finding in findings:
+            click.echo(f"{finding.verdict:<6}{finding.subject}: {finding.detail}")
+            if finding.cure:
+                click.echo(f"      cure: {finding.cure}")
+    sys.exit(any(finding.verdict == "FAIL" for finding in findings))
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option("-o", "--output", "target", type=PATH, metavar="PATH", help="A file or directory; '-' prints the job.")
+def example(name: str | None, target: Path | None) -> None:
+    """Write out a shipped job, as NAME.yaml. With no NAME, list them."""
+    from hpccilia.shipped import write_example
+
+    if name is None:
+        print_table(
+            [(name, path.read_text("utf-8").partition("\n")[0].lstrip("# ")) for name, path in example_jobs().items()]
+        )
+    else:
+        write_example(name, target)

@@ -1,0 +1,65 @@
+"""The flow that forces on the segments drive beside a no-slip surface at rest."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.model.greens import sphere_point, wall_point
+from hpccilia.native.jit import kernel
+from hpccilia.native.lanes import WIDTH, larger, load, rsqrt, splat, store, tile_count
+from hpccilia.native.threads import Threads
+
+
+def probe_images(targets: Array, sources: Array, forces: Array, radius: float, a: float, threads: Threads) -> Array:
+    """Σ G(x, X) f at the targets (n, 3), for point forces, so that it is exactly zero on and inside the surface.
+
+    The Stokeslet is held at its value at distance a inside a segment. A radius of 0 means the wall.
+    """
+    lanes = (
+        np.resize(_lifted(targets, radius, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
+    )
+    lifted, velocities = _lifted(sources, radius, a), np.empty((len(lanes), 3, WIDTH))
+    threads.split(len(lanes), lambda start, stop: _probe(lanes, lifted, forces, radius, a, velocities, start, stop))
+    return velocities.transpose(0, 2, 1).reshape(-1, 3)[: len(targets)]
+
+
+def _lifted(points: Array, radius: float, lowest: float) -> Array:
+    """Position, height and normal (n, 7), after raising each point to the lowest height allowed."""
+    normal, height = np.broadcast_to([0.0, 0.0, 1.0], points.shape), points[:, 2]
+    if radius:
+        distance = np.linalg.norm(points, axis=1, keepdims=True)
+        normal, height = np.where(distance > 0, points / np.maximum(distance, 1e-300), normal), distance[:, 0] - radius
+    lift = np.maximum(lowest - height, 0)
+    return np.column_stack([points + lift[:, None] * normal, height + lift, normal])
+
+
+@kernel
+def _probe(
+    targets: Array, sources: Array, forces: Array, radius: float, a: float, velocities: Array, start: int, stop: int
+) -> None:
+    for tile in range(start, stop):
+        height = load(targets, (tile, 3, 0))
+        ux = uy = uz = splat(targets, 0.0)
+        for j in range(len(sources)):
+            sx, sy = load(targets, (tile, 0, 0)) - sources[j, 0], load(targets, (tile, 1, 0)) - sources[j, 1]
+            sz = load(targets, (tile, 2, 0)) - sources[j, 2]
+            nx, ny, nz, fx, fy, fz = (
+                sources[j, 4],
+                sources[j, 5],
+                sources[j, 6],
+                forces[j, 0],
+                forces[j, 1],
+                forces[j, 2],
+            )
+            distance2, source_height = sx * sx + sy * sy + sz * sz, splat(targets, sources[j, 3])
+            if radius > 0:
+                c0, ss, sn, ns, nn = sphere_point(distance2, sx * nx + sy * ny + sz * nz, height, source_height, radius)
+            else:
+                c0, ss, sn, ns, nn = wall_point(distance2, height, source_height)
+            inverse = rsqrt(larger(distance2, a * a))
+            sf, nf = sx * fx + sy * fy + sz * fz, nx * fx + ny * fy + nz * fz
+            c0, along_s, along_n = c0 + inverse, (ss + inverse * inverse * inverse) * sf + sn * nf, ns * sf + nn * nf
+            ux += c0 * fx + along_s * sx + along_n * nx
+            uy += c0 * fy + along_s * sy + along_n * ny
+            uz += c0 * fz + along_s * sz + along_n * nz
+        for axis, value in enumerate((ux, uy, uz)):
+            store(velocities, (tile, axis, 0), value * (0.125 / np.pi))

@@ -1,0 +1,76 @@
+"""The FCM mobility of any set of points, as a SciPy operator."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from hpccilia.arrays import Array
+from hpccilia.engines.fcm.fast import FastFcm
+from hpccilia.engines.fcm.pairs import PairSum
+from hpccilia.engines.fcm.plan import choose_plan
+from hpccilia.engines.fcm.tiles import compact_order
+from hpccilia.errors import InputError
+from hpccilia.parallel.team import Team
+from hpccilia.stopwatch import Stopwatch
+
+
+def as_points(points: ArrayLike) -> Array:
+    """A user's points as a new (n, 3) array, from that shape or a flat one."""
+    try:
+        array = np.array(points, float, order="C")
+    except (TypeError, ValueError):
+        raise InputError("points must be an array of numbers, of shape (n, 3)") from None
+    if array.size == 0 or array.size % 3 or (array.ndim > 1 and array.shape[-1] != 3):
+        raise InputError(f"points must have shape (n, 3) with n ≥ 1, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError("points must be finite")
+    return array.reshape(-1, 3)
+
+
+class PointMobility(LinearOperator):
+    """Velocities from forces, (3n, 3n), with η = 1. Every rank passes and gets whole arrays."""
+
+    def __init__(
+        self, team: Team, points: Array, radius: float, engine: str, box: float | None, tolerance: float
+    ) -> None:
+        super().__init__(np.float64, (points.size, points.size))
+        if engine not in ("fcm", "pairwise"):
+            raise InputError(f"engine must be 'fcm' or 'pairwise', not {engine!r}")
+        if not 0 < radius < np.inf:
+            raise InputError(f"radius must be positive and finite, not {radius}")
+        if not 1e-12 <= tolerance <= 1e-2:
+            raise InputError(f"tolerance must be from 1e-12 to 1e-2, not {tolerance}")
+        if box is not None and engine == "pairwise":
+            raise InputError("the pairwise engine is unbounded only; pass box=None")
+        if box is not None and not 2 * radius < box < np.inf:
+            raise InputError(f"box must be finite and wider than a particle, not {box}")
+        points = _gathered(points, box) if box else points
+        self._team, self._order = team, compact_order(points)
+        self._mine = self._order[team.share(len(points))]
+        self._sum: FastFcm | PairSum
+        if engine == "pairwise":
+            self._sum = PairSum(team, radius)
+        else:
+            plan = choose_plan(points, np.ptp(points, axis=0), radius, tolerance, box)
+            self._sum = FastFcm(team, plan, points.min(axis=0), radius, tolerance, box, Stopwatch())
+        self._sum.move(points[self._mine])
+
+    def _matvec(self, forces: Array) -> Array:
+        if np.iscomplexobj(forces):
+            return self._matvec(forces.real) + 1j * self._matvec(forces.imag)
+        forces = np.asarray(forces, float).reshape(-1, 3)
+        velocities = np.empty(forces.shape)
+        with self._team.working():
+            velocities[self._order] = self._team.join(self._sum.apply(forces[self._mine]), len(forces))
+        return velocities.ravel()
+
+    def _adjoint(self) -> "PointMobility":
+        return self
+
+
+def _gathered(points: Array, box: float) -> Array:
+    """The periodic images of the points that lie closest together: each axis is cut at its widest gap."""
+    points = points % box
+    ordered = np.sort(points, axis=0)
+    after_gap = np.diff(ordered, axis=0, prepend=ordered[-1:] - box).argmax(axis=0)
+    return np.where(points < ordered[after_gap, np.arange(3)], points + box, points)

@@ -1,0 +1,1 @@
+"""A stored run, and what can be measured from it."""

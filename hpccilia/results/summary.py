@@ -1,0 +1,132 @@
+"""The numbers that describe how a run ended."""
+
+from typing import Any
+
+import numpy as np
+
+from hpccilia.analysis.averages import RECENT, Window, efficiency, last_periods
+from hpccilia.analysis.order import order_parameter, phases_by_period, settling_time, wrapped
+from hpccilia.analysis.waves import Wave, row_profile, sphere_wave, wall_wave
+from hpccilia.arrays import Array
+from hpccilia.model.forcing import HARDENING_ANGLE
+from hpccilia.results.run import Run
+
+_SNAPSHOTS = 6
+
+# Each number's label and unit.
+QUANTITIES = {
+    "time": ("time reached", "T"),
+    "period": ("emergent period", "T"),
+    "averaged_periods": ("whole periods averaged", ""),
+    "settled_at": ("settled at", "T"),
+    "order_parameter": ("order parameter ⟨r⟩", ""),
+    "wavelength": ("wavelength", "L"),
+    "wavenumber": ("wave number", ""),
+    "origin_theta": ("origin θ", "rad"),
+    "origin_phi": ("origin φ", "rad"),
+    "speed": ("speed", "L/T"),
+    "angular_speed": ("angular speed", "rad/T"),
+    "dissipation": ("dissipation", "ηL³/T²"),
+    "efficiency": ("efficiency", ""),
+    "in_effective_stroke": ("cilia in effective stroke", ""),
+    "mean_psi2": ("mean ψ₂", "rad"),
+    "tipped": ("cilia tipping past 0.78 rad", ""),
+    "lag": ("pair lag", "rad"),
+    "phase_gradient": ("phase gradient", "rad/L"),
+    "antiplectic_fraction": ("antiplectic fraction", ""),
+    "lowest_height": ("lowest height", "L"),
+    "contacts": ("contacts with the surface", ""),
+}
+
+
+class Ending:
+    """The last stretch of a run: its frames, its averaging window, and the phases over its last period."""
+
+    def __init__(self, run: Run) -> None:
+        self.frames = slice(min(int(np.searchsorted(run.time, run.time[-1] - RECENT)), max(len(run.time) - 2, 0)), None)
+        self.time, self.psi1 = run.time[self.frames], run.read("psi1", self.frames)
+        self.window = last_periods(self.time, self.psi1)
+        self.last: Window = last_periods(self.time, self.psi1, most=1)
+        self.phases = self.last.mean(self.time, self.psi1)
+        times = np.linspace(self.last.start, self.last.end, _SNAPSHOTS + 1)[1:]
+        self.snapshots = self.psi1[np.abs(self.time - times[:, None]).argmin(axis=1)]
+
+    def mean(self, values: Array) -> float:
+        return float(self.window.mean(self.time, values))
+
+
+def wave_of(run: Run, ending: Ending) -> Wave:
+    ciliate = run._setup.ciliate
+    if ciliate.radius:
+        return sphere_wave(run.bases, ending.phases, ending.snapshots)
+    return wall_wave(run.bases, ending.phases, ciliate.frames[0, 0])
+
+
+def summarise(run: Run) -> dict[str, Any]:
+    """Every key is always there; one that does not apply is None."""
+    ending, radius = Ending(run), run._setup.ciliate.radius
+    summary: dict[str, Any] = dict.fromkeys(["state", "direction", "handedness", *QUANTITIES, "row_phases"])
+    summary |= {"time": float(run.time[-1]), "finished": run.finished}
+    summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
+    summary |= {
+        name: ending.mean(getattr(run, name)[ending.frames]) for name in ("speed", "angular_speed", "dissipation")
+    }
+    if radius and summary["dissipation"] > 0:
+        summary["efficiency"] = efficiency(radius, summary["speed"], summary["dissipation"])
+    if len(run.bases):
+        summary |= _coordination(run, ending) | _tipping(run, ending)
+        if not radius:
+            summary |= _along_row(run, ending)
+    return summary
+
+
+def _coordination(run: Run, ending: Ending) -> dict[str, Any]:
+    wave = vars(wave_of(run, ending)).copy()
+    wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
+    if wave["state"] != "disordered" and ending.window.periods and ending.window.period:
+        by_period = phases_by_period(run.time, run._trajectory.blocks("psi1"), ending.window.period)
+        wave["settled_at"] = settling_time(*by_period, run.bases)
+    return wave | {
+        "order_parameter": ending.mean(order_parameter(ending.psi1)),
+        "in_effective_stroke": ending.mean(run._count_in_stroke(ending.psi1)),
+    }
+
+
+def _tipping(run: Run, ending: Ending) -> dict[str, Any]:
+    psi2 = run.read("psi2", ending.frames)
+    return {
+        "mean_psi2": ending.mean(psi2.mean(axis=1)),
+        "tipped": int((np.abs(psi2[ending.time >= ending.window.start]).max(axis=0) > HARDENING_ANGLE).sum()),
+        "lowest_height": float(run.read("lowest_height", slice(-1, None))[0]),
+        "contacts": int(run.read("contacts", slice(-1, None))[0]),
+    }
+
+
+def _along_row(run: Run, ending: Ending) -> dict[str, Any]:
+    profile = row_profile(run.bases, ending.phases)
+    if profile is None:
+        return {}
+    _, phases, gradients = profile
+    return {
+        "lag": float(wrapped(ending.phases[1] - ending.phases[0])) if len(phases) == 2 else None,
+        "phase_gradient": float(np.median(gradients)),
+        "antiplectic_fraction": float(np.mean(gradients > 0)),
+        "row_phases": phases.tolist(),
+    }
+
+
+def show(value: Any) -> str:
+    """A summary's value as people read it."""
+    return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Labels and values, with units, of what applies."""
+    details = ", ".join(filter(None, (summary["direction"], summary["handedness"])))
+    rows = [("state", summary["state"] + (f" ({details})" if details else ""))] if summary["state"] else []
+    for key, (label, unit) in QUANTITIES.items():
+        if summary[key] is not None:
+            rows.append((label, f"{show(summary[key])} {unit}".strip()))
+        elif key == "settled_at" and summary["state"]:
+            rows.append((label, "not settled"))
+    return rows

@@ -1,0 +1,13 @@
+# The paper's ciliate, swimming freely in a periodic box.
+# Reproduces: one run of the paper's section on coordination: 639 cilia, 40961 blobs, H = 10.8 R.
+# Cost: about 100 s a period on two cores. With `--set flow.engine=images`, about 4 s.
+surface:
+  radius: 7.5 # the counts of cilia and blobs follow from it, at the paper's density
+  motion: free
+cilia:
+  stiffness: 0.005
+start:
+  phases: random
+  seed: 1
+time:
+  periods: 1000

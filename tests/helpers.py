@@ -1,0 +1,112 @@
+"""Small jobs, and ways to start the command."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import hpccilia
+from hpccilia.dynamics.system import System
+from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.start import starting_state
+from hpccilia.parallel.launcher import missing_stack
+from hpccilia.parallel.team import world
+from hpccilia.stopwatch import Stopwatch
+
+ROOT = Path(__file__).parents[1]
+SERIES = ("time", "psi1", "psi2", "position", "orientation", "velocity", "angular_velocity", "dissipation")
+TINY = {"surface.radius": 1.0, "surface.blobs": 301, "surface.placement": "spiral", "cilia.placement": "spiral"}
+TINY |= {"cilia.count": 7, "cilia.segments": 8, "cilia.tilt": 20}
+PAIR = {"surface.kind": "wall", "cilia.placement": "pair"}
+# Taken before MPI starts in this process: it adds variables that would confuse a child's MPI.
+ENVIRONMENT = os.environ | {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+needs_mpi = pytest.mark.skipif(bool(missing_stack()) or not shutil.which("mpirun"), reason="no MPI stack")
+
+
+def dotted(**keys):
+    """cilia_count=3 means cilia.count: 3."""
+    return {key.replace("_", ".", 1): value for key, value in keys.items()}
+
+
+def job(base=None, **keys):
+    return hpccilia.load_job(overrides=(base or {}) | dotted(**keys))
+
+
+def job_file(folder, base=None, sweep=None, name="job.yaml", **keys):
+    path = Path(folder) / name
+    path.write_text(
+        yaml.safe_dump((base or {}) | dotted(**keys) | ({"sweep": sweep} if sweep else {}), sort_keys=False)
+    )
+    return path
+
+
+def system_and_start(job):
+    ciliate = build_ciliate(job)
+    return System(ciliate, world(), Stopwatch()), starting_state(ciliate)
+
+
+def command(*arguments, ranks=0, module=("-m", "hpccilia")):
+    return [*(["mpirun", "-n", str(ranks)] if ranks else []), sys.executable, *module, *map(str, arguments)]
+
+
+def cli(*arguments, ranks=0, expect=0, env=None, module=("-m", "hpccilia"), **options):
+    done = subprocess.run(
+        command(*arguments, ranks=ranks, module=module),
+        capture_output=True,
+        text=True,
+        env=ENVIRONMENT | (env or {}),
+        timeout=400,
+        **options,
+    )
+    assert expect is None or done.returncode == expect, done.stdout + done.stderr
+    return done
+
+
+def start(*arguments, ranks=0, env=None, **options):
+    return subprocess.Popen(
+        command(*arguments, ranks=ranks),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=ENVIRONMENT | (env or {}),
+        **options,
+    )
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return result
+
+
+def relative_error(found, expected):
+    return np.linalg.norm(np.subtract(found, expected)) / np.linalg.norm(expected)
+
+
+def rates(solution):
+    return np.concatenate([solution.omega1, solution.omega2])
+
+
+def assert_same_run(first, second, tolerance=0.0):
+    """Bit for bit, unless a tolerance is given."""
+    first, second = (hpccilia.open_run(getattr(run, "directory", run)) for run in (first, second))
+    np.testing.assert_array_equal(first.time, second.time)
+    for name in SERIES:
+        expected = getattr(second, name)
+        limit = tolerance * max(np.abs(expected).max(initial=0), 1)
+        np.testing.assert_allclose(getattr(first, name), expected, rtol=0, atol=limit, err_msg=name)

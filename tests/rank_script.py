@@ -1,0 +1,47 @@
+"""Run under mpirun by test_ranks.py: `cases FILE` saves answers that must not depend on the rank count."""
+
+import sys
+
+import numpy as np
+from helpers import TINY, job, rates
+
+import hpccilia
+from hpccilia.dynamics.system import System
+from hpccilia.parallel.team import world
+
+
+def answers():
+    random = np.random.default_rng(0)
+    points, forces = random.random((501, 3)), random.normal(size=1503)
+    found = {
+        f"product {engine} {box} {tolerance}": hpccilia.mobility(points, 0.01, engine, box, tolerance) @ forces
+        for engine, box, tolerance in [
+            ("pairwise", None, 1e-8),
+            ("fcm", None, 1e-4),
+            ("fcm", 1.0, 1e-8),
+            ("fcm", 9.0, 1e-8),
+        ]
+    }
+    found["one point"] = hpccilia.mobility(points[:1], 0.01, box=1.0, tolerance=1e-8) @ forces[:3]
+    jobs = {
+        "fcm": job(TINY, flow_tolerance=1e-8),
+        "two cilia": job(TINY, flow_tolerance=1e-8, flow_engine="pairwise", cilia_count=2),
+        "no cilia": job(
+            TINY, flow_tolerance=1e-8, cilia_count=0, surface_force=[1, 0, 2], flow_preconditioner="diagonal"
+        ),
+        "images": job(TINY, flow_tolerance=1e-8, flow_engine="images", cilia_count=50, surface_radius=2),
+        "pair": job(surface_kind="wall", cilia_placement="pair", flow_tolerance=1e-8),
+    }
+    for name, case in jobs.items():
+        now = hpccilia.solve(case)
+        found[name] = np.concatenate([rates(now), now.velocity, now.angular_velocity, [now.dissipation / 100]])
+    return found
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "cases":
+        np.savez(f"{sys.argv[2]}-{world().rank}", threads=world().threads.count, **answers())
+    else:
+        if world().rank == 1:
+            System._solution = None  # so that this rank alone fails, in mid-solve
+        hpccilia.run(job(TINY), sys.argv[2])

@@ -1,0 +1,91 @@
+import types
+
+import numpy as np
+import pytest
+from helpers import PAIR, TINY, job
+from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
+
+import hpccilia
+from hpccilia.dynamics.schemes import choose_scheme, make_stepper
+from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.model.ciliate import State
+
+ORDERS = {"euler": 1, "ab2": 2, "bdf2": 2, "ab3": 3, "ab4": 4, "rk4": 4}
+IMAGES = TINY | {"flow.engine": "images"}
+
+
+def tumbling(state):
+    """A made-up motion whose axis of rotation keeps changing, so that rotations do not commute."""
+    turn = Rotation.from_quat(np.roll(state.orientation, -1))
+    phase = state.psi1[0]
+    return types.SimpleNamespace(
+        omega1=3 + np.sin(state.psi1 + state.psi2),
+        omega2=np.cos(state.psi1) - state.psi2,
+        velocity=turn.apply([0, 0, 1.0]),
+        angular_velocity=turn.apply([2 * np.cos(phase), 1.5, np.sin(phase)]),
+    )
+
+
+def exact_tumble(start):
+    def slope(_, y):
+        matrix = y[7:].reshape(3, 3)
+        motion = tumbling(State(y[:2], y[2:4], y[4:7], np.roll(Rotation.from_matrix(matrix).as_quat(), 1)))
+        turning = np.cross(motion.angular_velocity, matrix.T).T
+        return np.concatenate([motion.omega1, motion.omega2, motion.velocity, turning.ravel()])
+
+    first = np.concatenate([start.psi1, start.psi2, start.position, np.eye(3).ravel()])
+    return solve_ivp(slope, (0, 1), first, "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
+
+
+@pytest.mark.parametrize("scheme", ORDERS)
+def test_each_scheme_has_its_order_in_phase_position_and_rotation(scheme):
+    start = State.at_origin(np.array([0.1, 2.0]), np.array([0.2, -0.1]))
+    exact, errors = exact_tumble(start), []
+    for steps in (80, 160):
+        stepper = make_stepper(scheme, tumbling, build_ciliate(job(PAIR, flow_tolerance=1e-11)))
+        state, motion = start, tumbling(start)
+        for _ in range(steps):
+            state, motion = stepper.step(state, motion, 1 / steps)
+        matrix = Rotation.from_quat(np.roll(state.orientation, -1)).as_matrix()
+        differences = np.concatenate([state.psi1, state.psi2, state.position, matrix.ravel()]) - exact
+        errors.append([np.linalg.norm(part) for part in np.split(differences, [4, 7])])
+        assert np.linalg.norm(state.orientation) == pytest.approx(1, abs=1e-13)
+    assert np.log2(np.divide(*errors)) == pytest.approx(ORDERS[scheme], abs=0.25)
+
+
+def test_bdf2_has_second_order_on_a_swimmer(tmp_path):
+    def end(scheme, steps):
+        keys = {"time_scheme": scheme, "time_steps_per_period": steps, "time_periods": 0.2, "flow_tolerance": 1e-9}
+        run = hpccilia.run(job(IMAGES, **keys), tmp_path / f"{scheme}{steps}")
+        return run.psi1[-1], run.orientation[-1]
+
+    exact, coarse, fine = end("rk4", 400), end("bdf2", 400), end("bdf2", 800)
+    for part in range(2):
+        order = np.log2(np.linalg.norm(coarse[part] - exact[part]) / np.linalg.norm(fine[part] - exact[part]))
+        assert order == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize(("stiffness", "scheme"), [(0.005, "ab3"), (0.1, "ab3"), (1, "ab2"), (30, "bdf2")])
+def test_auto_keeps_the_phase_error_of_a_period_under_a_milliradian(tmp_path, stiffness, scheme):
+    keys = {"surface.radius": 2, "flow.engine": "images", "cilia.stiffness": stiffness, "time.periods": 1}
+    assert choose_scheme(build_ciliate(job(keys)))[0] == scheme
+    fine = {"time_scheme": "bdf2", "time_steps_per_period": 1200} if stiffness > 1 else {"time_scheme": "rk4"}
+    fine.setdefault("time_steps_per_period", 240)
+    found = hpccilia.run(job(keys), tmp_path / "auto").psi1[-1]
+    exact = hpccilia.run(job(keys, flow_tolerance=3e-5, **fine), tmp_path / "fine").psi1[-1]
+    assert np.sqrt(np.mean((found - exact) ** 2)) < 1e-3
+
+
+def test_auto_with_a_given_step_takes_a_scheme_that_is_stable_there():
+    assert choose_scheme(build_ciliate(job(PAIR, time_steps_per_period=300))) == ("ab3", 300)
+    assert choose_scheme(build_ciliate(job(PAIR, time_steps_per_period=300, cilia_stiffness=5))) == ("bdf2", 300)
+
+
+def test_an_unstable_step_warns_and_then_fails_by_name(tmp_path, caplog):
+    with pytest.raises(hpccilia.SolveError, match="at t = "):
+        hpccilia.run(
+            job(PAIR, cilia_stiffness=100, time_scheme="ab3", time_steps_per_period=60, time_periods=2), tmp_path
+        )
+    assert "too long for this spring" in caplog.text
+    assert np.isfinite(hpccilia.open_run(tmp_path).psi1).all()
