@@ -18,7 +18,7 @@ _LOCAL_COHERENCE = 0.6
 _RING_COHERENCE = 0.6
 _NEAR_POLE = np.radians(30)
 _FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
-_FEWEST_FOR_A_WAVE = 8
+FEWEST_FOR_A_WAVE = 8
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
 
     `snapshots` (n, M) of that period give the origin.
     """
-    if len(anchors) < _FEWEST_FOR_A_WAVE:
+    if len(anchors) < FEWEST_FOR_A_WAVE:
         return Wave("synchronous" if order_parameter(phases) > 0.99 else "disordered")
     if local_gradients(anchors, phases)[1] < _LOCAL_COHERENCE:
         return Wave("disordered")

@@ -7,7 +7,7 @@ import sys
 import click
 
 import hpccilia
-from hpccilia.cli import running
+from hpccilia.cli import campaigns, results, running
 from hpccilia.errors import HpcciliaError
 
 
@@ -20,8 +20,10 @@ def commands() -> None:
     """
 
 
-for _command in (running.run, running.doctor, running.example):
-    commands.add_command(_command)
+for _module in (running, campaigns, results):
+    for _command in vars(_module).values():
+        if isinstance(_command, click.Command):
+            commands.add_command(_command)
 
 
 class _Lines(logging.Formatter):

@@ -1,6 +1,7 @@
 """What a job will cost in memory, disk and time, estimated before any long work."""
 
 import contextlib
+import math
 import os
 import resource
 from dataclasses import dataclass
@@ -53,6 +54,11 @@ class Size:
         elif engine == "images":
             shared += self.cilia**2 / 4 + 3500 * self._precision * self.cilia * segments
         return ranks * (_PROCESS_BYTES + 50 * self.blobs + 250 * self.cilia * segments) + shared
+
+    def useful_ranks(self) -> int:
+        """The largest power of two at which the ranks still spend most of their time computing."""
+        share = self.cilia / 80 if self.job.flow.engine == "images" else self.points / 3000
+        return 2 ** int(math.log2(max(share, 1)))
 
     def disk(self) -> float:
         """Bytes of trajectory, set-up and checkpoints."""

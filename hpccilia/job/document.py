@@ -30,10 +30,10 @@ class Document:
         """'file, line n: key', or as much of it as is known."""
         if not key:
             return self.name
-        known = key
-        while known and known not in self.lines:
-            known = known.rpartition(".")[0] if known.count(".") > 1 else ""
-        return f"{self.name}, line {self.lines[known]}: {key}" if known else f"{self.name}: {key}"
+        # A swept key's line is in the sweep.
+        swept = [line for name, line in self.lines.items() if name.startswith("sweep.") and name.endswith("." + key)]
+        line = swept[0] if swept else self.lines.get(key) or (key.startswith("sizes.") and self.lines.get("sizes"))
+        return f"{self.name}, line {line}: {key}" if line else f"{self.name}: {key}"
 
 
 def read_document(path: Path) -> Document:

@@ -33,7 +33,7 @@ def job_from_document(
     lines = {key: line for key, line in document.lines.items() if key not in overrides}
     document = Document(document.name, document.content, lines)
     context = {"directory": directory, "files_must_exist": files_must_exist}
-    with _located(document):
+    with located_errors(document):
         values = _dotted_values(document.content) | dict(overrides)
         for key in values:
             check_key(key, KEYS)
@@ -99,18 +99,14 @@ def first_problem(error: ValidationError, depth: int) -> InputError:
 
 
 @contextlib.contextmanager
-def _located(document: Document) -> Iterator[None]:
+def located_errors(document: Document) -> Iterator[None]:
+    """Within this, an InputError that names a key gains the document's file and line."""
     try:
         yield
     except InputError as error:
         if error.key is None:
             raise
         raise InputError(f"{document.locate(error.key)}: {error}") from None
-
-
-def located_errors(job: Job) -> contextlib.AbstractContextManager[None]:
-    """Within this, an InputError that names a key gains the job's file and line."""
-    return _located(job._document)
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
+from hpccilia.errors import InputError
 from hpccilia.job.text import parse_number
 
 
@@ -29,7 +30,7 @@ def whole_number(value: Any) -> int:
     return int(number)
 
 
-def _degrees(value: Any) -> float:
+def degrees(value: Any) -> float:
     return _number(re.sub(r"\s*(°|º|deg(rees?)?)$", "", str(value).strip(), flags=re.IGNORECASE))
 
 
@@ -106,6 +107,13 @@ def count_or_path(most: int) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def plain_name(name: str) -> str:
+    """A case's name as read from a manifest. It becomes part of paths, so it must not lead anywhere else."""
+    if not re.fullmatch(r"[A-Za-z0-9][\w.,=+-]*", name):
+        raise InputError(f"{name!r} is not the name of a case")
+    return name
+
+
 def _box(value: Any) -> float | str:
     if _spelling(value) == "unbounded":
         return "unbounded"
@@ -114,13 +122,13 @@ def _box(value: Any) -> float | str:
     return _number(value)
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
 Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(whole_number)]
-Degrees = Annotated[float, BeforeValidator(_degrees)]
+Degrees = Annotated[float, BeforeValidator(degrees)]
 Duration = Annotated[str, BeforeValidator(_duration_text)]
 Box = Annotated[float | str, PlainValidator(_box)]
-Numbers = Annotated[tuple[Number, ...], BeforeValidator(_as_list)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]

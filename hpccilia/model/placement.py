@@ -3,13 +3,14 @@
 import itertools
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
 from hpccilia.arrays import Array
 from hpccilia.model.kmeans import spherical_kmeans
 
 
-def directions(polar: Array, azimuth: Array) -> Array:
+def directions(polar: ArrayLike, azimuth: ArrayLike) -> Array:
     """Unit vectors (..., 3) at the spherical angles θ and φ."""
     polar, azimuth = np.broadcast_arrays(polar, azimuth)
     return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], axis=-1)

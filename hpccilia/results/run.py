@@ -15,6 +15,7 @@ from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.job.schema import Job
 from hpccilia.model.ciliate import State
+from hpccilia.results.ending import Ending
 from hpccilia.storage.setup import read_setup
 from hpccilia.storage.trajectory import Trajectory
 
@@ -51,6 +52,7 @@ class Run:
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory)
         self._setup = read_setup(self.directory)
+        self._ciliate = self._setup.ciliate
         self._trajectory = Trajectory(self.directory)
         if len(self._trajectory) == 0:
             raise InputError(f"the run in {directory} has saved no state yet")
@@ -60,12 +62,12 @@ class Run:
 
     @property
     def job(self) -> Job:
-        return self._setup.ciliate.job
+        return self._ciliate.job
 
     @property
     def bases(self) -> Array:
         """(M, 3): the point of the surface under each cilium, in the body frame."""
-        return self._setup.ciliate.anchors
+        return self._ciliate.anchors
 
     @property
     def launches(self) -> list[dict[str, Any]]:
@@ -106,7 +108,7 @@ class Run:
         if self.job.cilia.beat == "fulford-blake":
             return (phase <= FULFORD_BLAKE_STROKE).sum(axis=1)
         table = np.linspace(0, 2 * np.pi, 721)
-        forward = self._setup.ciliate.beat.shape(np.linspace(0, 1, 20), table, dpsi=1)[..., 0].mean(axis=1)
+        forward = self._ciliate.beat.shape(np.linspace(0, 1, 20), table, dpsi=1)[..., 0].mean(axis=1)
         return (np.interp(phase, table, forward) > forward.max() / 2).sum(axis=1)
 
     def summary(self) -> dict[str, Any]:
@@ -130,12 +132,16 @@ class Run:
 
     def modes(self, time: float | None = None) -> Modes:
         """The squirming modes on r = R + 1.1 L, at the saved time nearest to `time`, or the last."""
-        ciliate = self._setup.ciliate
+        ciliate = self._ciliate
         if not ciliate.radius:
             raise InputError("squirming modes need a sphere; this run is on a wall")
         flow = self._flow(self._frame_at(time))
         radius = ciliate.radius + max(ENVELOPE, ciliate.envelope)
         return squirming_modes(lambda points: flow.on_body_axes(points) - flow.velocity, radius)
+
+    @cached_property
+    def _ending(self) -> Ending:
+        return Ending(self._ciliate, self.time, self._trajectory)
 
     def _frame_at(self, time: float | None) -> int:
         if time is None:
@@ -153,7 +159,7 @@ class Run:
     def _flow_solver(self) -> "FlowSolver":
         from hpccilia.dynamics.flow import FlowSolver
 
-        return FlowSolver(self._setup.ciliate, self._setup.choices["engine"])
+        return FlowSolver(self._ciliate, self._setup.choices["engine"])
 
     def _flow(self, frame: int) -> "Flow":
         return self._flow_solver.at(self._state(frame))

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from hpccilia.analysis.averages import RECENT, Window, efficiency, last_periods
+from hpccilia.analysis.averages import efficiency
 from hpccilia.analysis.order import order_parameter, phases_by_period, settling_time, wrapped
-from hpccilia.analysis.waves import Wave, row_profile, sphere_wave, wall_wave
-from hpccilia.arrays import Array
+from hpccilia.analysis.waves import row_profile
 from hpccilia.model.forcing import HARDENING_ANGLE
+from hpccilia.results.ending import Ending
 from hpccilia.results.run import Run
 
-_SNAPSHOTS = 6
-
+LABELS = ("state", "direction", "handedness")
 # Each number's label and unit.
 QUANTITIES = {
     "time": ("time reached", "T"),
@@ -39,33 +38,10 @@ QUANTITIES = {
 }
 
 
-class Ending:
-    """The last stretch of a run: its frames, its averaging window, and the phases over its last period."""
-
-    def __init__(self, run: Run) -> None:
-        self.frames = slice(min(int(np.searchsorted(run.time, run.time[-1] - RECENT)), max(len(run.time) - 2, 0)), None)
-        self.time, self.psi1 = run.time[self.frames], run.read("psi1", self.frames)
-        self.window = last_periods(self.time, self.psi1)
-        self.last: Window = last_periods(self.time, self.psi1, most=1)
-        self.phases = self.last.mean(self.time, self.psi1)
-        times = np.linspace(self.last.start, self.last.end, _SNAPSHOTS + 1)[1:]
-        self.snapshots = self.psi1[np.abs(self.time - times[:, None]).argmin(axis=1)]
-
-    def mean(self, values: Array) -> float:
-        return float(self.window.mean(self.time, values))
-
-
-def wave_of(run: Run, ending: Ending) -> Wave:
-    ciliate = run._setup.ciliate
-    if ciliate.radius:
-        return sphere_wave(run.bases, ending.phases, ending.snapshots)
-    return wall_wave(run.bases, ending.phases, ciliate.frames[0, 0])
-
-
 def summarise(run: Run) -> dict[str, Any]:
     """Every key is always there; one that does not apply is None."""
-    ending, radius = Ending(run), run._setup.ciliate.radius
-    summary: dict[str, Any] = dict.fromkeys(["state", "direction", "handedness", *QUANTITIES, "row_phases"])
+    ending, radius = run._ending, run._ciliate.radius
+    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished}
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
     summary |= {
@@ -81,7 +57,7 @@ def summarise(run: Run) -> dict[str, Any]:
 
 
 def _coordination(run: Run, ending: Ending) -> dict[str, Any]:
-    wave = vars(wave_of(run, ending)).copy()
+    wave = vars(ending.wave).copy()
     wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
     if wave["state"] != "disordered" and ending.window.periods and ending.window.period:
         by_period = phases_by_period(run.time, run._trajectory.blocks("psi1"), ending.window.period)

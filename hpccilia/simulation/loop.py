@@ -25,6 +25,7 @@ from hpccilia.storage.checkpoints import checkpoint_files, read_checkpoint, writ
 from hpccilia.storage.files import make_directory
 from hpccilia.storage.lock import DirectoryLock
 from hpccilia.storage.setup import Setup, write_setup
+from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory, TrajectoryWriter
 
 _SAME_TIME = 1e-9  # in T
@@ -61,7 +62,7 @@ def _locked(team: Team, directory: Path) -> Iterator[None]:
         yield
     finally:
         if lock:
-            lock.release()
+            lock.close()
 
 
 class _Launch:
@@ -81,6 +82,8 @@ class _Launch:
     def go(self, setup: Setup | None) -> bool:
         team = self._team
         if setup is None:
+            if self.progress:
+                write_status(self._directory, self.progress.status)
             setup = new_setup(self._job, team)
         elif team.on_root(self._already_finished):
             return True

@@ -21,14 +21,15 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.parallel.launcher import STACK
 from hpccilia.parallel.team import Team
 from hpccilia.storage.checkpoints import checkpoint_files
-from hpccilia.storage.setup import SETUP_FILE, Setup, differences, input_digests, read_setup
+from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE
+from hpccilia.storage.setup import Setup, differences, input_digests, read_setup
 
 log = logging.getLogger("hpccilia")
 
 
 def new_setup(job: Job, team: Team) -> Setup:
     """Place the cilia and blobs on rank 0, and hand them to all."""
-    with located_errors(job):
+    with located_errors(job._document):
         require_memory(team.on_root(lambda: Size.of(job)), team)
 
         def build() -> Setup:
@@ -45,7 +46,7 @@ def require_memory(size: Size, team: Team) -> None:
 
 def stored_setup(directory: Path, job: Job) -> Setup | None:
     """The directory's set-up with the job's free keys, or None if it holds no run yet."""
-    if (directory / "campaign.json").exists():
+    if (directory / MANIFEST_FILE).exists():
         raise InputError(f"{directory} holds a campaign; use 'hpccilia sweep', or choose another directory")
     if not (directory / SETUP_FILE).exists():
         if checkpoint_files(directory) or any(directory.glob("trajectory/frames-*")):

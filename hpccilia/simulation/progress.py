@@ -1,5 +1,6 @@
 """Progress of a run: a bar on a terminal, plain lines in a log, and status.json."""
 
+import dataclasses
 import logging
 import sys
 import time
@@ -10,7 +11,7 @@ from tqdm import tqdm
 from hpccilia.analysis.order import order_parameter
 from hpccilia.arrays import Array
 from hpccilia.job.values import format_duration
-from hpccilia.storage.status import Status, write_status
+from hpccilia.storage.status import Status, read_status, write_status
 
 _STATUS_SECONDS = 2.0
 _LONGEST_SILENCE = 300.0
@@ -24,7 +25,7 @@ class Progress:
         self._began = self._last_status = self._last_line = time.monotonic()
         self._first: tuple[float, float] | None = None
         self._bar: tqdm | None = None
-        self.status = Status("running", periods=periods)
+        self.status = dataclasses.replace(read_status(directory), state="running", periods=periods, error=None)
 
     def update(self, done: float, psi1: Array, force: bool = False) -> None:
         now = time.monotonic()

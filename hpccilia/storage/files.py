@@ -10,6 +10,7 @@ from typing import Any
 from hpccilia.errors import InputError, StorageError
 
 FORMAT_VERSION = 1
+SETUP_FILE, STATUS_FILE, MANIFEST_FILE = "run.h5", "status.json", "campaign.json"
 
 
 def partial_path(path: Path) -> Path:

@@ -94,7 +94,7 @@ class DirectoryLock:
             beat += 1
             self._write(beat)
 
-    def release(self) -> None:
+    def close(self) -> None:
         self._released.set()
         self._heart.join()
         with contextlib.suppress(OSError):

@@ -12,10 +12,9 @@ from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import Job, flatten
 from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate, State
-from hpccilia.storage.files import write_file
+from hpccilia.storage.files import SETUP_FILE, write_file
 from hpccilia.storage.hdf5 import hdf5_image, reading
 
-SETUP_FILE = "run.h5"
 # Keys that do not alter the trajectory, and so may change on resuming.
 FREE_KEYS = ("time.periods", "output.checkpoint_interval", "output.checkpoint_periods", "flow.max_iterations")
 

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hpccilia.errors import StorageError
-from hpccilia.storage.files import read_json, write_json
+from hpccilia.storage.files import SETUP_FILE, STATUS_FILE, read_json, write_json
 from hpccilia.storage.lock import is_live
-
-STATUS_FILE = "status.json"
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ def read_status(directory: Path) -> Status:
     try:
         status = Status(**read_json(directory / STATUS_FILE))
     except (StorageError, TypeError):
-        status = Status("interrupted" if (directory / "run.h5").exists() else "pending")
+        status = Status("interrupted" if (directory / SETUP_FILE).exists() else "pending")
     if live and status.state != "finished":
         return dataclasses.replace(status, state="running", error=None)
     if status.state == "running" and not is_live(directory):

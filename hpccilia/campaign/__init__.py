@@ -1,0 +1,1 @@
+"""Sweeps as campaigns: their manifest, their SLURM scripts, and running them here."""

@@ -1,0 +1,60 @@
+"""Running a campaign on this machine."""
+
+import dataclasses
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+
+from hpccilia.campaign.manifest import Campaign
+from hpccilia.parallel.launcher import usable_cores
+from hpccilia.simulation.stopping import StopRequest
+from hpccilia.storage.status import write_status
+
+log = logging.getLogger("hpccilia")
+
+
+def run_locally(campaign: Campaign, names: list[str], at_a_time: int) -> list[str]:
+    """Run the unfinished cases, each in a process of its own, and return every case's state.
+
+    A signal stops them cleanly.
+    """
+    waiting = [name for name in names if campaign.status(name).state not in ("finished", "running")]
+    threads = max(len(usable_cores()) // max(min(at_a_time, len(waiting)), 1), 1)
+    running: dict[str, subprocess.Popen[bytes]] = {}
+    with StopRequest().listening() as stop:
+        while running or waiting:
+            if stop.signal_name:
+                waiting, stop.signal_name = [], None
+                for process in running.values():
+                    process.send_signal(signal.SIGUSR1)
+            while waiting and len(running) < at_a_time:
+                name = waiting.pop(0)
+                running[name] = _start(campaign, name, threads)
+            time.sleep(0.05)
+            for name in [name for name, process in running.items() if process.poll() is not None]:
+                _note_end(campaign, name, running.pop(name).returncode)
+    return [campaign.status(name).state for name in names]
+
+
+def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[bytes]:
+    paths = (campaign.job_path(name).absolute(), "-o", campaign.run_directory(name).absolute())
+    with open(campaign.log_path(name), "ab") as output:
+        return subprocess.Popen(
+            [sys.executable, "-m", "hpccilia", "run", *paths],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env={"HPCCILIA_THREADS": str(threads)} | dict(os.environ),
+        )
+
+
+def _note_end(campaign: Campaign, name: str, code: int) -> None:
+    status = campaign.status(name)
+    if code not in (0, 75, -signal.SIGUSR1, -signal.SIGINT) and status.state not in ("failed", "running"):
+        status = dataclasses.replace(status, state="failed", error=f"exit code {code}; see {campaign.log_path(name)}")
+        campaign.run_directory(name).mkdir(parents=True, exist_ok=True)
+        write_status(campaign.run_directory(name), status)
+    log.info(f"{name}: {status.state}" + (f": {status.error}" if status.error else ""))

@@ -1,0 +1,122 @@
+"""The site file: what a cluster needs to be told, and the resources that each case asks for."""
+
+import math
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, ValidationError
+
+from hpccilia.inputs.size import Size
+from hpccilia.job.document import read_document
+from hpccilia.job.load import check_key, first_problem, located_errors
+from hpccilia.job.schema import Section
+from hpccilia.job.values import Count, Duration, as_list, format_duration, parse_duration
+from hpccilia.parallel.launcher import missing_stack
+
+
+def _one_line(value: Any) -> str:
+    if not isinstance(value, str) or re.search(r"[\x00-\x1f\x7f]", value):
+        raise ValueError("must be one line of text")
+    return value
+
+
+def _command(value: Any) -> str:
+    if not shlex.split(_one_line(value)):
+        raise ValueError("must name a command")
+    return str(value)
+
+
+def _option(value: Any) -> str:
+    if not re.fullmatch(r"--[a-z-]+(=.*)?", _one_line(value)):
+        raise ValueError(f"{value!r} must look like --option or --option=value")
+    return str(value)
+
+
+def _megabytes(value: Any) -> int | None:
+    if str(value).strip().lower() == "auto":
+        return None
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([mgt])?(i?b)?", str(value).strip().lower())
+    if not match or (match[3] and not match[2]):
+        raise ValueError(f"{value!r} is not an amount of memory such as 4G or 500M")
+    return math.ceil(float(match[1]) * 1024 ** "mgt".index(match[2] or "m"))
+
+
+Line = Annotated[str, BeforeValidator(_one_line)]
+Lines = Annotated[tuple[Line, ...], BeforeValidator(as_list)]
+Ranks = Annotated[Count | None, BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)]
+
+
+class Request(Section):
+    partition: Line | None = None
+    ranks: Ranks = Field(None, ge=1)
+    cpus_per_task: Count = Field(1, ge=1)
+    memory: Annotated[int | None, BeforeValidator(_megabytes)] = Field(None, ge=1)
+    time: Duration = "12:00:00"
+
+
+class SizeClass(Request):
+    from_cilia: Count = Field(ge=0)
+
+
+class Site(Request):
+    """slurm/site.yaml explains each key."""
+
+    account: Line | None = None
+    modules: Lines = ()
+    setup: Lines = ()
+    launcher: Annotated[str, BeforeValidator(_command)] = "srun"
+    sbatch: Annotated[tuple[Annotated[str, BeforeValidator(_option)], ...], BeforeValidator(as_list)] = ()
+    throttle: Count | None = Field(None, ge=1)
+    max_ranks: Count = Field(32, ge=1)
+    max_array_size: Count = Field(1000, ge=1)
+    max_stalls: Count = Field(3, ge=1)
+    sizes: tuple[SizeClass, ...] = ()
+
+
+def load_site(path: Path | None) -> Site:
+    if path is None:
+        return Site.model_validate({})
+    document = read_document(path)
+    with located_errors(document):
+        for key in document.content:
+            check_key(key, Site.model_fields)
+        try:
+            return Site.model_validate({key: value for key, value in document.content.items() if value is not None})
+        except ValidationError as error:
+            raise first_problem(error, depth=3) from None
+
+
+@dataclass(frozen=True)
+class Resources:
+    partition: str | None
+    ranks: int
+    cpus_per_task: int
+    megabytes_per_cpu: int
+    time: str
+
+
+def resources_for(site: Site, size: Size) -> Resources:
+    """The site's request, overlaid by each size class that the case reaches.
+
+    What is left open follows from its size.
+    """
+    request: Request = site
+    for larger in sorted(site.sizes, key=lambda size_class: size_class.from_cilia):
+        if size.cilia >= larger.from_cilia:
+            request = request.model_copy(update={key: getattr(larger, key) for key in larger.model_fields_set})
+    ranks = request.ranks or (
+        1 if missing_stack() else min(max(size.useful_ranks() // request.cpus_per_task, 1), site.max_ranks)
+    )
+    cpus = ranks * request.cpus_per_task
+    # Rounding up to a power of two leaves a margin, and lets cases of like size share an array.
+    megabytes = (
+        math.ceil(request.memory / cpus)
+        if request.memory
+        else 2 ** math.ceil(math.log2(1.3 * size.memory(ranks) / cpus / 2**20))
+    )
+    return Resources(
+        request.partition, ranks, request.cpus_per_task, megabytes, format_duration(parse_duration(request.time))
+    )

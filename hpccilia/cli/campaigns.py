@@ -1,0 +1,155 @@
+"""`sweep`, `status` and the batch scripts' `requeue`."""
+
+import contextlib
+import dataclasses
+import logging
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hpccilia.cli.common import (
+    PATH,
+    STOPPED,
+    directory_argument,
+    job_argument,
+    json_option,
+    print_json,
+    print_table,
+    set_option,
+)
+from hpccilia.errors import HpcciliaError, InputError
+
+if TYPE_CHECKING:
+    from hpccilia.campaign.site import Resources
+    from hpccilia.inputs.size import Size
+
+log = logging.getLogger("hpccilia")
+
+
+@click.command()
+@job_argument
+@click.option("-o", "--output", "directory", required=True, type=PATH, metavar="DIR", help="The campaign's directory.")
+@set_option
+@click.option("--site", "site_file", type=PATH, metavar="FILE", help="Cluster settings; kept as DIR/site.yaml.")
+@click.option("--local", type=click.IntRange(1), metavar="N", help="Run here, N cases at a time.")
+@click.option("--submit", is_flag=True, help="Submit whatever is neither finished nor queued.")
+@click.option("--dry-run", is_flag=True, help="List the cases with estimates of their cost, and write nothing.")
+def sweep(
+    job_file: Path,
+    directory: Path,
+    settings: tuple[str, ...],
+    site_file: Path | None,
+    local: int | None,
+    submit: bool,
+    dry_run: bool,
+) -> None:
+    """Write a campaign, and run it here or submit it.
+
+    Run it again after adding values or raising time.periods: finished cases are left alone.
+    """
+    from hpccilia.campaign import slurm
+    from hpccilia.campaign.local import run_locally
+    from hpccilia.campaign.manifest import Campaign
+    from hpccilia.campaign.scripts import write_scripts
+    from hpccilia.campaign.site import load_site, resources_for
+    from hpccilia.inputs.preflight import check_cases
+    from hpccilia.job.load import parse_overrides
+    from hpccilia.job.sweep import load_cases
+    from hpccilia.storage.files import make_directory, write_file
+    from hpccilia.storage.lock import DirectoryLock
+
+    if local and submit:
+        raise InputError("choose --local or --submit, not both")
+    kept_site = directory / "site.yaml"
+    site_file = site_file or (kept_site if kept_site.exists() else Path(os.environ.get("HPCCILIA_SITE", "")))
+    site = load_site(site_file if site_file != Path() else None)
+    cases = load_cases(job_file, parse_overrides(settings))
+    sizes = check_cases(cases)
+    needs = [resources_for(site, size) for size in sizes]
+    if dry_run:
+        _print_estimates([case.name for case in Campaign.open(directory).adopt(cases)], sizes, needs)
+        return
+    make_directory(directory)
+    with contextlib.closing(DirectoryLock(directory)):
+        campaign = Campaign.open(directory)
+        cases = campaign.adopt(cases)
+        campaign.add(cases)
+        if site_file not in (kept_site, Path()):
+            write_file(kept_site, site_file.read_bytes())
+        names = [case.name for case in cases]
+        scripts = write_scripts(campaign, site, dict(zip(names, needs)))
+        log.info(f"{len(cases)} case(s) in {directory}, with {len(scripts)} batch script(s) in {directory / 'slurm'}")
+        if submit and not slurm.submit(campaign, scripts, site.throttle):
+            log.info("nothing to submit: every case is finished, running or queued")
+    if local:
+        states = set(run_locally(campaign, names, local))
+        sys.exit(1 if "failed" in states else 0 if states == {"finished"} else STOPPED)
+    if not submit:
+        log.info("add --submit to send them to SLURM, or --local N to run them here")
+
+
+def _print_estimates(names: list[str], sizes: "list[Size]", needs: "list[Resources]") -> None:
+    from hpccilia.job.values import format_duration
+
+    rows = [["case", "cilia", "blobs", "ranks", "memory", "disk", "time"]]
+    for name, size, need in zip(names, sizes, needs):
+        seconds = size.core_seconds() / (need.ranks * need.cpus_per_task) ** 0.85
+        amounts = [f"{size.memory(need.ranks) / 1e9:.1f} GB", f"{size.disk() / 1e6:.0f} MB", format_duration(seconds)]
+        rows.append([name, str(size.cilia), str(size.blobs), str(need.ranks), *amounts])
+    print_table(rows)
+    disk, hours = sum(size.disk() for size in sizes) / 1e9, sum(size.core_seconds() for size in sizes) / 3600
+    click.echo(f"{len(names)} case(s): about {disk:.2g} GB of disk and {hours:.1f} core-hours, good to a factor of two")
+
+
+@click.command()
+@directory_argument
+@json_option
+def status(directory: Path, as_json: bool) -> None:
+    """Show the progress of a run or a campaign. It is safe while they run."""
+    from hpccilia.campaign.manifest import Campaign, is_campaign
+    from hpccilia.campaign.slurm import queued_cases
+    from hpccilia.storage.status import read_status
+
+    content: dict[str, Any]
+    if is_campaign(directory):
+        campaign, queued = Campaign.open(directory), set()
+        if shutil.which("squeue") and campaign.submitted:
+            try:
+                queued = queued_cases(campaign)
+            except HpcciliaError as error:
+                log.warning(f"{error}; queued cases will show as pending or stopped")
+        rows = [
+            {"case": name, "values": case["values"]} | dataclasses.asdict(campaign.status(name, name in queued))
+            for name, case in campaign.cases.items()
+        ]
+        content = {"cases": rows}
+    else:
+        content = dataclasses.asdict(read_status(directory))
+        rows = [{"case": str(directory)} | content]
+    if as_json:
+        print_json(content)
+    else:
+        print_table([["case", "state", "periods", "time left", "r", "error"], *map(_status_row, rows)])
+
+
+def _status_row(row: dict[str, Any]) -> list[str]:
+    from hpccilia.job.values import format_duration
+
+    periods = f"{row['periods_done']:.6g}" + ("" if row["periods"] is None else f"/{row['periods']:g}")
+    left = format_duration(row["seconds_left"]) if row["seconds_left"] else "–"
+    order = "–" if row["order_parameter"] is None else f"{row['order_parameter']:.3f}"
+    return [row["case"], row["state"], periods, left, order, row["error"] or ""]
+
+
+@click.command(hidden=True)
+@directory_argument
+@click.option("--max-stalls", type=click.IntRange(1), default=3)
+def requeue(directory: Path, max_stalls: int) -> None:
+    """Requeue this SLURM task after its run stopped early. The batch scripts call this."""
+    from hpccilia.campaign import slurm
+
+    slurm.requeue(directory, max_stalls)

@@ -1,0 +1,181 @@
+"""`analyse`, `plot`, `report` and `export`. None needs MPI, and all work while a run is going."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hpccilia.cli.common import PATH, directory_argument, json_option, print_json, print_table
+from hpccilia.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from hpccilia.campaign.manifest import Campaign
+    from hpccilia.results.run import Run
+
+log = logging.getLogger("hpccilia")
+
+start_option = click.option("--from", "start", type=float, metavar="T", help="The first time of the series.")
+time_option = click.option("--time", "--to", "time", type=float, metavar="T", help="The time shown, or a series' last.")
+every_option = click.option(
+    "--every", type=click.IntRange(1), default=1, metavar="N", help="Take every Nth saved frame."
+)
+
+
+def _open(directory: Path) -> "Run | Campaign":
+    from hpccilia.campaign.manifest import Campaign, is_campaign
+    from hpccilia.results.run import Run
+
+    return Campaign.open(directory) if is_campaign(directory) else Run(directory)
+
+
+def _write(path: Path, content: bytes | str) -> None:
+    from hpccilia.storage.files import make_directory, write_file
+
+    make_directory(path.parent)
+    write_file(path, content)
+    click.echo(path)
+
+
+def _frames(run: "Run", start: float | None, end: float | None, every: int, span: float) -> range:
+    last = run._frame_at(end)
+    first = run._frame_at(max(run.time[last] - span, 0) if start is None else start)
+    if first > last:
+        raise InputError("--from is after --to")
+    return range(first, last + 1, every)
+
+
+@click.command()
+@directory_argument
+@json_option
+@click.option(
+    "--csv", "csv_path", type=PATH, metavar="FILE", help="For a campaign's table.  [default: DIR/summary.csv]"
+)
+def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
+    """Summarise a run, or tabulate a campaign."""
+    from hpccilia.results.run import Run
+    from hpccilia.results.summary import summary_rows
+    from hpccilia.results.table import brief_table, campaign_rows, csv_text
+    from hpccilia.storage.files import write_file
+
+    source = _open(directory)
+    if isinstance(source, Run):
+        summary = source.summary()
+        print_json(summary) if as_json else print_table(summary_rows(summary))
+        return
+    rows = campaign_rows(source)
+    print_json({"cases": rows}) if as_json else print_table(brief_table(rows))
+    try:
+        write_file(csv_path or directory / "summary.csv", csv_text(rows))
+    except StorageError as error:
+        if csv_path:
+            raise
+        log.warning(f"{error}; choose another place with --csv")
+    else:
+        log.info(f"wrote {csv_path or directory / 'summary.csv'}")
+
+
+@click.command()
+@directory_argument
+@click.argument("names", metavar="[FIGURE]...", nargs=-1)
+@click.option("-o", "--output", type=PATH, metavar="FOLDER", help="[default: DIR/plots]")
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(["png", "pdf", "svg", "gif", "mp4"]),
+    multiple=True,
+    help="[default: png and pdf; gif for a movie]",
+)
+@click.option("--movie", is_flag=True, help="Animate snapshot views, by default over the last period.")
+@start_option
+@time_option
+@every_option
+@click.option("--against", multiple=True, metavar="KEY", help="A campaign's swept key. Give two for a heat map.")
+def plot(
+    directory: Path,
+    names: tuple[str, ...],
+    output: Path | None,
+    formats: tuple[str, ...],
+    movie: bool,
+    start: float | None,
+    time: float | None,
+    every: int,
+    against: tuple[str, ...],
+) -> None:
+    """Draw figures and movies.
+
+    For a run, FIGURE is ciliate, row, phases, origin, flow or modes (the snapshot views), or gmap, profile, kymograph,
+    order, propulsion, squirmer or beat. For a campaign it is any quantity of the summary. By default, all that suit.
+    """
+    from hpccilia.plots.catalogue import campaign_pictures, checked_kinds, render_movie, run_picture
+    from hpccilia.results.run import Run
+    from hpccilia.results.table import campaign_rows
+
+    source, output = _open(directory), output or directory / "plots"
+    movie = movie or bool({"gif", "mp4"} & set(formats))
+    if movie and (not isinstance(source, Run) or set(formats) - {"gif", "mp4"}):
+        raise InputError("a movie is of one run, as gif or mp4")
+    if not isinstance(source, Run):
+        pictures = campaign_pictures(campaign_rows(source), names, against)
+        if not pictures:
+            raise InputError(
+                f"{directory} has no swept results to plot yet; a single case is plotted from its own directory"
+            )
+    elif movie:
+        for name in checked_kinds(source, names or ["ciliate"]):
+            for extension in formats or ["gif"]:
+                _write(
+                    output / f"{name}.{extension}",
+                    render_movie(source, name, _frames(source, start, time, every, 1), extension),
+                )
+        return
+    else:
+        pictures = [run_picture(source, name, source._frame_at(time)) for name in checked_kinds(source, names)]
+    formats = formats or ("png", "pdf")
+    for picture in pictures:
+        for extension, content in zip(formats, picture.render(*formats)):
+            _write(output / f"{picture.name}.{extension}", content)
+
+
+@click.command()
+@directory_argument
+@click.option("-o", "--output", type=PATH, metavar="FILE", help="[default: DIR/report.html]")
+def report(directory: Path, output: Path | None) -> None:
+    """Write one self-contained HTML page for a run or a campaign."""
+    from hpccilia.plots.report import campaign_report, run_report
+    from hpccilia.results.run import Run
+
+    source = _open(directory)
+    _write(
+        output or directory / "report.html", run_report(source) if isinstance(source, Run) else campaign_report(source)
+    )
+
+
+@click.command()
+@directory_argument
+@click.option("-o", "--output", type=PATH, metavar="FOLDER", help="[default: DIR/paraview]")
+@start_option
+@time_option
+@every_option
+@click.option("--flow", is_flag=True, help="Also write the velocity on a grid.")
+@click.option("--flow-points", type=click.IntRange(2, 256), default=24, show_default=True, help="Along each side.")
+def export(
+    directory: Path,
+    output: Path | None,
+    start: float | None,
+    time: float | None,
+    every: int,
+    flow: bool,
+    flow_points: int,
+) -> None:
+    """Write a time series for ParaView, by default of the last five periods."""
+    from hpccilia.results.paraview import export_series
+    from hpccilia.results.run import Run
+
+    run = _open(directory)
+    if not isinstance(run, Run):
+        raise InputError(f"{directory} is a campaign; export one of its cases, from {directory / 'cases'}")
+    frames = _frames(run, start, time, every, 5)
+    log.info(f"exporting {len(frames)} frames, from t = {run.time[frames[0]]:g} to {run.time[frames[-1]]:g} T")
+    for path in export_series(run, frames, output or directory / "paraview", flow_points if flow else None):
+        click.echo(path)

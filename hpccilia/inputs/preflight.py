@@ -1,0 +1,41 @@
+"""Checks of a sweep's cases, so that a mistake shows at once rather than in the queue."""
+
+from pathlib import Path
+
+from hpccilia.errors import InputError
+from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.size import Size
+from hpccilia.inputs.start import starting_state
+from hpccilia.job.load import located_errors
+from hpccilia.job.schema import Job
+from hpccilia.job.sweep import Case
+
+
+def check_cases(cases: list[Case]) -> list[Size]:
+    """Build each distinct geometry and start, with quick placements in place of k-means. Returns the cases' sizes."""
+    counts: dict[str, Size] = {}
+    sizes = []
+    for case in cases:
+        quick = _quick(case.job)
+        if (key := repr(quick)) not in counts:
+            try:
+                with located_errors(case.job._document):
+                    counts[key] = Size.of(case.job)
+                    starting_state(build_ciliate(quick))
+            except InputError as error:
+                raise InputError(f"{error} (in case {case.name})") from None
+        sizes.append(Size(case.job, counts[key].cilia, counts[key].blobs))
+    return sizes
+
+
+def _quick(job: Job) -> Job:
+    """The job with only the keys that can make its geometry or start wrong."""
+    placement = "spiral" if job.cilia.placement in ("kmeans", "band") else job.cilia.placement
+    # Another run's directory may not hold its last state yet.
+    phases = job.start.phases if isinstance(job.start.phases, Path) and job.start.phases.is_file() else "synchronous"
+    return Job(
+        surface=job.surface.model_copy(update={"placement": "spiral"}),
+        cilia=job.cilia.model_copy(update={"placement": placement, "stiffness": 0, "tilt": 0, "seed": 1}),
+        start=job.start.model_copy(update={"phases": phases, "seed": 1}),
+        flow=job.flow,
+    )

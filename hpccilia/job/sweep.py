@@ -1,0 +1,129 @@
+"""A job's `sweep:` section, expanded into cases with stable names."""
+
+import hashlib
+import itertools
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpccilia.errors import InputError
+from hpccilia.job.document import read_document
+from hpccilia.job.load import check_key, job_from_document, located_errors, plain_value
+from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
+from hpccilia.job.values import degrees, whole_number
+
+MAX_CASES = 10_000
+_LONGEST_NAME = 120
+
+Axis = list[dict[str, Any]]  # one dict of keys for each step along the axis
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    values: dict[str, Any]  # of the swept keys
+    job: Job
+
+
+def load_cases(path: Path, overrides: Mapping[str, Any]) -> list[Case]:
+    """Every combination of the axes. An overridden key is not swept. A job with no sweep is one case."""
+    document = read_document(path)
+    # The base job need not stand alone: it may name a placement whose count only the sweep gives.
+    with located_errors(document):
+        axes = [[_without(step, overrides) for step in axis] for axis in _axes(document.content.get("sweep") or {})]
+        if (count := math.prod(map(len, axes))) > MAX_CASES:
+            raise InputError(f"has {count} cases; the limit is {MAX_CASES}", "sweep")
+    cases: dict[str, Case] = {}
+    for steps in itertools.product(*axes):
+        swept = {key: value for step in steps for key, value in step.items()}
+        job = job_from_document(document, path.parent, swept | dict(overrides))
+        values = {key: value for key, value in flatten(job).items() if key in swept}
+        name = _name(values, swept)
+        cases[name] = Case(name, {key: plain_value(value) for key, value in values.items()}, job)
+    return list(cases.values())
+
+
+def _without(step: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in step.items() if key not in overrides}
+
+
+def _axes(sweep: Any) -> list[Axis]:
+    if not isinstance(sweep, dict):
+        raise InputError("expected indented 'key: [values]' lines here", "sweep")
+    axes = []
+    for name, given in sweep.items():
+        if name in SECTIONS and isinstance(given, dict) and not any("." in key for key in given):
+            axes += [_axis({f"{name}.{key}": values}, "sweep") for key, values in given.items()]
+        elif isinstance(given, dict) and any("." in key for key in given):
+            axes.append(_axis(given, f"sweep.{name}"))
+        else:
+            axes.append(_axis({name: given}, "sweep"))
+    keys = [key for axis in axes for key in axis[0]]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"{key} is swept twice", "sweep")
+    return axes
+
+
+def _axis(together: dict[str, Any], where: str) -> Axis:
+    columns = {}
+    for key, given in together.items():
+        try:
+            check_key(key, KEYS)
+            columns[key] = _range(given) if isinstance(given, dict) else given if isinstance(given, list) else [given]
+            if not columns[key] or given is None:
+                raise ValueError("has no values")
+        except ValueError as error:
+            raise InputError(str(error), f"{where}.{key}") from None
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{key} has {len(column)}" for key, column in columns.items())
+        raise InputError(f"keys that vary together need equally many values, but {lengths}", where)
+    return [dict(zip(columns, step)) for step in zip(*columns.values())]
+
+
+def _range(given: dict[str, Any]) -> list[float]:
+    """from, to, and either step (1 by default) or count, with an optional scale: log. Both ends are included."""
+    form = set(given) - {"from", "to"}
+    if not {"from", "to"} <= set(given) or form not in (set(), {"step"}, {"count"}, {"count", "scale"}):
+        raise ValueError("a range is {from: 1, to: 5, step: 2}, or {from: 0.01, to: 0.1, count: 5, scale: log}")
+    first, last, scale = degrees(given["from"]), degrees(given["to"]), str(given.get("scale", "linear")).lower()
+    if scale not in ("linear", "log") or (scale == "log" and min(first, last) <= 0):
+        raise ValueError("scale must be linear, or log between positive ends")
+    if "count" in given:
+        count = whole_number(given["count"])
+        step = (last - first) / max(count - 1, 1)
+    else:
+        step = degrees(given.get("step", 1))
+        count = math.floor(min((last - first) / step, 1e18) + 1e-9) + 1 if step else 0
+    if count > MAX_CASES:
+        raise ValueError(f"has {count} values; the limit is {MAX_CASES} cases")
+    if scale == "log":
+        return [float(f"{first * (last / first) ** (i / max(count - 1, 1)):.6g}") for i in range(count)]
+    return [float(f"{round(first + i * step, 14):.12g}") for i in range(count)]
+
+
+def short_key(key: str) -> str:
+    """The key without its section, unless another section has that key too."""
+    short = key.partition(".")[2]
+    return short if sum(other.endswith("." + short) for other in KEYS) == 1 else key
+
+
+def _name(values: dict[str, Any], typed: dict[str, Any]) -> str:
+    """Such as stiffness=0.005_start.seed=1. It depends on the case's own values alone, and is safe in any shell."""
+
+    def spell(key: str, value: Any) -> str:
+        if isinstance(value, Path):
+            return re.sub(r"[^A-Za-z0-9.-]+", "-", value.stem)[:30] + "-" + _digest(str(typed[key]))
+        if isinstance(value, tuple):
+            return ",".join(spell(key, item) for item in value)
+        return repr(value + 0.0).removesuffix(".0") if isinstance(value, float) else str(value).replace(":", ".")
+
+    name = "_".join(f"{short_key(key)}={spell(key, value)}" for key, value in values.items()) or "base"
+    return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{_digest(name)}"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:6]

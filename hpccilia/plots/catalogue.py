@@ -1,0 +1,138 @@
+"""Which figures there are, which suit a run or a campaign, and turning them into files."""
+
+import io
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from matplotlib.animation import FFMpegWriter, PillowWriter
+from matplotlib.figure import Figure
+
+from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE, row_profile
+from hpccilia.errors import InputError
+from hpccilia.job.sweep import short_key
+from hpccilia.plots import flows, histories, snapshots, sweeps
+from hpccilia.plots.style import new_figure
+from hpccilia.results.run import Run
+from hpccilia.results.summary import QUANTITIES
+
+MAIN_QUANTITIES = ("order_parameter", "wavelength", "lag", "speed", "angular_speed", "dissipation", "efficiency")
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    size: tuple[float, float]
+    draw: Callable[[Figure], None]
+
+    def render(self, *formats: str, dpi: int = 200) -> list[bytes]:
+        files = [io.BytesIO() for _ in formats]
+        with new_figure(self.size) as figure:
+            self.draw(figure)
+            for file, extension in zip(files, formats):
+                figure.savefig(file, format=extension, dpi=dpi, bbox_inches="tight")
+        return [file.getvalue() for file in files]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`needs` lists what a run must have. A snapshot shows one frame, and so can be a movie."""
+
+    draw: Callable[[Figure, Run, int], None]
+    size: tuple[float, float]
+    needs: str
+    snapshot: bool
+    caption: str
+
+
+KINDS = {
+    "ciliate": Kind(snapshots.ciliate, (5.5, 4.6), "cilia", True, "The cilia, coloured by phase"),
+    "row": Kind(snapshots.row, (7, 2.4), "wall", True, "The cilia from the side"),
+    "phases": Kind(snapshots.phases, (6.5, 3.2), "cilia", True, "The phase of each cilium"),
+    "origin": Kind(snapshots.phases_about_origin, (6.5, 3.2), "wave", True, "The phases about the wave's origin"),
+    "gmap": Kind(histories.g_map, (6.5, 3.3), "wave", False, "How well rings about each trial pole fit the wave"),
+    "profile": Kind(histories.row_phases, (7, 2.8), "row", False, "The phase along the row, and its gradient"),
+    "kymograph": Kind(histories.kymograph, (7, 2.8), "cilia", False, "The phase along lines, over the last periods"),
+    "order": Kind(histories.order, (7, 2.6), "cilia", False, "Kuramoto's order parameter"),
+    "propulsion": Kind(histories.propulsion, (7, 4), "", False, "Propulsion over the last period"),
+    "flow": Kind(flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity"),
+    "modes": Kind(flows.modes, (7, 2.8), "sphere", True, "The flow just above the cilia, and its squirming modes"),
+    "squirmer": Kind(
+        flows.squirmer, (7, 2.8), "sphere", False, "The lowest modes over a period, and the speed they imply"
+    ),
+    "beat": Kind(histories.beat, (7, 2.8), "cilia", False, "The beat, and the generalised forces that drive it"),
+}
+
+
+def suitable_kinds(run: Run) -> list[str]:
+    sphere, cilia = bool(run._ciliate.radius), len(run.bases)
+    has = {
+        "": True,
+        "cilia": cilia,
+        "sphere": sphere,
+        "wall": not sphere,
+        "wave": sphere and cilia >= FEWEST_FOR_A_WAVE,
+    }
+    has["row"] = not sphere and row_profile(run.bases, run._ending.phases) is not None
+    return [name for name, kind in KINDS.items() if has[kind.needs]]
+
+
+def checked_kinds(run: Run, names: Sequence[str]) -> list[str]:
+    suitable = suitable_kinds(run)
+    for name in names:
+        if name not in suitable:
+            raise InputError(f"there is no figure {name!r} for this run; choose from {', '.join(suitable)}")
+    return list(names) or suitable
+
+
+def run_picture(run: Run, name: str, frame: int) -> Picture:
+    kind = KINDS[name]
+    return Picture(name, kind.caption, kind.size, lambda figure: kind.draw(figure, run, frame))
+
+
+def render_movie(run: Run, name: str, frames: range, extension: str) -> bytes:
+    kind = KINDS[name]
+    if not kind.snapshot:
+        snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)
+        raise InputError(f"{name} is not a snapshot, so it cannot be a movie; choose from {snapshot_views}")
+    if extension == "mp4" and not shutil.which("ffmpeg"):
+        raise InputError("an mp4 needs ffmpeg on the PATH; a gif does not")
+    writer = (FFMpegWriter if extension == "mp4" else PillowWriter)(fps=15)
+    with tempfile.TemporaryDirectory() as folder, new_figure(kind.size) as figure:
+        path = Path(folder) / f"movie.{extension}"
+        with writer.saving(figure, path, dpi=120):
+            for frame in frames:
+                figure.clear()
+                kind.draw(figure, run, frame)
+                writer.grab_frame()
+        return path.read_bytes()
+
+
+def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Sequence[str]) -> list[Picture]:
+    """Each quantity against each key, and as a heat map if there are two.
+
+    Seeds count as repeats, if anything else varies.
+    """
+    swept = list(rows[0]["values"]) if rows else []
+    for given, known, what in ((quantities, QUANTITIES, "quantity"), (against, swept, "swept key")):
+        for name in given:
+            if name not in known:
+                raise InputError(f"there is no {what} {name!r}; choose from {', '.join(known) or 'none'}")
+    varied = [key for key in swept if len({str(row["values"][key]) for row in rows}) > 1] or swept
+    keys = list(against) or [key for key in varied if not key.endswith(".seed")] or varied
+    pictures = []
+    for quantity in quantities or MAIN_QUANTITIES:
+        if not any(row[quantity] is not None and (quantities or row[quantity]) for row in rows):
+            continue
+        label = QUANTITIES[quantity][0].capitalize()
+        for key in keys:
+            draw = partial(sweeps.against_key, rows=rows, quantity=quantity, key=key)
+            pictures.append(Picture(f"{quantity}-{short_key(key)}", f"{label} against {key}", (6, 3.2), draw))
+        if len(keys) == 2:
+            draw = partial(sweeps.heat_map, rows=rows, quantity=quantity, across=keys[0], up=keys[1])
+            pictures.append(Picture(f"{quantity}-map", f"{label} over both keys", (5.5, 3.8), draw))
+    return pictures

@@ -1,0 +1,114 @@
+"""Figures of a whole run, or of how it ended. They take a frame, like the snapshots, but do not use it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import cKDTree
+
+from hpccilia.analysis.origin import PhaseField
+from hpccilia.analysis.waves import row_profile
+from hpccilia.model.beat import even_phases
+from hpccilia.model.forcing import OMEGA0
+from hpccilia.model.placement import directions, spherical_angles
+from hpccilia.plots.snapshots import draw_cilia
+from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_colours, sphere_map_axes
+from hpccilia.results.run import Run
+
+_KYMOGRAPH_TIME = 5.0
+
+
+def beat(figure: Figure, run: Run, _: int) -> None:
+    shapes, forces = figure.subplots(1, 2)
+    phases = even_phases(24)
+    draw_cilia(shapes, run._ciliate.beat.shape(np.linspace(0, 1, 50), phases), phase_colours(phases), 1.8)
+    shapes.axhspan(-0.04, 0, color=GREY)
+    shapes.set(xlim=(-1.05, 1.05), ylim=(-0.04, 1.15), aspect="equal")
+    shapes.set(xlabel=r"$\xi_1/L$ (along the stroke)", ylabel=r"$\xi_2/L$")
+    phase_bar(figure, shapes, location="top", shrink=0.7)
+    phases = np.linspace(0, 2 * np.pi, 300)
+    forces.plot(phases, run._ciliate.forcing(phases) / OMEGA0, label=["$Q_1$", "$Q_2$"])
+    forces.axhline(0, color="k", linewidth=0.5)
+    forces.set(xlim=(0, 2 * np.pi), xlabel=r"$\psi_1$ (rad)", ylabel=r"$Q/(\eta\omega_0 L^3)$")
+    angle_ticks(forces.xaxis, 0, 2 * np.pi)
+    forces.legend()
+
+
+def order(figure: Figure, run: Run, _: int) -> None:
+    whole, end = figure.subplots(1, 2, width_ratios=[2.2, 1])
+    whole.plot(run.time, run.order_parameter, linewidth=0.5 if len(run.time) > 600 else 1.3)
+    whole.set(xlabel="$t/T$", ylabel="order parameter $r$", ylim=(0, 1.02))
+    whole.margins(x=0)
+    last = run.time >= run.time[-1] - 3
+    end.plot(run.time[last], run.order_parameter[last])
+    end.set(xlabel="$t/T$", title="the last periods")
+    end.xaxis.set_major_locator(MaxNLocator(4))
+
+
+def kymograph(figure: Figure, run: Run, _: int) -> None:
+    ending, radius = run._ending, run._ciliate.radius
+    last = ending.time >= ending.time[-1] - _KYMOGRAPH_TIME
+    if radius:
+        polar, azimuth = np.linspace(0, np.pi, 200), np.linspace(-np.pi, np.pi, 400)
+        middle = np.median(spherical_angles(run.bases)[0])
+        lines = [
+            (polar, radius * directions(polar, 0 * polar), r"$\theta$ at $\phi$ = 0 (rad)"),
+            (azimuth, radius * directions(middle, azimuth), rf"$\phi$ at $\theta$ = {middle:.1f} (rad)"),
+        ]
+    else:
+        along = np.linspace(run.bases[:, 1].min() - 0.5, run.bases[:, 1].max() + 0.5, 400)
+        lines = [(along, np.outer(along, [0, 1, 0]) + np.array([np.median(run.bases[:, 0]), 0, 0]), "$y/L$")]
+    panels = figure.subplots(1, len(lines), squeeze=False)[0]
+    for axes, (places, points, label) in zip(panels, lines):
+        nearest = cKDTree(run.bases).query(points)[1]
+        axes.pcolormesh(ending.time[last], places, phase_colours(ending.psi1[last][:, nearest].T), rasterized=True)
+        axes.set(xlabel="$t/T$", ylabel=label)
+        if radius:
+            angle_ticks(axes.yaxis, places[0], places[-1])
+    if radius:
+        panels[0].invert_yaxis()
+    phase_bar(figure, panels)
+
+
+def g_map(figure: Figure, run: Run, _: int) -> None:
+    axes, ending = figure.subplots(), run._ending
+    field = PhaseField(run.bases / run._ciliate.radius, ending.snapshots)
+    polar, azimuth = np.linspace(0, np.pi, 31), np.linspace(-np.pi, np.pi, 61)
+    values = [field.g(directions(ring, azimuth)) for ring in polar]
+    mesh = axes.pcolormesh(azimuth, polar, values, shading="gouraud", cmap="viridis", rasterized=True)
+    if ending.wave.origin:
+        axes.plot(*ending.wave.origin[::-1], "*", color=ORANGE, mec="w", markersize=13, clip_on=False, zorder=5)
+        axes.set_title(r"origin at $\theta$ = {:.2f}, $\phi$ = {:.2f}".format(*ending.wave.origin), pad=9)
+    sphere_map_axes(axes, r"\phi_0", r"\theta_0")
+    figure.colorbar(mesh, ax=axes, label="$G$", shrink=0.85)
+
+
+def propulsion(figure: Figure, run: Run, _: int) -> None:
+    ending = run._ending
+    shown = ending.time >= ending.last.start - 1e-9
+    series = {
+        "speed ($L/T$)": run.speed[ending.frames],
+        "angular speed (rad/$T$)": run.angular_speed[ending.frames],
+        r"dissipation ($\eta L^3/T^2$)": run.dissipation[ending.frames],
+        "cilia in effective stroke": run._count_in_stroke(ending.psi1),
+    }
+    moving = run.job.surface.motion == "free"
+    panels = figure.subplots(1 + moving, 2, sharex=True, squeeze=False)
+    for axes, (label, values) in zip(panels.flat, list(series.items())[0 if moving else 2 :]):
+        axes.plot(ending.time[shown], values[shown], ".-")
+        axes.axhline(ending.mean(values), color=GREY, linestyle="--", linewidth=0.9, label="mean")
+        axes.set_ylabel(label)
+    panels[0, 0].legend()
+    for axes in panels[-1]:
+        axes.set_xlabel("$t/T$")
+
+
+def row_phases(figure: Figure, run: Run, _: int) -> None:
+    profile = row_profile(run.bases, run._ending.phases)
+    assert profile
+    distance, phases, gradients = profile
+    left, right = figure.subplots(1, 2, sharex=True)
+    left.plot(distance, phases, "o-")
+    left.set(xlabel="distance along the row ($L$)", ylabel=r"$\psi_1 - \psi_1^{(1)}$, period mean (rad)")
+    right.plot((distance[1:] + distance[:-1]) / 2, gradients, "o-")
+    right.axhline(0, color="k", linewidth=0.5)
+    right.set(xlabel="distance along the row ($L$)", ylabel="phase gradient (rad/$L$)")

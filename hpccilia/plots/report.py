@@ -1,0 +1,88 @@
+"""One HTML page, with its pictures inside it."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+
+import hpccilia
+from hpccilia.campaign.manifest import Campaign
+from hpccilia.job.load import job_to_text
+from hpccilia.plots.catalogue import Picture, campaign_pictures, run_picture, suitable_kinds
+from hpccilia.results.run import Run
+from hpccilia.results.summary import summary_rows
+from hpccilia.results.table import brief_table, campaign_rows
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 68rem; margin: 2rem auto;
+       padding: 0 1rem; }
+h1 { overflow-wrap: anywhere; margin-bottom: 0; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { text-align: left; padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #ddd; }
+.wide { overflow-x: auto; }
+figure { margin: 2rem 0; }
+img { max-width: 100%; }
+figcaption, .note { color: #666; }
+pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
+"""
+
+
+def run_report(run: Run) -> str:
+    # `squirmer` solves for a dozen flows, which would take most of the time.
+    pictures = [run_picture(run, name, len(run.time) - 1) for name in suitable_kinds(run) if name != "squirmer"]
+    launches = [
+        [
+            launch["date"],
+            f"{launch['from_time']:g}",
+            str(launch["ranks"]),
+            launch["stack"],
+            launch["versions"]["hpccilia"],
+        ]
+        for launch in run.launches
+    ]
+    progress = "Finished" if run.finished else "Not finished"
+    return _page(
+        run.directory.resolve().name,
+        f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
+        f" {run.job.flow.engine} engine.",
+        _table([["quantity", "value"], *summary_rows(run.summary())]),
+        *map(_figure, pictures),
+        f"<h2>Job</h2><pre>{escape(job_to_text(run.job))}</pre>",
+        "<h2>Launches</h2>" + _table([["date", "from t/T", "ranks", "stack", "version"], *launches]),
+    )
+
+
+def campaign_report(campaign: Campaign) -> str:
+    rows = campaign_rows(campaign)
+    finished = sum(row["status"] == "finished" for row in rows)
+    return _page(
+        campaign.directory.resolve().name,
+        f"{finished} of {len(rows)} cases have finished. Lengths are in L, times in T, and η = 1.",
+        _table(brief_table(rows)),
+        *map(_figure, campaign_pictures(rows, (), ())),
+    )
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    lines = [
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in zip(["th"] + ["td"] * len(rows), rows)
+    ]
+    return '<div class="wide"><table>' + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table></div>"
+
+
+def _figure(picture: Picture) -> str:
+    source, caption = base64.b64encode(picture.render("png", dpi=130)[0]).decode(), escape(picture.caption)
+    image = f'<img alt="{caption}" src="data:image/png;base64,{source}">'
+    return f'<figure>{image}<figcaption>{caption}.</figcaption></figure>'
+
+
+def _page(title: str, note: str, *sections: str) -> str:
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    return "\n".join(
+        [
+            "<!doctype html>",
+ f'<html lang="en"><head>{head}<title>{escape(title)}</title><style>{_STYLE}</style></head>',
+            f'<body><h1>{escape(title)}</h1><p class="note">{escape(note)}</p>',
+            *sections,
+            f'<p class="note">Written by hpccilia {hpccilia.__version__}.</p></body></html>\n',
+        ]
+    )

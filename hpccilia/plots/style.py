@@ -1,0 +1,87 @@
+"""The look that all figures share."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+
+from hpccilia.arrays import Array
+
+BLUE, ORANGE, GREEN, PINK, YELLOW, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#7F7F7F"
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.7,
+    "axes.prop_cycle": f"cycler('color', {[BLUE, ORANGE, GREEN, PINK, YELLOW]})",
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+
+
+def _hue_wheel() -> ListedColormap:
+    """A circle of constant lightness in Ottosson's Oklab space, so that no phase stands out."""
+    hue = np.linspace(0, 2 * np.pi, 256, endpoint=False) + 0.5
+    lab = np.stack([np.full(256, 0.68), 0.135 * np.cos(hue), 0.135 * np.sin(hue)])
+    cones = (np.array([[1, 0.39634, 0.21580], [1, -0.10556, -0.06385], [1, -0.08948, -1.29149]]) @ lab) ** 3
+    linear = (
+        np.array([[4.07674, -3.30771, 0.23097], [-1.26844, 2.60976, -0.34132], [-0.00420, -0.70342, 1.70761]]) @ cones
+    )
+    return ListedColormap(np.clip(linear.T, 0, 1) ** (1 / 2.2), "phase")
+
+
+PHASE_MAP = _hue_wheel()
+# Pale enough at its darkest for streamlines and cilia to show on it.
+SPEED_MAP = ListedColormap(mpl.colormaps["Blues"](np.linspace(0, 0.62, 256)), "speed")
+
+
+def phase_colours(psi1: Array) -> Array:
+    return PHASE_MAP(psi1 / (2 * np.pi) % 1)
+
+
+def angle_ticks(axis: Any, first: float, last: float) -> None:
+    """Ticks at multiples of π/2."""
+    names = {-2: r"$-\pi$", -1: r"$-\pi/2$", 0: "0", 1: r"$\pi/2$", 2: r"$\pi$", 3: r"$3\pi/2$", 4: r"$2\pi$"}
+    steps = range(round(2 * first / np.pi), round(2 * last / np.pi) + 1)
+    axis.set_ticks([step * np.pi / 2 for step in steps], [names[step] for step in steps])
+
+
+def phase_bar(figure: Figure, axes: Any, **options: Any) -> None:
+    bar = figure.colorbar(
+        ScalarMappable(Normalize(0, 2 * np.pi), PHASE_MAP), ax=axes, label=r"phase $\psi_1$", **options
+    )
+    angle_ticks(bar.ax.xaxis if bar.orientation == "horizontal" else bar.ax.yaxis, 0, 2 * np.pi)
+
+
+def sphere_map_axes(axes: Any, azimuth: str, polar: str) -> None:
+    """Azimuth across and polar angle down, with the anterior pole at the top."""
+    axes.set(
+        xlim=(-np.pi, np.pi), ylim=(np.pi, 0), xlabel=f"${azimuth}$ (rad)", ylabel=f"${polar}$ (rad)", aspect="equal"
+    )
+    angle_ticks(axes.xaxis, -np.pi, np.pi)
+    angle_ticks(axes.yaxis, 0, np.pi)
+
+
+def literal(text: object) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+@contextlib.contextmanager
+def new_figure(size: tuple[float, float]) -> Iterator[Figure]:
+    """A figure, `size` in inches, that needs no display. Draw and save it inside the block."""
+    with mpl.rc_context(_SETTINGS):
+        figure = Figure(size, layout="constrained")
+        FigureCanvasAgg(figure)
+        yield figure

@@ -1,0 +1,12 @@
+# Campaign: the symplectic wave on ciliates from 180 to 4291 cilia.
+# Reproduces: the paper's wavelength, speed and dissipation against R.
+# Cost: 6 cases, from half a core-hour to 35 core-hours; 5 GB of disk in all.
+start:
+  phases: wave # from random phases, some cases would end in the diaplectic wave
+flow:
+  engine: images
+sweep:
+  size: # these keys vary together; only the fcm and pairwise engines have blobs
+    surface.radius: [4, 7.5, 10, 12.5, 15, 19.5]
+    cilia.count: [180, 639, 1128, 1763, 2539, 4291]
+    surface.blobs: [11651, 40961, 72817, 113777, 163839, 276888]

@@ -1,0 +1,9 @@
+# Campaign: tilting the beat plane, on the paper's ciliate.
+# Reproduces: the paper's ⟨r⟩, speed and rotation against χ, for polar and azimuthal waves.
+# Cost: 60 cases of about 2.5 core-hours and 330 MB.
+flow:
+  engine: images
+sweep:
+  cilia.tilt: { from: 0, to: 40, step: 10 }
+  cilia.stiffness: [0.005, 0.01, 0.02, 0.05]
+  start.seed: { from: 1, to: 3 }

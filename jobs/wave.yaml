@@ -1,0 +1,8 @@
+# A metachronal wave emerges from random phases, on a ciliate of 102 cilia.
+# Cost: about two minutes on a laptop.
+surface:
+  radius: 3
+flow:
+  engine: images
+time:
+  periods: 60

@@ -1,0 +1,12 @@
+#!/bin/bash -l
+# Written by `hpccilia sweep`, which writes it afresh each time: change the site file, not this.
+@DIRECTIVES@
+#SBATCH --array=@ARRAY@
+#SBATCH --output=slurm-%A_%a.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+
+cases=(
+@CASES@
+)
+name=${cases[$SLURM_ARRAY_TASK_ID]}

@@ -1,0 +1,167 @@
+import csv
+import json
+import signal
+import subprocess
+
+import pytest
+from helpers import PAIR, ROOT, assert_same_run, cli, job, job_file, start, wait_for
+
+import hpccilia
+from hpccilia.campaign import slurm
+from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.scripts import array_range, write_scripts
+from hpccilia.campaign.site import load_site, resources_for
+from hpccilia.inputs.preflight import check_cases
+from hpccilia.job.sweep import load_cases
+from hpccilia.storage.status import Status, read_status, write_status
+
+
+def cases_of(tmp_path, text, **overrides):
+    (tmp_path / "job.yaml").write_text(text)
+    return load_cases(tmp_path / "job.yaml", overrides)
+
+
+def scripts_for(directory, cases, site_text):
+    directory.mkdir()
+    (directory / "site.yaml").write_text(site_text)
+    site, campaign = load_site(directory / "site.yaml"), Campaign.open(directory)
+    campaign.add(cases)
+    return write_scripts(
+        campaign, site, {case.name: resources_for(site, size) for case, size in zip(cases, check_cases(cases))}
+    )
+
+
+def test_lists_ranges_and_keys_that_vary_together(tmp_path):
+    cases = cases_of(
+        tmp_path,
+        """sweep:
+          start.seed: {from: 1, to: 3, step: 2}
+          cilia.stiffness: {from: 1e-3, to: 0.1, count: 3, scale: log}
+          size: {surface.radius: [4, 5.50], cilia.count: [100, 200]}""",
+    )
+    assert len(cases) == 12
+    assert cases[3].name == "radius=5.5_count=200_stiffness=0.01_start.seed=1"
+    assert [(case.job.cilia.count, case.job.surface.blobs) for case in cases[:2]] == [(100, 11651), (200, 22027)]
+    steps = cases_of(tmp_path, "sweep: {cilia.tilt: {from: -0.3, to: 0.3, step: 0.1}}")
+    assert [case.job.cilia.tilt for case in steps] == [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3]
+    assert len(cases_of(tmp_path, "sweep: {start.seed: [1, 2]}", **{"start.seed": 7})) == 1
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ("cilia.stifness: [1]", "line 2: sweep.cilia.stifness: unknown key; did you mean cilia.stiffness"),
+        ("cilia.stiffness: [1, -1]", "line 2: cilia.stiffness: must be greater"),
+        ("cilia.stiffness: []", "no values"),
+        ("size: {surface.radius: [4, 5], cilia.count: [9]}", "equally many"),
+        ("start.seed: {from: 1, to: 1e9}", "limit is 10000"),
+        ("start.seed: {from: 1, to: 200}\n  cilia.seed: {from: 1, to: 200}", "40000 cases"),
+        ("start.seed: {start: 1, stop: 4}", "a range is"),
+        ("flow.box: [10, 1]", r"smaller than the swimmer.*box=1\)"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_anything_runs(tmp_path, sweep, message):
+    with pytest.raises(hpccilia.InputError, match=message):
+        check_cases(cases_of(tmp_path, f"sweep:\n  {sweep}"))
+
+
+def test_cases_get_their_own_resources_and_arrays_are_split(tmp_path):
+    cases = cases_of(tmp_path, "flow: {engine: images}\nsweep: {surface.radius: [2, 19.5], start.seed: [1, 2, 3]}")
+    site = "time: 12:00:00\nmax_array_size: 2\nthrottle: 5\nsizes:\n"
+    site += "  - {from_cilia: 2000, ranks: 8, memory: 16G, time: 1-00:00:00}"
+    scripts = scripts_for(tmp_path / "out", cases, site)
+    assert [len(script.cases) for script in scripts] == [2, 1, 2, 1]
+    small, large = scripts[0].path.read_text(), scripts[2].path.read_text()
+    assert all(f"#SBATCH --{option}\n" in small for option in ("ntasks=1", "time=12:00:00", "array=0-1%5"))
+    assert all(f"#SBATCH --{option}\n" in large for option in ("ntasks=8", "time=1-00:00:00", "mem-per-cpu=2048M"))
+    assert array_range([0, 1, 2, 5, 7, 8], None) == "0-2,5,7-8"
+
+
+def test_a_users_text_stays_text_in_a_script(tmp_path):
+    nasty = """a b'c"d $(touch hacked) `touch hacked` @CASE@ ;"""
+    (tmp_path / nasty).write_text("0\n1\n")
+    cases = load_cases(job_file(tmp_path, PAIR, sweep={"start.phases": [nasty]}), {})
+    setup = ['module() { printf "%s\\n" "$@"; }']
+    site = json.dumps({"account": nasty, "modules": [nasty], "launcher": "printf '%s\\n'", "setup": setup})
+    (script,) = scripts_for(tmp_path / f"out {nasty}", cases, site)
+    subprocess.run(["bash", "-c", f'{setup[0]}; . "$0"', script.path], cwd=tmp_path, check=True)
+    words = (tmp_path / f"out {nasty}" / "logs" / f"{cases[0].name}.log").read_text().splitlines()
+    assert nasty in words
+    assert words[-1] == str(tmp_path / f"out {nasty}" / "cases" / cases[0].name)
+    assert not list(tmp_path.rglob("hacked"))
+    (tmp_path / "site.yaml").write_text('account: "a\\ntouch hacked"')
+    with pytest.raises(hpccilia.InputError, match="line 1: account: must be one line"):
+        load_site(tmp_path / "site.yaml")
+
+
+def test_a_local_campaign_grows_and_leaves_finished_cases_alone(tmp_path):
+    out = tmp_path / "out"
+
+    def sweep(axes, *options, expect=0, **keys):
+        path = job_file(tmp_path, PAIR | {"time.periods": 1.2, "flow.max_iterations": 20}, sweep=axes, **keys)
+        return cli("sweep", path, "-o", out, *options, expect=expect)
+
+    assert "GB" in sweep({"cilia.offset_y": [1, 2]}, "--dry-run").stdout
+    assert not out.exists()
+    sweep({"cilia.offset_y": [1, 2]}, "--local", 2)
+    assert_same_run(
+        out / "cases" / "offset_y=2", hpccilia.run(job(PAIR, cilia_offset_y=2, time_periods=1.2), tmp_path / "alone")
+    )
+    written = {path: path.stat().st_mtime_ns for path in out.glob("cases/*/**/*")}
+
+    # A new axis, one of whose values blows up.
+    axes = {"cilia.offset_y": [1], "spring": {"cilia.stiffness": [0.005, 1e3], "time.scheme": ["auto", "euler"]}}
+    axes["spring"]["time.steps_per_period"] = [None, 30]
+    sweep(axes, "--local", 2, expect=1)
+    assert all(path.stat().st_mtime_ns == time for path, time in written.items())
+    cases = json.loads(cli("status", out, "--json").stdout)["cases"]
+    assert [case["state"] for case in cases] == ["finished", "finished", "failed"]
+    assert "shorten the time step" in cases[2]["error"]
+    assert cases[0]["periods_done"] == 1.2
+
+    assert "cilia.tilt: 0.0 there, 5.0 here" in sweep({"cilia.offset_y": [1]}, cilia_tilt=5, expect=2).stderr
+    sweep({"cilia.offset_y": [1, 3]}, time_periods=2)
+    cli("analyse", out)
+    with open(out / "summary.csv", encoding="utf-8") as file:
+        table = list(csv.DictReader(file))
+    assert [row["status"] for row in table] == ["stopped", "finished", "failed", "pending"]
+    assert [float(row["cilia.offset_y"]) for row in table] == [1, 2, 1, 3]
+    assert float(table[1]["dissipation"]) > 0
+    assert table[3]["dissipation"] == ""
+
+
+def test_a_signal_stops_a_local_campaign_cleanly(tmp_path):
+    process = start(
+        "sweep", job_file(tmp_path, PAIR, sweep={"start.seed": [1, 2]}), "-o", tmp_path / "out", "--local", 1
+    )
+    wait_for(lambda: any(tmp_path.glob("out/cases/*/checkpoints/step-*")))
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(60) == 75
+    assert [Campaign.open(tmp_path / "out").status(f"start.seed={seed}").state for seed in (1, 2)] == [
+        "stopped",
+        "pending",
+    ]
+
+
+def test_a_task_requeues_only_itself_and_not_for_ever(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(slurm, "_call", lambda *command: calls.append(command) or "RUNNING\n")
+    for name, value in {"SLURM_JOB_ID": "40", "SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "2"}.items():
+        monkeypatch.setenv(name, value)
+    for done in (1.0, 1.0, 2.0, 2.0):
+        write_status(tmp_path, Status("stopped", done))
+        slurm.requeue(tmp_path, max_stalls=2)
+    with pytest.raises(hpccilia.HpcciliaError, match="without progress"):
+        slurm.requeue(tmp_path, max_stalls=2)
+    assert [call for call in calls if call[0] == "scontrol"] == [("scontrol", "requeue", "40_2")] * 4
+    assert read_status(tmp_path).state == "failed"
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "jobs").glob("*.yaml")), ids=lambda path: path.stem)
+def test_shipped_jobs_are_sound_and_state_their_cost(path):
+    assert all(size.cilia for size in check_cases(load_cases(path, {})))
+    assert "# Cost:" in path.read_text()
+
+
+def test_the_shipped_site_file_shows_the_defaults():
+    assert load_site(ROOT / "slurm" / "site.yaml").model_dump() == load_site(None).model_dump()
