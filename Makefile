@@ -18,6 +18,7 @@ $(VENV)/installed: pyproject.toml scripts/install.sh
 
 run: install
 	$(MPIRUN) -n 2 $(BIN)/hpccilia run jobs/small.yaml -o out-small
+	$(BIN)/hpccilia report out-small
 
 test: install
 	$(BIN)/python -m pytest

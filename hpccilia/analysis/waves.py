@@ -79,11 +79,16 @@ def _ring_coherence(angle: Array, phases: Array) -> float:
 
 
 def _rate_of_fall(angle: Array, phases: Array) -> float:
-    """The κ for which ψ₁ + κ·angle is most nearly uniform. It needs no unwrapping, so defects do not disturb it."""
-    trials = np.arange(-0.6, 0.6, 0.2 / np.sqrt(len(angle))) * np.sqrt(len(angle))
-    best = trials[order_parameter(phases + np.outer(trials, angle)).argmax()]
-    bounds = (best - 0.2, best + 0.2)
-    return float(minimize_scalar(lambda rate: -order_parameter(phases + rate * angle), bounds=bounds).x)
+    """The κ for which ψ₁ + κ·angle is most nearly uniform.
+
+    It needs no unwrapping, and gives little weight to the poles, so defects there hardly disturb it.
+    """
+
+    def scatter(rate: float) -> float:
+        return -abs(np.sin(angle) @ np.exp(1j * (phases + rate * angle)))
+
+    best = min(np.arange(-0.6 * np.sqrt(len(angle)), 0.6 * np.sqrt(len(angle)), 0.2), key=scatter)
+    return float(minimize_scalar(scatter, bounds=(best - 0.2, best + 0.2)).x)
 
 
 def wall_wave(anchors: Array, phases: Array, stroke: Array) -> Wave:

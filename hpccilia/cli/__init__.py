@@ -7,7 +7,7 @@ import sys
 import click
 
 import hpccilia
-from hpccilia.cli import campaigns, results, running
+from hpccilia.cli import campaigns, results, running, validate
 from hpccilia.errors import HpcciliaError
 
 
@@ -20,7 +20,7 @@ def commands() -> None:
     """
 
 
-for _module in (running, campaigns, results):
+for _module in (running, campaigns, results, validate):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)

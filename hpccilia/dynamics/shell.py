@@ -85,9 +85,11 @@ class MultilevelShell:
         """The nearest nodes of a level and their weights, which sum to 1: each (n, neighbours)."""
         if len(points) == 0:
             return np.zeros((0, _NEIGHBOURS), np.int32), np.zeros((0, _NEIGHBOURS), np.float32)
-        distance, nodes = self._trees[level].query(points, _NEIGHBOURS)
+        distance, nodes = self._trees[level].query(points, _NEIGHBOURS + 1)
         weights = np.exp((distance[:, :1] ** 2 - distance**2) / (2 * (_SPREAD * self._spacings[level]) ** 2))
-        nodes = self._starts[level] + np.minimum(nodes, self._trees[level].n - 1)
+        # A weight reaches zero as its node leaves the stencil, which keeps the solver's guesses continuous in time.
+        weights = weights[:, :-1] - weights[:, -1:] + 1e-9
+        nodes = self._starts[level] + np.minimum(nodes[:, :-1], self._trees[level].n - 1)
         return nodes.astype(np.int32), (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def _fit(self, radius: float, total: int, a: float) -> None:

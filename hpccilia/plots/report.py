@@ -72,7 +72,7 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 def _figure(picture: Picture) -> str:
     source, caption = base64.b64encode(picture.render("png", dpi=130)[0]).decode(), escape(picture.caption)
     image = f'<img alt="{caption}" src="data:image/png;base64,{source}">'
-    return f'<figure>{image}<figcaption>{caption}.</figcaption></figure>'
+    return f"<figure>{image}<figcaption>{caption}.</figcaption></figure>"
 
 
 def _page(title: str, note: str, *sections: str) -> str:
@@ -80,7 +80,7 @@ def _page(title: str, note: str, *sections: str) -> str:
     return "\n".join(
         [
             "<!doctype html>",
- f'<html lang="en"><head>{head}<title>{escape(title)}</title><style>{_STYLE}</style></head>',
+            f'<html lang="en"><head>{head}<title>{escape(title)}</title><style>{_STYLE}</style></head>',
             f'<body><h1>{escape(title)}</h1><p class="note">{escape(note)}</p>',
             *sections,
             f'<p class="note">Written by hpccilia {hpccilia.__version__}.</p></body></html>\n',

@@ -24,7 +24,8 @@ def build_multiplier(
     """The entries xx, yy, zz, xy, xz, yz on this rank's wavenumbers, (ky, 6, kx · kz), with the FFT's normalisation."""
     samples = _samples(smooth.times, window, plan.spacing, max(plan.padded) // 2 + 1, box)
     x, y, z = (_spectra(samples, size) for size in plan.padded)
-    x, y, z = x.transpose(0, 2, 1) * (smooth.weights / np.prod(plan.padded)), y[..., region[0]], z[..., region[1]]
+    x = x.transpose(0, 2, 1) * (smooth.weights / np.prod(plan.padded))
+    x, y, z = map(np.ascontiguousarray, (x, y[..., region[0]], z[..., region[1]]))  # or the BLAS is not used
     multiplier = np.empty((y.shape[2], 6, x.shape[1] * z.shape[2]), dtype)
     for j, row in enumerate(multiplier):
         xx, yy, zz, xy, xz, yz = (

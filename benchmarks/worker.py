@@ -1,0 +1,128 @@
+"""One measurement, under mpirun: `worker.py MEASURE JSON-ARGUMENTS`. Rank 0 prints the result as JSON."""
+
+import dataclasses
+import json
+import pickle
+import resource
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import hpccilia
+from hpccilia.dynamics.schemes import choose_scheme
+from hpccilia.dynamics.system import System
+from hpccilia.engines.fcm.pairs import PairSum
+from hpccilia.engines.fcm.plan import Plan, accuracy_settings
+from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.start import starting_state
+from hpccilia.parallel.team import world
+from hpccilia.simulation.integrator import Integrator
+from hpccilia.stopwatch import Stopwatch
+
+TEAM, CLOCK = world(), Stopwatch()
+
+
+def ciliate_for(keys, scratch):
+    """Placements are kept between measurements: they are part of the set-up, which is timed separately."""
+    job = hpccilia.load_job(None, keys)
+    path = Path(scratch) / f"placement-{job.surface.radius}-{job.flow.engine == 'images'}"
+
+    def place():
+        if not path.exists():
+            path.write_bytes(pickle.dumps(build_ciliate(job)))
+        return dataclasses.replace(pickle.loads(path.read_bytes()), job=job)
+
+    return TEAM.on_root(place)
+
+
+def peak_megabytes():
+    return TEAM.collect(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+
+
+def all_points(ciliate, state):
+    return np.concatenate([ciliate.shape(state.psi1, state.psi2, np.eye(3)).points.reshape(-1, 3), ciliate.blobs])
+
+
+def yardstick(scratch):
+    """Y: one product of the fast multipole peer, on the paper's ciliate."""
+    import fmm3dpy
+
+    ciliate = ciliate_for({}, scratch)
+    points = all_points(ciliate, starting_state(ciliate)).T
+    forces = np.random.default_rng(0).normal(size=points.shape)
+    began = time.perf_counter()
+    fmm3dpy.stfmm3d(eps=1e-4, sources=points, stoklet=forces, ifppreg=1)
+    return {"seconds": time.perf_counter() - began}
+
+
+def product(scratch, keys, repeats=15, check=False):
+    """Seconds for one mobility product, and each rank's traffic, memory and share of the work."""
+    ciliate = ciliate_for(keys, scratch)
+    system, state = System(ciliate, TEAM, CLOCK), starting_state(ciliate)
+    shape = system.move(state)[0]
+    forces = np.random.default_rng(TEAM.rank).normal(size=(system.partition.point_count, 3))
+    velocities, seconds = system.engine.apply(forces), []
+    TEAM.bytes_sent = 0
+    for _ in range(repeats):
+        TEAM.sum(np.zeros(1))
+        began = time.perf_counter()
+        system.engine.apply(forces)
+        seconds.append(time.perf_counter() - began)
+    sent, fast = TEAM.bytes_sent / repeats, system.engine._mobility
+    # Processor time, with no communication inside, so that it means something on shared cores too.
+    began = time.thread_time()
+    fast._near._sum(forces, np.zeros((len(fast._near._tiles.slots) - len(forces), 3)))
+    near = time.thread_time() - began
+    result = {
+        "seconds": float(np.median(np.max(TEAM.collect(seconds), axis=0))),
+        "plan": system.engine.settings,
+        "megabytes": peak_megabytes(),
+        "megabytes_sent": TEAM.collect(sent / 1e6),
+        "near_field": TEAM.collect(near),
+        "spread_points": TEAM.collect(len(fast._corners)),
+        "grid_nodes": TEAM.collect(fast._multiplier.size),
+    }
+    if check:
+        exact = PairSum(TEAM, ciliate.segment_radius)
+        exact.move(np.concatenate([shape.points[system.partition.cilia].reshape(-1, 3), system.partition.own_blobs]))
+        expected = exact.apply(forces)
+        squares = TEAM.sum(np.array([((velocities - expected) ** 2).sum(), (expected**2).sum()]))
+        result["error"] = float(np.sqrt(squares[0] / squares[1]))
+    return result
+
+
+def stepping(scratch, keys, warm_up, steps, papers_grid=False):
+    """Seconds a step of a running simulation, after `warm_up` steps."""
+    ciliate, settings = ciliate_for(keys, scratch), None
+    if papers_grid:
+        spacing, (width, cutoff, support) = ciliate.box / 400, accuracy_settings(ciliate.job.flow.tolerance)
+        settings = Plan((400,) * 3, (400,) * 3, spacing, width * spacing, cutoff * width * spacing, support).record()
+    system = System(ciliate, TEAM, CLOCK, settings)
+    integrator = Integrator(system, *choose_scheme(ciliate))
+    integrator.begin(starting_state(ciliate))
+    for _ in range(warm_up):
+        integrator.advance()
+    CLOCK.take()
+    system.solves = system.iterations = 0
+    for _ in range(steps):
+        integrator.advance()
+    profile = CLOCK.take()
+    return {
+        "cilia": len(ciliate.anchors),
+        "step": sum(profile.values()) / steps,
+        "period": sum(profile.values()) / steps * integrator.steps_per_period,
+        "iterations": system.iterations / system.solves,
+        "megabytes": sum(peak_megabytes()),
+        "profile": profile,
+    }
+
+
+if __name__ == "__main__":
+    with TEAM.working():
+        measured = {"yardstick": yardstick, "product": product, "stepping": stepping}[sys.argv[1]](
+            **json.loads(sys.argv[2])
+        )
+    if TEAM.rank == 0:
+        print(json.dumps(measured))

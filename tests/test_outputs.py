@@ -1,0 +1,153 @@
+"""Figures, the report and the export, opened by the programs that people open them with."""
+
+import json
+import os
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from helpers import PAIR, TINY, cli, job, job_file
+from PIL import Image
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+import hpccilia
+from hpccilia.cli import commands
+from hpccilia.plots.catalogue import KINDS
+from hpccilia.results.table import csv_text
+
+AWKWARD = "<script>document.title='hacked'<script> $x^$ & co"
+
+
+def invoke(*arguments):
+    result = CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def swimmer(tmp_path_factory):
+    keys = TINY | {"flow.engine": "images", "cilia.count": 20, "start.phases": "wave", "time.periods": 1.2}
+    return hpccilia.run(job(keys), tmp_path_factory.mktemp("runs") / AWKWARD)
+
+
+@pytest.fixture(scope="module")
+def row(tmp_path_factory):
+    return hpccilia.run(job(surface_kind="wall", cilia_count=5, time_periods=0.3), tmp_path_factory.mktemp("row"))
+
+
+def has_ink(path):
+    return np.asarray(Image.open(path).convert("L")).std() > 10
+
+
+def test_every_kind_of_figure_is_drawn(swimmer, row, tmp_path):
+    invoke("plot", swimmer.directory, "-o", tmp_path / "sphere", "--format", "png")
+    invoke("plot", row.directory, "-o", tmp_path / "wall", "--format", "png")
+    pictures = list(tmp_path.glob("*/*.png"))
+    assert {path.stem for path in pictures} == set(KINDS)
+    assert all(map(has_ink, pictures))
+    invoke("plot", swimmer.directory, "order")
+    assert (swimmer.directory / "plots" / "order.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(hpccilia.InputError, match="no figure 'gmap' for this run"):
+        invoke("plot", row.directory, "gmap")
+
+
+def test_a_movie_has_a_frame_for_each_save(row, tmp_path):
+    invoke("plot", row.directory, "row", "--movie", "--every", 3, "-o", tmp_path)
+    assert Image.open(tmp_path / "row.gif").n_frames == 4
+
+
+def test_the_report_opens_in_a_browser(swimmer, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if browser is None:
+        (pytest.fail if os.environ.get("HPCCILIA_REQUIRE_TOOLS") else pytest.skip)("no Chromium is installed")
+    page = tmp_path / "report.html"
+    invoke("report", swimmer.directory, "-o", page)
+    assert "http" not in page.read_text("utf-8").partition("base64")[0]
+    count = "document.body.dataset.drawn = [...document.images].filter(image => image.naturalWidth > 300).length"
+    page.write_text(page.read_text("utf-8") + f"<script>onload = () => {{ {count} }}</script>", "utf-8")
+    options = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--disable-component-update",
+    ]
+    command = [browser, *options, f"--user-data-dir={tmp_path}/profile", "--dump-dom", page.as_uri()]
+    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+    assert 'data-drawn="10"' in shown
+    assert "<title>&lt;script&gt;" in shown
+    assert f"<td>{swimmer.summary()['speed']:.4g} L/T</td>" in shown
+
+
+def read_vtk(path):
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    return reader.GetOutput()
+
+
+def test_vtk_reads_the_export_back(swimmer, row, tmp_path):
+    invoke("export", swimmer.directory, "-o", tmp_path, "--from", 1, "--every", 3, "--flow", "--flow-points", 5)
+    grids = {}
+    for part in ("cilia", "body", "flow"):
+        entries = ElementTree.parse(tmp_path / f"{part}.pvd").findall("Collection/DataSet")
+        assert [float(entry.get("timestep")) for entry in entries] == pytest.approx([1, 1.1, 1.2])
+        grids[part] = read_vtk(tmp_path / entries[-1].get("file"))
+    points = {part: vtk_to_numpy(grid.GetPoints().GetData()) for part, grid in grids.items()}
+    assert [grid.GetNumberOfCells() for grid in grids.values()] == [20 * 7, 1280, 64]
+    assert vtk_to_numpy(grids["cilia"].GetPointData().GetArray("phase"))[::8] == pytest.approx(
+        swimmer.psi1[-1] % (2 * np.pi)
+    )
+    assert np.linalg.norm(points["body"] - swimmer.position[-1], axis=1) == pytest.approx(1)
+    assert np.linalg.norm(points["cilia"][::8] - swimmer.position[-1], axis=1) == pytest.approx(1 + 2.3 / 18.2)
+    velocity = vtk_to_numpy(grids["flow"].GetPointData().GetArray("velocity"))
+    np.testing.assert_allclose(velocity, swimmer.flow(points["flow"]), atol=1e-3)
+    invoke("export", row.directory, "-o", tmp_path / "row", "--from", 0.3)
+    assert read_vtk(next(tmp_path.glob("row/body/*.vtu"))).GetBounds() == (-2, 2, -2, 6, 0, 0)
+
+
+def test_a_campaign_is_plotted_and_reported_with_its_unfinished_cases(tmp_path):
+    phases = tmp_path / AWKWARD
+    phases.write_text("0\n0.3\n")
+    path = job_file(
+        tmp_path, PAIR, sweep={"cilia.offset_y": [1, 2], "start.phases": ["random", phases.name]}, time_periods=0.2
+    )
+    out = tmp_path / "out"
+    invoke("sweep", path, "-o", out)
+    for case in sorted(out.glob("jobs/*"))[:3]:
+        hpccilia.run(hpccilia.load_job(case), out / "cases" / case.stem)
+    invoke("plot", out, "lag", "--format", "png")
+    assert sorted(path.stem for path in out.glob("plots/*") if has_ink(path)) == [
+        "lag-map",
+        "lag-offset_y",
+        "lag-phases",
+    ]
+    invoke("report", out)
+    page = (out / "report.html").read_text("utf-8")
+    assert "3 of 4 cases" in page
+    assert "<td>pending</td>" in page
+    assert "<script>" not in page
+    rows = json.loads(invoke("analyse", out, "--json"))["cases"]
+    assert [row["lag"] is None for row in rows].count(True) == 1
+    assert ",'=1+1\r\n" in csv_text([rows[0] | {"error": "=1+1"}])
+
+
+def test_analysis_needs_no_mpi_and_prints_json_alone(swimmer):
+    blocked = "import sys; sys.modules.update(mpi4py=None, petsc4py=None, mpi4py_fft=None); import hpccilia"
+    script = f"{blocked}; hpccilia.open_run(sys.argv[2]).flow([0, 0, 3]); import hpccilia.__main__"
+    summary = json.loads(cli("analyse", swimmer.directory, "--json", module=("-c", script)).stdout)
+    assert summary == swimmer.summary()
+    assert {
+        "state",
+        "order_parameter",
+        "speed",
+        "angular_speed",
+        "dissipation",
+        "efficiency",
+        "wavelength",
+        "period",
+    } <= set(summary)
