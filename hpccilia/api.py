@@ -7,7 +7,8 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from hpccilia.dynamics.system import Solution, System
+from hpccilia.dynamics.solution import Solution
+from hpccilia.dynamics.system import System
 from hpccilia.engines.points import PointMobility, as_points
 from hpccilia.errors import InputError
 from hpccilia.job.schema import Job

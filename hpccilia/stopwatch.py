@@ -12,26 +12,24 @@ class Stopwatch:
         self._open = ["other"]
         self._since = time.perf_counter()
 
-    def __call__(self, name: str) -> "Stopwatch":
-        self._charge()
-        self._open.append(name)
+    def __call__(self, name: str | None) -> "Stopwatch":
+        """Charge the time so far to the open block, and then open `name`, or with None close that block."""
+        now = time.perf_counter()
+        self.seconds[self._open[-1] if name else self._open.pop()] += now - self._since
+        self._since = now
+        if name:
+            self._open.append(name)
         return self
 
     def __enter__(self) -> None:
         return None
 
     def __exit__(self, *_: object) -> None:
-        self._charge()
-        self._open.pop()
-
-    def _charge(self) -> None:
-        now = time.perf_counter()
-        self.seconds[self._open[-1]] += now - self._since
-        self._since = now
+        self(None)
 
     def take(self) -> dict[str, float]:
         """The seconds so far by name, longest first. The count then starts again."""
-        self._charge()
+        self("other")(None)
         seconds = dict(sorted(self.seconds.items(), key=lambda item: -item[1]))
         self.seconds.clear()
         return seconds

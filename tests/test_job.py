@@ -116,7 +116,7 @@ def test_paths_are_relative_to_the_job_file(tmp_path):
         CLEAN.replace(" ", ";").replace(".", ",") + ";;\n",
         CLEAN.replace(" ", "\t").replace(".", ","),
         CLEAN.replace("-0.001", "\u22121.0D-3"),
-        "z,x,y\n" + "\n".join(f"{z},{x},{y}" for x, y, z in POINTS),
+        "z,note,x,y\n" + "\n".join(f"{z},checked,{x},{y}" for x, y, z in POINTS),
     ],
 )
 def test_points_as_people_save_them(tmp_path, content):
@@ -154,6 +154,7 @@ def test_phases_in_each_form(tmp_path, text, expected):
         ({}, "cilia.placement", "1 0 0\n0 0 -3", "cilium 2 is on a pole"),
         ({}, "cilia.placement", "1 0 0\n0 0 0", "point 2 .* is at the centre"),
         ({}, "cilia.placement", "1 0 O\n0 1 0", "line 1: 'O' is not a finite number"),
+        ({}, "cilia.placement", "1,1,0\n#N/A,1,0\n0,1,1", "line 2: '#N/A' is not a finite number"),
         ({}, "cilia.placement", "5\n" + CLEAN, "the count is 5, but 3 rows follow"),
         ({}, "cilia.placement", "\x89PNG\0\0", "not a text file"),
     ],

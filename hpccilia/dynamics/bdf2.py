@@ -4,7 +4,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.dynamics.explicit import Solve
-from hpccilia.dynamics.system import Solution
+from hpccilia.dynamics.solution import Solution
 from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.model.forcing import OMEGA0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.dynamics.system import Solution
+from hpccilia.dynamics.solution import Solution
 from hpccilia.model.ciliate import State
 from hpccilia.model.rotations import product
 

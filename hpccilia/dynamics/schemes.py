@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from hpccilia.arrays import Array
 from hpccilia.dynamics.bdf2 import Bdf2
 from hpccilia.dynamics.explicit import AdamsBashforth, RungeKutta, Solve
-from hpccilia.dynamics.system import Solution
+from hpccilia.dynamics.solution import Solution
 from hpccilia.model.beat import fulford_blake
 from hpccilia.model.ciliate import Ciliate, State
 

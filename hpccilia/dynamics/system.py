@@ -1,6 +1,6 @@
 """The saddle-point system: from a state to its rates."""
 
-from dataclasses import dataclass
+import math
 from typing import Any
 
 import numpy as np
@@ -8,41 +8,21 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.dynamics.guesses import Guesses
 from hpccilia.dynamics.preconditioner import Preconditioner
+from hpccilia.dynamics.solution import Solution, for_the_user, load_and_power
 from hpccilia.dynamics.unknowns import Unknowns, add_along_modes, onto_modes
 from hpccilia.engines.blobs import BlobEngine
 from hpccilia.engines.engine import Engine
 from hpccilia.engines.images.engine import ImagesEngine
 from hpccilia.engines.partition import Partition
+from hpccilia.engines.precision import working_type
 from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, Shape, State
 from hpccilia.model.forcing import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.native.jit import reordering_kernel
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The motion at one instant. Vectors are along the laboratory's axes, and units are L, T and η.
-
-    omega1, omega2 (M,): the rates of ψ₁ and ψ₂.
-    velocity, angular_velocity (3,): of the body.
-    dissipation: the power put into the fluid.
-    force, torque (3,): what the whole ciliate exerts on the fluid, about its centre. On a wall, what the cilia exert.
-    clearance (M,): the height of each cilium's lowest segment above the surface.
-    iterations: of GMRES.
-    """
-
-    omega1: Array
-    omega2: Array
-    velocity: Array
-    angular_velocity: Array
-    dissipation: float
-    force: Array
-    torque: Array
-    clearance: Array
-    iterations: int
 
 
 class System:
@@ -65,7 +45,9 @@ class System:
         self.engine: Engine = engine
         blocks = engine.blocks if isinstance(engine, ImagesEngine) else None
         self._preconditioner = Preconditioner(partition, unknowns, engine.body_drag, blocks)
-        self.guesses = Guesses(unknowns.forces.stop, len(ciliate.anchors), flow.tolerance)
+        self._points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
+        dtype = working_type(flow.tolerance, 0)
+        self.guesses = Guesses(unknowns.forces.stop, len(ciliate.anchors), self._points, flow.tolerance, dtype)
         # With no blobs to share it, all of the residual falls on the cilia, and moves their rates more.
         self._tolerance = flow.tolerance * (1 if len(ciliate.blobs) else 0.5)
         self._slip = ciliate.slip(partition.own_blobs).ravel()
@@ -83,10 +65,8 @@ class System:
         scales = np.ones(unknowns.size)
         scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
         if unknowns.holds_body:
-            points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
-            scales[unknowns.body] = np.sqrt(points) / (
-                np.pi * np.repeat([6 * ciliate.radius, 8 * ciliate.radius**2], 3)
-            )
+            drags = np.pi * np.repeat([6 * ciliate.radius, 8 * ciliate.radius**2], 3)
+            scales[unknowns.body] = np.sqrt(self._points) / drags
         return scales
 
     def _body(self, vector: Array) -> Array:
@@ -124,7 +104,7 @@ class System:
 
     def move(self, state: State) -> tuple[Shape, Array, Array]:
         """Bring the engine to a state. Returns its shape, ψ₁ and ψ₂, with the cilia in the partition's order."""
-        if not np.isfinite(state.psi1.sum() + state.psi2.sum() + state.orientation.sum()):
+        if not math.isfinite(state.psi1 @ state.psi2 + state.orientation[0]):
             raise SolveError("the state is no longer finite; shorten the time step, or use time.scheme: auto")
         psi1, psi2 = state.psi1[self.partition.order], state.psi2[self.partition.order]
         with self._clock("geometry"):
@@ -148,30 +128,27 @@ class System:
     def solve(self, state: State) -> Solution:
         """The motion at this state. `self.forces` then holds the forces on this rank's points, in the body frame."""
         shape, psi1, psi2 = self.move(state)
-        unknowns = self.unknowns
+        on_points = self.unknowns.forces
         with self._clock("preconditioner"):
             self._preconditioner.move(shape, self._rigid)
-        with self._clock("Krylov"):
             right_side = self._right_side(psi1, psi2, shape.rotation)
+            guess = right_side.copy()
+            self.guesses.add_guess(psi1, psi2, guess)
             # The preconditioner meets the force rows exactly, so they end exact whatever the tolerance.
-            guess = right_side * self._scales
-            guess[unknowns.forces] += self.guesses.guess(psi1, psi2)
-            vector = self._precondition(guess)
+            vector = self._preconditioner.apply(guess)
+        with self._clock("Krylov"):
             residual = right_side - self._without_mobility(vector)
-            velocity2 = residual[unknowns.forces] @ residual[unknowns.forces]
-            residual[unknowns.forces] -= self._mobility(vector)
-            residual *= self._scales
-            velocity_norm, residual_norm = np.sqrt(self._team.sum(np.array([velocity2, residual @ residual])))
-            if not np.isfinite(residual_norm):
+            squares = self._team.sum(_subtract_and_scale(residual, self._mobility(vector), self._scales))
+            velocity_norm, residual_norm = math.sqrt(squares[0]), math.sqrt(squares[1])
+            if not math.isfinite(residual_norm):
                 raise SolveError("the forces are no longer finite; shorten the time step, or use time.scheme: auto")
             wanted, iterations = self._tolerance * velocity_norm, 0
+            # Without GMRES, the guess still gets a free step of Richardson's iteration, so its errors do not build up.
+            improvement = residual
             if residual_norm > wanted:
-                correction, guess_correction, iterations = self._correct(residual, residual_norm, wanted)
+                correction, improvement, iterations = self._correct(residual, residual_norm, wanted)
                 vector += correction
-                guess += guess_correction
-            else:
-                guess += residual  # a free step of Richardson's iteration, so that the guesses' errors do not build up
-            self.guesses.remember(psi1, psi2, (guess - right_side)[unknowns.forces])
+            self.guesses.remember((guess + improvement - right_side)[on_points])
             self.solves, self.iterations = self.solves + 1, self.iterations + iterations
             return self._solution(vector, shape, iterations)
 
@@ -184,21 +161,36 @@ class System:
             self._rough = False
 
     def _solution(self, vector: Array, shape: Shape, iterations: int) -> Solution:
-        unknowns, count = self.unknowns, len(self._unsorted)
-        forces = vector[unknowns.forces]
-        self.forces = forces.reshape(-1, 3)
+        unknowns = self.unknowns
+        self.forces = vector[unknowns.forces].reshape(-1, 3)
         body = self._body(vector) if unknowns.free else np.zeros(6)
-        if unknowns.dynamic:
-            own_rates = vector[unknowns.rates].reshape(-1, 2)
-        else:
-            own_rates = np.tile([OMEGA0, 0], (self.partition.cilium_count, 1))
-        rates = self._team.join(own_rates, count)[self._unsorted]
-        power = own_rates.ravel() @ onto_modes(self._modes, vector) + self._slip @ vector[unknowns.shell]
-        sums = self._team.sum(np.append(self._rigid @ forces, power))
-        load = sums[:6] + self.engine.body_drag * body
-        velocity, angular_velocity, force, torque = np.concatenate([body, load]).reshape(4, 3) @ shape.rotation.T
-        clearance = shape.heights.min(axis=1)[self._unsorted]
-        dissipation = float(sums[6] + load @ body)
-        return Solution(
-            rates[:, 0], rates[:, 1], velocity, angular_velocity, dissipation, force, torque, clearance, iterations
+        rates = vector[unknowns.rates] if unknowns.dynamic else np.tile([OMEGA0, 0], self.partition.cilium_count)
+        sums = self._team.sum(load_and_power(self._rigid, self._slip, vector, rates, onto_modes(self._modes, vector)))
+        rates = self._team.join(rates.reshape(-1, 2), len(self._unsorted))
+        cilia, vectors, body_power = for_the_user(
+            rates, shape.heights, self._unsorted, body, sums, self.engine.body_drag, shape.rotation
         )
+        return Solution(
+            cilia[0],
+            cilia[1],
+            vectors[0],
+            vectors[1],
+            float(sums[6] + body_power),
+            vectors[2],
+            vectors[3],
+            cilia[2],
+            iterations,
+        )
+
+
+@reordering_kernel
+def _subtract_and_scale(rows: Array, velocities: Array, scales: Array) -> Array:
+    """rows ← (rows − velocities) · scales. Returns the squared norms of the velocity rows before, and of all after."""
+    before = after = 0.0
+    for i in range(len(velocities)):
+        before += rows[i] ** 2
+        rows[i] -= velocities[i]
+    for i in range(len(rows)):
+        rows[i] *= scales[i]
+        after += rows[i] ** 2
+    return np.array([before, after])

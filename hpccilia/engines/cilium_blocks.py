@@ -21,8 +21,10 @@ class CiliumBlocks:
     """
 
     def __init__(self, frames: Array, segments: int, a: float, radius: float, dtype: Any, threads: Threads) -> None:
-        self._width, self._a, self._radius, self._threads = 3 * segments, a, radius, threads
+        self._width, self._a, self._radius = 3 * segments, a, radius
         padded = np.resize(frames, (tile_count(len(frames)), WIDTH, 3, 3))
+        # Waking a thread costs more than a few tiles do.
+        self._threads = threads if len(frames) > 8 * WIDTH else Threads(1)
         self._frames = np.ascontiguousarray(padded.transpose(0, 2, 3, 1), dtype)
         shape = (tile_count(len(frames)), _triangle(2 * segments) + _triangle(segments), WIDTH)
         self._matrix, self._factor = aligned_zeros(shape, dtype), aligned_zeros(shape, dtype)

@@ -21,13 +21,12 @@ def load_beat(source: str | Path, segments: int) -> Beat:
     """The beat that `cilia.beat` names, scaled to a mean length of L."""
     if not isinstance(source, Path):
         return fulford_blake().normalised()
-    table = read_table(source)
+    table = read_table(source, ("component", "power", "harmonic", "cos", "sin"), ("frame", "x", "y"))
     rows = table.columns((3, 5), "5 (component, power, harmonic, cos, sin) or 3 (frame, x, y) on every line")
     if rows.shape[1] == 5:
-        rows = table.in_order(rows, ("component", "power", "harmonic", "cos", "sin"))
         beat = _from_coefficients(source, rows, table.lines[-len(rows) :])
     else:
-        beat = _from_traces(source, table.in_order(rows, ("frame", "x", "y")))
+        beat = _from_traces(source, rows)
     if beat.mean_length() == 0:
         raise InputError(f"{source}: the beat has no length")
     beat = beat.normalised()

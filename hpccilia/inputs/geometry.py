@@ -1,6 +1,7 @@
 """The ciliate that a job describes."""
 
 import contextlib
+import dataclasses
 import logging
 import math
 from collections.abc import Iterator
@@ -34,7 +35,11 @@ def blaming(key: str) -> Iterator[None]:
 
 
 def build_ciliate(job: Job) -> Ciliate:
-    """Read the job's files and place its cilia and blobs. Every quick check comes before the slow placing of blobs."""
+    """Read the job's files, and place its cilia and blobs."""
+    return dataclasses.replace(without_blobs(job), blobs=place_blobs(job))
+
+
+def without_blobs(job: Job) -> Ciliate:
     with blaming("cilia.beat"):
         beat = load_beat(job.cilia.beat, job.cilia.segments)
     with blaming("cilia.placement"):
@@ -43,19 +48,23 @@ def build_ciliate(job: Job) -> Ciliate:
     if bare.box and bare.box < 2 * (bare.radius + bare.envelope):
         least = 2 * (1 + bare.envelope / bare.radius)
         raise InputError(f"the box is smaller than the swimmer; H/R must be at least {least:.3g}", "flow.box")
+    return bare
+
+
+def place_blobs(job: Job) -> Array:
     if job.flow.engine == "images":
-        return bare
+        return np.zeros((0, 3))
     with blaming("surface.blobs"):
         blobs = _blobs(job)
-    spacing = bare.radius * math.sqrt(4 * math.pi / len(blobs))
-    if len(anchors) and spacing > _SPARSE_SPACING:
+    spacing = job.surface.radius * math.sqrt(4 * math.pi / len(blobs))
+    if job.cilia.count != 0 and spacing > _SPARSE_SPACING:
         log.warning(f"the blobs are {spacing:.2f} L apart, against the paper's 0.13 L, so the surface will leak badly")
-    return Ciliate(job, beat, anchors, blobs)
+    return blobs
 
 
 def read_points(path: Path, on_sphere: bool, most: int) -> Array:
     """x y z, one point a line or all on one line: unit vectors for a sphere, or points of z = 0 for a wall."""
-    table = read_table(path)
+    table = read_table(path, ("x", "y", "z"), ("x", "y"))
     if len(table.rows[-1]) > 3 and (len(table.rows) == 1 or (len(table.rows) == 2 and len(table.rows[0]) == 1)):
         numbers = np.concatenate(table.rows)
         numbers = numbers[1:] if 3 * numbers[0] == len(numbers) - 1 else numbers
@@ -64,7 +73,6 @@ def read_points(path: Path, on_sphere: bool, most: int) -> Array:
         points = numbers.reshape(-1, 3)
     else:
         points = table.columns((3,) if on_sphere else (2, 3), "x y z on every line")
-        points = table.in_order(points, ("x", "y", "z")[: points.shape[1]])
     if len(points) > most:
         raise InputError(f"{path} holds {len(points)} points; the limit is {most}")
     if not on_sphere:

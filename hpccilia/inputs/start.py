@@ -42,7 +42,7 @@ def _wave_angle(ciliate: Ciliate, polar: bool) -> Array:
 
 def read_phases(path: Path, count: int) -> tuple[Array, Array]:
     """ψ₁ and ψ₂, from one line a cilium, or from the authors' one line of k, the period, every ψ₁ and every ψ₂."""
-    table = read_table(path)
+    table = read_table(path, ("psi1", "psi2"))
     first = np.array(table.rows[0])
     if len(table.rows) == 1 and len(first) == 2 + 2 * count:
         return first[2 : 2 + count], first[2 + count :]
@@ -53,7 +53,7 @@ def read_phases(path: Path, count: int) -> tuple[Array, Array]:
     if len(table.rows) == count and all(len(row) == 1 for row in table.rows):
         values = np.array(table.rows)  # the first value is a phase, even if it looks like a count
     else:
-        values = table.in_order(table.columns((1, 2), "ψ₁, or ψ₁ and ψ₂, on every line"), ("psi1", "psi2"))
+        values = table.columns((1, 2), "ψ₁, or ψ₁ and ψ₂, on every line")
     if len(values) != count:
         raise InputError(f"{path} holds phases for {len(values)} cilia, but the job has {count}")
     return values[:, 0].copy(), values[:, 1].copy() if values.shape[1] == 2 else np.zeros(count)

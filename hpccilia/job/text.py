@@ -22,7 +22,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
-_COMMENT = re.compile(r"(#|!|//|^\s*%).*")
+_SPREADSHEET_ERROR = r"N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?"
+_COMMENT = re.compile(rf"(#(?!{_SPREADSHEET_ERROR})|(?:^|\s)!|//|^\s*%).*")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 
@@ -56,12 +57,11 @@ def parse_number(text: str) -> float | None:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of numbers in a file, the line that each came from, and the column names above them, if any."""
+    """The rows of numbers in a file, and the line that each came from."""
 
     path: Path
     rows: list[list[float]]
     lines: list[int]
-    header: list[str]
 
     def columns(self, widths: tuple[int, ...], expected: str) -> Array:
         """The rows as an array, less a leading count. Every row must have the same one of `widths`."""
@@ -78,29 +78,33 @@ class Table:
                 raise InputError(f"{self.path}, line {line}: found {len(row)} numbers; expected {expected}")
         return np.array(rows)
 
-    def in_order(self, values: Array, names: tuple[str, ...]) -> Array:
-        """The columns of `values` in the order of `names`, if the header names them in another."""
-        if sorted(self.header) == sorted(names):
-            return values[:, [self.header.index(name) for name in names]]
-        return values
 
+def read_table(path: Path, *layouts: tuple[str, ...]) -> Table:
+    """Read numbers separated by spaces, tabs, commas or semicolons, skipping comments, blank lines and a heading.
 
-def read_table(path: Path) -> Table:
-    """Read numbers separated by spaces, tabs, commas or semicolons, skipping comments, blank lines and a heading."""
+    If a header names all the columns of one of `layouts`, just those are read, in that order.
+    """
     text = read_text(path, MAX_TABLE_BYTES).translate(_LOOKALIKES)
     numbered = [(number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), start=1)]
     numbered = [(number, line) for number, line in numbered if line.strip(",;|\"' \t")]
-    start = next((i for i, (_, line) in enumerate(numbered) if _is_data(line)), None)
-    if start is None:
-        raise InputError(f"{path} holds no rows of numbers")
-    heading = numbered[start - 1][1].lower() if start else ""
-    header = [
-        name.strip("\"' ") for name in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", heading) else r"\s+", heading)
-    ]
+    start, wanted = 0, None
+    while start < len(numbered) and wanted is None and not _is_data(numbered[start][1]):
+        wanted, start = _named_columns(numbered[start][1], layouts), start + 1
     numbered = numbered[start:]
+    if not numbered:
+        raise InputError(f"{path} holds no rows of numbers")
     separator = _separator(path, numbered)
-    rows = [_parse_row(path, number, line, separator) for number, line in numbered]
-    return Table(path, rows, [number for number, _ in numbered], [name for name in header if name])
+    rows = [_parse_row(path, number, line, separator, wanted) for number, line in numbered]
+    return Table(path, rows, [number for number, _ in numbered])
+
+
+def _named_columns(line: str, layouts: tuple[tuple[str, ...], ...]) -> list[int] | None:
+    names = [
+        name.strip("\"' ") for name in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else r"\s+", line.lower())
+    ]
+    if " " in line and not re.search(r"[,;\t|]", line) and len(names) > max(map(len, layouts), default=0):
+        return None  # more likely a title that mentions them
+    return next(([names.index(name) for name in layout] for layout in layouts if set(layout) <= set(names)), None)
 
 
 def _is_data(line: str) -> bool:
@@ -126,10 +130,14 @@ def _separator(path: Path, numbered: list[tuple[int, str]]) -> str:
     return ","
 
 
-def _parse_row(path: Path, number: int, line: str, separator: str) -> list[float]:
+def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[int] | None) -> list[float]:
     cells = line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     while not cells[-1].strip():
         cells.pop()
+    if wanted and len(cells) > max(wanted):
+        cells = [cells[column] for column in wanted]
+    elif wanted and len(cells) > 1:  # a lone number may be a count
+        raise InputError(f"{path}, line {number}: found {len(cells)} values, fewer than the header names")
     row = []
     for cell in cells:
         value = parse_number(cell.strip("\"' \t").replace(",", "."))

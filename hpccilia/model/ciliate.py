@@ -56,7 +56,7 @@ class Ciliate:
     anchors: Array
     blobs: Array
 
-    @property
+    @cached_property
     def radius(self) -> float:
         """R, or 0 for a wall."""
         return self.job.surface.radius if self.job.surface.kind == "sphere" else 0.0
@@ -71,11 +71,11 @@ class Ciliate:
     def segments(self) -> int:
         return self.job.cilia.segments
 
-    @property
+    @cached_property
     def segment_radius(self) -> float:
         return segment_radius(self.segments)
 
-    @property
+    @cached_property
     def base_height(self) -> float:
         return (SPHERE_BASE_HEIGHT if self.radius else WALL_BASE_HEIGHT) * self.segment_radius
 
@@ -105,9 +105,7 @@ class Ciliate:
 
     def generalised_forces(self, psi1: Array, psi2: Array) -> Array:
         """(Q₁, Q₂ + Q_k) of each cilium, (M, 2)."""
-        forces = self.forcing(psi1)
-        forces[:, 1] += self.spring(psi2)
-        return forces
+        return self.forcing.with_spring(psi1, psi2, self.job.cilia.stiffness, self.job.cilia.spring == "hardening")
 
     def slip(self, blobs: Array) -> Array:
         """u = Σ Bₙ Vₙ(cos θ) θ̂ at the blobs (P, 3), with Vₙ = 2 sin θ Pₙ′/(n (n + 1))."""

@@ -6,6 +6,7 @@ from scipy.interpolate import CubicSpline
 from hpccilia.arrays import Array
 from hpccilia.model.beat import Beat, even_phases, segment_radius
 from hpccilia.model.greens import between_cilia
+from hpccilia.native.jit import inlined, kernel
 
 OMEGA0 = 2 * np.pi
 WALL_BASE_HEIGHT = 1.3  # of the first segment, in a
@@ -23,13 +24,17 @@ class Forcing:
     def __init__(self, beat: Beat, segments: int) -> None:
         phases = even_phases(TABLE_PHASES)
         batches = np.array_split(phases, max(1, segments**2 // 40))
-        self.resistance = np.concatenate([_resistance(beat, segments, batch) for batch in batches])
-        self._forces = _periodic_spline(phases, OMEGA0 * self.resistance[:, :, 0])
-        self._response = _periodic_spline(phases, np.linalg.inv(self.resistance)[:, :, 1])
+        resistance = np.concatenate([_resistance(beat, segments, batch) for batch in batches])
+        self._cubics = np.ascontiguousarray(_periodic_spline(phases, OMEGA0 * resistance[:, :, 0]).c)
+        self._response = _periodic_spline(phases, np.linalg.inv(resistance)[:, :, 1])
 
     def __call__(self, psi1: Array) -> Array:
         """(Q₁, Q₂) at each phase, (M, 2)."""
-        return self._forces(psi1)
+        return self.with_spring(psi1, np.zeros(len(psi1)), 0.0, False)
+
+    def with_spring(self, psi1: Array, psi2: Array, stiffness: float, hardening: bool) -> Array:
+        """(Q₁, Q₂ + Q_k) of each cilium, (M, 2)."""
+        return _evaluate(self._cubics, psi1, psi2, stiffness, hardening)
 
     def spring_response(self, psi1: Array) -> Array:
         """∂(ω₁, ω₂)/∂Q₂ of a lone cilium at each phase, (M, 2)."""
@@ -65,6 +70,7 @@ def _resistance(beat: Beat, segments: int, phases: Array) -> Array:
     return modes.transpose(0, 2, 1) @ np.linalg.solve(mobility, modes)
 
 
+@inlined
 def spring_force(psi2: Array, stiffness: float, hardening: bool) -> Array:
     """Q_k = −k ω₀ ψ₂, in ηL³/T. Hardening multiplies it by [1 + (ψ₂/c)² exp(|ψ₂| − c)]/2 beyond c = 0.78."""
     force = -stiffness * OMEGA0 * psi2
@@ -72,3 +78,16 @@ def spring_force(psi2: Array, stiffness: float, hardening: bool) -> Array:
         angle = np.maximum(np.abs(psi2), HARDENING_ANGLE)
         force *= (1 + (angle / HARDENING_ANGLE) ** 2 * np.exp(angle - HARDENING_ANGLE)) / 2
     return force
+
+
+@kernel
+def _evaluate(cubics: Array, psi1: Array, psi2: Array, stiffness: float, hardening: bool) -> Array:
+    """SciPy's own evaluation of the spline costs as much as a tenth of a small system's solve."""
+    forces, step = np.empty((len(psi1), 2)), 2 * np.pi / TABLE_PHASES
+    for m in range(len(psi1)):
+        intervals = np.floor(psi1[m] / step)
+        i, x = int(intervals % TABLE_PHASES), psi1[m] - intervals * step
+        for q in range(2):
+            forces[m, q] = ((cubics[0, i, q] * x + cubics[1, i, q]) * x + cubics[2, i, q]) * x + cubics[3, i, q]
+        forces[m, 1] += spring_force(psi2[m], stiffness, hardening)
+    return forces

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hpccilia.dynamics.schemes import make_stepper
-from hpccilia.dynamics.system import Solution, System
+from hpccilia.dynamics.solution import Solution
+from hpccilia.dynamics.system import System
 from hpccilia.model.ciliate import State
 from hpccilia.storage.checkpoints import Checkpoint
 
@@ -62,31 +63,35 @@ class Integrator:
 
     def _arrive(self, state: State, motion: Solution) -> None:
         self.state, self.motion = state, motion
-        self._lowest_height = min(self._lowest_height, motion.clearance.min(initial=np.inf))
-        touching = motion.clearance < self._system.ciliate.segment_radius
-        new = np.flatnonzero(touching > self._touching)
+        lowest, a = motion.clearance.min(initial=np.inf), self._system.ciliate.segment_radius
+        self._lowest_height = min(self._lowest_height, lowest)
+        touched, self._touching = self._touching, motion.clearance < a
+        if lowest >= a:
+            return
+        new = np.flatnonzero(self._touching > touched)
         if len(new) and not self._contacts and self._system.partition.team.rank == 0:
             log.warning(
                 f"cilium {new[0] + 1} touched the surface at t = {self.time:.2f} T."
                 " The run goes on, and counts such contacts; a stiffer or hardening spring avoids them"
             )
-        self._touching, self._contacts = touching, self._contacts + len(new)
+        self._contacts += len(new)
 
     def frame(self, time: float) -> dict[str, Any]:
         contacts = {"lowest_height": self._lowest_height, "contacts": self._contacts}
         return {"time": time, **vars(self.state), **vars(self.motion), **contacts}
 
     def checkpoint(self) -> Checkpoint:
-        guesses, unknowns, kept = self._system.guesses, self._system.unknowns, len(self._system.guesses.velocities)
+        guesses, unknowns = self._system.guesses, self._system.unknowns
+        held = guesses.velocities[: guesses.count]
         common = self.frame(self.time) | {
             "step": self.step,
             "frames": self.frames,
             "stepper_memory": self._stepper.memory,
             "guess_count": guesses.count,
-            "guess_angles": guesses.angles,
+            "guess_features": guesses.features[: guesses.count],
         }
-        cilia = guesses.velocities[:, unknowns.cilia].reshape(kept, -1, 3 * self._system.ciliate.segments)
-        blobs = guesses.velocities[:, unknowns.shell].reshape(kept, -1, 3)
+        cilia = held[:, unknowns.cilia].reshape(len(held), -1, 3 * self._system.ciliate.segments)
+        blobs = held[:, unknowns.shell].reshape(len(held), -1, 3)
         return Checkpoint(common, {"guess_cilia": cilia.swapaxes(0, 1), "guess_blobs": blobs.swapaxes(0, 1)})
 
     def restore(self, checkpoint: Checkpoint) -> None:
@@ -96,6 +101,7 @@ class Integrator:
         self.step, self._stepper.memory = int(common["step"]), common["stepper_memory"]
         self._lowest_height, self._contacts = float(common["lowest_height"]), int(common["contacts"])
         self._touching = self.motion.clearance < self._system.ciliate.segment_radius
-        guesses.count, guesses.angles[:] = int(common["guess_count"]), common["guess_angles"]
+        guesses.count = int(common["guess_count"])
+        guesses.features[: guesses.count] = common["guess_features"]
         parts = [checkpoint.shares[name].swapaxes(0, 1) for name in ("guess_cilia", "guess_blobs")]
-        guesses.velocities[:] = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
+        guesses.velocities[: guesses.count] = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)

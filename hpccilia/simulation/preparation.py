@@ -12,7 +12,7 @@ from typing import Any
 import hpccilia
 from hpccilia.dynamics.schemes import accurate_steps, choose_scheme, stable_steps
 from hpccilia.errors import InputError, StorageError
-from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.inputs.size import Size, check_memory
 from hpccilia.inputs.start import starting_state
 from hpccilia.job.load import located_errors
@@ -28,15 +28,18 @@ log = logging.getLogger("hpccilia")
 
 
 def new_setup(job: Job, team: Team) -> Setup:
-    """Place the cilia and blobs on rank 0, and hand them to all."""
+    """The first rank places the cilia while the last places the blobs, and both hand them to all."""
+
+    def place() -> tuple[Any, Any]:
+        ciliate = without_blobs(job) if team.rank == 0 else None
+        cilia = ciliate and (ciliate, starting_state(ciliate), input_digests(job))
+        return cilia, place_blobs(job) if team.rank == team.size - 1 else None
+
     with located_errors(job._document):
         require_memory(team.on_root(lambda: Size.of(job)), team)
-
-        def build() -> Setup:
-            ciliate = build_ciliate(job)
-            return Setup(ciliate, starting_state(ciliate), {}, input_digests(job), [])
-
-        return team.on_root(build)
+        placed = team.collect(team.together(place))
+    ciliate, start, digests = placed[0][0]
+    return Setup(dataclasses.replace(ciliate, blobs=placed[-1][1]), start, {}, digests, [])
 
 
 def require_memory(size: Size, team: Team) -> None:

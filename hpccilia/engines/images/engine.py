@@ -51,12 +51,12 @@ class ImagesEngine:
             (rows, np.zeros((len(rows), tiles), np.int32), np.zeros((len(rows), len(self._levels.starts)), np.int32))
             for rows in (np.arange(team.rank * parts + part, count, team.size * parts) for part in range(parts))
         ]
+        self._all_coarsest = np.array([0] + [-1] * len(self._levels.gaps))
         self._close: list[Any] = [None] * parts
         self._rigid = np.zeros((6, 3 * partition.point_count))
 
     def move(self, shape: Shape) -> None:
-        with self._clock("cilium blocks"):
-            self.blocks.move(shape.planar[self._partition.cilia])
+        self.blocks.move(shape.planar[self._partition.cilia])
         place_nodes(shape.points, self._levels.placing, self._radius, self._a, self._nodes)
         spheres = bounding_spheres(shape.points, len(self._nodes))
 
@@ -76,8 +76,7 @@ class ImagesEngine:
             team.threads.split(len(self._distant), lambda start, stop: self._sum_parts(start, stop, rough))
         velocities = np.empty(everyone.shape)
         expand(self._velocities, levels.lagrange, self._nodes, velocities)
-        with self._clock("cilium blocks"):
-            own = self.blocks.multiply(forces)
+        own = self.blocks.multiply(forces)
         own += team.sum_and_share(velocities).ravel()
         return own.reshape(-1, 3)
 
@@ -87,7 +86,7 @@ class ImagesEngine:
             gathered, pairs = self._close[part]
             rows, tiles, tile_starts = self._distant[part]
             if rough:
-                tile_starts = np.repeat(tile_starts[:, [0, -1]], [1, tile_starts.shape[1] - 1], axis=1)
+                tile_starts = tile_starts.take(self._all_coarsest, axis=1)
             add_distant(self._nodes, *common, rows, tiles, tile_starts)
             add_close(gathered, *common, *pairs)
 

@@ -1,0 +1,79 @@
+"""The manual's examples run, and the code is laid out as it says."""
+
+import ast
+import re
+import runpy
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, cli, job
+
+import hpccilia
+from hpccilia.job.sweep import load_cases
+from hpccilia.results.summary import LABELS, QUANTITIES
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "python.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, names)
+        elif language == "yaml":
+            (tmp_path / text.split()[1]).write_text(text)
+        else:
+            for line in text.splitlines():
+                cli(*shlex.split(line.removeprefix("$ hpccilia")))
+    assert names["run"].finished
+
+
+def test_the_example_sweep_and_beat_are_sound(tmp_path):
+    (tmp_path / "job.yaml").write_text(dict(blocks("cluster.md"))["yaml"])
+    assert len(load_cases(tmp_path / "job.yaml", {})) == 60
+    (tmp_path / "beat.txt").write_text(dict(blocks("files.md"))["text"])
+    lone = hpccilia.solve(job(surface_kind="wall", cilia_count=1, cilia_beat=tmp_path / "beat.txt"))
+    assert lone.omega1 == pytest.approx(2 * np.pi, rel=1e-4)
+
+
+def test_the_reference_pages_are_current():
+    for page, write in runpy.run_path(str(ROOT / "scripts" / "reference_docs.py"))["PAGES"].items():
+        assert (DOCS / page).read_text("utf-8").split() == write().split(), "run scripts/reference_docs.py"
+    assert all(f"`{key}`" in (DOCS / "analysis.md").read_text("utf-8") for key in [*LABELS, *QUANTITIES])
+    assert all(name in (DOCS / "python.md").read_text("utf-8") for name in hpccilia.__all__)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_imports_run_one_way_and_only_parallel_touches_mpi():
+    rows = re.findall(r"^\| (`.*?`) \|", (DOCS / "code.md").read_text("utf-8"), re.MULTILINE)
+    layers = ["arrays", "errors", "stopwatch", "shipped", *re.findall(r"\w+", " ".join(rows)), "__init__", "__main__"]
+    for path in (ROOT / "hpccilia").rglob("*.py"):
+        layer = path.relative_to(ROOT / "hpccilia").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for package, _, rest in (name.partition(".") for name in [*modules, getattr(node, "module", None) or ""]):
+                assert layer == "parallel" or package not in ("mpi4py", "mpi4py_fft", "petsc4py"), path
+                if package == "hpccilia" and rest:
+                    assert layers.index(rest.partition(".")[0]) <= layers.index(layer), f"{path} imports {rest}"
+
+
+def test_a_run_stored_in_format_1_opens_and_resumes(tmp_path):
+    stored = hpccilia.open_run(shutil.copytree(ROOT / "tests" / "data" / "format-1", tmp_path / "old"))
+    assert stored.time == pytest.approx([0, 1 / 30, 0.05])
+    longer = hpccilia.load_job(stored.directory / "resolved-job.yaml", {"time.periods": 0.1})
+    resumed, straight = hpccilia.run(longer, stored.directory), hpccilia.run(longer, tmp_path / "new")
+    assert resumed.launches[-1]["from_time"] == 0.05
+    np.testing.assert_allclose(resumed.psi1, straight.psi1, atol=1e-3)
