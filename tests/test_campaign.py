@@ -4,7 +4,7 @@ import signal
 import subprocess
 
 import pytest
-from helpers import PAIR, ROOT, assert_same_run, cli, job, job_file, start, wait_for
+from helpers import ENVIRONMENT, PAIR, ROOT, assert_same_run, cli, job, job_file, start, wait_for
 
 import hpccilia
 from hpccilia.campaign import slurm
@@ -141,6 +141,17 @@ def test_a_signal_stops_a_local_campaign_cleanly(tmp_path):
         "stopped",
         "pending",
     ]
+
+
+def test_a_task_that_fails_before_its_run_begins_shows_the_error(tmp_path):
+    (tmp_path / "phases").write_text("0\n1\n")
+    cases = load_cases(job_file(tmp_path, PAIR, start_phases="phases"), {})
+    (script,) = scripts_for(tmp_path / "out", cases, "launcher: sh -c 'shift; exec \"$@\"'")
+    (tmp_path / "phases").unlink()
+    assert subprocess.run(["bash", script.path], env=ENVIRONMENT).returncode == 2
+    status = Campaign.open(tmp_path / "out").status("base")
+    assert status.state == "failed"
+    assert "start.phases" in status.error
 
 
 def test_a_task_requeues_only_itself_and_not_for_ever(tmp_path, monkeypatch):

@@ -110,6 +110,9 @@ def test_paths_are_relative_to_the_job_file(tmp_path):
         codecs.BOM_UTF8 + CLEAN.replace("\n", "\r\n").encode(),
         ("Bases of colony 7, in µm\n\nx y z\n# traced\n" + CLEAN + "\n\n").encode("cp1252"),
         "3\n" + CLEAN,
+        "3\nx y z\n" + CLEAN,
+        "Points x y z of a colony\n" + CLEAN,
+        "id x y z\n" + "\n".join(f"7 {x} {y} {z}" for x, y, z in POINTS),
         CLEAN.replace("\n", " "),
         "3 " + CLEAN.replace("\n", " "),
         '"x","y","z"\n' + CLEAN.replace(" ", ", "),
@@ -129,6 +132,8 @@ def test_points_as_people_save_them(tmp_path, content):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
+        (",psi1\n0,0.5\n1,1.5\n", [[0.5, 1.5], [0, 0]]),
+        ("ψ₂ (rad),psi_1\n0,1\n1,2\n", [[1, 2], [0, 1]]),
         ("1\n0\n", [[1, 0], [0, 0]]),
         ("2\n0.5\n1.5\n", [[0.5, 1.5], [0, 0]]),
         ("psi1;psi2\n0,5;0,1\n1,5;0,2\n", [[0.5, 1.5], [0.1, 0.2]]),

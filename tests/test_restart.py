@@ -275,6 +275,35 @@ def test_a_different_job_is_refused_with_the_differing_keys(tmp_path):
     assert snapshot(tmp_path) == before
 
 
+def test_a_run_knows_its_starting_run_by_content_and_outlives_it(tmp_path, caplog):
+    for seed in (1, 2):
+        hpccilia.run(job(PAIR, start_seed=seed), tmp_path / str(seed) / "out", walltime=0)
+    hpccilia.run(job(PAIR, start_phases=tmp_path / "1" / "out", time_periods=0.05), tmp_path / "next")
+    assert "has not finished" in caplog.text
+    with pytest.raises(hpccilia.InputError, match=r"start\.phases"):
+        hpccilia.run(job(PAIR, start_phases=tmp_path / "2" / "out"), tmp_path / "next")
+    shutil.rmtree(tmp_path / "1")
+    cli("run", tmp_path / "next" / "resolved-job.yaml", "-o", tmp_path / "next", "--set", "time.periods=0.1")
+
+
+@pytest.mark.parametrize(("periods", "times"), [(0.004, [0, 1 / 120]), (0, [0])])
+def test_bringing_the_end_forward_finishes_a_stopped_run_with_true_times(tmp_path, periods, times):
+    hpccilia.run(job(PAIR), tmp_path, walltime=0)
+    run = hpccilia.run(job(PAIR, time_periods=periods), tmp_path)
+    assert run.finished
+    assert run.time == pytest.approx(times)
+
+
+def test_damage_to_early_frames_does_not_block_a_resume(tmp_path, monkeypatch):
+    monkeypatch.setattr(trajectory, "BLOCK_BYTES", 500)
+    hpccilia.run(job(PAIR, time_periods=0.3), tmp_path)
+    truncate(min(tmp_path.glob("trajectory/*")))
+    run = hpccilia.run(job(PAIR, time_periods=0.4), tmp_path)
+    assert run.read("time", slice(-1, None)) == pytest.approx([0.4])
+    with pytest.raises(hpccilia.StorageError, match=r"frames-0+\.h5 is damaged"):
+        run.read("time")
+
+
 def test_a_finished_run_is_left_alone(tmp_path):
     hpccilia.run(job(PAIR, time_periods=0.11), tmp_path)
     before = snapshot(tmp_path)

@@ -1,6 +1,5 @@
 """Running a campaign on this machine."""
 
-import dataclasses
 import logging
 import os
 import signal
@@ -8,10 +7,9 @@ import subprocess
 import sys
 import time
 
-from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.manifest import LAUNCH_MARK, Campaign
 from hpccilia.parallel.launcher import usable_cores
 from hpccilia.simulation.stopping import StopRequest
-from hpccilia.storage.status import write_status
 
 log = logging.getLogger("hpccilia")
 
@@ -41,7 +39,8 @@ def run_locally(campaign: Campaign, names: list[str], at_a_time: int) -> list[st
 
 def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[bytes]:
     paths = (campaign.job_path(name).absolute(), "-o", campaign.run_directory(name).absolute())
-    with open(campaign.log_path(name), "ab") as output:
+    with open(campaign.log_path(name), "ab", buffering=0) as output:
+        output.write(f"{LAUNCH_MARK}{time.ctime()}\n".encode())
         return subprocess.Popen(
             [sys.executable, "-m", "hpccilia", "run", *paths],
             stdin=subprocess.DEVNULL,
@@ -52,9 +51,7 @@ def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[byte
 
 
 def _note_end(campaign: Campaign, name: str, code: int) -> None:
+    if code not in (0, 75, -signal.SIGUSR1, -signal.SIGINT):
+        campaign.note_failure(name, code)
     status = campaign.status(name)
-    if code not in (0, 75, -signal.SIGUSR1, -signal.SIGINT) and status.state not in ("failed", "running"):
-        status = dataclasses.replace(status, state="failed", error=f"exit code {code}; see {campaign.log_path(name)}")
-        campaign.run_directory(name).mkdir(parents=True, exist_ok=True)
-        write_status(campaign.run_directory(name), status)
     log.info(f"{name}: {status.state}" + (f": {status.error}" if status.error else ""))

@@ -1,6 +1,7 @@
 """A campaign's directory: campaign.json, a job file for each case, and a run directory for each that has started."""
 
 import dataclasses
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +12,19 @@ from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import KEYS, Job, flatten
 from hpccilia.job.sweep import Case
 from hpccilia.job.values import plain_name
-from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE, STATUS_FILE, read_json, write_file, write_json
+from hpccilia.storage.files import (
+    MANIFEST_FILE,
+    SETUP_FILE,
+    STATUS_FILE,
+    make_directory,
+    read_json,
+    write_file,
+    write_json,
+)
 from hpccilia.storage.setup import FREE_KEYS, differences, read_setup
-from hpccilia.storage.status import Status, read_status
+from hpccilia.storage.status import Status, read_status, write_status
+
+LAUNCH_MARK = "--- started "  # begins each launch's part of a case's log
 
 
 def is_campaign(directory: Path) -> bool:
@@ -78,6 +89,16 @@ class Campaign:
             status = dataclasses.replace(status, state="queued", error=None)
         return dataclasses.replace(status, periods=periods)
 
+    def note_failure(self, name: str, code: int) -> None:
+        """Record an exit that the run itself could not, with the last error in the case's log."""
+        status = self.status(name)
+        if status.state not in ("running", "finished"):
+            log = self.log_path(name).read_text(errors="replace").rpartition(LAUNCH_MARK)[2]
+            errors = re.findall(r"^(?:\w+: )?error: (.*(?:\n  .*)*)", log, re.MULTILINE)
+            error = errors[0] if errors else f"exit code {code}; see {self.log_path(name)}"
+            make_directory(self.run_directory(name))
+            write_status(self.run_directory(name), dataclasses.replace(status, state="failed", error=error))
+
     def adopt(self, cases: list[Case]) -> list[Case]:
         """The cases under the names that they have here. It refuses to change the job of a case that has started.
 
@@ -87,7 +108,7 @@ class Campaign:
         others = {_identity(self.job(name)): name for name in self.cases if name not in names}
         adopted = []
         for case in cases:
-            if case.name not in self.cases:
+            if case.name not in self.cases and not set(case.values) & set(FREE_KEYS):
                 case = dataclasses.replace(case, name=others.pop(_identity(case.job), case.name))
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))

@@ -1,9 +1,11 @@
 """Talking to SLURM: what is queued, submitting the rest, and requeueing a task that stopped."""
 
+import contextlib
 import dataclasses
 import logging
 import os
 import subprocess
+import time
 from pathlib import Path
 
 from hpccilia.campaign.manifest import Campaign
@@ -58,12 +60,30 @@ def submit(campaign: Campaign, scripts: list[Script], throttle: int | None) -> i
     return submitted
 
 
+def end_task(campaign: Campaign, name: str, code: int, signalled: bool, max_stalls: int) -> None:
+    """Requeue a task whose run stopped early, or record why it failed."""
+    # When the first rank exits with 75, the launcher may kill the rest and report that instead.
+    if code == 75 or (code > 128 and (signalled or campaign.status(name).state == "stopped")):
+        requeue(campaign.run_directory(name), max_stalls)
+    else:
+        campaign.note_failure(name, code)
+
+
+def _insist(*command: str) -> str:
+    """A busy controller often refuses one call, and nobody is there to try again."""
+    for pause in (2, 5, 10, 20):
+        with contextlib.suppress(HpcciliaError):
+            return _call(*command)
+        time.sleep(pause)
+    return _call(*command)
+
+
 def requeue(directory: Path, max_stalls: int) -> None:
     """Requeue this task, whose run in `directory` stopped early, unless it was cancelled or keeps getting nowhere."""
     job, status, record = slurm_job(), read_status(directory), directory / "requeues.json"
     if job is None:
         raise HpcciliaError("not inside a SLURM job, so there is nothing to requeue")
-    if _call("squeue", "--noheader", f"--jobs={job}", "--format=%T").split() != ["RUNNING"]:
+    if _insist("squeue", "--noheader", f"--jobs={job}", "--format=%T").split() != ["RUNNING"]:
         log.info(f"SLURM is ending job {job} itself, so it is not requeued here")
         return
     before = read_json(record) if record.exists() else {"periods_done": 0, "stalls": 0}
@@ -75,4 +95,4 @@ def requeue(directory: Path, max_stalls: int) -> None:
         write_status(directory, dataclasses.replace(status, state="failed", error=error))
         raise HpcciliaError(error)
     log.info(f"requeueing job {job}")
-    _call("scontrol", "requeue", job)
+    _insist("scontrol", "requeue", job)

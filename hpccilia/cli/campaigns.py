@@ -1,4 +1,4 @@
-"""`sweep`, `status` and the batch scripts' `requeue`."""
+"""`sweep`, `status` and the batch scripts' `end-task`."""
 
 import contextlib
 import dataclasses
@@ -145,11 +145,15 @@ def _status_row(row: dict[str, Any]) -> list[str]:
     return [row["case"], row["state"], periods, left, order, row["error"] or ""]
 
 
-@click.command(hidden=True)
+@click.command("end-task", hidden=True)
 @directory_argument
-@click.option("--max-stalls", type=click.IntRange(1), default=3)
-def requeue(directory: Path, max_stalls: int) -> None:
-    """Requeue this SLURM task after its run stopped early. The batch scripts call this."""
+@click.argument("name")
+@click.option("--code", type=int, required=True)
+@click.option("--signalled", type=bool, required=True)
+@click.option("--max-stalls", type=click.IntRange(1), required=True)
+def end_task(directory: Path, name: str, code: int, signalled: bool, max_stalls: int) -> None:
+    """What a batch script does after its run exits with an error code. Queued scripts rely on these arguments."""
     from hpccilia.campaign import slurm
+    from hpccilia.campaign.manifest import Campaign
 
-    slurm.requeue(directory, max_stalls)
+    slurm.end_task(Campaign.open(directory), name, code, signalled, max_stalls)

@@ -1,6 +1,5 @@
 """`run`, `doctor` and `example`."""
 
-import logging
 import sys
 from pathlib import Path
 
@@ -10,8 +9,6 @@ from hpccilia.cli.common import PATH, STOPPED, job_argument, print_table, set_op
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.shipped import example_jobs
 from hpccilia.simulation.stopping import StopRequest
-
-log = logging.getLogger("hpccilia")
 
 
 @click.command()
@@ -29,19 +26,16 @@ def run(job_file: Path, directory: Path, settings: tuple[str, ...], walltime: st
 
         team = world()
         try:
-            from hpccilia.job.load import load_job, parse_overrides
             from hpccilia.job.values import parse_duration
+            from hpccilia.simulation.loop import simulate
+            from hpccilia.simulation.preparation import job_for
 
             try:
                 stop.limit_to(parse_duration(walltime) if walltime else None)
             except ValueError as error:
                 raise InputError(f"--walltime: {error}") from None
-            job = team.on_root(lambda: load_job(job_file, parse_overrides(settings)))
-            if job.sweep and team.rank == 0:
-                log.warning("`run` ignores the job's sweep, and runs its base values; `hpccilia sweep` runs them all")
-
-            from hpccilia.simulation.loop import simulate
-
+            with team.working():
+                job = team.on_root(lambda: job_for(directory, job_file, settings))
             finished = simulate(job, directory, team, stop)
         except HpcciliaError as error:
             if team.rank:

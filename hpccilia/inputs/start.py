@@ -42,7 +42,7 @@ def _wave_angle(ciliate: Ciliate, polar: bool) -> Array:
 
 def read_phases(path: Path, count: int) -> tuple[Array, Array]:
     """ψ₁ and ψ₂, from one line a cilium, or from the authors' one line of k, the period, every ψ₁ and every ψ₂."""
-    table = read_table(path, ("psi1", "psi2"))
+    table = read_table(path, ("psi1", "psi2"), ("psi1",))
     first = np.array(table.rows[0])
     if len(table.rows) == 1 and len(first) == 2 + 2 * count:
         return first[2 : 2 + count], first[2 + count :]
@@ -60,11 +60,17 @@ def read_phases(path: Path, count: int) -> tuple[Array, Array]:
 
 
 def _end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
-    anchors, trajectory = read_setup(directory).ciliate.anchors, Trajectory(directory)
+    source, trajectory = read_setup(directory).ciliate, Trajectory(directory)
+    anchors = source.anchors
     if len(anchors) != len(ciliate.anchors):
         raise InputError(f"the run in {directory} has {len(anchors)} cilia, but the job has {len(ciliate.anchors)}")
     if len(trajectory) == 0:
         raise InputError(f"the run in {directory} has saved no state yet")
+    reached, periods = trajectory.read("time", slice(-1, None))[0], source.job.time.periods
+    if reached < periods - 1e-9:
+        log.warning(
+            f"the run in {directory} has not finished; starting from its state at t = {reached:g} of {periods:g} T"
+        )
     if not np.allclose(anchors, ciliate.anchors, atol=1e-3):
         log.warning(f"the cilia of {directory} stand in other places; their phases are taken in order all the same")
     return trajectory.read("psi1", slice(-1, None))[0], trajectory.read("psi2", slice(-1, None))[0]

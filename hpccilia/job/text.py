@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -87,24 +88,41 @@ def read_table(path: Path, *layouts: tuple[str, ...]) -> Table:
     text = read_text(path, MAX_TABLE_BYTES).translate(_LOOKALIKES)
     numbered = [(number, _COMMENT.sub("", line).strip()) for number, line in enumerate(text.split("\n"), start=1)]
     numbered = [(number, line) for number, line in numbered if line.strip(",;|\"' \t")]
-    start, wanted = 0, None
-    while start < len(numbered) and wanted is None and not _is_data(numbered[start][1]):
-        wanted, start = _named_columns(numbered[start][1], layouts), start + 1
-    numbered = numbered[start:]
+    # A count may come before the heading, as well as after it.
+    heading = int(len(numbered) > 1 and numbered[0][1].isdigit() and _is_words(numbered[1][1]))
+    while heading < len(numbered) and not _is_data(numbered[heading][1]):
+        heading += 1
+        if "," in numbered[heading - 1][1] and _wanted(_column_names(numbered[heading - 1][1]), layouts):
+            break  # the rows below may be mostly words
+    header, numbered = numbered[heading - 1][1] if heading else "", numbered[heading:]
     if not numbered:
         raise InputError(f"{path} holds no rows of numbers")
-    separator = _separator(path, numbered)
+    names = _column_names(header)
+    wanted = _wanted(names, layouts)
+    separator = "," if wanted and "," in header and ";" not in header else _separator(path, numbered)
+    if not re.search(r"[,;|]", header) and len(_cells(numbered[-1][1], separator)) != len(names):
+        wanted = None  # a title that happens to mention the columns
     rows = [_parse_row(path, number, line, separator, wanted) for number, line in numbered]
     return Table(path, rows, [number for number, _ in numbered])
 
 
-def _named_columns(line: str, layouts: tuple[tuple[str, ...], ...]) -> list[int] | None:
-    names = [
-        name.strip("\"' ") for name in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else r"\s+", line.lower())
-    ]
-    if " " in line and not re.search(r"[,;\t|]", line) and len(names) > max(map(len, layouts), default=0):
-        return None  # more likely a title that mentions them
+def _wanted(names: list[str], layouts: tuple[tuple[str, ...], ...]) -> list[int] | None:
     return next(([names.index(name) for name in layout] for layout in layouts if set(layout) <= set(names)), None)
+
+
+def _is_words(line: str) -> bool:
+    return not _is_data(line) and line[0].isalpha() and len(re.findall(r"[^\W\d]\w*", line)) > 1
+
+
+def _column_names(header: str) -> list[str]:
+    """In lower case, without units in brackets, and with ψ₁ or psi_1 as psi1."""
+    header = re.sub(r"\s*[(\[].*?[)\]]", "", unicodedata.normalize("NFKC", header).lower()).replace("ψ", "psi")
+    names = re.split(r"[,;\t|]" if re.search(r"[,;\t|]", header) else r"\s+", header)
+    return [name.strip("\"' ").replace("_", "") for name in names]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
 def _is_data(line: str) -> bool:
@@ -131,7 +149,7 @@ def _separator(path: Path, numbered: list[tuple[int, str]]) -> str:
 
 
 def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[int] | None) -> list[float]:
-    cells = line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    cells = _cells(line, separator)
     while not cells[-1].strip():
         cells.pop()
     if wanted and len(cells) > max(wanted):

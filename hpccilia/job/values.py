@@ -37,9 +37,9 @@ def degrees(value: Any) -> float:
 def parse_duration(value: Any) -> float:
     """Seconds, from SLURM's forms (minutes, MM:SS, HH:MM:SS, D-HH, D-HH:MM, D-HH:MM:SS) or 90s, 10m, 12h, 2d."""
     text = str(value).strip().lower()
-    if unit := re.fullmatch(r"(\d+\.?\d*)\s*(s|m|min|h|d)?", text):
+    if unit := re.fullmatch(r"(\d{1,9}(?:\.\d*)?)\s*(s|m|min|h|d)?", text):
         return float(unit[1]) * {"s": 1, "h": 3600, "d": 86400}.get(unit[2], 60)
-    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text):
+    if clock := re.fullmatch(r"(?:(\d{1,9})-)?(\d{1,9}(?::\d{1,9}){0,2})", text):
         fields = [int(field) for field in clock[2].split(":")]
         units = (60, 1) if clock[1] is None and len(fields) == 2 else (3600, 60, 1)
         return float(int(clock[1] or 0) * 86400 + sum(field * unit for field, unit in zip(fields, units)))

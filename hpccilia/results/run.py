@@ -17,7 +17,7 @@ from hpccilia.job.schema import Job
 from hpccilia.model.ciliate import State
 from hpccilia.results.ending import Ending
 from hpccilia.storage.setup import read_setup
-from hpccilia.storage.trajectory import Trajectory
+from hpccilia.storage.trajectory import Trajectory, frame_shapes
 
 if TYPE_CHECKING:
     from hpccilia.dynamics.flow import Flow, FlowSolver
@@ -80,6 +80,10 @@ class Run:
 
     def read(self, name: str, frames: slice = slice(None)) -> Array:
         """Some frames of a stored quantity, such as read("psi1", slice(-300, None))."""
+        if name not in frame_shapes(0):
+            raise InputError(f"{name!r} is not stored; choose from {', '.join(frame_shapes(0))}")
+        if not isinstance(frames, slice) or (frames.step or 1) < 0:
+            raise InputError("frames must be a slice that runs forward")
         return self._trajectory.read(name, frames)
 
     @cached_property

@@ -24,7 +24,7 @@ from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.checkpoints import checkpoint_files, read_checkpoint, write_checkpoint
 from hpccilia.storage.files import make_directory
 from hpccilia.storage.lock import DirectoryLock
-from hpccilia.storage.setup import Setup, write_setup
+from hpccilia.storage.setup import Setup, read_setup, write_setup
 from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory, TrajectoryWriter
 
@@ -37,7 +37,7 @@ def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
     """Run the job in the directory, from wherever it got to. Returns whether it reached the end. Collective."""
     with team.working(), _locked(team, directory):
         setup = team.on_root(lambda: stored_setup(directory, job))
-        launch = _Launch(job, directory, team, stop)
+        launch = team.together(lambda: _Launch(job, directory, team, stop))
         try:
             finished = launch.go(setup)
         except Exception as error:
@@ -79,15 +79,16 @@ class _Launch:
         if self._team.rank == 0:
             log.log(level, message)
 
-    def go(self, setup: Setup | None) -> bool:
+    def go(self, stored: Setup | None) -> bool:
         team = self._team
-        if setup is None:
+        if stored is None:
             if self.progress:
                 write_status(self._directory, self.progress.status)
             setup = new_setup(self._job, team)
-        elif team.on_root(self._already_finished):
+        elif team.on_root(lambda: self._already_finished(stored)):
             return True
         else:
+            setup = stored
             require_memory(Size(self._job, len(setup.ciliate.anchors), len(setup.ciliate.blobs)), team)
         team.on_root(self._stop.heed_slurm)
         ciliate = setup.ciliate
@@ -108,13 +109,14 @@ class _Launch:
             except SolveError as error:
                 with contextlib.suppress(HpcciliaError):
                     self._flush()
-                raise SolveError(f"at t = {self._integrator.time:.3f} T: {error}") from None
+                advice = f"To go on with another step or scheme, use a new directory and start.phases={self._directory}"
+                raise SolveError(f"at t = {self._integrator.time:.3f} T: {error}. {advice}") from None
             if team.rank == 0:
                 periods = self._integrator.time - first_time
                 report_times(setup_seconds, self._clock.take(), periods, system.solves, system.iterations)
             return finished
 
-    def _already_finished(self) -> bool:
+    def _already_finished(self, setup: Setup) -> bool:
         try:
             trajectory = Trajectory(self._directory)
             last_time, last_phases = (trajectory.read(name, slice(-1, None)) for name in ("time", "psi1"))
@@ -123,6 +125,8 @@ class _Launch:
         if len(last_time) == 0 or last_time[0] < self._job.time.periods - _SAME_TIME:
             return False
         self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
+        if read_setup(self._directory).ciliate.job.time.periods > last_time[0] + _SAME_TIME:
+            write_setup(self._directory, setup)  # the end has been brought forward
         assert self.progress
         self.progress.update(float(last_time[0]), last_phases[0], force=True)
         return True
@@ -144,7 +148,9 @@ class _Launch:
             except StorageError as error:
                 problems.append(str(error))
         if not resumed and (problems or team.on_root(lambda: len(Trajectory(self._directory))) > 1):
-            heading = f"{self._directory} has no usable checkpoint. Nothing has been deleted."
+            heading = (
+                f"{self._directory} has no usable checkpoint with intact frames before it. Nothing has been deleted."
+            )
             raise StorageError("\n  ".join([heading, *dict.fromkeys(problems)]))
         for problem in problems:
             self._say(f"{problem}; falling back to an earlier checkpoint", logging.WARNING)
@@ -185,7 +191,7 @@ class _Launch:
                 return False
             if due or integrator.step % steps_between == 0:
                 self._checkpoint()
-        self._finish(end)
+        self._finish(max(end, integrator.time))  # the end may have been brought forward past the checkpoint
         return True
 
     def _finish(self, end: float) -> None:

@@ -4,8 +4,10 @@ import dataclasses
 import datetime
 import importlib
 import logging
+import os
 import platform
 import socket
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,8 @@ from hpccilia.errors import InputError, StorageError
 from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.inputs.size import Size, check_memory
 from hpccilia.inputs.start import starting_state
-from hpccilia.job.load import located_errors
+from hpccilia.job.document import read_document
+from hpccilia.job.load import job_from_document, located_errors, parse_overrides
 from hpccilia.job.schema import Job
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.parallel.launcher import STACK
@@ -25,6 +28,15 @@ from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE
 from hpccilia.storage.setup import Setup, differences, input_digests, read_setup
 
 log = logging.getLogger("hpccilia")
+
+
+def job_for(directory: Path, job_file: Path, settings: Iterable[str]) -> Job:
+    """The job of `hpccilia run`. A run that has begun holds what its input files gave, and so no longer needs them."""
+    begun = os.path.exists(directory / SETUP_FILE)
+    job = job_from_document(read_document(job_file), job_file.parent, parse_overrides(settings), not begun)
+    if job.sweep:
+        log.warning("`run` ignores the job's sweep, and runs its base values; `hpccilia sweep` runs them all")
+    return job
 
 
 def new_setup(job: Job, team: Team) -> Setup:

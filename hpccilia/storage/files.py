@@ -54,6 +54,8 @@ def _sync(path: Path) -> None:
 
 
 def write_file(path: Path, content: bytes | memoryview | str) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a directory; name a file")
     partial = partial_path(path)
     with writing(partial, path):
         path.parent.mkdir(exist_ok=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hpccilia.errors import InputError
+from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import Job, flatten
 from hpccilia.model.beat import Beat
@@ -67,10 +67,16 @@ def input_digests(job: Job) -> dict[str, str]:
     digests = {}
     for key, value in flatten(job).items():
         if isinstance(value, Path):
-            # Another run's directory may since have been extended, so its name has to do.
-            with contextlib.suppress(OSError):
-                digests[key] = value.name if value.is_dir() else hashlib.sha256(value.read_bytes()).hexdigest()
+            with contextlib.suppress(OSError, HpcciliaError):
+                digests[key] = hashlib.sha256(_essence(value) if value.is_dir() else value.read_bytes()).hexdigest()
     return digests
+
+
+def _essence(directory: Path) -> bytes:
+    """What tells a run from others, and stays the same when it is extended or moved."""
+    setup = read_setup(directory)
+    values = {key: value for key, value in flatten(setup.ciliate.job).items() if key not in FREE_KEYS}
+    return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()
 
 
 def differences(stored: Job, stored_digests: dict[str, str], job: Job) -> list[str]:

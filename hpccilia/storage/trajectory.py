@@ -24,15 +24,22 @@ def _block_path(directory: Path, first: int) -> Path:
     return directory / "trajectory" / f"frames-{first:010}.h5"
 
 
+def _block_starts(directory: Path) -> list[int]:
+    return sorted(
+        int(path.stem.partition("-")[2]) for path in directory.glob("trajectory/frames-" + "[0-9]" * 10 + ".h5")
+    )
+
+
 class Trajectory:
-    """The frames that were on disk when this was made. It is safe on a live run."""
+    """The frames that were on disk when this was made. It is safe on a live run, and opens only the files it needs."""
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        self.starts = [0]
-        while (path := _block_path(directory, self.starts[-1])).exists():
-            with reading(path) as file:
-                self.starts.append(self.starts[-1] + len(file["time"]))
+        found = _block_starts(directory)
+        self.starts = sorted({0, *found})
+        if found:
+            with reading(_block_path(directory, found[-1])) as file:
+                self.starts.append(found[-1] + len(file["time"]))
 
     def __len__(self) -> int:
         return self.starts[-1]
@@ -47,6 +54,8 @@ class Trajectory:
             if here:
                 with reading(_block_path(self._directory, first)) as file:
                     values = file[name][here.start - first : here[-1] + 1 - first : here.step]
+                if len(values) < len(here):
+                    raise StorageError(f"frames are missing after {_block_path(self._directory, first)}")
                 yield values
 
     def read(self, name: str, frames: slice = slice(None)) -> Array:
@@ -58,16 +67,17 @@ class TrajectoryWriter:
 
     def __init__(self, directory: Path, cilia: int, frames: int) -> None:
         self._directory = directory
-        stored = Trajectory(directory) if frames else None
-        if stored is not None and len(stored) < frames:
-            raise StorageError(f"the trajectory holds {len(stored)} of the {frames} frames that came before")
-        self._first = max(first for first in stored.starts if first < frames) if stored else 0
+        self._first = max((first for first in _block_starts(directory) if first < frames), default=0)
         self._held = frames - self._first
         self._capacity = max(BLOCK_BYTES // (16 * cilia + 136), self._held, 1)
         self._block = {name: np.empty((self._capacity, *shape)) for name, shape in frame_shapes(cilia).items()}
-        if stored:
-            for name, values in self._block.items():
-                values[: self._held] = stored.read(name, slice(self._first, frames))
+        if frames:
+            path = _block_path(directory, self._first)
+            with reading(path) as file:
+                if len(file["time"]) < self._held:
+                    raise StorageError(f"{path} lacks frames that came before the checkpoint")
+                for name, values in self._block.items():
+                    values[: self._held] = file[name][: self._held]
 
     def append(self, frame: Mapping[str, Any]) -> None:
         if self._held == self._capacity:
@@ -78,9 +88,9 @@ class TrajectoryWriter:
         self._held += 1
 
     def flush(self) -> None:
-        path = _block_path(self._directory, self._first)
-        write_file(path, hdf5_image({name: values[: self._held] for name, values in self._block.items()}))
         # Later files are from before a fall back to an older checkpoint, and are being computed again.
-        for later in path.parent.glob("frames-*.h5"):
-            if later.name > path.name:
-                later.unlink()
+        for later in reversed(_block_starts(self._directory)):
+            if later > self._first:
+                _block_path(self._directory, later).unlink()
+        frames = {name: values[: self._held] for name, values in self._block.items()}
+        write_file(_block_path(self._directory, self._first), hdf5_image(frames))
