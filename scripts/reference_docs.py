@@ -32,9 +32,10 @@ def job_page():
 
 def commands_page():
     lines = ["# Commands", NOTICE, " ".join(commands.help.partition("\n")[2].split())]
+    settings = {"help_option_names": commands.context_settings["help_option_names"]}
     for name, command in commands.commands.items():
         if not command.hidden:
-            context = click.Context(command, info_name=f"hpccilia {name}", terminal_width=110)
+            context = click.Context(command, info_name=f"hpccilia {name}", terminal_width=110, **settings)
             lines += [f"## `{name}`", f"```text\n{command.get_help(context)}\n```"]
     return "\n\n".join(lines) + "\n"
 

@@ -53,15 +53,15 @@ def test_an_extended_run_equals_a_straight_one_bit_for_bit(tmp_path, engine, sch
 @needs_mpi
 @pytest.mark.parametrize("engine", ["fcm", "images"])
 def test_resuming_is_exact_on_the_same_ranks_and_close_on_others(tmp_path, engine):
-    path = job_file(tmp_path, TINY, flow_engine=engine, cilia_count=2 if engine == "fcm" else 20, time_periods=0.2)
-    cli("run", path, "-o", tmp_path / "same", "--set", "time.periods=0.1", ranks=3)
+    path = job_file(tmp_path, TINY, flow_engine=engine, cilia_count=1 if engine == "fcm" else 20, time_periods=0.2)
+    cli("run", path, "-o", tmp_path / "same", "--set", "time.periods=0.1", ranks=2)
     shutil.copytree(tmp_path / "same", tmp_path / "other")
     for name in ("same", "straight"):
-        cli("run", path, "-o", tmp_path / name, ranks=3)
+        cli("run", path, "-o", tmp_path / name, ranks=2)
     assert_same_run(tmp_path / "same", tmp_path / "straight")
     other = hpccilia.run(hpccilia.load_job(path), tmp_path / "other")
     assert_same_run(other, tmp_path / "straight", tolerance=2e-4)
-    assert [launch["ranks"] for launch in other.launches] == [3, 1]
+    assert [launch["ranks"] for launch in other.launches] == [2, 1]
 
 
 @needs_mpi

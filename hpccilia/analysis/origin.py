@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from hpccilia.arrays import Array
 from hpccilia.model.placement import directions, spherical_angles
 
-_RINGS, _RING_POINTS = 16, 24
+_RINGS = 32  # of twice as many points: with fewer, noise on the phases hides the flat peak of a long wave
 
 
 def axes_about(poles: Array) -> Array:
@@ -44,25 +44,27 @@ class PhaseField:
         index = np.stack([polar, azimuth % (2 * np.pi)]) * self._rows / np.pi
         return np.array([map_coordinates(snapshot, index, order=1, mode="nearest") for snapshot in self._values])
 
-    def g(self, poles: Array) -> Array:
+    def g(self, poles: Array, by_area: bool = False) -> Array:
         """G = ∫ r(θ̃) dθ̃, averaged over the snapshots, for unit vectors `poles` (k, 3). It is at most π.
 
-        r(θ̃) is the order parameter of the ring at angle θ̃ from the pole.
+        r(θ̃) is the order parameter of the ring at angle θ̃ from the pole. `by_area` weights it by sin θ̃.
         """
         polar = (np.arange(_RINGS) + 0.5) * np.pi / _RINGS
-        rings = directions(polar[:, None], np.arange(_RING_POINTS) * 2 * np.pi / _RING_POINTS)
-        values = self.at(rings @ axes_about(poles)[:, None])
+        rings = directions(polar[:, None], np.arange(2 * _RINGS) * np.pi / _RINGS)
+        values = self.at(rings @ axes_about(poles)[:, None]) * (np.sin(polar)[:, None] if by_area else 1)
         covered = np.abs(values).sum(axis=(2, 3))
         return np.pi * (np.abs(values.sum(axis=3)).sum(axis=2) / np.maximum(covered, 1e-12)).mean(axis=0)
 
     def best_axis(self) -> Array:
-        """The pole of greatest G. Its antipode has the same G."""
-        index = np.arange(200)
+        """The pole of greatest G, by area: otherwise a few defects at a pole would pull it aside. Its antipode ties."""
+        index = np.arange(60)
         trials = directions(np.arccos(1 - index / len(index)), index * np.pi * (3 - np.sqrt(5)))
-        axes = axes_about(trials[self.g(trials).argmax()])
+        axes = axes_about(trials[self.g(trials, True).argmax()])
 
         def pole(offset: Array) -> Array:
             return np.append(offset, 1) @ axes / np.sqrt(1 + offset @ offset)
 
         options = {"initial_simplex": [[0, 0], [0.1, 0], [0, 0.1]], "xatol": 2e-3}
-        return pole(minimize(lambda x: -self.g(pole(x)[None])[0], [0, 0], method="Nelder-Mead", options=options).x)
+        return pole(
+            minimize(lambda x: -self.g(pole(x)[None], True)[0], [0, 0], method="Nelder-Mead", options=options).x
+        )

@@ -72,7 +72,7 @@ def kymograph(figure: Figure, run: Run, _: int) -> None:
 def g_map(figure: Figure, run: Run, _: int) -> None:
     axes, ending = figure.subplots(), run._ending
     field = PhaseField(run.bases / run._ciliate.radius, ending.snapshots)
-    polar, azimuth = np.linspace(0, np.pi, 31), np.linspace(-np.pi, np.pi, 61)
+    polar, azimuth = np.linspace(0, np.pi, 17), np.linspace(-np.pi, np.pi, 33)
     values = [field.g(directions(ring, azimuth)) for ring in polar]
     mesh = axes.pcolormesh(azimuth, polar, values, shading="gouraud", cmap="viridis", rasterized=True)
     if ending.wave.origin:
