@@ -18,7 +18,7 @@ from hpccilia.native.lanes import WIDTH, converted, larger, load, reciprocal, rs
 FIELDS = 7  # of a node: x, y, z, height, and the unit normal
 
 # The gap between two cilia, in L, beyond which p nodes are enough is scale · (10⁻⁴/tolerance)^exponent.
-_GAPS = {1: (30.0, 0.5), 2: (8.5, 0.5), 3: (2.8, 0.37), 4: (1.5, 0.33), 6: (0.7, 0.33), 9: (0.36, 0.33)}
+_GAPS = {1: (30.0, 0.5), 2: (8.5, 0.5), 3: (3.0, 0.42), 4: (1.7, 0.45), 6: (0.75, 0.38), 9: (0.36, 0.33)}
 
 
 @dataclass(frozen=True, eq=False)
