@@ -1,5 +1,6 @@
 """The benchmarks behind docs/performance.md: `run.py [CASE...]`. Run them on an idle machine with two cores or more."""
 
+import functools
 import json
 import os
 import re
@@ -50,8 +51,12 @@ class Bench:
         self.scratch = scratch
         for keys in ({}, IMAGES):  # compile
             self.measure("stepping", 1, keys=keys | {"surface.radius": 1.5}, warm_up=0, steps=1)
-        self.y = self.measure("yardstick", 1, threads=2)["seconds"]
-        print(f"Y, one fmm3dpy product on the paper's ciliate: {self.y:.2f} s")
+
+    @functools.cached_property
+    def y(self):
+        seconds = self.measure("yardstick", 1, threads=2)["seconds"]
+        print(f"Y, one fmm3dpy product on the paper's ciliate: {seconds:.2f} s")
+        return seconds
 
     def measure(self, what, ranks, threads=1, **arguments):
         text = launch(
@@ -78,11 +83,17 @@ class Bench:
         found = self.measure("product", 2, keys={"flow.box": "unbounded"}, check=True)
         print(f"  unbounded: {found['seconds']:.3f} s, with an error of {found['error']:.1e} against pairwise")
 
-    def period(self):
-        for engine, target in (("fcm", 25), ("images", 1)):
-            found = self.run_job("ciliate", engine, 2, "time.periods=1", f"flow.engine={engine}")
-            print(f"{engine} period, 2 ranks: {self.in_y(found['running'])} (target {target} Y)")
-            print(f"  the whole command {found['wall']:.1f} s, {found['peak']:.2f} GB\n  {found['report']}")
+    def period(self, engine="fcm", target=25):
+        found = self.run_job("ciliate", engine, 2, "time.periods=1", f"flow.engine={engine}")
+        print(f"{engine} period, 2 ranks: {self.in_y(found['running'])} (target {target} Y)")
+        print(f"  the whole command {found['wall']:.1f} s, {found['peak']:.2f} GB\n  {found['report']}")
+
+    def images(self):
+        self.period("images", 1)
+
+    def setup(self):
+        found = self.run_job("ciliate", "setup", 2, "time.periods=0")
+        print(f"set-up of the paper's ciliate, with its first solve: {found['setup']:.1f} s (target 15)")
 
     def scaling(self):
         for name, keys, steps in (("fcm", {}, 6), ("images", IMAGES, 40)):
@@ -96,10 +107,12 @@ class Bench:
             )
 
     def sizes(self):
-        for name, keys, steps in (("images", IMAGES, 20), ("fcm", {}, 3)):
+        # Euler's steps cost the same as the default's, and need no start-up.
+        common = {"time.scheme": "euler", "time.steps_per_period": 120}
+        for name, keys, steps in (("images", common | IMAGES, 8), ("fcm", common, 2)):
             found = [
-                self.measure("stepping", 2, keys=keys | {"surface.radius": radius}, warm_up=5, steps=steps)
-                for radius in (4, 7.5, 12.5, 19.5)
+                self.measure("stepping", 2, keys=keys | {"surface.radius": radius}, warm_up=3, steps=steps)
+                for radius in (4, 7.5, 12.5, 19.5, 23.8)
             ]
             for row in found:
                 print(
@@ -111,10 +124,10 @@ class Bench:
             print(f"  cost ∝ M^{exponent:.2f}")
 
     def large(self):
-        for ranks, steps in ((2, 3), (3, 4)):
+        for ranks, steps in ((2, 3), (1, 4)):
             found = self.run_job("large", "large", ranks, f"time.periods={steps / 120}")
             print(
-                f"large ciliate to step {steps}, {ranks} ranks: set-up {found['setup']:.0f} s (target 90),"
+                f"large ciliate to step {steps}, {ranks} rank(s): set-up {found['setup']:.0f} s (target 90),"
                 f" {found['peak']:.1f} GB (target 8)"
             )
 
@@ -124,11 +137,15 @@ class Bench:
 
     def paper(self):
         keys = {"flow.preconditioner": "diagonal", "time.scheme": "bdf2"}
-        found = self.measure("stepping", 2, keys=keys, warm_up=1, steps=2, papers_grid=True)
+        found = self.measure("stepping", 2, keys=keys, warm_up=1, steps=1, papers_grid=True)
         print(
             f"the paper's settings: {found['step']:.1f} s a step, {found['period']:.0f} s a period,"
             f" {found['iterations']:.0f} iterations"
         )
+
+    def analysis(self):
+        found = self.measure("analysis", 1)
+        print(f"summary of 1000 periods of 639 cilia: {found['seconds']:.1f} s, {found['megabytes']:.0f} MB at most")
 
     def ranks(self):
         print("one product; the least and most over the ranks:")
@@ -143,7 +160,7 @@ class Bench:
             print(f"  {ranks} ranks: " + "; ".join(amounts))
 
 
-CASES = ("product", "period", "scaling", "sizes", "large", "pair", "paper", "ranks")
+CASES = ("product", "period", "images", "setup", "scaling", "sizes", "large", "pair", "paper", "analysis", "ranks")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):

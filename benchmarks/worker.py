@@ -6,6 +6,7 @@ import pickle
 import resource
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from hpccilia.inputs.start import starting_state
 from hpccilia.parallel.team import world
 from hpccilia.simulation.integrator import Integrator
 from hpccilia.stopwatch import Stopwatch
+from hpccilia.storage.trajectory import TrajectoryWriter, frame_shapes
 
 TEAM, CLOCK = world(), Stopwatch()
 
@@ -119,10 +121,27 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
     }
 
 
+def analysis(scratch):
+    """Seconds and peak memory to summarise 1000 periods of the paper's ciliate, made up of a steady wave."""
+    directory = Path(scratch) / "long"
+    run = hpccilia.run(
+        hpccilia.load_job(None, {"flow.engine": "images", "start.phases": "wave", "time.periods": 0}), directory
+    )
+    frame = {name: run.read(name)[0] for name in frame_shapes(0)}
+    writer = TrajectoryWriter(directory, len(run.bases), 1)
+    for t in np.arange(1, 30001) / 30:
+        writer.append(frame | {"time": t, "psi1": frame["psi1"] + 2 * np.pi * t})
+    writer.flush()
+    tracemalloc.start()
+    began = time.perf_counter()
+    hpccilia.open_run(directory).summary()
+    return {"seconds": time.perf_counter() - began, "megabytes": tracemalloc.get_traced_memory()[1] / 1e6}
+
+
 if __name__ == "__main__":
     with TEAM.working():
-        measured = {"yardstick": yardstick, "product": product, "stepping": stepping}[sys.argv[1]](
-            **json.loads(sys.argv[2])
-        )
+        measured = {"yardstick": yardstick, "product": product, "stepping": stepping, "analysis": analysis}[
+            sys.argv[1]
+        ](**json.loads(sys.argv[2]))
     if TEAM.rank == 0:
         print(json.dumps(measured))

@@ -43,6 +43,7 @@ def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[byte
         output.write(f"{LAUNCH_MARK}{time.ctime()}\n".encode())
         return subprocess.Popen(
             [sys.executable, "-m", "hpccilia", "run", *paths],
+            cwd=campaign.directory,  # or a folder called hpccilia where the user stands would be imported
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,

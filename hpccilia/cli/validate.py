@@ -38,14 +38,14 @@ def validate(names: tuple[str, ...], full: bool, output: Path, reference: Path |
             )
     make_directory(output)
     logging.getLogger("hpccilia").setLevel(logging.WARNING)
-    line = "{:<60}{:>10}{:>10}{:>10}  {}".format
+    line = "{:<56}{:>11}{:>11}{:>11}  {}".format
     click.echo(line("case", "published", "ours", "tolerance", "").rstrip())
     failed = 0
     for name in names or chosen:
         outcome = chosen[name]()
         for check in outcome.checks:
             numbers = (f"{value:.5g}" for value in (check.published, float(f"{check.ours:.4g}"), check.tolerance))
-            click.echo(line(check.name, *numbers, "pass" if check.passed else "FAIL"))
+            click.echo(line(check.name, *numbers, "pass" if check.passed else f"FAIL  {check.known_cause}".strip()))
             failed += not check.passed
         for picture in outcome.pictures:
             write_file(output / f"{picture.name}.png", picture.render("png", dpi=130)[0])

@@ -13,6 +13,7 @@ class Check:
     published: float
     ours: float
     tolerance: float
+    known_cause: str = ""  # shown if it fails
 
     @property
     def passed(self) -> bool:

@@ -83,20 +83,18 @@ def omori(count: int, engines: list[str], reference: Path | None) -> Outcome:
     curves, checks = {engine: synchronous_curves(count, engine) for engine in engines}, []
     for engine, (time, speed, dissipation) in curves.items():
         name = f"Omori, M = {count}, {engine}"
+        cause = "the paper's 40962 blobs leak; see docs/validation.md" if engine == "fcm" else ""
         ours = {
             "peak speed": speed.max(),
             "peak dissipation": dissipation.max(),
             "mean dissipation": dissipation.mean(),
         }
         for (what, value), published, tolerance in zip(ours.items(), OMORI[count], _OMORI_TOLERANCES):
-            checks.append(Check(f"{name}: {what}", published, value, tolerance * published))
+            checks.append(Check(f"{name}: {what}", published, value, tolerance * published, cause))
         if theirs:
             gap = np.interp(theirs[0][0], time, speed, period=1) - theirs[0][1]
-            checks.append(
-                Check(
-                    f"{name}: speed curve, rms in % of peak", 0, 100 * np.sqrt(np.mean(gap**2)) / theirs[0][1].max(), 5
-                )
-            )
+            percent = 100 * np.sqrt(np.mean(gap**2)) / theirs[0][1].max()
+            checks.append(Check(f"{name}: speed curve, rms in % of peak", 0, percent, 5, cause))
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, 2)
