@@ -1,5 +1,5 @@
 # A metachronal wave emerges from random phases, on a ciliate of 102 cilia.
-# Cost: about two minutes on a laptop.
+# Cost: about a minute on one core.
 surface:
   radius: 3
 flow:
