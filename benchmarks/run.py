@@ -131,6 +131,16 @@ class Bench:
                 f" {found['peak']:.1f} GB (target 8)"
             )
 
+    def large_step(self):
+        """From the wave in which jobs/large.yaml starts."""
+        keys = {"time.scheme": "euler", "time.steps_per_period": 120, "start.phases": "wave"}
+        sizes = ({}, {"surface.radius": 19.5, "start.wavenumber": 3})
+        paper, large = (self.measure("stepping", 2, keys=keys | size, warm_up=3, steps=2) for size in sizes)
+        print(
+            f"large ciliate in a wave: {large['step']:.1f} s a step, {large['iterations']:.1f} iterations;"
+            f" {large['step'] / paper['step']:.1f} times the paper's ciliate's {paper['step']:.2f} s (target 10)"
+        )
+
     def pair(self):
         found = self.run_job("pair", "pair", 1, "time.periods=100")
         print(f"pair on a wall, 100 periods: {self.in_y(found['running'])}\n  {found['report']}")
@@ -160,7 +170,20 @@ class Bench:
             print(f"  {ranks} ranks: " + "; ".join(amounts))
 
 
-CASES = ("product", "period", "images", "setup", "scaling", "sizes", "large", "pair", "paper", "analysis", "ranks")
+CASES = (
+    "product",
+    "period",
+    "images",
+    "setup",
+    "scaling",
+    "sizes",
+    "large",
+    "large_step",
+    "pair",
+    "paper",
+    "analysis",
+    "ranks",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):
