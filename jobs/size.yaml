@@ -1,6 +1,6 @@
 # Campaign: the symplectic wave on ciliates from 180 to 4291 cilia.
 # Reproduces: the paper's wavelength, speed and dissipation against R.
-# Cost: 6 cases, from half a core-hour to 35 core-hours; 5 GB of disk in all.
+# Cost: 6 cases, from half a core-hour to 50 core-hours; 5 GB of disk in all.
 start:
   phases: wave # from random phases, some cases would end in the diaplectic wave
 flow:
