@@ -1,5 +1,6 @@
 """Small jobs, and ways to start the command."""
 
+import dataclasses
 import os
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import hpccilia
 from hpccilia.dynamics.system import System
 from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.inputs.start import starting_state
+from hpccilia.model.ciliate import State
 from hpccilia.parallel.launcher import missing_stack
 from hpccilia.parallel.team import world
 from hpccilia.stopwatch import Stopwatch
@@ -56,6 +58,18 @@ def job_file(folder, base=None, sweep=None, name="job.yaml", **keys):
 def system_and_start(job):
     ciliate = build_ciliate(job)
     return System(ciliate, world(), Stopwatch()), starting_state(ciliate)
+
+
+def solve_crossing(job, upstream):
+    """One solve, after each of these cilia has had the next put just downstream of it, and leaning back through it."""
+    ciliate = build_ciliate(job)
+    anchors, psi1, downstream = ciliate.anchors.copy(), np.zeros(len(ciliate.anchors)), np.add(upstream, 1)
+    anchors[downstream] = anchors[upstream] + 0.3 * ciliate.frames[upstream, 0]
+    if ciliate.radius:
+        anchors *= ciliate.radius / np.linalg.norm(anchors, axis=1, keepdims=True)
+    psi1[upstream] = 1.0
+    system = System(dataclasses.replace(ciliate, anchors=anchors), world(), Stopwatch())
+    return system.solve(State.at_origin(psi1, 0 * psi1))
 
 
 def command(*arguments, ranks=0, module=("-m", "hpccilia")):

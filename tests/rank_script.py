@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from helpers import TINY, job, rates
+from helpers import TINY, job, rates, solve_crossing
 
 import hpccilia
 from hpccilia.dynamics.system import System
@@ -35,6 +35,9 @@ def answers():
     for name, case in jobs.items():
         now = hpccilia.solve(case)
         found[name] = np.concatenate([rates(now), now.velocity, now.angular_velocity, [now.dissipation / 100]])
+    # The first pair straddles two ranks of two or four.
+    row = solve_crossing(job(surface_kind="wall", cilia_count=100, cilia_spacing=2, flow_tolerance=1e-8), [49, 80])
+    found["crossing"], found["crossing iterations"] = rates(row), [row.iterations]
     return found
 
 

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import TINY, job, rates, relative_error, system_and_start
+from helpers import TINY, job, rates, relative_error, solve_crossing, system_and_start
 from scipy.spatial.transform import Rotation
 from textbook import fcm_matrix, rigid_matrix, saddle_solve
 
@@ -115,3 +115,23 @@ def test_earlier_solutions_shorten_later_solves(tmp_path):
     system, state = system_and_start(job(TINY, flow_engine="pairwise"))
     counts = [system.solve(dataclasses.replace(state, psi1=state.psi1 + 0.03 * step)).iterations for step in range(12)]
     assert np.mean(counts[-4:]) < 0.7 * counts[0]
+
+
+@pytest.mark.parametrize(("engine", "motion"), [("images", "dynamic"), ("images", "prescribed"), ("fcm", "dynamic")])
+def test_joint_blocks_shorten_a_solve_with_crossing_cilia_and_leave_its_answer(monkeypatch, engine, motion):
+    crossing = job(
+        TINY,
+        surface_radius=3,
+        surface_blobs=3000,
+        cilia_count=100,
+        flow_engine=engine,
+        cilia_motion=motion,
+        flow_tolerance=1e-6,
+    )
+    joint = solve_crossing(crossing, [30, 60])
+    monkeypatch.setattr("hpccilia.dynamics.crossings._FAR", 1e-9)
+    apart = solve_crossing(crossing, [30, 60])
+    assert joint.iterations < 0.6 * apart.iterations
+    assert relative_error(rates(joint), rates(apart)) < 1e-5
+    assert joint.dissipation == pytest.approx(apart.dissipation, rel=1e-5)
+    assert np.abs([*joint.force, *joint.torque]).max() < 1e-8

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.dynamics.crossings import Crossings
 from hpccilia.dynamics.shell import DiagonalShell, MultilevelShell
 from hpccilia.dynamics.unknowns import Unknowns, add_along_modes, onto_modes
 from hpccilia.engines.cilium_blocks import CiliumBlocks
@@ -16,8 +17,9 @@ _LEAK_DEPTH = 2.5  # a blob shell acts like a no-slip sphere this many a smaller
 class Preconditioner:
     """The cilia first, in the flow that the shell carries to them; then the shell, answering them; then the body.
 
-    `block`: a cilium's forces are C⁻¹ v, where C is its own mobility beside the surface. The shell's are given by
-    `MultilevelShell`. The body's motion acts on the shell alone, as the surface shields the cilia from most of it.
+    `block`: a cilium's forces are C⁻¹ v, where C is its own mobility beside the surface, and `Crossings` corrects those
+    that nearly touch. The shell's are given by `MultilevelShell`. The body's motion acts on the shell alone, as the
+    surface shields the cilia from most of it.
     `diagonal`, the paper's: every point has the drag 6πηa, and the system is inverted exactly with that mobility.
     Either way the rows of force, torque and generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements.
     `blocks` are the engine's own, if it has them; it then keeps them up to date.
@@ -28,13 +30,14 @@ class Preconditioner:
         self._partition, self._unknowns, self._body_drag = partition, unknowns, body_drag
         self._drag = 6 * np.pi * ciliate.segment_radius
         diagonal = ciliate.job.flow.preconditioner == "diagonal"
-        self._own_blocks = None
+        self._own_blocks, self._depth = None, 0.0
         if blocks is None and not diagonal:
             self._depth = min(_LEAK_DEPTH * ciliate.segment_radius, ciliate.radius / 2)
             geometry = (ciliate.segments, ciliate.segment_radius, ciliate.radius - self._depth)
             blocks = CiliumBlocks(ciliate.frames[partition.cilia], *geometry, np.float32, partition.team.threads)
             self._own_blocks = blocks
         self._blocks = None if diagonal else blocks
+        self._crossings = None if diagonal else Crossings(partition, unknowns.dynamic, self._depth)
         self._shell = DiagonalShell(self._drag) if diagonal or not len(ciliate.blobs) else MultilevelShell(partition)
         self._body_response: Array | None = None
 
@@ -46,6 +49,8 @@ class Preconditioner:
         unknowns, mine = self._unknowns, self._partition.cilia
         if self._own_blocks:
             self._own_blocks.move(shape.planar[mine] + [0, self._depth])
+        if self._crossings:
+            self._crossings.move(shape)
         self._shell.move(shape)
         self._modes, self._rigid = shape.modes[mine], rigid
         if unknowns.dynamic:
@@ -89,6 +94,8 @@ class Preconditioner:
         result[unknowns.cilia] = self._resist(shell.relative_to_shell(rows[unknowns.cilia], averages))
         if unknowns.dynamic:
             result[unknowns.rates] = self._yield(result, rows[unknowns.rates])
+        if self._crossings:
+            self._crossings.correct(result[unknowns.cilia], result[unknowns.rates])
         result[unknowns.shell] = shell.forces(rows[unknowns.shell], averages, result[unknowns.cilia])
         if unknowns.free:
             load = self._rigid @ result[unknowns.forces] + (rows[unknowns.body] if unknowns.holds_body else 0)

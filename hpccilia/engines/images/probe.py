@@ -4,6 +4,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.model.greens import sphere_point, wall_point
+from hpccilia.model.surface import lifted
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, larger, load, rsqrt, splat, store, tile_count
 from hpccilia.native.threads import Threads
@@ -15,21 +16,11 @@ def probe_images(targets: Array, sources: Array, forces: Array, radius: float, a
     The Stokeslet is held at its value at distance a inside a segment. A radius of 0 means the wall.
     """
     lanes = (
-        np.resize(_lifted(targets, radius, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
+        np.resize(lifted(targets, radius, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
     )
-    lifted, velocities = _lifted(sources, radius, a), np.empty((len(lanes), 3, WIDTH))
-    threads.split(len(lanes), lambda start, stop: _probe(lanes, lifted, forces, radius, a, velocities, start, stop))
+    raised, velocities = lifted(sources, radius, a), np.empty((len(lanes), 3, WIDTH))
+    threads.split(len(lanes), lambda start, stop: _probe(lanes, raised, forces, radius, a, velocities, start, stop))
     return velocities.transpose(0, 2, 1).reshape(-1, 3)[: len(targets)]
-
-
-def _lifted(points: Array, radius: float, lowest: float) -> Array:
-    """Position, height and normal (n, 7), after raising each point to the lowest height allowed."""
-    normal, height = np.broadcast_to([0.0, 0.0, 1.0], points.shape), points[:, 2]
-    if radius:
-        distance = np.linalg.norm(points, axis=1, keepdims=True)
-        normal, height = np.where(distance > 0, points / np.maximum(distance, 1e-300), normal), distance[:, 0] - radius
-    lift = np.maximum(lowest - height, 0)
-    return np.column_stack([points + lift[:, None] * normal, height + lift, normal])
 
 
 @kernel
