@@ -103,6 +103,17 @@ def test_paths_are_relative_to_the_job_file(tmp_path):
     assert job_from_text(job_to_text(loaded)) == loaded
 
 
+def test_a_path_given_with_set_may_be_relative_to_the_working_directory(tmp_path, monkeypatch):
+    (tmp_path / "jobs").mkdir()
+    for name in ("jobs/job.yaml", "jobs/both", "both", "here", "wave"):
+        (tmp_path / name).touch()
+    monkeypatch.chdir(tmp_path)
+    for typed, expected in (("both", tmp_path / "jobs/both"), ("here", tmp_path / "here"), ("wave", "wave")):
+        assert hpccilia.load_job("jobs/job.yaml", parse_overrides([f"start.phases={typed}"])).start.phases == expected
+    with pytest.raises(hpccilia.InputError, match="there is no"):
+        hpccilia.load_job("jobs/job.yaml", {"start.phases": "here"})
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -14,6 +14,7 @@ from hpccilia.errors import InputError
 from hpccilia.job.document import Document, parse_yaml, read_document
 from hpccilia.job.resolve import check_rules, dependent_defaults
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
+from hpccilia.job.values import ShellText
 
 
 def load_job(path: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Job:
@@ -118,7 +119,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"--set {setting}: expected key=value")
         # Only a list needs YAML; anything else, such as a path with a # in it, stays as typed.
         is_list = text.lstrip().startswith("[")
-        overrides[key.strip()] = parse_yaml(text, Document(f"--set {key}", {})) if is_list else text or None
+        overrides[key.strip()] = parse_yaml(text, Document(f"--set {key}", {})) if is_list else ShellText(text) or None
     return overrides
 
 

@@ -76,12 +76,21 @@ def choice(*names: str) -> PlainValidator:
     return PlainValidator(validate)
 
 
+class ShellText(str):
+    """Text from the command line.
+
+    As a path it may also be relative to the working directory, as a shell completes it.
+    """
+
+
 def resolve_path(value: Any, info: ValidationInfo, expected: str) -> Path:
     """An absolute path, taken relative to the job file. It must exist, unless the job is one that a run stored."""
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"expected {expected}")
     context = info.context or {}
     path = Path(os.path.abspath(context.get("directory", Path()) / os.path.expanduser(value)))
+    if isinstance(value, ShellText) and not os.path.exists(path) and os.path.exists(value):
+        path = Path(os.path.abspath(value))
     if context.get("files_must_exist", True) and not os.path.exists(path):
         raise ValueError(f"expected {expected}, but {str(value)!r} is neither: there is no {path}")
     return path
