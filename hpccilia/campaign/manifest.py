@@ -9,7 +9,7 @@ from typing import Any
 
 from hpccilia.errors import InputError
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
-from hpccilia.job.schema import KEYS, Job, flatten
+from hpccilia.job.schema import KEYS, SAME_TIME, Job, flatten
 from hpccilia.job.sweep import Case
 from hpccilia.job.values import plain_name
 from hpccilia.storage.files import (
@@ -83,7 +83,7 @@ class Campaign:
 
     def status(self, name: str, queued: bool = False) -> Status:
         status, periods = read_status(self.run_directory(name)), self.cases[name]["periods"]
-        if status.state == "finished" and status.periods_done < periods - 1e-9:
+        if status.state == "finished" and status.periods_done < periods - SAME_TIME:
             status = dataclasses.replace(status, state="stopped", seconds_left=None)
         if queued and status.state not in ("running", "finished"):
             status = dataclasses.replace(status, state="queued", error=None)

@@ -11,7 +11,7 @@ from hpccilia.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from hpccilia.campaign.manifest import Campaign
-    from hpccilia.results.run import Run
+    from hpccilia.results.recording import Recording
 
 log = logging.getLogger("hpccilia")
 
@@ -22,11 +22,11 @@ every_option = click.option(
 )
 
 
-def _open(directory: Path) -> "Run | Campaign":
+def _open(directory: Path) -> "Recording | Campaign":
     from hpccilia.campaign.manifest import Campaign, is_campaign
-    from hpccilia.results.run import Run
+    from hpccilia.results.recording import Recording
 
-    return Campaign.open(directory) if is_campaign(directory) else Run(directory)
+    return Campaign.open(directory) if is_campaign(directory) else Recording(directory)
 
 
 def _write(path: Path, content: bytes | str) -> None:
@@ -37,9 +37,9 @@ def _write(path: Path, content: bytes | str) -> None:
     click.echo(path)
 
 
-def _frames(run: "Run", start: float | None, end: float | None, every: int, span: float) -> range:
-    last = run._frame_at(end)
-    first = run._frame_at(max(run.time[last] - span, 0) if start is None else start)
+def _frames(run: "Recording", start: float | None, end: float | None, every: int, span: float) -> range:
+    last = run.frame_at(end)
+    first = run.frame_at(max(run.time[last] - span, 0) if start is None else start)
     if first > last:
         raise InputError("--from is after --to")
     return range(first, last + 1, every)
@@ -53,14 +53,14 @@ def _frames(run: "Run", start: float | None, end: float | None, every: int, span
 )
 def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
     """Summarise a run, or tabulate a campaign."""
-    from hpccilia.results.run import Run
-    from hpccilia.results.summary import summary_rows
+    from hpccilia.results.recording import Recording
+    from hpccilia.results.summary import summarise, summary_rows
     from hpccilia.results.table import brief_table, campaign_rows, csv_text
     from hpccilia.storage.files import write_file
 
     source = _open(directory)
-    if isinstance(source, Run):
-        summary = source.summary()
+    if isinstance(source, Recording):
+        summary = summarise(source)
         print_json(summary) if as_json else print_table(summary_rows(summary))
         return
     rows = campaign_rows(source)
@@ -108,14 +108,14 @@ def plot(
     order, propulsion, squirmer or beat. For a campaign it is any quantity of the summary. By default, all that suit.
     """
     from hpccilia.plots.catalogue import campaign_pictures, checked_kinds, render_movie, run_picture
-    from hpccilia.results.run import Run
+    from hpccilia.results.recording import Recording
     from hpccilia.results.table import campaign_rows
 
     source, output = _open(directory), output or directory / "plots"
     movie = movie or bool({"gif", "mp4"} & set(formats))
-    if movie and (not isinstance(source, Run) or set(formats) - {"gif", "mp4"}):
+    if movie and (not isinstance(source, Recording) or set(formats) - {"gif", "mp4"}):
         raise InputError("a movie is of one run, as gif or mp4")
-    if not isinstance(source, Run):
+    if not isinstance(source, Recording):
         pictures = campaign_pictures(campaign_rows(source), names, against)
         if not pictures:
             raise InputError(
@@ -130,7 +130,7 @@ def plot(
                 )
         return
     else:
-        pictures = [run_picture(source, name, source._frame_at(time)) for name in checked_kinds(source, names)]
+        pictures = [run_picture(source, name, source.frame_at(time)) for name in checked_kinds(source, names)]
     formats = formats or ("png", "pdf")
     for picture in pictures:
         for extension, content in zip(formats, picture.render(*formats)):
@@ -143,11 +143,12 @@ def plot(
 def report(directory: Path, output: Path | None) -> None:
     """Write one self-contained HTML page for a run or a campaign."""
     from hpccilia.plots.report import campaign_report, run_report
-    from hpccilia.results.run import Run
+    from hpccilia.results.recording import Recording
 
     source = _open(directory)
     _write(
-        output or directory / "report.html", run_report(source) if isinstance(source, Run) else campaign_report(source)
+        output or directory / "report.html",
+        run_report(source) if isinstance(source, Recording) else campaign_report(source),
     )
 
 
@@ -170,10 +171,10 @@ def export(
 ) -> None:
     """Write a time series for ParaView, by default of the last five periods."""
     from hpccilia.results.paraview import export_series
-    from hpccilia.results.run import Run
+    from hpccilia.results.recording import Recording
 
     run = _open(directory)
-    if not isinstance(run, Run):
+    if not isinstance(run, Recording):
         raise InputError(f"{directory} is a campaign; export one of its cases, from {directory / 'cases'}")
     frames = _frames(run, start, time, every, 5)
     log.info(f"exporting {len(frames)} frames, from t = {run.time[frames[0]]:g} to {run.time[frames[-1]]:g} T")

@@ -11,6 +11,7 @@ from hpccilia.engines.images.probe import probe_images
 from hpccilia.engines.points import PointMobility
 from hpccilia.engines.rigid import fill_rigid_modes
 from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.rotations import rotation_matrix
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 
@@ -33,9 +34,8 @@ class Flow:
     def __init__(self, system: System, state: State) -> None:
         self._ciliate, self._team, self._position = system.ciliate, system.partition.team, state.position
         motion = system.solve(state)
-        self._forces, shape = system.forces, system.move(state)[0]
-        self._rotation = shape.rotation
-        self._sources = np.concatenate([shape.points.reshape(-1, 3), self._ciliate.blobs])
+        self._forces, self._rotation = system.forces, rotation_matrix(state.orientation)
+        self._sources = np.concatenate([system.segments.reshape(-1, 3), self._ciliate.blobs])
         self.velocity, self.angular_velocity = (
             motion.velocity @ self._rotation,
             motion.angular_velocity @ self._rotation,

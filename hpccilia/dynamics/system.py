@@ -55,7 +55,7 @@ class System:
         self._gmres = make_gmres(team, unknowns.size, self._multiply, self._precondition, flow.max_iterations)
         self._rough = False
         self.solves = self.iterations = 0
-        self.forces = np.zeros((partition.point_count, 3))
+        self.forces, self.segments = np.zeros((partition.point_count, 3)), np.zeros((0, ciliate.segments, 3))
 
     def close(self) -> None:
         self._gmres.close()
@@ -126,7 +126,10 @@ class System:
         return rows
 
     def solve(self, state: State) -> Solution:
-        """The motion at this state. `self.forces` then holds the forces on this rank's points, in the body frame."""
+        """The motion at this state.
+
+        `forces` then holds the forces on this rank's points, and `segments` all the cilia, both in the body frame.
+        """
         shape, psi1, psi2 = self.move(state)
         on_points = self.unknowns.forces
         with self._clock("preconditioner"):
@@ -162,7 +165,7 @@ class System:
 
     def _solution(self, vector: Array, shape: Shape, iterations: int) -> Solution:
         unknowns = self.unknowns
-        self.forces = vector[unknowns.forces].reshape(-1, 3)
+        self.forces, self.segments = vector[unknowns.forces].reshape(-1, 3), shape.points
         body = self._body(vector) if unknowns.free else np.zeros(6)
         rates = vector[unknowns.rates] if unknowns.dynamic else np.tile([OMEGA0, 0], self.partition.cilium_count)
         sums = self._team.sum(load_and_power(self._rigid, self._slip, vector, rates, onto_modes(self._modes, vector)))

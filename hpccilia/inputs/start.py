@@ -8,6 +8,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.inputs.geometry import blaming
+from hpccilia.job.schema import SAME_TIME
 from hpccilia.job.text import read_table
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.model.placement import spherical_angles
@@ -67,7 +68,7 @@ def _end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
     if len(trajectory) == 0:
         raise InputError(f"the run in {directory} has saved no state yet")
     reached, periods = trajectory.read("time", slice(-1, None))[0], source.job.time.periods
-    if reached < periods - 1e-9:
+    if reached < periods - SAME_TIME:
         log.warning(
             f"the run in {directory} has not finished; starting from its state at t = {reached:g} of {periods:g} T"
         )

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 from hpccilia.job.document import Document
 from hpccilia.job.values import Box, Count, Degrees, Duration, Number, Numbers, choice, choice_or_path, count_or_path
 
+SAME_TIME = 1e-9  # in T: times that differ by less are one
 MAX_CILIA = 50_000
 MAX_BLOBS = 5_000_000
 SPHERE_PLACEMENTS = ("kmeans", "spiral", "icosahedral", "band")

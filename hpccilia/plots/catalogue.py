@@ -16,7 +16,7 @@ from hpccilia.errors import InputError
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import flows, histories, snapshots, sweeps
 from hpccilia.plots.style import new_figure
-from hpccilia.results.run import Run
+from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
 
 MAIN_QUANTITIES = ("order_parameter", "wavelength", "lag", "speed", "angular_speed", "dissipation", "efficiency")
@@ -42,7 +42,7 @@ class Picture:
 class Kind:
     """`needs` lists what a run must have. A snapshot shows one frame, and so can be a movie."""
 
-    draw: Callable[[Figure, Run, int], None]
+    draw: Callable[[Figure, Recording, int], None]
     size: tuple[float, float]
     needs: str
     snapshot: bool
@@ -68,8 +68,8 @@ KINDS = {
 }
 
 
-def suitable_kinds(run: Run) -> list[str]:
-    sphere, cilia = bool(run._ciliate.radius), len(run.bases)
+def suitable_kinds(run: Recording) -> list[str]:
+    sphere, cilia = bool(run.ciliate.radius), len(run.bases)
     has = {
         "": True,
         "cilia": cilia,
@@ -77,11 +77,11 @@ def suitable_kinds(run: Run) -> list[str]:
         "wall": not sphere,
         "wave": sphere and cilia >= FEWEST_FOR_A_WAVE,
     }
-    has["row"] = not sphere and row_profile(run.bases, run._ending.phases) is not None
+    has["row"] = not sphere and row_profile(run.bases, run.ending.phases) is not None
     return [name for name, kind in KINDS.items() if has[kind.needs]]
 
 
-def checked_kinds(run: Run, names: Sequence[str]) -> list[str]:
+def checked_kinds(run: Recording, names: Sequence[str]) -> list[str]:
     suitable = suitable_kinds(run)
     for name in names:
         if name not in suitable:
@@ -89,12 +89,12 @@ def checked_kinds(run: Run, names: Sequence[str]) -> list[str]:
     return list(names) or suitable
 
 
-def run_picture(run: Run, name: str, frame: int) -> Picture:
+def run_picture(run: Recording, name: str, frame: int) -> Picture:
     kind = KINDS[name]
     return Picture(name, kind.caption, kind.size, lambda figure: kind.draw(figure, run, frame))
 
 
-def render_movie(run: Run, name: str, frames: range, extension: str) -> bytes:
+def render_movie(run: Recording, name: str, frames: range, extension: str) -> bytes:
     kind = KINDS[name]
     if not kind.snapshot:
         snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)

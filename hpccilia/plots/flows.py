@@ -7,18 +7,18 @@ from matplotlib.patches import Circle
 
 from hpccilia.plots.snapshots import cilia_at, draw_cilia, time_title
 from hpccilia.plots.style import SPEED_MAP, angle_ticks
-from hpccilia.results.run import Run
+from hpccilia.results.recording import Recording
 
 _GRID = 90
 _MODE_SAMPLES = 12
 
 
-def streamlines(figure: Figure, run: Run, frame: int) -> None:
+def streamlines(figure: Figure, run: Recording, frame: int) -> None:
     """The laboratory's velocity in two planes fixed in the body.
 
     The colour scale is fixed, so that movies hold still.
     """
-    radius, flow = run._ciliate.radius, run._flow(frame)
+    radius, flow = run.ciliate.radius, run.flow(frame)
     if radius:
         high = np.full(3, 2.5 * (radius + 1))
         low, views = -high, [("side", (0, 2), 0.0), ("top", (0, 1), 0.0)]
@@ -48,8 +48,8 @@ def streamlines(figure: Figure, run: Run, frame: int) -> None:
     figure.colorbar(image, ax=panels, label="speed ($L/T$)", shrink=0.8, extend="both")
 
 
-def modes(figure: Figure, run: Run, frame: int) -> None:
-    found = run.modes(run.time[frame])
+def modes(figure: Figure, run: Recording, frame: int) -> None:
+    found = run.modes(frame)
     profile, spectrum = figure.subplots(1, 2)
     profile.plot(found.polar, found.radial_velocity, label="$u_r$")
     profile.plot(found.polar, found.polar_velocity, label=r"$u_\theta$")
@@ -65,10 +65,10 @@ def modes(figure: Figure, run: Run, frame: int) -> None:
         axes.legend()
 
 
-def squirmer(figure: Figure, run: Run, _: int) -> None:
-    frames = np.flatnonzero(run.time >= run._ending.last.start)
-    times = run.time[frames[:: -(-len(frames) // _MODE_SAMPLES)]]
-    found = [run.modes(time) for time in times]
+def squirmer(figure: Figure, run: Recording, _: int) -> None:
+    frames = np.flatnonzero(run.time >= run.ending.last.start)
+    sampled = frames[:: -(-len(frames) // _MODE_SAMPLES)]
+    times, found = run.time[sampled], [run.modes(frame) for frame in sampled]
     speed, lowest = figure.subplots(1, 2)
     speed.plot(run.time[frames], run.speed[frames], label="simulated")
     speed.plot(times, [each.speed for each in found], "o", label="$(2B_1 - A_1)/3$")

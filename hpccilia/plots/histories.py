@@ -7,33 +7,34 @@ from scipy.spatial import cKDTree
 
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.waves import row_profile
+from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.beat import even_phases
 from hpccilia.model.forcing import OMEGA0
 from hpccilia.model.placement import directions, spherical_angles
 from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_colours, sphere_map_axes
-from hpccilia.results.run import Run
+from hpccilia.results.recording import Recording
 
 _KYMOGRAPH_TIME = 5.0
 
 
-def beat(figure: Figure, run: Run, _: int) -> None:
+def beat(figure: Figure, run: Recording, _: int) -> None:
     shapes, forces = figure.subplots(1, 2)
     phases = even_phases(24)
-    draw_cilia(shapes, run._ciliate.beat.shape(np.linspace(0, 1, 50), phases), phase_colours(phases), 1.8)
+    draw_cilia(shapes, run.ciliate.beat.shape(np.linspace(0, 1, 50), phases), phase_colours(phases), 1.8)
     shapes.axhspan(-0.04, 0, color=GREY)
     shapes.set(xlim=(-1.05, 1.05), ylim=(-0.04, 1.15), aspect="equal")
     shapes.set(xlabel=r"$\xi_1/L$ (along the stroke)", ylabel=r"$\xi_2/L$")
     phase_bar(figure, shapes, location="top", shrink=0.7)
     phases = np.linspace(0, 2 * np.pi, 300)
-    forces.plot(phases, run._ciliate.forcing(phases) / OMEGA0, label=["$Q_1$", "$Q_2$"])
+    forces.plot(phases, run.ciliate.forcing(phases) / OMEGA0, label=["$Q_1$", "$Q_2$"])
     forces.axhline(0, color="k", linewidth=0.5)
     forces.set(xlim=(0, 2 * np.pi), xlabel=r"$\psi_1$ (rad)", ylabel=r"$Q/(\eta\omega_0 L^3)$")
     angle_ticks(forces.xaxis, 0, 2 * np.pi)
     forces.legend()
 
 
-def order(figure: Figure, run: Run, _: int) -> None:
+def order(figure: Figure, run: Recording, _: int) -> None:
     whole, end = figure.subplots(1, 2, width_ratios=[2.2, 1])
     whole.plot(run.time, run.order_parameter, linewidth=0.5 if len(run.time) > 600 else 1.3)
     whole.set(xlabel="$t/T$", ylabel="order parameter $r$", ylim=(0, 1.02))
@@ -44,8 +45,8 @@ def order(figure: Figure, run: Run, _: int) -> None:
     end.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def kymograph(figure: Figure, run: Run, _: int) -> None:
-    ending, radius = run._ending, run._ciliate.radius
+def kymograph(figure: Figure, run: Recording, _: int) -> None:
+    ending, radius = run.ending, run.ciliate.radius
     last = ending.time >= ending.time[-1] - _KYMOGRAPH_TIME
     if radius:
         polar, azimuth = np.linspace(0, np.pi, 200), np.linspace(-np.pi, np.pi, 400)
@@ -69,9 +70,9 @@ def kymograph(figure: Figure, run: Run, _: int) -> None:
     phase_bar(figure, panels)
 
 
-def g_map(figure: Figure, run: Run, _: int) -> None:
-    axes, ending = figure.subplots(), run._ending
-    field = PhaseField(run.bases / run._ciliate.radius, ending.snapshots)
+def g_map(figure: Figure, run: Recording, _: int) -> None:
+    axes, ending = figure.subplots(), run.ending
+    field = PhaseField(run.bases / run.ciliate.radius, ending.snapshots)
     polar, azimuth = np.linspace(0, np.pi, 17), np.linspace(-np.pi, np.pi, 33)
     values = [field.g(directions(ring, azimuth)) for ring in polar]
     mesh = axes.pcolormesh(azimuth, polar, values, shading="gouraud", cmap="viridis", rasterized=True)
@@ -82,14 +83,14 @@ def g_map(figure: Figure, run: Run, _: int) -> None:
     figure.colorbar(mesh, ax=axes, label="$G$", shrink=0.85)
 
 
-def propulsion(figure: Figure, run: Run, _: int) -> None:
-    ending = run._ending
-    shown = ending.time >= ending.last.start - 1e-9
+def propulsion(figure: Figure, run: Recording, _: int) -> None:
+    ending = run.ending
+    shown = ending.time >= ending.last.start - SAME_TIME
     series = {
         "speed ($L/T$)": run.speed[ending.frames],
         "angular speed (rad/$T$)": run.angular_speed[ending.frames],
         r"dissipation ($\eta L^3/T^2$)": run.dissipation[ending.frames],
-        "cilia in effective stroke": run._count_in_stroke(ending.psi1),
+        "cilia in effective stroke": run.count_in_stroke(ending.psi1),
     }
     moving = run.job.surface.motion == "free"
     panels = figure.subplots(1 + moving, 2, sharex=True, squeeze=False)
@@ -102,8 +103,8 @@ def propulsion(figure: Figure, run: Run, _: int) -> None:
         axes.set_xlabel("$t/T$")
 
 
-def row_phases(figure: Figure, run: Run, _: int) -> None:
-    profile = row_profile(run.bases, run._ending.phases)
+def row_phases(figure: Figure, run: Recording, _: int) -> None:
+    profile = row_profile(run.bases, run.ending.phases)
     assert profile
     distance, phases, gradients = profile
     left, right = figure.subplots(1, 2, sharex=True)

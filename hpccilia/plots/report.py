@@ -8,8 +8,8 @@ import hpccilia
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.job.load import job_to_text
 from hpccilia.plots.catalogue import Picture, campaign_pictures, run_picture, suitable_kinds
-from hpccilia.results.run import Run
-from hpccilia.results.summary import summary_rows
+from hpccilia.results.recording import Recording
+from hpccilia.results.summary import summarise, summary_rows
 from hpccilia.results.table import brief_table, campaign_rows
 
 _STYLE = """
@@ -26,7 +26,7 @@ pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
 """
 
 
-def run_report(run: Run) -> str:
+def run_report(run: Recording) -> str:
     # `squirmer` solves for a dozen flows, which would take most of the time.
     pictures = [run_picture(run, name, len(run.time) - 1) for name in suitable_kinds(run) if name != "squirmer"]
     launches = [
@@ -44,7 +44,7 @@ def run_report(run: Run) -> str:
         run.directory.resolve().name,
         f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
         f" {run.job.flow.engine} engine.",
-        _table([["quantity", "value"], *summary_rows(run.summary())]),
+        _table([["quantity", "value"], *summary_rows(summarise(run))]),
         *map(_figure, pictures),
         f"<h2>Job</h2><pre>{escape(job_to_text(run.job))}</pre>",
         "<h2>Launches</h2>" + _table([["date", "from t/T", "ranks", "stack", "version"], *launches]),

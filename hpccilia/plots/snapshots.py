@@ -12,39 +12,39 @@ from hpccilia.analysis.origin import axes_about
 from hpccilia.arrays import Array
 from hpccilia.model.placement import directions, spherical_angles
 from hpccilia.plots.style import GREY, phase_bar, phase_colours, sphere_map_axes
-from hpccilia.results.run import Run
+from hpccilia.results.recording import Recording
 
 
-def time_title(run: Run, frame: int) -> str:
+def time_title(run: Recording, frame: int) -> str:
     return f"$t$ = {run.time[frame]:.2f} $T$"
 
 
-def cilia_at(run: Run, frame: int) -> tuple[Array, Array]:
+def cilia_at(run: Recording, frame: int) -> tuple[Array, Array]:
     """The segments (M, N, 3) in the body frame, and each cilium's colour."""
-    state = run._state(frame)
-    return run._ciliate.shape(state.psi1, state.psi2, np.eye(3)).points, phase_colours(state.psi1)
+    state = run.state(frame)
+    return run.ciliate.shape(state.psi1, state.psi2, np.eye(3)).points, phase_colours(state.psi1)
 
 
 def draw_cilia(axes: Any, curves: Array, colours: Array, width: float, order: float = 3) -> None:
     axes.add_collection(LineCollection(list(curves), colors=colours, linewidths=width, capstyle="round", zorder=order))
 
 
-def ciliate(figure: Figure, run: Run, frame: int) -> None:
+def ciliate(figure: Figure, run: Recording, frame: int) -> None:
     axes = figure.subplots()
     draw_ciliate(axes, run, frame)
     axes.set_title(time_title(run, frame))
     phase_bar(figure, axes, shrink=0.6)
 
 
-def draw_ciliate(axes: Any, run: Run, frame: int) -> None:
+def draw_ciliate(axes: Any, run: Recording, frame: int) -> None:
     """An orthographic view from a little above, painted back to front."""
-    radius = run._ciliate.radius
+    radius = run.ciliate.radius
     south, east, toward_us = axes_about(directions(np.radians(70 if radius else 60), np.radians(0 if radius else -25)))
     screen = np.stack([east, -south], axis=-1)
     points, colours = cilia_at(run, frame)
     depth = run.bases @ toward_us
     if radius:
-        reach = np.full(2, radius + run._ciliate.envelope)
+        reach = np.full(2, radius + run.ciliate.envelope)
         low, high = -reach, reach
         _shaded_ball(axes, radius)
     else:
@@ -72,27 +72,27 @@ def _shaded_ball(axes: Any, radius: float) -> None:
     image.set_clip_path(Circle((0, 0), radius, transform=axes.transData))
 
 
-def phases(figure: Figure, run: Run, frame: int) -> None:
-    if run._ciliate.radius:
+def phases(figure: Figure, run: Recording, frame: int) -> None:
+    if run.ciliate.radius:
         _phase_map(figure, run, frame, np.eye(3), r"\phi", r"\theta")
         return
     axes = figure.subplots()
-    axes.scatter(run.bases[:, 1], run.bases[:, 0], c=phase_colours(run._state(frame).psi1), s=40)
+    axes.scatter(run.bases[:, 1], run.bases[:, 0], c=phase_colours(run.state(frame).psi1), s=40)
     axes.set(xlabel="$y/L$ (along the stroke)", ylabel="$x/L$", title=time_title(run, frame))
     axes.set_aspect("equal", "datalim")
     phase_bar(figure, axes)
 
 
-def phases_about_origin(figure: Figure, run: Run, frame: int) -> None:
-    _phase_map(figure, run, frame, axes_about(run._ending.origin), r"\tilde\phi", r"\tilde\theta")
+def phases_about_origin(figure: Figure, run: Recording, frame: int) -> None:
+    _phase_map(figure, run, frame, axes_about(run.ending.origin), r"\tilde\phi", r"\tilde\theta")
 
 
-def _phase_map(figure: Figure, run: Run, frame: int, basis: Array, azimuth_name: str, polar_name: str) -> None:
+def _phase_map(figure: Figure, run: Recording, frame: int, basis: Array, azimuth_name: str, polar_name: str) -> None:
     """Each point of the map takes the phase of the nearest cilium, if one is near."""
-    axes, points = figure.subplots(), run.bases @ basis.T / run._ciliate.radius
+    axes, points = figure.subplots(), run.bases @ basis.T / run.ciliate.radius
     tree = cKDTree(points)
     distance, nearest = tree.query(directions(np.linspace(0, np.pi, 300)[:, None], np.linspace(-np.pi, np.pi, 600)))
-    image = phase_colours(run._state(frame).psi1)[nearest]
+    image = phase_colours(run.state(frame).psi1)[nearest]
     image[distance > np.median(tree.query(points, [2])[0])] = 1
     axes.imshow(image, extent=(-np.pi, np.pi, np.pi, 0))
     axes.scatter(*spherical_angles(points)[::-1], s=min(3, 600 / len(points)), color="k", linewidths=0)
@@ -101,7 +101,7 @@ def _phase_map(figure: Figure, run: Run, frame: int, basis: Array, azimuth_name:
     phase_bar(figure, axes, shrink=0.85)
 
 
-def row(figure: Figure, run: Run, frame: int) -> None:
+def row(figure: Figure, run: Recording, frame: int) -> None:
     axes = figure.subplots()
     points, colours = cilia_at(run, frame)
     span = np.ptp(run.bases[:, 1]) + 3

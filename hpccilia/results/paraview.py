@@ -11,21 +11,21 @@ from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.model.placement import icosahedral
 from hpccilia.model.rotations import rotation_matrix
-from hpccilia.results.run import Run
+from hpccilia.results.recording import Recording
 from hpccilia.storage.files import make_directory, write_file, writing
 
 
-def export_series(run: Run, frames: range, directory: Path, flow_points: int | None) -> list[Path]:
+def export_series(run: Recording, frames: range, directory: Path, flow_points: int | None) -> list[Path]:
     """Write the frames in the laboratory, with the flow on `flow_points`³ points. Returns the .pvd files."""
     parts = ["cilia"] * bool(len(run.bases)) + ["body"] + ["flow"] * bool(flow_points)
     collections = {part: ElementTree.Element("Collection") for part in parts}
     for frame in frames:
-        state = run._state(frame)
+        state = run.state(frame)
         for part, collection in collections.items():
             mesh = (
                 _flow(run, frame, flow_points or 0)
                 if part == "flow"
-                else {"cilia": _cilia, "body": _body}[part](run._ciliate, state)
+                else {"cilia": _cilia, "body": _body}[part](run.ciliate, state)
             )
             path = directory / part / f"{frame:07}.vtu"
             make_directory(path.parent)
@@ -67,8 +67,8 @@ def _body(ciliate: Ciliate, state: State) -> meshio.Mesh:
     return meshio.Mesh(_in_laboratory(ciliate.radius * points, state), [("triangle", faces)])
 
 
-def _flow(run: Run, frame: int, count: int) -> meshio.Mesh:
-    ciliate = run._ciliate
+def _flow(run: Recording, frame: int, count: int) -> meshio.Mesh:
+    ciliate = run.ciliate
     if ciliate.radius:
         low, high = (run.position[frame] + side * 2 * (ciliate.radius + 1) for side in (-1, 1))
     else:
@@ -77,5 +77,5 @@ def _flow(run: Run, frame: int, count: int) -> meshio.Mesh:
     first = np.arange(count**3).reshape(count, count, count)[:-1, :-1, :-1].reshape(-1, 1)
     corners = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ [count**2, count, 1]
     return meshio.Mesh(
-        points, [("hexahedron", first + corners)], point_data={"velocity": run.flow(points, run.time[frame])}
+        points, [("hexahedron", first + corners)], point_data={"velocity": run.flow(frame).in_laboratory(points)}
     )

@@ -9,7 +9,7 @@ from hpccilia.analysis.order import order_parameter, phases_by_period, settling_
 from hpccilia.analysis.waves import row_profile
 from hpccilia.model.forcing import HARDENING_ANGLE
 from hpccilia.results.ending import Ending
-from hpccilia.results.run import Run
+from hpccilia.results.recording import Recording
 
 LABELS = ("state", "direction", "handedness")
 # Each number's label and unit.
@@ -38,9 +38,9 @@ QUANTITIES = {
 }
 
 
-def summarise(run: Run) -> dict[str, Any]:
+def summarise(run: Recording) -> dict[str, Any]:
     """Every key is always there; one that does not apply is None."""
-    ending, radius = run._ending, run._ciliate.radius
+    ending, radius = run.ending, run.ciliate.radius
     summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished}
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
@@ -56,29 +56,29 @@ def summarise(run: Run) -> dict[str, Any]:
     return summary
 
 
-def _coordination(run: Run, ending: Ending) -> dict[str, Any]:
+def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
     wave = vars(ending.wave).copy()
     wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
     if wave["state"] != "disordered" and ending.window.periods and ending.window.period:
-        by_period = phases_by_period(run.time, run._trajectory.blocks("psi1"), ending.window.period)
+        by_period = phases_by_period(run.time, run.trajectory.blocks("psi1"), ending.window.period)
         wave["settled_at"] = settling_time(*by_period, run.bases)
     return wave | {
         "order_parameter": ending.mean(order_parameter(ending.psi1)),
-        "in_effective_stroke": ending.mean(run._count_in_stroke(ending.psi1)),
+        "in_effective_stroke": ending.mean(run.count_in_stroke(ending.psi1)),
     }
 
 
-def _tipping(run: Run, ending: Ending) -> dict[str, Any]:
-    psi2 = run.read("psi2", ending.frames)
+def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:
+    psi2 = run.trajectory.read("psi2", ending.frames)
     return {
         "mean_psi2": ending.mean(psi2.mean(axis=1)),
         "tipped": int((np.abs(psi2[ending.time >= ending.window.start]).max(axis=0) > HARDENING_ANGLE).sum()),
-        "lowest_height": float(run.read("lowest_height", slice(-1, None))[0]),
-        "contacts": int(run.read("contacts", slice(-1, None))[0]),
+        "lowest_height": float(run.trajectory.read("lowest_height", slice(-1, None))[0]),
+        "contacts": int(run.trajectory.read("contacts", slice(-1, None))[0]),
     }
 
 
-def _along_row(run: Run, ending: Ending) -> dict[str, Any]:
+def _along_row(run: Recording, ending: Ending) -> dict[str, Any]:
     profile = row_profile(run.bases, ending.phases)
     if profile is None:
         return {}

@@ -6,8 +6,8 @@ from typing import Any
 
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.errors import HpcciliaError
-from hpccilia.results.run import Run
-from hpccilia.results.summary import LABELS, QUANTITIES, show
+from hpccilia.results.recording import Recording
+from hpccilia.results.summary import LABELS, QUANTITIES, show, summarise
 
 
 def campaign_rows(campaign: Campaign) -> list[dict[str, Any]]:
@@ -24,7 +24,7 @@ def campaign_rows(campaign: Campaign) -> list[dict[str, Any]]:
         row |= dict.fromkeys([*LABELS, *QUANTITIES])
         if any(campaign.run_directory(name).glob("trajectory/frames-*")):
             try:
-                row |= Run(campaign.run_directory(name)).summary()
+                row |= summarise(Recording(campaign.run_directory(name)))
             except HpcciliaError as error:
                 row |= {"status": "unreadable", "error": str(error)}
         rows.append(row)

@@ -13,7 +13,7 @@ import numpy as np
 from hpccilia.dynamics.system import System
 from hpccilia.errors import HpcciliaError, SolveError, StorageError
 from hpccilia.inputs.size import Size
-from hpccilia.job.schema import Job
+from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.job.values import parse_duration
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.integrator import Integrator
@@ -27,8 +27,6 @@ from hpccilia.storage.lock import DirectoryLock
 from hpccilia.storage.setup import Setup, read_setup, write_setup
 from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory, TrajectoryWriter
-
-_SAME_TIME = 1e-9  # in T
 
 log = logging.getLogger("hpccilia")
 
@@ -122,10 +120,10 @@ class _Launch:
             last_time, last_phases = (trajectory.read(name, slice(-1, None)) for name in ("time", "psi1"))
         except StorageError:
             return False  # resuming will mend it or say what is wrong
-        if len(last_time) == 0 or last_time[0] < self._job.time.periods - _SAME_TIME:
+        if len(last_time) == 0 or last_time[0] < self._job.time.periods - SAME_TIME:
             return False
         self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
-        if read_setup(self._directory).ciliate.job.time.periods > last_time[0] + _SAME_TIME:
+        if read_setup(self._directory).ciliate.job.time.periods > last_time[0] + SAME_TIME:
             write_setup(self._directory, setup)  # the end has been brought forward
         assert self.progress
         self.progress.update(float(last_time[0]), last_phases[0], force=True)
@@ -169,7 +167,7 @@ class _Launch:
 
     def _run(self) -> bool:
         integrator, output, end = self._integrator, self._job.output, self._job.time.periods
-        last_step = math.floor((end + _SAME_TIME) * integrator.steps_per_period)
+        last_step = math.floor((end + SAME_TIME) * integrator.steps_per_period)
         interval = parse_duration(output.checkpoint_interval)
         steps_between = max(round(min(output.checkpoint_periods, 1e9) * integrator.steps_per_period), 1)
         while integrator.step < last_step:
@@ -199,7 +197,7 @@ class _Launch:
         integrator = self._integrator
         if integrator.step > self._checkpoint_step:
             self._checkpoint()
-        between_steps = end > integrator.time + _SAME_TIME
+        between_steps = end > integrator.time + SAME_TIME
         if between_steps:
             integrator.finish_at(end)
         if between_steps or not integrator.on_frame:

@@ -1,0 +1,109 @@
+"""What a run directory holds, and what follows from it. It needs no MPI, and the run may still be going."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hpccilia.analysis.averages import along_body_axis
+from hpccilia.analysis.order import order_parameter
+from hpccilia.analysis.squirmer import ENVELOPE, Modes, squirming_modes
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.schema import SAME_TIME
+from hpccilia.model.ciliate import State
+from hpccilia.results.ending import Ending
+from hpccilia.storage.setup import read_setup
+from hpccilia.storage.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from hpccilia.dynamics.flow import Flow, FlowSolver
+
+FULFORD_BLAKE_STROKE = 1.3  # the effective stroke lasts from ψ₁ = 0 to this
+
+
+def _stored(name: str) -> Any:
+    return cached_property(lambda recording: recording.trajectory.read(name))
+
+
+class Recording:
+    """The frames that had been written when it was opened. `Run` is its public face, and describes the arrays."""
+
+    time = _stored("time")
+    psi1 = _stored("psi1")
+    psi2 = _stored("psi2")
+    position = _stored("position")
+    orientation = _stored("orientation")
+    velocity = _stored("velocity")
+    angular_velocity = _stored("angular_velocity")
+    dissipation = _stored("dissipation")
+
+    def __init__(self, directory: Path) -> None:
+        setup = read_setup(directory)
+        self.directory, self.ciliate, self.launches = directory, setup.ciliate, setup.launches
+        self.job, self.bases = self.ciliate.job, self.ciliate.anchors
+        self._engine_settings = setup.choices["engine"]
+        self.trajectory = Trajectory(directory)
+        if len(self.trajectory) == 0:
+            raise InputError(f"the run in {directory} has saved no state yet")
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.time[-1] >= self.job.time.periods - SAME_TIME)
+
+    @cached_property
+    def order_parameter(self) -> Array:
+        return np.concatenate([order_parameter(block) for block in self.trajectory.blocks("psi1")])
+
+    @cached_property
+    def speed(self) -> Array:
+        return along_body_axis(self.velocity, self.orientation)
+
+    @cached_property
+    def angular_speed(self) -> Array:
+        return along_body_axis(self.angular_velocity, self.orientation)
+
+    @cached_property
+    def in_effective_stroke(self) -> Array:
+        return np.concatenate([self.count_in_stroke(block) for block in self.trajectory.blocks("psi1")])
+
+    def count_in_stroke(self, psi1: Array) -> Array:
+        """A user's own beat is in its effective stroke while it moves along ξ₁ at over half its peak speed."""
+        phase = psi1 % (2 * np.pi)
+        if self.job.cilia.beat == "fulford-blake":
+            return (phase <= FULFORD_BLAKE_STROKE).sum(axis=1)
+        table = np.linspace(0, 2 * np.pi, 721)
+        forward = self.ciliate.beat.shape(np.linspace(0, 1, 20), table, dpsi=1)[..., 0].mean(axis=1)
+        return (np.interp(phase, table, forward) > forward.max() / 2).sum(axis=1)
+
+    @cached_property
+    def ending(self) -> Ending:
+        return Ending(self.ciliate, self.time, self.trajectory)
+
+    def frame_at(self, time: float | None) -> int:
+        """The frame nearest to `time`, or the last."""
+        if time is None:
+            return len(self.time) - 1
+        if not -SAME_TIME <= time <= self.time[-1] + SAME_TIME:
+            raise InputError(f"t = {time:g} is outside the run, which covers 0 to {self.time[-1]:g} T")
+        return int(np.abs(self.time - time).argmin())
+
+    def state(self, frame: int) -> State:
+        names = ("psi1", "psi2", "position", "orientation")
+        return State(*(self.trajectory.read(name, slice(frame, frame + 1))[0] for name in names))
+
+    @cached_property
+    def _flow_solver(self) -> "FlowSolver":
+        from hpccilia.dynamics.flow import FlowSolver  # slow to import, and a summary has no need of it
+
+        return FlowSolver(self.ciliate, self._engine_settings)
+
+    def flow(self, frame: int) -> "Flow":
+        return self._flow_solver.at(self.state(frame))
+
+    def modes(self, frame: int) -> Modes:
+        if not self.ciliate.radius:
+            raise InputError("squirming modes need a sphere; this run is on a wall")
+        flow, radius = self.flow(frame), self.ciliate.radius + max(ENVELOPE, self.ciliate.envelope)
+        return squirming_modes(lambda points: flow.on_body_axes(points) - flow.velocity, radius)
