@@ -16,6 +16,9 @@ import psutil
 ROOT = Path(__file__).parents[1]
 MPIRUN = shlex.split(os.environ.get("MPIRUN", "mpirun"))
 IMAGES = {"flow.engine": "images"}
+LARGE = {"surface.radius": 19.5, "start.wavenumber": 3}
+# Euler's steps cost the same as the default's, and need no start-up.
+EULER = {"time.scheme": "euler", "time.steps_per_period": 120}
 
 
 def launch(arguments, ranks, threads=1):
@@ -107,9 +110,7 @@ class Bench:
             )
 
     def sizes(self):
-        # Euler's steps cost the same as the default's, and need no start-up.
-        common = {"time.scheme": "euler", "time.steps_per_period": 120}
-        for name, keys, steps in (("images", common | IMAGES, 8), ("fcm", common, 2)):
+        for name, keys, steps in (("images", EULER | IMAGES, 8), ("fcm", EULER, 3)):
             found = [
                 self.measure("stepping", 2, keys=keys | {"surface.radius": radius}, warm_up=3, steps=steps)
                 for radius in (4, 7.5, 12.5, 19.5, 23.8)
@@ -132,14 +133,16 @@ class Bench:
             )
 
     def large_step(self):
-        """From the wave in which jobs/large.yaml starts."""
-        keys = {"time.scheme": "euler", "time.steps_per_period": 120, "start.phases": "wave"}
-        sizes = ({}, {"surface.radius": 19.5, "start.wavenumber": 3})
-        paper, large = (self.measure("stepping", 2, keys=keys | size, warm_up=3, steps=2) for size in sizes)
-        print(
-            f"large ciliate in a wave: {large['step']:.1f} s a step, {large['iterations']:.1f} iterations;"
-            f" {large['step'] / paper['step']:.1f} times the paper's ciliate's {paper['step']:.2f} s (target 10)"
-        )
+        """Both ciliates from the same kind of start: the wave of jobs/large.yaml, and random phases."""
+        for start in ("wave", "random"):
+            keys = EULER | {"start.phases": start}
+            paper = self.measure("stepping", 2, keys=keys, warm_up=4, steps=16)
+            large = self.measure("stepping", 2, keys=keys | LARGE, warm_up=4, steps=4)
+            print(
+                f"large ciliate, {start}: {large['step']:.1f} s a step, {large['iterations']:.1f} iterations;"
+                f" {large['step'] / paper['step']:.1f} times the paper's ciliate's {paper['step']:.2f} s,"
+                f" {paper['iterations']:.1f} iterations (target 10)"
+            )
 
     def pair(self):
         found = self.run_job("pair", "pair", 1, "time.periods=100")
@@ -147,10 +150,11 @@ class Bench:
 
     def paper(self):
         keys = {"flow.preconditioner": "diagonal", "time.scheme": "bdf2"}
-        found = self.measure("stepping", 2, keys=keys, warm_up=1, steps=1, papers_grid=True)
+        found = self.measure("stepping", 2, keys=keys, warm_up=0, steps=3, papers_grid=True)
         print(
             f"the paper's settings: {found['step']:.1f} s a step, {found['period']:.0f} s a period,"
-            f" {found['iterations']:.0f} iterations"
+            f" {found['solves']:.1f} solves a step, {found['iterations']:.0f} iterations a solve,"
+            f" {found['megabytes'] / 1e3:.1f} GB"
         )
 
     def analysis(self):

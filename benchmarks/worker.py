@@ -115,6 +115,7 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
         "cilia": len(ciliate.anchors),
         "step": sum(profile.values()) / steps,
         "period": sum(profile.values()) / steps * integrator.steps_per_period,
+        "solves": system.solves / steps,
         "iterations": system.iterations / system.solves,
         "megabytes": sum(peak_megabytes()),
         "profile": profile,

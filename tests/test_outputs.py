@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from helpers import PAIR, TINY, cli, job, job_file
-from PIL import Image
+from PIL import Image, ImageSequence
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -55,9 +55,14 @@ def test_every_kind_of_figure_is_drawn(swimmer, row, tmp_path):
         invoke("plot", row.directory, "gmap")
 
 
-def test_a_movie_has_a_frame_for_each_save(row, tmp_path):
+def test_a_movie_has_a_frame_for_each_save_and_a_steady_colour_bar(row, tmp_path):
     invoke("plot", row.directory, "row", "--movie", "--every", 3, "-o", tmp_path)
-    assert Image.open(tmp_path / "row.gif").n_frames == 4
+    frames = np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(Image.open(tmp_path / "row.gif"))])
+    assert len(frames) == 4
+    bottom = frames[:, -frames.shape[1] // 5 :]
+    assert np.ptp(bottom, axis=-1).max() > 100, "the colour bar is in this strip"
+    assert (bottom == bottom[0]).all()
+    assert (frames[:, 0, 0] == 255).all()
 
 
 def test_the_report_opens_in_a_browser(swimmer, tmp_path):

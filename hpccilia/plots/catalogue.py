@@ -1,20 +1,16 @@
 """Which figures there are, which suit a run or a campaign, and turning them into files."""
 
 import io
-import shutil
-import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
-from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
 from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE, row_profile
 from hpccilia.errors import InputError
 from hpccilia.job.sweep import short_key
-from hpccilia.plots import flows, histories, snapshots, sweeps
+from hpccilia.plots import flows, histories, movies, snapshots, sweeps
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
@@ -99,17 +95,7 @@ def render_movie(run: Recording, name: str, frames: range, extension: str) -> by
     if not kind.snapshot:
         snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)
         raise InputError(f"{name} is not a snapshot, so it cannot be a movie; choose from {snapshot_views}")
-    if extension == "mp4" and not shutil.which("ffmpeg"):
-        raise InputError("an mp4 needs ffmpeg on the PATH; a gif does not")
-    writer = (FFMpegWriter if extension == "mp4" else PillowWriter)(fps=15)
-    with tempfile.TemporaryDirectory() as folder, new_figure(kind.size) as figure:
-        path = Path(folder) / f"movie.{extension}"
-        with writer.saving(figure, path, dpi=120):
-            for frame in frames:
-                figure.clear()
-                kind.draw(figure, run, frame)
-                writer.grab_frame()
-        return path.read_bytes()
+    return movies.render(lambda figure, frame: kind.draw(figure, run, frame), frames, kind.size, extension)
 
 
 def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Sequence[str]) -> list[Picture]:
