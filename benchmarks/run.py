@@ -99,14 +99,20 @@ class Bench:
         print(f"set-up of the paper's ciliate, with its first solve: {found['setup']:.1f} s (target 15)")
 
     def scaling(self):
-        for name, keys, steps in (("fcm", {}, 6), ("images", IMAGES, 40)):
-            one, ranks, threads = (
-                self.measure("stepping", *layout, keys=keys, warm_up=4, steps=steps)["step"]
-                for layout in ((1, 1), (2, 1), (1, 2))
-            )
+        """The layouts take turns, and the medians are compared, because a shared machine's speed drifts."""
+        for name, keys, steps in (("fcm", EULER, 8), ("images", EULER | IMAGES, 40)):
+            rounds = [
+                [
+                    self.measure("stepping", *layout, keys=keys, warm_up=2, steps=steps)["step"]
+                    for layout in ((1, 1), (2, 1), (1, 2))
+                ]
+                for _ in range(3)
+            ]
+            one, ranks, threads = np.median(rounds, axis=0)
             print(
                 f"{name} step: {one:.3f} s on one core; {one / ranks:.2f} times faster on 2 ranks,"
-                f" {one / threads:.2f} on 2 threads"
+                f" {one / threads:.2f} on 2 threads; by round, on 2 ranks: "
+                + ", ".join(f"{alone / paired:.2f}" for alone, paired, _ in rounds)
             )
 
     def sizes(self):

@@ -32,7 +32,7 @@ def test_every_rank_count_gives_the_same_answers_on_every_rank(alone, tmp_path, 
 
 
 def test_four_ranks_make_true_pencils():
-    assert [process_grid(ranks) for ranks in (2, 3, 4, 6, 64)] == [(2, 1), (3, 1), (2, 2), (3, 2), (8, 8)]
+    assert [process_grid(ranks) for ranks in (2, 3, 4, 6, 64)] == [(1, 2), (1, 3), (2, 2), (2, 3), (8, 8)]
 
 
 def test_too_many_ranks_for_the_grid_are_refused():

@@ -46,9 +46,12 @@ class _Lines:
 
 
 def process_grid(ranks: int) -> tuple[int, int]:
-    """The most nearly square arrangement of the ranks over x and y."""
-    across = max(n for n in range(1, int(ranks**0.5) + 1) if ranks % n == 0)
-    return ranks // across, across
+    """The most nearly square arrangement of the ranks over x and y.
+
+    y takes the larger share, because its transfer comes before y is padded, and so carries half as much.
+    """
+    over_x = max(n for n in range(1, int(ranks**0.5) + 1) if ranks % n == 0)
+    return over_x, ranks // over_x
 
 
 @functools.cache

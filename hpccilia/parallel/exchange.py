@@ -33,18 +33,25 @@ class SharedSum:
     """Sums over ranks of a long array of which each rank touches only the sorted rows `touched`."""
 
     def __init__(self, team: Team, touched: Array) -> None:
-        self._alone = team.size == 1
-        self._exchange = Exchange(team, [np.flatnonzero(touched % team.size == rank) for rank in range(team.size)])
+        self._team = team
+        self._route(touched, np.arange(len(touched)))
+        # Most rows are touched by one rank alone, and need not travel.
+        self._route(touched, np.flatnonzero(self(np.ones((len(touched), 1)))[:, 0] > 1))
+
+    def _route(self, touched: Array, rows: Array) -> None:
+        """Each of these rows is summed on the rank that its number gives."""
+        size = self._team.size
+        self._exchange = Exchange(self._team, [rows[touched[rows] % size == rank] for rank in range(size)])
         self._summed, self._slots = np.unique(self._exchange.send(touched), return_inverse=True)
 
     def __call__(self, partial: Array) -> Array:
-        if self._alone:
-            return partial
-        sums = np.zeros((len(self._summed), partial.shape[1]))
-        add_rows(sums, self._slots, self._exchange.send(partial))
-        result = np.zeros(partial.shape)
-        self._exchange.add_replies(np.take(sums, self._slots, axis=0), result)
-        return result
+        """Replace this rank's rows (touched, columns) with their sums, and return them."""
+        if self._team.size > 1:
+            sums = np.zeros((len(self._summed), partial.shape[1]))
+            add_rows(sums, self._slots, self._exchange.send(partial))
+            partial[self._exchange.rows] = 0
+            self._exchange.add_replies(np.take(sums, self._slots, axis=0), partial)
+        return partial
 
 
 @kernel
