@@ -21,8 +21,11 @@ LARGE = {"surface.radius": 19.5, "start.wavenumber": 3}
 EULER = {"time.scheme": "euler", "time.steps_per_period": 120}
 
 
-def launch(arguments, ranks, threads=1):
-    """Run Python under mpirun. Returns its output, its wall time, and the peak memory of all its ranks in GB."""
+def launch(arguments, ranks, threads=1, watch=False):
+    """Run Python under mpirun. Returns its output, its wall time, and the peak memory of all its ranks in GB.
+
+    Only `watch` finds that peak. It takes a little of a core, which would count against two ranks but not against one.
+    """
     environment = os.environ | {"HPCCILIA_THREADS": str(threads), "OMP_NUM_THREADS": str(threads)}
     launcher = [*MPIRUN, "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryFile("w+") as output:
@@ -32,7 +35,7 @@ def launch(arguments, ranks, threads=1):
         )
         while True:
             try:
-                code = process.wait(0.5)
+                code = process.wait(0.5 if watch else None)
                 break
             except psutil.TimeoutExpired:
                 sizes = [
@@ -71,7 +74,7 @@ class Bench:
         """The command as a user would give it. Returns its closing report's figures, its text, and peak memory."""
         options = [word for setting in settings for word in ("--set", setting)]
         job, output = ROOT / "jobs" / f"{name}.yaml", Path(self.scratch) / directory
-        text, seconds, peak = launch(["-m", "hpccilia", "run", job, "-o", output, *options], ranks)
+        text, seconds, peak = launch(["-m", "hpccilia", "run", job, "-o", output, *options], ranks, watch=True)
         setup, running = map(float, re.search(r"set-up ([\d.]+) s; running ([\d.]+) s", text).groups())
         report = text[text.index("set-up") :].partition("\nstate")[0]
         return {"setup": setup, "running": running, "wall": seconds, "peak": peak, "report": report}

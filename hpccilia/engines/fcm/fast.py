@@ -65,11 +65,13 @@ class FastFcm:
         field, split = self._convolution.field, self._team.threads.split
         with self._clock("spreading"):
             arrived = self._to_grid.send(forces.astype(self._dtype))
+        # Its exchange comes straight after that one, so that the ranks wait for each other once rather than twice.
+        with self._clock("near field"):
+            velocities = self._near.apply(forces)
+        with self._clock("spreading"):
             split(field.shape[1], lambda start, stop: spread(*stencils, arrived, field, start, stop))
         with self._clock("transforms"):
             self._convolution.apply(self._multiply)
-        with self._clock("near field"):
-            velocities = self._near.apply(forces)
         with self._clock("interpolation"):
             split(len(arrived), lambda start, stop: interpolate(*stencils, field, arrived, start, stop))
             self._to_grid.add_replies(arrived, velocities)
