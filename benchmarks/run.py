@@ -142,16 +142,17 @@ class Bench:
             )
 
     def large_step(self):
-        """Both ciliates from the same kind of start: the wave of jobs/large.yaml, and random phases."""
-        for start in ("wave", "random"):
-            keys = EULER | {"start.phases": start}
-            paper = self.measure("stepping", 2, keys=keys, warm_up=4, steps=16)
-            large = self.measure("stepping", 2, keys=keys | LARGE, warm_up=4, steps=4)
-            print(
-                f"large ciliate, {start}: {large['step']:.1f} s a step, {large['iterations']:.1f} iterations;"
-                f" {large['step'] / paper['step']:.1f} times the paper's ciliate's {paper['step']:.2f} s,"
-                f" {paper['iterations']:.1f} iterations (target 10)"
-            )
+        """The same steps of both ciliates, from the wave of jobs/large.yaml. The paper's is timed before and after."""
+        keys = EULER | {"start.phases": "wave"}
+        before, large, after = (
+            self.measure("stepping", 2, keys=keys | size, warm_up=6, steps=6) for size in ({}, LARGE, {})
+        )
+        paper = (before["step"] + after["step"]) / 2
+        print(
+            f"large ciliate: {large['step']:.1f} s a step, {large['iterations']:.1f} iterations;"
+            f" {large['step'] / paper:.1f} times the paper's ciliate's {paper:.2f} s,"
+            f" {before['iterations']:.1f} iterations (target 10)"
+        )
 
     def pair(self):
         found = self.run_job("pair", "pair", 1, "time.periods=100")

@@ -69,9 +69,9 @@ class Size:
         """On one 2 GHz core."""
         job, points = self.job, self.points
         solve = {
-            "fcm": 2.2e-6 * self._precision**2 * points**1.2,
+            "fcm": 4.3e-6 * self._precision**2 * points**1.2,
             "pairwise": 2e-8 * points**2,
-            "images": 6e-4 + self._precision**3 * (2.3e-6 * points + 2.8e-8 * self.cilia**2),
+            "images": 6e-4 + self._precision**3 * (3.5e-6 * points + 1e-7 * self.cilia**2),
         }[job.flow.engine]
         steps = job.time.steps_per_period or min(max(120, 450 * job.cilia.stiffness), 750)
         return 10 + job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)
