@@ -13,6 +13,7 @@ from hpccilia.engines.images import nodes
 from hpccilia.model.greens import between_cilia
 from hpccilia.model.placement import directions, spherical_angles
 
+GRID = {"surface.kind": "wall", "cilia.placement": "grid"}
 seeds = st.integers(0, 10**6)
 surfaces = pytest.mark.parametrize("radius", [0.0, 2.0], ids=["wall", "sphere"])
 
@@ -109,10 +110,11 @@ def test_the_free_sphere_agrees_with_a_dense_solve(preconditioner):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"surface.radius": 5, "flow.engine": "images"},
-        {"surface.kind": "wall", "cilia.placement": "grid", "cilia.count": 150},
+        pytest.param({"surface.radius": 3, "flow.engine": "images"}, id="sphere"),
+        pytest.param(GRID | {"cilia.count": 64}, id="wall"),
+        pytest.param({"surface.radius": 5, "flow.engine": "images"}, id="large sphere", marks=pytest.mark.slow),
+        pytest.param(GRID | {"cilia.count": 150}, id="large wall", marks=pytest.mark.slow),
     ],
-    ids=["sphere", "wall"],
 )
 @pytest.mark.parametrize("phases", ["random", "wave"])
 def test_compression_follows_the_tolerance(monkeypatch, keys, phases):

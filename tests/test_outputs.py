@@ -65,6 +65,14 @@ def test_a_movie_has_a_frame_for_each_save_and_a_steady_colour_bar(row, tmp_path
     assert (frames[:, 0, 0] == 255).all()
 
 
+@pytest.mark.skipif(not shutil.which("ffprobe"), reason="no ffmpeg is installed")
+def test_an_mp4_decodes_to_a_frame_for_each_save(row, tmp_path):
+    invoke("plot", row.directory, "row", "--format", "mp4", "--every", 3, "-o", tmp_path)
+    probe = ["ffprobe", "-count_frames", "-show_streams", "-of", "json", tmp_path / "row.mp4"]
+    (stream,) = json.loads(subprocess.run(probe, capture_output=True, check=True).stdout)["streams"]
+    assert (stream["nb_read_frames"], stream["pix_fmt"]) == ("4", "yuv420p")
+
+
 def test_the_report_opens_in_a_browser(swimmer, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
