@@ -21,7 +21,7 @@ run: install
 	$(BIN)/hpccilia report out-small
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-slow: install
 	$(BIN)/python -m pytest -m slow

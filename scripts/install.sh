@@ -8,13 +8,6 @@ cd "$(dirname "$0")/.."
 venv=${1:-.venv}
 packages=(openmpi-bin python3-petsc4py-real python3-petsc4py python3-mpi4py-fft python3-h5py-mpi python3-venv)
 
-debian_binaries() {
-    command -v dpkg-query >/dev/null || return 1
-    local installed
-    installed=$(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>/dev/null | grep -cx installed || true)
-    [ "$installed" -eq "${#packages[@]}" ] || scripts/apt-install.sh "${packages[@]}"
-}
-
 install_from_debian() {
     /usr/bin/python3 -m venv --system-site-packages "$venv"
     local site petsc numpy_major h5py_version
@@ -53,7 +46,7 @@ install_from_source() {
 }
 
 route=${ROUTE:-}
-if [ "$route" != source ] && debian_binaries; then
+if [ "$route" != source ] && scripts/apt-install.sh "${packages[@]}"; then
     install_from_debian
 elif [ "$route" = debian ]; then
     echo "Debian's MPI packages are not installed and cannot be: ${packages[*]}" >&2

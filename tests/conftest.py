@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,10 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+# Open MPI jobs that share a scratch folder race to make and remove it, so each worker has its own.
+MPI_SCRATCH = tempfile.TemporaryDirectory(prefix="mpi-", ignore_cleanup_errors=True)
+os.environ.update(OMPI_MCA_orte_tmpdir_base=MPI_SCRATCH.name)
 
 
 @pytest.fixture

@@ -38,6 +38,10 @@ ENVIRONMENT = os.environ | {
 needs_mpi = pytest.mark.skipif(bool(missing_stack()) or not shutil.which("mpirun"), reason="no MPI stack")
 
 
+def missing_tool(reason):
+    (pytest.fail if os.environ.get("HPCCILIA_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
 def dotted(**keys):
     """cilia_count=3 means cilia.count: 3."""
     return {key.replace("_", ".", 1): value for key, value in keys.items()}

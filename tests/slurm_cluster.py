@@ -100,6 +100,8 @@ def running_cluster():
             (root / folder).mkdir()
             launch(*cluster.prefix, daemon, "-D", env=cluster.environment)
         _wait(lambda: cluster.call("sinfo", "-h", "-o", "%T", check=False).strip() == "idle", "SLURM")
+        if "can not load PMIx" in cluster.call("srun", "--mpi=pmix", "true", check=False):
+            raise Unavailable("srun cannot load libpmix.so, which is in libpmix-dev")
         try:
             yield cluster
         finally:

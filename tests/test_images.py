@@ -148,7 +148,10 @@ def test_a_lone_cilium_on_a_wall_keeps_its_period_and_stays_upright(tmp_path):
     assert np.abs(run.psi2).max() < 1e-4
 
 
-@pytest.mark.parametrize(("dx", "dy", "lag"), [(0, 0.7, -0.507), (0, 1, -0.519), (0, 2, -0.273), (1, 0, 0)])
+@pytest.mark.parametrize(
+    ("dx", "dy", "lag"),
+    [(0, 0.7, -0.507), (0, 1, -0.519), pytest.param(0, 2, -0.273, marks=pytest.mark.slow), (1, 0, 0)],
+)
 def test_the_downstream_cilium_of_a_pair_lags(tmp_path, dx, dy, lag):
     periods = {0: 5, 0.7: 30, 1: 40, 2: 150}[dy]
     pair = job(PAIR, cilia_offset_x=dx, cilia_offset_y=dy, start_phases="synchronous", time_periods=periods)

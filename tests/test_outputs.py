@@ -1,7 +1,6 @@
 """Figures, the report and the export, opened by the programs that people open them with."""
 
 import json
-import os
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -9,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from helpers import PAIR, TINY, cli, job, job_file
+from helpers import PAIR, TINY, cli, job, job_file, missing_tool
 from PIL import Image, ImageSequence
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
@@ -65,8 +64,9 @@ def test_a_movie_has_a_frame_for_each_save_and_a_steady_colour_bar(row, tmp_path
     assert (frames[:, 0, 0] == 255).all()
 
 
-@pytest.mark.skipif(not shutil.which("ffprobe"), reason="no ffmpeg is installed")
 def test_an_mp4_decodes_to_a_frame_for_each_save(row, tmp_path):
+    if not shutil.which("ffprobe"):
+        missing_tool("no ffmpeg is installed")
     invoke("plot", row.directory, "row", "--format", "mp4", "--every", 3, "-o", tmp_path)
     probe = ["ffprobe", "-count_frames", "-show_streams", "-of", "json", tmp_path / "row.mp4"]
     (stream,) = json.loads(subprocess.run(probe, capture_output=True, check=True).stdout)["streams"]
@@ -76,7 +76,7 @@ def test_an_mp4_decodes_to_a_frame_for_each_save(row, tmp_path):
 def test_the_report_opens_in_a_browser(swimmer, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
-        (pytest.fail if os.environ.get("HPCCILIA_REQUIRE_TOOLS") else pytest.skip)("no Chromium is installed")
+        missing_tool("no Chromium is installed")
     page = tmp_path / "report.html"
     invoke("report", swimmer.directory, "-o", page)
     assert "http" not in page.read_text("utf-8").partition("base64")[0]

@@ -1,8 +1,7 @@
 import json
-import os
 
 import pytest
-from helpers import TINY, assert_same_run, cli, command, job_file, needs_mpi, wait_for
+from helpers import TINY, assert_same_run, cli, command, job_file, missing_tool, needs_mpi, wait_for
 from slurm_cluster import Unavailable, running_cluster
 
 import hpccilia
@@ -17,9 +16,7 @@ def cluster():
         with running_cluster() as started:
             yield started
     except Unavailable as reason:
-        (pytest.fail if os.environ.get("HPCCILIA_REQUIRE_TOOLS") else pytest.skip)(
-            f"SLURM cannot be started here: {reason}"
-        )
+        missing_tool(f"SLURM cannot be started here: {reason}")
 
 
 @needs_mpi
