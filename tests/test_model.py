@@ -171,3 +171,14 @@ def test_inverse_dexp_gives_the_rate_of_the_rotation_vector(theta, omega, scale)
     rate = rotations.inverse_dexp(theta, omega)
     after, before, now = (expm(np.cross(np.eye(3), theta + step * rate)) for step in (1e-6, -1e-6, 0))
     np.testing.assert_allclose((after - before) / 2e-6 @ now.T, np.cross(np.eye(3), omega), atol=1e-7)
+
+
+@pytest.mark.parametrize("count", [7, 639])
+def test_angles_do_not_depend_on_where_the_points_lie_in_memory(count):
+    """A resumed run must find the same frames as the first, to the last bit."""
+    points, kept, answers = np.random.default_rng(1).normal(size=(count, 3)), [], set()
+    for _ in range(2000):
+        kept.append(points.copy())
+        kept.append(placement.spherical_angles(kept[-1]))
+        answers.add(np.array(kept[-1]).tobytes())
+    assert len(answers) == 1

@@ -18,7 +18,9 @@ def directions(polar: ArrayLike, azimuth: ArrayLike) -> Array:
 
 def spherical_angles(points: Array) -> tuple[Array, Array]:
     """θ in [0, π] and φ in (−π, π] of points (..., 3)."""
-    x, y, z = np.moveaxis(points, -1, 0)
+    # Given strided columns, NumPy 1's arctan2 rounds differently when its result happens to lie just after them in
+    # memory. The copy keeps a resumed run exact.
+    x, y, z = np.moveaxis(points, -1, 0).copy()
     return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
 
 
