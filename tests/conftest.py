@@ -11,6 +11,8 @@ settings.load_profile("quick")
 # Open MPI jobs that share a scratch folder race to make and remove it, so each worker has its own.
 MPI_SCRATCH = tempfile.TemporaryDirectory(prefix="mpi-", ignore_cleanup_errors=True)
 os.environ.update(OMPI_MCA_orte_tmpdir_base=MPI_SCRATCH.name)
+# The BLAS's idle threads spin, and would take the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
