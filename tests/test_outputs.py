@@ -56,7 +56,8 @@ def test_every_kind_of_figure_is_drawn(swimmer, row, tmp_path):
 
 def test_a_movie_has_a_frame_for_each_save_and_a_steady_colour_bar(row, tmp_path):
     invoke("plot", row.directory, "row", "--movie", "--every", 3, "-o", tmp_path)
-    frames = np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(Image.open(tmp_path / "row.gif"))])
+    with Image.open(tmp_path / "row.gif") as movie:
+        frames = np.stack([np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(movie)])
     assert len(frames) == 4
     bottom = frames[:, -frames.shape[1] // 5 :]
     assert np.ptp(bottom, axis=-1).max() > 100, "the colour bar is in this strip"
