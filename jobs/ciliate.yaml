@@ -6,6 +6,8 @@ surface:
   motion: free
 cilia:
   stiffness: 0.005
+  segment_spacing: arclength # these two make it the ciliate as the paper ran it
+  calibration_height: 0.86
 start:
   phases: random
   seed: 1

@@ -3,6 +3,9 @@
 # Cost: about 45 core-minutes a period, and 2 GB plus 0.4 GB a rank. Ask for 32 to 64 ranks.
 surface:
   radius: 19.5
+cilia:
+  segment_spacing: arclength # these two make it the ciliate as the paper ran it
+  calibration_height: 0.86
 start:
   phases: wave
   wavenumber: 3

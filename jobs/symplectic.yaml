@@ -1,5 +1,8 @@
 # The paper's ciliate, starting in its settled symplectic wave.
 # Cost: about 5 s a period on two cores. With `--set flow.engine=fcm`, about two minutes.
+cilia:
+  segment_spacing: arclength # these two make it the ciliate as the paper ran it
+  calibration_height: 0.86
 start:
   phases: states/symplectic.txt
 flow:

@@ -1,6 +1,9 @@
 # Campaign: tilting the beat plane, on the paper's ciliate.
 # Reproduces: the paper's ⟨r⟩, speed and rotation against χ, for polar and azimuthal waves.
 # Cost: 60 cases of about 2.5 core-hours and 330 MB.
+cilia:
+  segment_spacing: arclength # these two make it the ciliate as the paper ran it
+  calibration_height: 0.86
 flow:
   engine: images
 sweep:

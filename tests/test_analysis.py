@@ -43,6 +43,26 @@ def test_polar_waves_give_their_state_wavelength_and_origin(origin, state, wavel
     assert np.arccos(directions(*wave.origin) @ directions(*origin)) < 0.12
 
 
+@pytest.mark.parametrize(("radius", "count"), [(7.5, 639), (19.5, 4291)])
+@pytest.mark.parametrize(("wavelength", "origin"), [(30, 0.0), (12, 0.0), (30, np.pi), (25, 1.94)])
+def test_the_wavelength_end_to_end_counts_whole_turns(radius, count, wavelength, origin):
+    """The rings are short of the poles, and the paper's measure takes them to be π apart."""
+    points, random = spiral_without_poles(count), np.random.default_rng(0)
+    angle = np.arccos(points @ directions(origin, 0))
+    phases = -2 * np.pi * radius / wavelength * angle + random.normal(0, 0.15, count)
+    phases = np.where(random.random(count) < 0.02, random.uniform(0, 7, count), phases) % (2 * np.pi)
+    found = sphere_wave(radius * points, phases, phases[None]).wavelength_end_to_end
+    # One defect on a ring of a dozen cilia moves the mean by 5%, and a lost turn by over 20%.
+    assert found == pytest.approx(wavelength * np.pi / (np.ptp(angle) - 0.4), rel=0.06)
+
+
+def test_a_band_or_an_azimuthal_wave_has_no_wavelength_end_to_end():
+    inside = np.abs(POINTS[:, 2]) < 0.6
+    band = classify(-3 * POLAR[inside], POINTS[inside])
+    assert (band.direction, band.wavelength_end_to_end) == ("polar", None)
+    assert classify(AZIMUTH).wavelength_end_to_end is None
+
+
 @pytest.mark.parametrize(
     ("winding", "hand"), [(1, "dexioplectic"), (-1, "laeoplectic"), (2, "dexioplectic"), (-3, "laeoplectic")]
 )

@@ -116,9 +116,10 @@ def test_validate_fails_when_a_figure_is_off(tmp_path, capsys, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_full_validation_misses_only_where_the_papers_shell_leaks(tmp_path):
+def test_the_full_validation_passes(tmp_path):
     done = subprocess.run(
         command("validate", "--full", "-o", tmp_path), env=ENVIRONMENT, capture_output=True, text=True
     )
-    assert all("fcm" in line for line in done.stdout.splitlines() if "FAIL" in line)
+    assert done.returncode == 0, done.stdout
+    assert all("paper's shell" in line for line in done.stdout.splitlines() if "not judged" in line)
     assert len(list(tmp_path.glob("*.png"))) == 4

@@ -4,7 +4,6 @@ import ast
 import re
 import runpy
 import shlex
-import shutil
 
 import numpy as np
 import pytest
@@ -68,12 +67,3 @@ def test_imports_run_one_way_and_only_parallel_touches_mpi():
                 assert layer == "parallel" or package not in ("mpi4py", "mpi4py_fft", "petsc4py"), path
                 if package == "hpccilia" and rest:
                     assert layers.index(rest.partition(".")[0]) <= layers.index(layer), f"{path} imports {rest}"
-
-
-def test_a_run_stored_in_format_1_opens_and_resumes(tmp_path):
-    stored = hpccilia.open_run(shutil.copytree(ROOT / "tests" / "data" / "format-1", tmp_path / "old"))
-    assert stored.time == pytest.approx([0, 1 / 30, 0.05])
-    longer = hpccilia.load_job(stored.directory / "resolved-job.yaml", {"time.periods": 0.1})
-    resumed, straight = hpccilia.run(longer, stored.directory), hpccilia.run(longer, tmp_path / "new")
-    assert resumed.launches[-1]["from_time"] == 0.05
-    np.testing.assert_allclose(resumed.psi1, straight.psi1, atol=1e-3)

@@ -11,6 +11,7 @@ from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.inputs.start import starting_state
 from hpccilia.model import placement, rotations
 from hpccilia.model.beat import even_phases, fulford_blake
+from hpccilia.model.filament import Filament
 from hpccilia.model.forcing import Forcing, spring_force
 from hpccilia.model.kmeans import spherical_kmeans
 
@@ -19,7 +20,7 @@ vectors = st.lists(st.floats(-1.5, 1.5), min_size=3, max_size=3).map(np.array)
 
 @pytest.fixture(scope="module")
 def forcing():
-    return Forcing(fulford_blake().normalised(), 20)
+    return Forcing(Filament(fulford_blake().normalised(), 20))
 
 
 def neighbour_distances(points):
@@ -42,7 +43,7 @@ def test_generalised_forces_match_the_known_figures(forcing):
 @pytest.mark.parametrize("which", [0, 1])
 def test_generalised_forces_match_the_authors_tables(forcing, reference, which):
     table = np.loadtxt(reference / f"q{which + 1}_20_segments.dat")[1:] / 49.4**3
-    # They space segments by arclength, which accounts for the half per cent.
+    # They space segments by arclength, which accounts for most of the half per cent.
     assert np.abs(forcing(even_phases(300))[:, which] - table).max() < 0.0051 * table.max()
 
 

@@ -7,17 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.spatial import cKDTree
 
 from hpccilia.analysis.order import local_gradients, order_parameter, wrapped
-from hpccilia.analysis.origin import PhaseField
+from hpccilia.analysis.origin import PhaseField, axes_about
 from hpccilia.arrays import Array
-from hpccilia.model.placement import spherical_angles
+from hpccilia.model.placement import directions, spherical_angles
 
 STATES = ("synchronous", "symplectic", "quasi-symplectic", "antiplectic", "diaplectic", "disordered")
 _LOCAL_COHERENCE = 0.6
 _RING_COHERENCE = 0.6
 _NEAR_POLE = np.radians(30)
 _FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
+_RING_MARGIN = 0.2  # in rad, inside the last cilia
 FEWEST_FOR_A_WAVE = 8
 
 
@@ -31,6 +33,7 @@ class Wave:
     wavenumber: int | None = None
     handedness: str | None = None
     origin: tuple[float, float] | None = None
+    wavelength_end_to_end: float | None = None
 
 
 def _handedness(stroke_to_the_right: bool) -> str:
@@ -69,7 +72,23 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
         return Wave("synchronous")
     theta, phi = map(float, spherical_angles(np.sign(fall) * origin))
     state = "symplectic" if theta < _NEAR_POLE else "antiplectic" if theta > np.pi - _NEAR_POLE else "quasi-symplectic"
-    return Wave(state, 2 * np.pi * radius / abs(fall), "polar", origin=(theta, phi))
+    change = _change_end_to_end(points @ axes_about(origin).T if state == "quasi-symplectic" else points, phases)
+    end_to_end = 2 * np.pi**2 * radius / abs(change) if change else None
+    return Wave(state, 2 * np.pi * radius / abs(fall), "polar", origin=(theta, phi), wavelength_end_to_end=end_to_end)
+
+
+def _change_end_to_end(points: Array, phases: Array) -> float | None:
+    """The mean Δψ₁ between two rings 0.2 rad inside the last cilia; None unless those are within 45° of the poles.
+
+    Its whole turns are counted from ring to ring, each step a circular mean, so that a few defects cannot add one.
+    """
+    polar = spherical_angles(points)[0]
+    if polar.min() > np.pi / 4 or polar.max() < 3 * np.pi / 4:
+        return None
+    rings = np.linspace(polar.min() + _RING_MARGIN, polar.max() - _RING_MARGIN, int(np.sqrt(len(points))) + 2)
+    on_rings = phases[cKDTree(points).query(directions(rings[:, None], np.arange(128) * np.pi / 64))[1]]
+    estimate = np.angle(np.exp(1j * np.diff(on_rings, axis=0)).sum(axis=1)).sum()
+    return float(estimate + wrapped(on_rings[-1] - on_rings[0] - estimate).mean())
 
 
 def _ring_coherence(angle: Array, phases: Array) -> float:

@@ -12,7 +12,7 @@ from hpccilia.errors import InputError
 
 @click.command()
 @click.argument("names", metavar="[CASE]...", nargs=-1)
-@click.option("--full", is_flag=True, help="Add the paper's sizes and the rows: about ten minutes.")
+@click.option("--full", is_flag=True, help="Add the paper's sizes and the rows: about twenty minutes.")
 @click.option(
     "-o", "--output", type=PATH, default="validation", show_default=True, metavar="FOLDER", help="For figures."
 )
@@ -38,15 +38,17 @@ def validate(names: tuple[str, ...], full: bool, output: Path, reference: Path |
             )
     make_directory(output)
     logging.getLogger("hpccilia").setLevel(logging.WARNING)
-    line = "{:<56}{:>11}{:>11}{:>11}  {}".format
+    line = "{:<68}{:>11}{:>11}{:>11}  {}".format
     click.echo(line("case", "published", "ours", "tolerance", "").rstrip())
     failed = 0
     for name in names or chosen:
         outcome = chosen[name]()
         for check in outcome.checks:
-            numbers = (f"{value:.5g}" for value in (check.published, float(f"{check.ours:.4g}"), check.tolerance))
-            click.echo(line(check.name, *numbers, "pass" if check.passed else f"FAIL  {check.known_cause}".strip()))
-            failed += not check.passed
+            numbers = (check.published, float(f"{check.ours:.4g}"), check.tolerance)
+            click.echo(
+                line(check.name, *("–" if value is None else f"{value:.5g}" for value in numbers), check.verdict)
+            )
+            failed += check.verdict == "FAIL"
         for picture in outcome.pictures:
             write_file(output / f"{picture.name}.png", picture.render("png", dpi=130)[0])
     if reference is None:

@@ -59,6 +59,15 @@ class Cilia(Section):
     offset_y: Number = Field(1.0, ge=-1e4, le=1e4, description="Δy of a pair, along the stroke, in L.")
     band: tuple[Degrees, Degrees] = Field((60.0, 120.0), description="The polar angles that bound a band, in degrees.")
     segments: Count = Field(20, ge=3, le=200, description="N. The segment radius is a = L / (2.6 (N − 1)).")
+    segment_spacing: Annotated[str, choice("parameter", "arclength")] = Field(
+        "parameter", description="Even in the beat's `parameter` s, as printed, or in `arclength`, as the paper ran it."
+    )
+    calibration_height: Number | None = Field(
+        None,
+        gt=0,
+        le=1e4,
+        description="Of the lone cilium's base when Q₁ and Q₂ are worked out, in L. By default 1.3 a, as printed.",
+    )
     beat: Annotated[str | Path, choice_or_path("fulford-blake")] = Field(
         "fulford-blake", description="`fulford-blake`, or a file of coefficients or traced shapes."
     )

@@ -31,11 +31,14 @@ class Beat:
     def shape(self, s: Array, psi1: Array, ds: int = 0, dpsi: int = 0) -> Array:
         """ξ at every phase and s, (phases, len(s), 2); or its first derivative in s or ψ₁, if `ds` or `dpsi` is 1."""
         powers = np.arange(1, self.cosines.shape[1] + 1)
-        harmonics = np.arange(self.cosines.shape[2])
         monomials = powers**ds * np.asarray(s, float)[:, None] ** (powers - ds)
+        return monomials @ self.by_power(psi1, dpsi)
+
+    def by_power(self, psi1: Array, dpsi: int = 0) -> Array:
+        """The coefficients of s, s², … in ξ or in ∂ξ/∂ψ₁ at every phase, (phases, powers, 2)."""
+        harmonics = np.arange(self.cosines.shape[2])
         waves = (1j * harmonics) ** dpsi * np.exp(1j * np.outer(psi1, harmonics))
-        by_power = np.einsum("imn,pn->pmi", self.cosines - 1j * self.sines, waves).real
-        return monomials @ by_power
+        return np.einsum("imn,pn->pmi", self.cosines - 1j * self.sines, waves).real
 
     def mean_length(self) -> float:
         """The arclength ∫|∂ξ/∂s| ds, averaged over the phase."""

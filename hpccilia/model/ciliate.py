@@ -8,6 +8,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.job.schema import Job
 from hpccilia.model.beat import Beat, segment_radius
+from hpccilia.model.filament import Filament
 from hpccilia.model.forcing import WALL_BASE_HEIGHT, Forcing, spring_force
 from hpccilia.model.placement import directions, spherical_angles
 from hpccilia.native.jit import kernel
@@ -97,15 +98,21 @@ class Ciliate:
         return np.stack([stroke, normal, np.cross(stroke, normal)], axis=1)
 
     @cached_property
+    def filament(self) -> Filament:
+        return Filament(self.beat, self.segments, self.job.cilia.segment_spacing == "arclength")
+
+    @cached_property
     def forcing(self) -> Forcing:
-        return Forcing(self.beat, self.segments)
+        return Forcing(self.filament, self.job.cilia.calibration_height)
 
     def spring(self, psi2: Array) -> Array:
         return spring_force(psi2, self.job.cilia.stiffness, self.job.cilia.spring == "hardening")
 
     def generalised_forces(self, psi1: Array, psi2: Array) -> Array:
         """(Q₁, Q₂ + Q_k) of each cilium, (M, 2)."""
-        return self.forcing.with_spring(psi1, psi2, self.job.cilia.stiffness, self.job.cilia.spring == "hardening")
+        forces = self.forcing(psi1)
+        forces[:, 1] += self.spring(psi2)
+        return forces
 
     def slip(self, blobs: Array) -> Array:
         """u = Σ Bₙ Vₙ(cos θ) θ̂ at the blobs (P, 3), with Vₙ = 2 sin θ Pₙ′/(n (n + 1))."""
@@ -116,12 +123,6 @@ class Ciliate:
                 amplitude * 2 / (n * (n + 1)) * np.sin(polar) * np.polynomial.Legendre.basis(n).deriv()(np.cos(polar))
             )
         return speed[:, None] * directions(polar + np.pi / 2, azimuth)
-
-    @cached_property
-    def _harmonics(self) -> Array:
-        """The beat's cosine and sine amplitudes at each segment, (N, harmonics + 1, 2, 2)."""
-        powers = np.linspace(0, 1, self.segments)[:, None] ** np.arange(1, self.beat.cosines.shape[1] + 1)
-        return np.ascontiguousarray(np.einsum("sm,kimn->snki", powers, np.stack([self.beat.cosines, self.beat.sines])))
 
     def shape(self, psi1: Array, psi2: Array, rotation: Array) -> Shape:
         """x = base + ξ turned by ψ₂ in the beat plane. Positive ψ₂ tips the cilium toward the effective stroke."""
@@ -134,8 +135,8 @@ class Ciliate:
             rotation,
         )
         _pose(
-            *(self._harmonics, self.anchors, self.frames, self.radius, self.base_height),
-            *(np.ascontiguousarray(psi1), np.ascontiguousarray(psi2)),
+            *(self.filament.pose(psi1), self.anchors, self.frames, self.radius, self.base_height),
+            np.ascontiguousarray(psi2),
             *(shape.points, shape.planar, shape.heights, shape.modes),
         )
         return shape
@@ -143,30 +144,21 @@ class Ciliate:
 
 @kernel
 def _pose(
-    harmonics: Array,
+    posed: Array,
     anchors: Array,
     frames: Array,
     radius: float,
     base_height: float,
-    psi1: Array,
     psi2: Array,
     points: Array,
     planar: Array,
     heights: Array,
     modes: Array,
 ) -> None:
-    cosines, sines = np.empty(harmonics.shape[1]), np.empty(harmonics.shape[1])
     for m in range(len(anchors)):
-        for n in range(len(cosines)):
-            cosines[n], sines[n] = np.cos(n * psi1[m]), np.sin(n * psi1[m])
         cos2, sin2 = np.cos(psi2[m]), np.sin(psi2[m])
-        for s in range(len(harmonics)):
-            xi1 = xi2 = rate1 = rate2 = 0.0
-            for n in range(len(cosines)):
-                xi1 += harmonics[s, n, 0, 0] * cosines[n] + harmonics[s, n, 1, 0] * sines[n]
-                xi2 += harmonics[s, n, 0, 1] * cosines[n] + harmonics[s, n, 1, 1] * sines[n]
-                rate1 += n * (harmonics[s, n, 1, 0] * cosines[n] - harmonics[s, n, 0, 0] * sines[n])
-                rate2 += n * (harmonics[s, n, 1, 1] * cosines[n] - harmonics[s, n, 0, 1] * sines[n])
+        for s in range(posed.shape[2]):
+            xi1, xi2, rate1, rate2 = posed[m, 0, s], posed[m, 1, s], posed[m, 2, s], posed[m, 3, s]
             along, up = cos2 * xi1 + sin2 * xi2, cos2 * xi2 - sin2 * xi1
             along_rate, up_rate = cos2 * rate1 + sin2 * rate2, cos2 * rate2 - sin2 * rate1
             level = base_height + up

@@ -13,6 +13,8 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
+INLINED_ELSEWHERE = ("model/greens.py", "model/periodic.py")
+
 
 @functools.cache
 def cache_directory() -> Path | None:
@@ -23,7 +25,7 @@ def cache_directory() -> Path | None:
     """
     digest = hashlib.sha256(numba.__version__.encode())
     here = Path(__file__).parent
-    for path in [*sorted(here.glob("*.py")), here.parent / "model" / "greens.py"]:
+    for path in [*sorted(here.glob("*.py")), *(here.parent / name for name in INLINED_ELSEWHERE)]:
         digest.update(path.read_bytes())
     for root in cache_candidates():
         directory = root / digest.hexdigest()[:16]

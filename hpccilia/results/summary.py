@@ -20,6 +20,7 @@ QUANTITIES = {
     "settled_at": ("settled at", "T"),
     "order_parameter": ("order parameter ⟨r⟩", ""),
     "wavelength": ("wavelength", "L"),
+    "wavelength_end_to_end": ("wavelength, end to end", "L"),
     "wavenumber": ("wave number", ""),
     "origin_theta": ("origin θ", "rad"),
     "origin_phi": ("origin φ", "rad"),

@@ -9,7 +9,7 @@ from typing import Any
 
 from hpccilia.errors import InputError, StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETUP_FILE, STATUS_FILE, MANIFEST_FILE = "run.h5", "status.json", "campaign.json"
 
 

@@ -17,6 +17,8 @@ from hpccilia.storage.hdf5 import hdf5_image, reading
 
 # Keys that do not alter the trajectory, and so may change on resuming.
 FREE_KEYS = ("time.periods", "output.checkpoint_interval", "output.checkpoint_periods", "flow.max_iterations")
+# Keys that format 1 lacked. At their defaults they stay out of a run's digest, which other runs have stored.
+_LATER_KEYS = ("cilia.segment_spacing", "cilia.calibration_height")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,12 @@ def input_digests(job: Job) -> dict[str, str]:
 def _essence(directory: Path) -> bytes:
     """What tells a run from others, and stays the same when it is extended or moved."""
     setup = read_setup(directory)
-    values = {key: value for key, value in flatten(setup.ciliate.job).items() if key not in FREE_KEYS}
+    defaults = flatten(Job())
+    values = {
+        key: value
+        for key, value in flatten(setup.ciliate.job).items()
+        if key not in FREE_KEYS and not (key in _LATER_KEYS and value == defaults[key])
+    }
     return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()
 
 

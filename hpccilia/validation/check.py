@@ -7,17 +7,18 @@ from hpccilia.plots.catalogue import Picture
 
 @dataclass(frozen=True)
 class Check:
-    """It passes if ours is within `tolerance` of the published value, which is absolute."""
+    """It passes if ours is within `tolerance` of the published value, which is absolute. With None it is only shown."""
 
     name: str
     published: float
     ours: float
-    tolerance: float
-    known_cause: str = ""  # shown if it fails
+    tolerance: float | None
 
     @property
-    def passed(self) -> bool:
-        return bool(abs(self.ours - self.published) <= self.tolerance)
+    def verdict(self) -> str:
+        if self.tolerance is None:
+            return "not judged"
+        return "pass" if abs(self.ours - self.published) <= self.tolerance else "FAIL"
 
 
 @dataclass(frozen=True)

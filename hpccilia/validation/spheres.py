@@ -24,7 +24,11 @@ from hpccilia.validation.check import Check, Outcome
 OMORI = {160: (0.60, 7750, 1670), 640: (1.80, 27500, 5920)}
 # The paper's own model falls short of their dissipation, most of all at its peak.
 _OMORI_TOLERANCES = (0.10, 0.20, 0.10)
+_CURVE_TOLERANCE = 5.0  # rms, in per cent of the peak speed
 _SAMPLES = 25
+# The paper's blobs are 18 a apart at this size, and its shell leaks. Four times as many halve that spacing.
+_EXACT, _COARSE, _REFINED = "images", "fcm, paper's shell", "fcm, refined"
+_MODELS = {_EXACT: ("images", None), _COARSE: ("fcm", 40962), _REFINED: ("fcm", 163842)}
 
 
 def sphere_error(blobs: int, settling: bool) -> float:
@@ -60,9 +64,9 @@ def convergence(full: bool) -> Outcome:
     return Outcome(checks, [Picture("convergence", "Convergence of the blob sphere", (3.8, 2.8), draw)])
 
 
-def synchronous_curves(count: int, engine: str) -> Array:
+def synchronous_curves(count: int, engine: str, blobs: int | None) -> Array:
     """t/T, speed and dissipation over one prescribed period, (3, 200), by Fourier interpolation of 25 solves."""
-    keys = {"surface.radius": 10, "surface.placement": "icosahedral", "surface.blobs": 40962, "flow.engine": engine}
+    keys = {"surface.radius": 10, "surface.placement": "icosahedral", "surface.blobs": blobs, "flow.engine": engine}
     keys |= {"cilia.placement": "icosahedral", "cilia.count": count, "cilia.segments": 40, "cilia.motion": "prescribed"}
     with contextlib.closing(System(build_ciliate(load_job(None, keys)), world(), Stopwatch())) as system:
         motions = [
@@ -72,7 +76,7 @@ def synchronous_curves(count: int, engine: str) -> Array:
     return np.vstack([np.arange(200) / 200, resample(samples, 200, axis=1)])
 
 
-def omori(count: int, engines: list[str], reference: Path | None) -> Outcome:
+def omori(count: int, with_blobs: bool, reference: Path | None) -> Outcome:
     """`reference` holds omori2020_{speed,dissipation}_{160,640}.csv, for comparing whole curves."""
     quantities = ("speed", "dissipation")
     theirs = [
@@ -80,27 +84,38 @@ def omori(count: int, engines: list[str], reference: Path | None) -> Outcome:
         for name in quantities
         if reference
     ]
-    curves, checks = {engine: synchronous_curves(count, engine) for engine in engines}, []
-    for engine, (time, speed, dissipation) in curves.items():
-        name = f"Omori, M = {count}, {engine}"
-        cause = "the paper's 40962 blobs leak; see docs/validation.md" if engine == "fcm" else ""
+    curves = {model: synchronous_curves(count, *_MODELS[model]) for model in (_MODELS if with_blobs else [_EXACT])}
+    checks = []
+    for model, (time, speed, dissipation) in curves.items():
         ours = {
             "peak speed": speed.max(),
             "peak dissipation": dissipation.max(),
             "mean dissipation": dissipation.mean(),
         }
-        for (what, value), published, tolerance in zip(ours.items(), OMORI[count], _OMORI_TOLERANCES):
-            checks.append(Check(f"{name}: {what}", published, value, tolerance * published, cause))
+        rows = [
+            (what, published, value, tolerance * published)
+            for (what, value), published, tolerance in zip(ours.items(), OMORI[count], _OMORI_TOLERANCES)
+        ]
         if theirs:
             gap = np.interp(theirs[0][0], time, speed, period=1) - theirs[0][1]
             percent = 100 * np.sqrt(np.mean(gap**2)) / theirs[0][1].max()
-            checks.append(Check(f"{name}: speed curve, rms in % of peak", 0, percent, 5, cause))
+            rows.append(("speed curve, rms in % of peak", 0, percent, _CURVE_TOLERANCE))
+        checks += [
+            Check(f"Omori, M = {count}, {model}: {what}", published, value, None if model == _COARSE else tolerance)
+            for what, published, value, tolerance in rows
+        ]
+    if with_blobs:
+        # A shell's error goes at worst as its spacing.
+        coarse, refined = (np.linalg.norm(curves[model][1] - curves[_EXACT][1]) for model in (_COARSE, _REFINED))
+        checks.append(
+            Check(f"Omori, M = {count}: speed's gap to images, refined over coarse", 0, refined / coarse, 0.5)
+        )
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, 2)
         for index, (axes, label) in enumerate(zip(panels, ("speed ($L/T$)", r"dissipation ($\eta L^3/T^2$)"))):
-            for (engine, values), style in zip(curves.items(), ("-", "--")):
-                axes.plot(values[0], values[1 + index], style, label=engine)
+            for (model, values), style in zip(curves.items(), ("-", ":", "--")):
+                axes.plot(values[0], values[1 + index], style, label=model)
             if theirs:
                 axes.plot(*theirs[index], "k.", markersize=2.5, label="Omori et al.")
             axes.set(xlim=(0, 1), xlabel="$t/T$", ylabel=label, title=f"$M$ = {count}")

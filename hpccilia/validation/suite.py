@@ -18,11 +18,10 @@ def hasimoto() -> Outcome:
 
 
 def cases(full: bool, reference: Path | None) -> dict[str, Callable[[], Outcome]]:
-    engines = ["images", "fcm"] if full else ["images"]
     chosen = {
         "hasimoto": hasimoto,
         "spheres": lambda: spheres.convergence(full),
-        "omori-160": lambda: spheres.omori(160, engines, reference),
+        "omori-160": lambda: spheres.omori(160, full, reference),
         "pair": walls.pair,
     }
-    return chosen | ({"omori-640": lambda: spheres.omori(640, engines, reference), "rows": walls.rows} if full else {})
+    return chosen | ({"omori-640": lambda: spheres.omori(640, full, reference), "rows": walls.rows} if full else {})

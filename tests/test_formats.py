@@ -1,0 +1,29 @@
+"""What earlier releases stored still opens, resumes and serves as a start."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, job
+
+import hpccilia
+from hpccilia.storage.files import FORMAT_VERSION
+from hpccilia.storage.setup import input_digests
+
+DATA = ROOT / "tests" / "data"
+
+
+@pytest.mark.parametrize("name", [*(f"format-{n + 1}" for n in range(FORMAT_VERSION)), "format-1-sphere"])
+def test_a_stored_run_opens_and_resumes(tmp_path, name):
+    stored = hpccilia.open_run(shutil.copytree(DATA / name, tmp_path / "old"))
+    assert stored.time == pytest.approx([0, 1 / 30, 0.05])
+    assert stored.summary()["finished"]
+    longer = hpccilia.load_job(stored.directory / "resolved-job.yaml", {"time.periods": 0.1})
+    resumed, straight = hpccilia.run(longer, stored.directory), hpccilia.run(longer, tmp_path / "new")
+    assert resumed.launches[-1]["from_time"] == 0.05
+    np.testing.assert_allclose(resumed.psi1, straight.psi1, atol=1e-3)
+
+
+def test_a_run_keeps_the_digest_by_which_later_runs_of_format_1_know_their_start():
+    stored_by_format_1 = "7a17247be4a94f80aa3cd687dbfb6b2b01cff13e11565b902961b95879e1cc4d"
+    assert input_digests(job(start_phases=DATA / "format-1")) == {"start.phases": stored_by_format_1}
