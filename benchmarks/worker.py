@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 import hpccilia
-from hpccilia.dynamics.schemes import choose_scheme
-from hpccilia.dynamics.system import System
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import Plan, accuracy_settings
 from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.inputs.start import starting_state
 from hpccilia.parallel.team import world
 from hpccilia.simulation.integrator import Integrator
+from hpccilia.solver.system import System
+from hpccilia.stepping.schemes import choose_scheme
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.trajectory import TrajectoryWriter, frame_shapes
 

@@ -7,16 +7,15 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from hpccilia.dynamics.solution import Solution
-from hpccilia.dynamics.system import System
 from hpccilia.engines.points import PointMobility, as_points
 from hpccilia.errors import InputError
 from hpccilia.job.schema import Job
 from hpccilia.parallel.team import world
 from hpccilia.results.run import Run
 from hpccilia.simulation.loop import simulate
-from hpccilia.simulation.preparation import new_setup
+from hpccilia.simulation.preparation import new_setup, system_for
 from hpccilia.simulation.stopping import StopRequest
+from hpccilia.solver.solution import Solution
 from hpccilia.stopwatch import Stopwatch
 
 
@@ -31,7 +30,7 @@ def solve(job: Job) -> Solution:
     team = world()
     with team.working():
         setup = new_setup(_checked(job), team)
-        with contextlib.closing(System(setup.ciliate, team, Stopwatch())) as system:
+        with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
             return system.solve(setup.start)
 
 

@@ -1,5 +1,8 @@
 """The errors that hpccilia raises on purpose. Each carries one message that names the cause."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class HpcciliaError(Exception):
     """Base of the errors below. Every rank raises it together, so no rank is left waiting."""
@@ -23,3 +26,12 @@ class SolveError(HpcciliaError):
 
 class StorageError(HpcciliaError):
     """A run directory could not be written, or what it holds is damaged."""
+
+
+@contextlib.contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Within this, bad input is put down to a job key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error), error.key or key) from None

@@ -20,7 +20,7 @@ def example_jobs() -> dict[str, Path]:
 
 
 def write_example(name: str, target: Path | None) -> None:
-    """Write the job, and the starting states that it mentions. No file is overwritten with something else."""
+    """Write the job, and the input files that it mentions. No file is overwritten with something else."""
     source = example_jobs().get(name.lower().removesuffix(".yaml"))
     if source is None:
         raise InputError(f"there is no example {name!r}; choose from {', '.join(example_jobs())}")
@@ -30,8 +30,8 @@ def write_example(name: str, target: Path | None) -> None:
         return
     target = Path(source.name) if target is None else target / source.name if target.is_dir() else target
     files = {target: text}
-    for state in re.findall(r"states/[\w-]+\.txt", text):
-        files[target.parent / state] = (source.parent / state).read_text("utf-8")
+    for mentioned in re.findall(r"(?:states|profiles)/[\w-]+\.\w+", text):
+        files[target.parent / mentioned] = (source.parent / mentioned).read_text("utf-8")
     try:
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content.encode():

@@ -13,12 +13,13 @@ import pytest
 import yaml
 
 import hpccilia
-from hpccilia.dynamics.system import System
-from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.assembly import assemble, flow_settings
+from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.start import starting_state
 from hpccilia.model.ciliate import State
 from hpccilia.parallel.launcher import missing_stack
 from hpccilia.parallel.team import world
+from hpccilia.solver.system import System
 from hpccilia.stopwatch import Stopwatch
 
 ROOT = Path(__file__).parents[1]
@@ -59,9 +60,15 @@ def job_file(folder, base=None, sweep=None, name="job.yaml", **keys):
     return path
 
 
-def system_and_start(job):
-    ciliate = build_ciliate(job)
-    return System(ciliate, world(), Stopwatch()), starting_state(ciliate)
+def build_ciliate(job):
+    return assemble(job, build_geometry(job))
+
+
+def system_and_start(job, team=None, choices=None, ciliate=None):
+    ciliate = ciliate or build_ciliate(job)
+    return System(ciliate, flow_settings(job, ciliate), team or world(), Stopwatch(), choices), starting_state(
+        job, ciliate
+    )
 
 
 def solve_crossing(job, upstream):
@@ -69,10 +76,8 @@ def solve_crossing(job, upstream):
     ciliate = build_ciliate(job)
     anchors, psi1, downstream = ciliate.anchors.copy(), np.zeros(len(ciliate.anchors)), np.add(upstream, 1)
     anchors[downstream] = anchors[upstream] + 0.3 * ciliate.frames[upstream, 0]
-    if ciliate.radius:
-        anchors *= ciliate.radius / np.linalg.norm(anchors, axis=1, keepdims=True)
     psi1[upstream] = 1.0
-    system = System(dataclasses.replace(ciliate, anchors=anchors), world(), Stopwatch())
+    system = system_and_start(job, ciliate=dataclasses.replace(ciliate, anchors=ciliate.surface.onto(anchors)))[0]
     return system.solve(State.at_origin(psi1, 0 * psi1))
 
 

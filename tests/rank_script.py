@@ -6,8 +6,8 @@ import numpy as np
 from helpers import TINY, job, rates, solve_crossing
 
 import hpccilia
-from hpccilia.dynamics.system import System
 from hpccilia.parallel.team import world
+from hpccilia.solver.system import System
 
 
 def answers():
@@ -29,6 +29,7 @@ def answers():
         "no cilia": job(
             TINY, flow_tolerance=1e-8, cilia_count=0, surface_force=[1, 0, 2], flow_preconditioner="diagonal"
         ),
+        "spheroid": job(TINY, flow_tolerance=1e-8, surface_kind="spheroid", surface_aspect=2, flow_box="unbounded"),
         "images": job(TINY, flow_tolerance=1e-8, flow_engine="images", cilia_count=50, surface_radius=2),
         "pair": job(surface_kind="wall", cilia_placement="pair", flow_tolerance=1e-8),
     }

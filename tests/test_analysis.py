@@ -11,7 +11,13 @@ from hpccilia.analysis.order import order_parameter, phases_by_period, settling_
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.squirmer import squirming_modes
 from hpccilia.analysis.waves import row_profile, sphere_wave, wall_wave
-from hpccilia.model.placement import directions, grid, spherical_angles, spiral_without_poles
+from hpccilia.angles import directions, spherical_angles
+from hpccilia.surfaces.placement import grid, spiral
+
+
+def spiral_without_poles(count):
+    return spiral(count + 2)[1:-1]
+
 
 POINTS = spiral_without_poles(639)
 POLAR, AZIMUTH = spherical_angles(POINTS)

@@ -4,14 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, job, rates, relative_error
+from helpers import ROOT, TINY, build_ciliate, job, rates, relative_error
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad, trapezoid
 
 import hpccilia
 from hpccilia.analysis.order import wrapped
-from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.model.beat import Beat, even_phases, fulford_blake
 from hpccilia.model.filament import Filament, equal_arclength
 
@@ -23,7 +22,7 @@ KNOWN = fulford_blake().normalised()
 def error_against_table(keys, reference, name):
     """Over the peak, at each of the table's phases, (300, 2)."""
     table = np.transpose([np.loadtxt(reference / f"q{i}_{name}.dat")[1:] / 49.4**3 for i in (1, 2)])
-    return np.abs(build_ciliate(job(LONE | keys)).forcing(even_phases(300)) - table) / table.max(axis=0)
+    return np.abs(build_ciliate(job(LONE | keys)).lone.drive(even_phases(300)) - table) / table.max(axis=0)
 
 
 def test_the_calibration_gives_the_table_that_drove_the_paper(reference):
@@ -49,7 +48,7 @@ def test_equal_arclength_gives_the_authors_later_table_but_for_its_rough_spacing
         return [*places, 1.0]
 
     monkeypatch.setattr("hpccilia.model.filament.TABLE_PHASES", 300)
-    monkeypatch.setattr("hpccilia.model.forcing.TABLE_PHASES", 300)
+    monkeypatch.setattr("hpccilia.model.lone_cilium.TABLE_PHASES", 300)
     monkeypatch.setattr(
         "hpccilia.model.filament.equal_arclength",
         lambda beat, fractions, phases: np.array([roughly(beat, fractions, phase) for phase in phases]),

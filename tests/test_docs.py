@@ -10,8 +10,10 @@ import pytest
 from helpers import ROOT, cli, job
 
 import hpccilia
+from hpccilia.engines.table import ENGINES
 from hpccilia.job.sweep import load_cases
 from hpccilia.results.summary import LABELS, QUANTITIES
+from hpccilia.surfaces.table import SURFACES
 
 DOCS = ROOT / "docs"
 
@@ -58,7 +60,18 @@ def test_links_lead_somewhere():
 
 def test_imports_run_one_way_and_only_parallel_touches_mpi():
     rows = re.findall(r"^\| (`.*?`) \|", (DOCS / "code.md").read_text("utf-8"), re.MULTILINE)
-    layers = ["arrays", "errors", "stopwatch", "shipped", *re.findall(r"\w+", " ".join(rows)), "__init__", "__main__"]
+    layers = [
+        "arrays",
+        "errors",
+        "angles",
+        "stopwatch",
+        "shipped",
+        *re.findall(r"\w+", " ".join(rows)),
+        "__init__",
+        "__main__",
+    ]
+    for lower, higher in (("model", "job"), ("inputs", "storage"), ("results", "campaign")):
+        assert layers.index(lower) < layers.index(higher)
     for path in (ROOT / "hpccilia").rglob("*.py"):
         layer = path.relative_to(ROOT / "hpccilia").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -67,3 +80,15 @@ def test_imports_run_one_way_and_only_parallel_touches_mpi():
                 assert layer == "parallel" or package not in ("mpi4py", "mpi4py_fft", "petsc4py"), path
                 if package == "hpccilia" and rest:
                     assert layers.index(rest.partition(".")[0]) <= layers.index(layer), f"{path} imports {rest}"
+
+
+def test_only_their_own_packages_tell_engines_or_surfaces_apart():
+    """Elsewhere, nothing compares with their names or asks for their classes."""
+    for table, home in ((ENGINES, "engines"), (SURFACES, "surfaces")):
+        classes = {kind.__name__ for kind in table.values()}
+        for path in set((ROOT / "hpccilia").rglob("*.py")) - set((ROOT / "hpccilia" / home).rglob("*.py")):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                asks = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")
+                if asks or isinstance(node, ast.Compare | ast.MatchValue):
+                    words = {getattr(part, "id", None) or getattr(part, "value", None) for part in ast.walk(node)}
+                    assert not words & {*table, *classes}, f"{path}, line {node.lineno}"

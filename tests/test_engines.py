@@ -12,6 +12,8 @@ ENGINES = {
     "pairwise": SHELL | dotted(flow_engine="pairwise"),
     "periodic fcm": SHELL,
     "unbounded fcm": SHELL | dotted(flow_box="unbounded"),
+    "pairwise on a spheroid": SHELL | dotted(flow_engine="pairwise", surface_kind="spheroid", surface_aspect=1.5),
+    "fcm on a spheroid": SHELL | dotted(flow_box="unbounded", surface_kind="spheroid", surface_aspect=0.7),
     "images on a sphere": TINY | dotted(flow_engine="images", cilia_count=18),
     "images on a wall": WALL,
 }

@@ -7,7 +7,7 @@ from textbook import fcm_matrix, periodic_fcm_matrix
 
 import hpccilia
 from hpccilia.engines.fcm.tiles import compact_order
-from hpccilia.model.placement import spiral
+from hpccilia.surfaces.placement import spiral
 
 RANDOM = np.random.default_rng(1)
 SETS = {

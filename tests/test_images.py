@@ -9,9 +9,9 @@ from textbook import I3, UP, assemble, oseen_image, rigid_matrix, rpy, saddle_so
 
 import hpccilia
 from hpccilia.analysis.order import wrapped
+from hpccilia.angles import directions, spherical_angles
 from hpccilia.engines.images import nodes
-from hpccilia.model.greens import between_cilia
-from hpccilia.model.placement import directions, spherical_angles
+from hpccilia.surfaces.greens import between_cilia
 
 GRID = {"surface.kind": "wall", "cilia.placement": "grid"}
 seeds = st.integers(0, 10**6)
@@ -23,7 +23,7 @@ def green(x, source, radius, a=1e-9):
         return np.linalg.norm(point) - radius if radius else point[2]
 
     s, n = x - source, source / np.linalg.norm(source) if radius else UP
-    c0, ss, sn, ns, nn = between_cilia(s @ s, s @ n, height(x), height(source), radius, a)
+    c0, ss, sn, ns, nn = between_cilia(s @ s, s @ n, height(x), height(source), 1 / radius if radius else 0.0, a)
     return (c0 * I3 + np.outer(ss * s + ns * n, s) + np.outer(sn * s + nn * n, n)) / (8 * np.pi)
 
 

@@ -3,15 +3,16 @@ import json
 
 import numpy as np
 import pytest
-from helpers import PAIR, TINY, job
+from helpers import PAIR, TINY, build_ciliate, job
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hpccilia
-from hpccilia.inputs.geometry import build_ciliate, read_points
+from hpccilia.inputs.geometry import points_on
 from hpccilia.inputs.start import read_phases
 from hpccilia.job.load import job_from_text, job_to_text, parse_overrides
 from hpccilia.job.values import format_duration, parse_duration
+from hpccilia.surfaces.sphere import Sphere
 
 POINTS = np.array([[1.5, 0.25, -0.001], [-2, 1.125, 3], [0.5, -1, 1]])
 CLEAN = "1.5 0.25 -0.001\n-2 1.125 3\n0.5 -1 1\n"
@@ -136,7 +137,7 @@ def test_a_path_given_with_set_may_be_relative_to_the_working_directory(tmp_path
 def test_points_as_people_save_them(tmp_path, content):
     (tmp_path / "points").write_bytes(content if isinstance(content, bytes) else content.encode())
     np.testing.assert_allclose(
-        read_points(tmp_path / "points", True, 10), POINTS / np.linalg.norm(POINTS, axis=1)[:, None]
+        points_on(Sphere(1.0), tmp_path / "points", 10), POINTS / np.linalg.norm(POINTS, axis=1)[:, None]
     )
 
 
@@ -168,7 +169,7 @@ def test_phases_in_each_form(tmp_path, text, expected):
         (TINY, "cilia.placement", CLEAN, "cilia.count: is 7, but .* holds 3"),
         ({}, "cilia.placement", "1 0 0\n0 1 0\n2 0 0", "cilia 1 and 3 coincide"),
         ({}, "cilia.placement", "1 0 0\n0 0 -3", "cilium 2 is on a pole"),
-        ({}, "cilia.placement", "1 0 0\n0 0 0", "point 2 .* is at the centre"),
+        ({}, "cilia.placement", "1 0 0\n0 0 0", "file: point 2 is at the centre"),
         ({}, "cilia.placement", "1 0 O\n0 1 0", "line 1: 'O' is not a finite number"),
         ({}, "cilia.placement", "1,1,0\n#N/A,1,0\n0,1,1", "line 2: '#N/A' is not a finite number"),
         ({}, "cilia.placement", "5\n" + CLEAN, "the count is 5, but 3 rows follow"),

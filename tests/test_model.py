@@ -1,26 +1,28 @@
 import numpy as np
 import pytest
-from helpers import PAIR, TINY, job
+from helpers import PAIR, TINY, build_ciliate, job
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from hpccilia.inputs.geometry import build_ciliate
+from hpccilia import angles
 from hpccilia.inputs.start import starting_state
-from hpccilia.model import placement, rotations
+from hpccilia.model import rotations
 from hpccilia.model.beat import even_phases, fulford_blake
 from hpccilia.model.filament import Filament
-from hpccilia.model.forcing import Forcing, spring_force
-from hpccilia.model.kmeans import spherical_kmeans
+from hpccilia.model.forces.spring import Spring
+from hpccilia.model.lone_cilium import LoneCilium
+from hpccilia.surfaces import placement
+from hpccilia.surfaces.kmeans import sequential_kmeans
 
 vectors = st.lists(st.floats(-1.5, 1.5), min_size=3, max_size=3).map(np.array)
 
 
 @pytest.fixture(scope="module")
 def forcing():
-    return Forcing(Filament(fulford_blake().normalised(), 20))
+    return LoneCilium(Filament(fulford_blake().normalised(), 20)).drive
 
 
 def neighbour_distances(points):
@@ -48,6 +50,14 @@ def test_generalised_forces_match_the_authors_tables(forcing, reference, which):
 
 
 def test_the_spring_is_linear_up_to_the_hardening_angle_and_follows_its_formula_beyond():
+    def spring_force(psi2, k, hardening):
+        totals = np.zeros((len(psi2), 2))
+        Spring(k, hardening).add(psi2, psi2, totals)
+        return totals[:, 1]
+
+    beside = np.array([-1.2, 0.3, 0.9])
+    slope = (spring_force(beside + 1e-6, 0.01, True) - spring_force(beside - 1e-6, 0.01, True)) / 2e-6
+    np.testing.assert_allclose(Spring(0.01, True).stiffness(beside), -slope, rtol=1e-7)
     psi2 = np.array([-1.2, -0.78, 0.3, 0.78, 1.2])
     linear = spring_force(psi2, 0.01, hardening=False)
     factor = (1 + (1.2 / 0.78) ** 2 * np.exp(0.42)) / 2
@@ -75,7 +85,7 @@ def test_signs_and_base_heights():
     assert points.points[0, 0] == pytest.approx([0, 0, 1.3 / 49.4])
 
     sphere = build_ciliate(job(TINY, cilia_count=1, cilia_tilt=30, flow_engine="images"))
-    assert sphere.anchors[0] == pytest.approx(placement.directions(np.pi / 2, 3.6 / np.sqrt(3)))
+    assert sphere.anchors[0] == pytest.approx(angles.directions(np.pi / 2, 3.6 / np.sqrt(3)))
     azimuthal = np.cross([0, 0, 1], sphere.anchors[0])
     assert sphere.frames[0, 0] @ np.array([[0, 0, -1], azimuthal]).T == pytest.approx([np.sqrt(3) / 2, 0.5])
     assert np.linalg.norm(sphere.shape(np.zeros(1), np.zeros(1), np.eye(3)).points[0, 0]) == pytest.approx(
@@ -91,10 +101,10 @@ def test_kmeans_follows_the_plain_algorithm():
         return drawn[-1]
 
     start = placement.spiral(12)
-    found = spherical_kmeans(start, sample)
+    found = sequential_kmeans(start, sample)
     points, weights = start.copy(), np.ones(12)
     for heights, turns in drawn:
-        for z in placement.directions(np.arccos(heights), 2 * np.pi * turns):
+        for z in angles.directions(np.arccos(heights), 2 * np.pi * turns):
             nearest = (points @ z).argmax()
             moved = weights[nearest] * points[nearest] + z
             points[nearest], weights[nearest] = moved / np.sqrt(moved @ moved), weights[nearest] + 1
@@ -130,7 +140,7 @@ def test_a_band_lies_between_its_angles_at_the_papers_density():
     anchors = build_ciliate(
         job(surface_radius=4, cilia_placement="band", cilia_band=[60, 90], flow_engine="images")
     ).anchors
-    polar = np.degrees(placement.spherical_angles(anchors)[0])
+    polar = np.degrees(angles.spherical_angles(anchors)[0])
     assert len(anchors) == 45
     assert 60 <= polar.min() < 70 < 80 < polar.max() <= 90
     assert neighbour_distances(anchors).min() > 0.6
@@ -147,8 +157,9 @@ def test_wall_placements():
 
 def test_starts():
     def start(**keys):
-        ciliate = build_ciliate(job(TINY, cilia_count=200, surface_radius=4, flow_engine="images", **keys))
-        return starting_state(ciliate).psi1, *placement.spherical_angles(ciliate.anchors)
+        case = job(TINY, cilia_count=200, surface_radius=4, flow_engine="images", **keys)
+        ciliate = build_ciliate(case)
+        return starting_state(case, ciliate).psi1, *angles.spherical_angles(ciliate.anchors)
 
     assert not start(start_phases="synchronous")[0].any()
     psi1, polar, _ = start(start_phases="wave")
@@ -180,6 +191,6 @@ def test_angles_do_not_depend_on_where_the_points_lie_in_memory(count):
     points, kept, answers = np.random.default_rng(1).normal(size=(count, 3)), [], set()
     for _ in range(2000):
         kept.append(points.copy())
-        kept.append(placement.spherical_angles(kept[-1]))
+        kept.append(angles.spherical_angles(kept[-1]))
         answers.add(np.array(kept[-1]).tobytes())
     assert len(answers) == 1

@@ -14,9 +14,9 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import hpccilia
+from hpccilia.campaign.table import csv_text
 from hpccilia.cli import commands
 from hpccilia.plots.catalogue import KINDS
-from hpccilia.results.table import csv_text
 
 AWKWARD = "<script>document.title='hacked'<script> $x^$ & co"
 

@@ -1,16 +1,13 @@
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, cli, job, job_file, needs_mpi, rates, relative_error
+from helpers import ROOT, TINY, cli, job, job_file, needs_mpi, rates, relative_error, system_and_start
 from rank_script import answers
 
-from hpccilia.dynamics.system import System
 from hpccilia.errors import InputError
-from hpccilia.inputs.geometry import build_ciliate
-from hpccilia.inputs.start import starting_state
 from hpccilia.parallel.convolution import Convolution, process_grid
 from hpccilia.parallel.launcher import usable_cores
 from hpccilia.parallel.team import Team
-from hpccilia.stopwatch import Stopwatch
+from hpccilia.solver.system import System
 
 SCRIPT = (str(ROOT / "tests" / "rank_script.py"),)
 
@@ -44,11 +41,9 @@ def test_too_many_ranks_for_the_grid_are_refused():
 
 @pytest.mark.parametrize("engine", ["fcm", "images"])
 def test_threads_change_no_bit(engine):
-    ciliate = build_ciliate(job(TINY, flow_engine=engine, cilia_count=40, surface_radius=2))
-    settings = {"parts": 3} if engine == "images" else None
-    one, three = (
-        System(ciliate, Team(threads=n), Stopwatch(), settings).solve(starting_state(ciliate)) for n in (1, 3)
-    )
+    case = job(TINY, flow_engine=engine, cilia_count=40, surface_radius=2)
+    choices = {"parts": 3} if engine == "images" else None
+    one, three = (System.solve(*system_and_start(case, Team(threads=n), choices)) for n in (1, 3))
     np.testing.assert_array_equal(rates(one), rates(three))
 
 

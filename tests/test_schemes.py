@@ -2,17 +2,21 @@ import types
 
 import numpy as np
 import pytest
-from helpers import PAIR, TINY, job
+from helpers import PAIR, TINY, build_ciliate, job
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import hpccilia
-from hpccilia.dynamics.schemes import choose_scheme, make_stepper
-from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.model.ciliate import State
+from hpccilia.simulation.preparation import time_choices
+from hpccilia.stepping.schemes import make_stepper
 
 ORDERS = {"euler": 1, "ab2": 2, "bdf2": 2, "ab3": 3, "ab4": 4, "rk4": 4}
 IMAGES = TINY | {"flow.engine": "images"}
+
+
+def choose_scheme(case):
+    return tuple(time_choices(case, build_ciliate(case)).values())
 
 
 def tumbling(state):
@@ -43,7 +47,7 @@ def test_each_scheme_has_its_order_in_phase_position_and_rotation(scheme):
     start = State.at_origin(np.array([0.1, 2.0]), np.array([0.2, -0.1]))
     exact, errors = exact_tumble(start), []
     for steps in (80, 160):
-        stepper = make_stepper(scheme, tumbling, build_ciliate(job(PAIR, flow_tolerance=1e-11)))
+        stepper = make_stepper(scheme, tumbling, build_ciliate(job(PAIR)), 1e-11)
         state, motion = start, tumbling(start)
         for _ in range(steps):
             state, motion = stepper.step(state, motion, 1 / steps)
@@ -69,7 +73,7 @@ def test_bdf2_has_second_order_on_a_swimmer(tmp_path):
 @pytest.mark.parametrize(("stiffness", "scheme"), [(0.005, "ab3"), (0.1, "ab3"), (1, "ab2"), (30, "bdf2")])
 def test_auto_keeps_the_phase_error_of_a_period_under_a_milliradian(tmp_path, stiffness, scheme):
     keys = {"surface.radius": 2, "flow.engine": "images", "cilia.stiffness": stiffness, "time.periods": 1}
-    assert choose_scheme(build_ciliate(job(keys)))[0] == scheme
+    assert choose_scheme(job(keys))[0] == scheme
     fine = {"time_scheme": "bdf2", "time_steps_per_period": 1200} if stiffness > 1 else {"time_scheme": "rk4"}
     fine.setdefault("time_steps_per_period", 240)
     found = hpccilia.run(job(keys), tmp_path / "auto").psi1[-1]
@@ -78,8 +82,8 @@ def test_auto_keeps_the_phase_error_of_a_period_under_a_milliradian(tmp_path, st
 
 
 def test_auto_with_a_given_step_takes_a_scheme_that_is_stable_there():
-    assert choose_scheme(build_ciliate(job(PAIR, time_steps_per_period=300))) == ("ab3", 300)
-    assert choose_scheme(build_ciliate(job(PAIR, time_steps_per_period=300, cilia_stiffness=5))) == ("bdf2", 300)
+    assert choose_scheme(job(PAIR, time_steps_per_period=300)) == ("ab3", 300)
+    assert choose_scheme(job(PAIR, time_steps_per_period=300, cilia_stiffness=5)) == ("bdf2", 300)
 
 
 def test_an_unstable_step_warns_and_then_fails_by_name(tmp_path, caplog):

@@ -2,15 +2,13 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import TINY, job, rates, relative_error, solve_crossing, system_and_start
+from helpers import TINY, build_ciliate, job, rates, relative_error, solve_crossing, system_and_start
 from scipy.spatial.transform import Rotation
 from textbook import fcm_matrix, rigid_matrix, saddle_solve
 
 import hpccilia
-from hpccilia.dynamics.system import System
-from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.parallel.team import Team, world
-from hpccilia.stopwatch import Stopwatch
+from hpccilia.solver.system import System
 
 
 @pytest.mark.parametrize(
@@ -29,7 +27,7 @@ def test_the_solver_agrees_with_a_dense_solve(engine, preconditioner, motion, te
     tiny = job(TINY, flow_box="unbounded", flow_tolerance=1e-8, **keys)
     state = dataclasses.replace(system_and_start(tiny)[1], psi2=np.linspace(-0.3, 0.9, 7))
     ciliate = build_ciliate(tiny)
-    found = System(ciliate, team(), Stopwatch()).solve(state)
+    found = system_and_start(tiny, team())[0].solve(state)
 
     shape = ciliate.shape(state.psi1, state.psi2, np.eye(3))
     points = np.vstack([shape.points.reshape(-1, 3), ciliate.blobs])
@@ -102,7 +100,7 @@ def test_the_blob_sphere_converges_as_the_inverse_root_of_the_count(keys, counts
 def test_a_solve_that_fails_raises(team):
     tiny = job(TINY, flow_max_iterations=2, flow_tolerance=1e-8)
     with pytest.raises(hpccilia.SolveError, match=r"GMRES failed .* after 2 iterations"):
-        System(build_ciliate(tiny), team(), Stopwatch()).solve(system_and_start(tiny)[1])
+        System.solve(*system_and_start(tiny, team()))
 
 
 def test_a_state_that_has_blown_up_raises():
@@ -129,7 +127,7 @@ def test_joint_blocks_shorten_a_solve_with_crossing_cilia_and_leave_its_answer(m
         flow_tolerance=1e-6,
     )
     joint = solve_crossing(crossing, [30, 60])
-    monkeypatch.setattr("hpccilia.dynamics.crossings._FAR", 1e-9)
+    monkeypatch.setattr("hpccilia.engines.crossings._FAR", 1e-9)
     apart = solve_crossing(crossing, [30, 60])
     assert joint.iterations < 0.6 * apart.iterations
     assert relative_error(rates(joint), rates(apart)) < 1e-5

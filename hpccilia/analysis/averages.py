@@ -50,9 +50,9 @@ def last_periods(time: Array, psi1: Array, most: int = PERIODS) -> Window:
     return Window(start, end, periods, (end - start) / periods)
 
 
-def efficiency(radius: float, speed: float, dissipation: float) -> float:
-    """Lighthill's 6πηR⟨V⟩²/⟨dissipation⟩."""
-    return 6 * np.pi * radius * speed**2 / dissipation
+def efficiency(drag: float, speed: float, dissipation: float) -> float:
+    """Lighthill's drag · ⟨V⟩²/⟨dissipation⟩. A sphere's drag is 6πηR."""
+    return drag * speed**2 / dissipation
 
 
 def along_body_axis(vectors: Array, orientation: Array) -> Array:

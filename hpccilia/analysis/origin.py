@@ -5,8 +5,8 @@ from scipy.ndimage import map_coordinates
 from scipy.optimize import minimize
 from scipy.spatial import cKDTree
 
+from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
-from hpccilia.model.placement import directions, spherical_angles
 
 _RINGS = 32  # of twice as many points: with fewer, noise on the phases hides the flat peak of a long wave
 

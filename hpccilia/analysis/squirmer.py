@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import Legendre, leggauss
 
+from hpccilia.angles import directions
 from hpccilia.arrays import Array
-from hpccilia.model.placement import directions
 
 HIGHEST_MODE = 20
 ENVELOPE = 1.1  # the sphere's height above the surface, in L

@@ -11,8 +11,8 @@ from scipy.spatial import cKDTree
 
 from hpccilia.analysis.order import local_gradients, order_parameter, wrapped
 from hpccilia.analysis.origin import PhaseField, axes_about
+from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
-from hpccilia.model.placement import directions, spherical_angles
 
 STATES = ("synchronous", "symplectic", "quasi-symplectic", "antiplectic", "diaplectic", "disordered")
 _LOCAL_COHERENCE = 0.6

@@ -112,7 +112,7 @@ class Campaign:
                 case = dataclasses.replace(case, name=others.pop(_identity(case.job), case.name))
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))
-                if lines := differences(setup.ciliate.job, setup.digests, case.job):
+                if lines := differences(setup.job, setup.digests, case.job):
                     heading = (
                         f"{self.directory} holds a different job as {case.name}; choose another directory, or undo:"
                     )

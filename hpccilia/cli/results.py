@@ -53,9 +53,9 @@ def _frames(run: "Recording", start: float | None, end: float | None, every: int
 )
 def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
     """Summarise a run, or tabulate a campaign."""
+    from hpccilia.campaign.table import brief_table, campaign_rows, csv_text
     from hpccilia.results.recording import Recording
     from hpccilia.results.summary import summarise, summary_rows
-    from hpccilia.results.table import brief_table, campaign_rows, csv_text
     from hpccilia.storage.files import write_file
 
     source = _open(directory)
@@ -107,9 +107,9 @@ def plot(
     For a run, FIGURE is ciliate, row, phases, origin, flow or modes (the snapshot views), or gmap, profile, kymograph,
     order, propulsion, squirmer or beat. For a campaign it is any quantity of the summary. By default, all that suit.
     """
+    from hpccilia.campaign.table import campaign_rows
     from hpccilia.plots.catalogue import campaign_pictures, checked_kinds, render_movie, run_picture
     from hpccilia.results.recording import Recording
-    from hpccilia.results.table import campaign_rows
 
     source, output = _open(directory), output or directory / "plots"
     movie = movie or bool({"gif", "mp4"} & set(formats))

@@ -5,23 +5,23 @@ from typing import Any
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.model.greens import within_cilium
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import WIDTH, aligned_zeros, larger, load, rsqrt, splat, store, tile_count
+from hpccilia.native.lanes import WIDTH, aligned_zeros, converted, larger, load, rsqrt, splat, store, tile_count
 from hpccilia.native.packing import from_lanes, to_lanes
 from hpccilia.native.threads import Threads
+from hpccilia.surfaces.greens import lifted_in_plane, within_cilium
 
 
 class CiliumBlocks:
-    """The 3N × 3N blocks of `frames` (m, 3, 3) cilia, by a sphere of this radius or, if it is 0, a wall.
+    """The 3N × 3N blocks of `frames` (m, 3, 3) cilia, beside a surface of this curvature.
 
     The beat plane is a mirror plane of the surface, so each block splits into 2N × 2N in the plane and N × N across it.
     Their lower triangles are stored one after the other. Segments below height a are taken at that height, which keeps
     the blocks finite and positive when a cilium touches the surface.
     """
 
-    def __init__(self, frames: Array, segments: int, a: float, radius: float, dtype: Any, threads: Threads) -> None:
-        self._width, self._a, self._radius = 3 * segments, a, radius
+    def __init__(self, frames: Array, segments: int, a: float, curvature: float, dtype: Any, threads: Threads) -> None:
+        self._width, self._a, self._curvature = 3 * segments, a, curvature
         padded = np.resize(frames, (tile_count(len(frames)), WIDTH, 3, 3))
         # Waking a thread costs more than a few tiles do.
         self._threads = threads if len(frames) > 8 * WIDTH else Threads(1)
@@ -33,7 +33,7 @@ class CiliumBlocks:
         """Take the segments' positions in their beat planes, (m, N, 2)."""
         self._threads.split(
             len(self._matrix),
-            lambda start, stop: _build(planar, self._radius, self._a, self._matrix, self._factor, start, stop),
+            lambda start, stop: _build(planar, self._curvature, self._a, self._matrix, self._factor, start, stop),
         )
 
     def multiply(self, forces: Array) -> Array:
@@ -59,22 +59,18 @@ def _triangle(rows: int) -> int:
 
 
 @kernel
-def _build(planar: Array, radius: float, a: float, matrix: Array, factor: Array, start: int, stop: int) -> None:
+def _build(planar: Array, curvature: float, a: float, matrix: Array, factor: Array, start: int, stop: int) -> None:
     segments = planar.shape[1]
     across = _triangle(2 * segments)
     points = np.empty((segments, 5, WIDTH), matrix.dtype)  # y, z, height, and the normal's y and z
+    lanes = np.empty((2, WIDTH))
     for tile in range(start, stop):
-        for lane in range(WIDTH):
-            cilium = min(WIDTH * tile + lane, len(planar) - 1)
-            for n in range(segments):
-                y, z = planar[cilium, n, 0], planar[cilium, n, 1]
-                height, normal_y, normal_z = z, 0.0, 1.0
-                if radius > 0:
-                    distance = np.sqrt(y * y + (radius + z) ** 2)
-                    height, normal_y, normal_z = distance - radius, y / distance, (radius + z) / distance
-                lift = max(a - height, 0.0)
-                points[n, 0, lane], points[n, 1, lane] = y + lift * normal_y, z + lift * normal_z
-                points[n, 2, lane], points[n, 3, lane], points[n, 4, lane] = height + lift, normal_y, normal_z
+        for n in range(segments):
+            for lane in range(WIDTH):
+                cilium = min(WIDTH * tile + lane, len(planar) - 1)
+                lanes[0, lane], lanes[1, lane] = planar[cilium, n, 0], planar[cilium, n, 1]
+            for field, value in enumerate(lifted_in_plane(load(lanes, (0, 0)), load(lanes, (1, 0)), curvature, a)):
+                store(points, (n, field, 0), converted(points, value))
         for j in range(segments):
             ny, nz, source_height = load(points, (j, 3, 0)), load(points, (j, 4, 0)), load(points, (j, 2, 0))
             for i in range(j, segments):
@@ -83,7 +79,7 @@ def _build(planar: Array, radius: float, a: float, matrix: Array, factor: Array,
                     load(points, (i, 1, 0)) - load(points, (j, 1, 0)),
                 )
                 c0, ss, sn, ns, nn = within_cilium(
-                    sy * sy + sz * sz, sy * ny + sz * nz, load(points, (i, 2, 0)), source_height, radius, a
+                    sy * sy + sz * sz, sy * ny + sz * nz, load(points, (i, 2, 0)), source_height, curvature, a
                 )
                 scale = 0.125 / np.pi
                 first_y, first_z = scale * (ss * sy + ns * ny), scale * (ss * sz + ns * nz)

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
-from hpccilia.model.placement import spherical_angles
 from hpccilia.parallel.team import Team
+from hpccilia.surfaces.surface import Surface
 
 
 class Partition:
@@ -20,8 +20,8 @@ class Partition:
 
     def __init__(self, ciliate: Ciliate, team: Team) -> None:
         self.team = team
-        self.order = _curve_order(ciliate.anchors, ciliate.radius)
-        blobs = ciliate.blobs[_curve_order(ciliate.blobs, ciliate.radius)]
+        self.order = _curve_order(ciliate.anchors, ciliate.surface)
+        blobs = ciliate.blobs[_curve_order(ciliate.blobs, ciliate.surface)]
         self.ciliate = dataclasses.replace(ciliate, anchors=ciliate.anchors[self.order], blobs=blobs)
         self.cilia, self.blobs = team.share(len(self.order)), team.share(len(blobs))
         self.own_blobs = blobs[self.blobs]
@@ -30,15 +30,10 @@ class Partition:
         self.point_count = self.segment_count + len(self.own_blobs)
 
 
-def _curve_order(points: Array, radius: float) -> Array:
+def _curve_order(points: Array, surface: Surface) -> Array:
     if len(points) == 0:
         return np.zeros(0, int)
-    if radius:
-        polar, azimuth = spherical_angles(points)
-        square = np.stack([(1 - np.cos(polar)) / 2, azimuth / (2 * np.pi) + 0.5], axis=-1)
-    else:
-        square = (points - points.min(axis=0))[:, :2] / max(np.ptp(points, axis=0).max(), 1)
-    return np.argsort(_hilbert_index(square), kind="stable")
+    return np.argsort(_hilbert_index(surface.in_unit_square(points)), kind="stable")
 
 
 def _hilbert_index(square: Array, levels: int = 12) -> Array:

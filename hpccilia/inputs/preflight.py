@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from hpccilia.errors import InputError
-from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.assembly import assemble
+from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.size import Size
 from hpccilia.inputs.start import starting_state
 from hpccilia.job.load import located_errors
@@ -21,7 +22,7 @@ def check_cases(cases: list[Case]) -> list[Size]:
             try:
                 with located_errors(case.job._document):
                     counts[key] = Size.of(case.job)
-                    starting_state(build_ciliate(quick))
+                    starting_state(quick, assemble(quick, build_geometry(quick)))
             except InputError as error:
                 raise InputError(f"{error} (in case {case.name})") from None
         sizes.append(Size(case.job, counts[key].cilia, counts[key].blobs))
@@ -30,7 +31,9 @@ def check_cases(cases: list[Case]) -> list[Size]:
 
 def _quick(job: Job) -> Job:
     """The job with only the keys that can make its geometry or start wrong."""
-    placement = "spiral" if job.cilia.placement in ("kmeans", "band") else job.cilia.placement
+    # A band may be what keeps cilia from a profile's hollow.
+    slow = ("kmeans",) if job.surface.profile else ("kmeans", "band")
+    placement = "spiral" if job.cilia.placement in slow else job.cilia.placement
     # Another run's directory may not hold its last state yet.
     phases = job.start.phases if isinstance(job.start.phases, Path) and job.start.phases.is_file() else "synchronous"
     return Job(

@@ -9,9 +9,13 @@ from pathlib import Path
 
 import psutil
 
-from hpccilia.errors import InputError
-from hpccilia.inputs.geometry import blaming, read_points
+from hpccilia.engines.engine import Cost
+from hpccilia.engines.precision import words
+from hpccilia.engines.table import ENGINES
+from hpccilia.errors import InputError, blaming
+from hpccilia.inputs.geometry import read_points
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
+from hpccilia.surfaces.table import SURFACES
 
 _PROCESS_BYTES = 350e6  # Python, numba and PETSc
 
@@ -26,39 +30,35 @@ class Size:
 
     @classmethod
     def of(cls, job: Job) -> "Size":
-        placement, blobs = job.cilia.placement, 0 if job.flow.engine == "images" else job.surface.blobs
-        with blaming("cilia.placement"):
-            on_sphere = job.surface.kind == "sphere"
-            cilia = (
-                len(read_points(placement, on_sphere, MAX_CILIA)) if isinstance(placement, Path) else job.cilia.count
-            )
-        with blaming("surface.blobs"):
-            return cls(
-                job, cilia or 0, len(read_points(blobs, True, MAX_BLOBS)) if isinstance(blobs, Path) else blobs or 0
-            )
+        def count(key: str, given: int | Path | None, most: int) -> int:
+            with blaming(key):
+                coordinates = SURFACES[job.surface.kind].coordinates
+                return len(read_points(given, coordinates, most)) if isinstance(given, Path) else given or 0
+
+        placement, blobs = job.cilia.placement, job.surface.blobs if ENGINES[job.flow.engine].has_shell else 0
+        cilia = count("cilia.placement", placement if isinstance(placement, Path) else job.cilia.count, MAX_CILIA)
+        return cls(job, cilia, count("surface.blobs", blobs, MAX_BLOBS))
 
     @property
     def points(self) -> int:
         return self.blobs + self.cilia * self.job.cilia.segments
 
     @property
-    def _precision(self) -> int:
-        return 1 if self.job.flow.tolerance >= 3e-5 else 2
+    def _cost(self) -> Cost:
+        job = self.job
+        return ENGINES[job.flow.engine].cost(self.cilia, job.cilia.segments, self.blobs, job.flow.tolerance)
 
     def memory(self, ranks: int) -> float:
         """Bytes, over all the ranks."""
-        segments, engine = self.job.cilia.segments, self.job.flow.engine
-        shared = 1500.0 * self.points + 20 * self._precision * self.cilia * segments**2
-        if engine == "fcm":
-            shared += 85 * self._precision**2 * self.points**1.2
-        elif engine == "images":
-            shared += self.cilia**2 / 4 + 3500 * self._precision * self.cilia * segments
+        segments = self.job.cilia.segments
+        shared = (
+            self._cost.memory + 1500.0 * self.points + 20 * words(self.job.flow.tolerance) * self.cilia * segments**2
+        )
         return ranks * (_PROCESS_BYTES + 50 * self.blobs + 250 * self.cilia * segments) + shared
 
     def useful_ranks(self) -> int:
         """The largest power of two at which the ranks still spend most of their time computing."""
-        share = self.cilia / 80 if self.job.flow.engine == "images" else self.points / 3000
-        return 2 ** int(math.log2(max(share, 1)))
+        return 2 ** int(math.log2(max(self._cost.ranks, 1)))
 
     def disk(self) -> float:
         """Bytes of trajectory, set-up and checkpoints."""
@@ -67,12 +67,7 @@ class Size:
 
     def core_seconds(self) -> float:
         """On one 2 GHz core."""
-        job, points = self.job, self.points
-        solve = {
-            "fcm": 4.3e-6 * self._precision**2 * points**1.2,
-            "pairwise": 2e-8 * points**2,
-            "images": 6e-4 + self._precision**3 * (3.5e-6 * points + 1e-7 * self.cilia**2),
-        }[job.flow.engine]
+        job, solve = self.job, self._cost.seconds
         steps = job.time.steps_per_period or min(max(120, 450 * job.cilia.stiffness), 750)
         return 10 + job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from hpccilia.errors import InputError
 from hpccilia.job.document import Document, parse_yaml, read_document
-from hpccilia.job.resolve import check_rules, dependent_defaults
+from hpccilia.job.resolve import check_rules, kind_defaults, size_defaults
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
 from hpccilia.job.values import ShellText
 
@@ -40,7 +40,8 @@ def job_from_document(
             check_key(key, KEYS)
         values = {key: value for key, value in values.items() if value is not None}
         sweep = document.content.get("sweep") or {}
-        values |= dependent_defaults(_validate(values, sweep, context), set(values))
+        values = kind_defaults(_validate(values, sweep, context)) | values
+        values |= size_defaults(_validate(values, sweep, context), set(values))
         job = _validate(values, sweep, context)
         check_rules(job)
     job._document = document

@@ -2,50 +2,59 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError
-from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, SPHERE_PLACEMENTS, WALL_PLACEMENTS, Job, flatten
+from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job, flatten
+from hpccilia.job.surface import placement_of, read_profile, surface_of
+from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.table import SURFACES
 
-# The paper's counts of cilia and blobs at each of its radii. They stray a little from its stated densities.
-PAPER_SIZES = {
-    4.0: (180, 11651),
-    7.5: (639, 40961),
-    10.0: (1128, 72817),
-    12.5: (1763, 113777),
-    15.0: (2539, 163839),
-    19.5: (4291, 276888),
-}
-CILIA_DENSITY = 11.28  # M L²/R²
-BLOB_DENSITY = 728.17  # P L²/R²
+SIZED_KEYS = ("cilia.count", "surface.blobs", "flow.box")
+
+Rules = list[tuple[str, Any, str]]  # a key, whether it is at fault, and why
 
 
-def dependent_defaults(job: Job, given: set[str]) -> dict[str, Any]:
-    """Values for the keys, not among `given`, whose default follows from the rest of the job."""
-    surface, cilia = job.surface, job.cilia
-    defaults: dict[str, Any] = {}
-    if surface.kind == "wall":
-        defaults |= {"surface.motion": "fixed", "cilia.placement": "row", "flow.engine": "images"}
-        defaults["cilia.count"] = 2 if cilia.placement == "pair" else 45
-    else:
-        by_density = (round(CILIA_DENSITY * surface.radius**2), round(BLOB_DENSITY * surface.radius**2))
-        count, blobs = PAPER_SIZES.get(surface.radius, by_density)
-        if cilia.placement == "band":
-            count = round(
-                count * abs(math.cos(math.radians(cilia.band[0])) - math.cos(math.radians(cilia.band[1]))) / 2
-            )
-        defaults["cilia.count"] = _nearest_icosahedral(count) if cilia.placement == "icosahedral" else count
-        if job.flow.engine != "images":
-            icosahedral = surface.placement == "icosahedral"
+def _engines_for(job: Job) -> list[str]:
+    return [name for name, engine in ENGINES.items() if issubclass(SURFACES[job.surface.kind], engine.takes)]
+
+
+def kind_defaults(job: Job) -> dict[str, Any]:
+    """The defaults that follow from the kind of surface."""
+    kind = SURFACES[job.surface.kind]
+    return {
+        "surface.motion": kind.motions[0],
+        "cilia.placement": kind.placements[0],
+        "flow.engine": _engines_for(job)[0],
+    }
+
+
+def size_defaults(job: Job, given: set[str]) -> dict[str, Any]:
+    """Values for the keys, not among `given`, that follow from the surface's size.
+
+    A run's stored job has them all. Any other whose profile has gone is left without them.
+    """
+    engine, profile = ENGINES[job.flow.engine], job.surface.profile
+    defaults: dict[str, Any] = {} if engine.can_be_periodic else {"flow.box": "unbounded"}
+    _refuse_broken(job, _surface_rules(job))
+    settled = given | ({"cilia.count"} if isinstance(job.cilia.placement, Path) else set()) >= set(SIZED_KEYS)
+    if not (profile and (settled or not profile.exists())):
+        surface = surface_of(job, read_profile(job))
+        if not isinstance(job.cilia.placement, Path):
+            count = surface.usual_count(placement_of(job))
+            defaults["cilia.count"] = _nearest_icosahedral(count) if job.cilia.placement == "icosahedral" else count
+        if engine.has_shell:
+            body = cast(Body, surface)
+            blobs, icosahedral = body.usual_counts()[1], job.surface.placement == "icosahedral"
             defaults["surface.blobs"] = _nearest_icosahedral(blobs) + 2 if icosahedral else max(blobs, 12)
-    if isinstance(cilia.placement, Path):
-        del defaults["cilia.count"]
-    if surface.kind == "wall" or job.flow.engine != "fcm":
-        defaults["flow.box"] = "unbounded"
+            if isinstance(job.flow.box, float):
+                defaults.setdefault("flow.box", min(float(f"{job.flow.box * body.extent / body.girth:.3g}"), 1000.0))
     defaults = {key: value for key, value in defaults.items() if key not in given}
+    size_key = "surface.profile" if profile else "surface.radius"
     for key, most in (("cilia.count", MAX_CILIA), ("surface.blobs", MAX_BLOBS)):
         if defaults.get(key, 0) > most:
-            raise InputError(f"at the paper's density {key} is {defaults[key]}; the limit is {most}", "surface.radius")
+            raise InputError(f"at the paper's density {key} is {defaults[key]}; the limit is {most}", size_key)
     return defaults
 
 
@@ -53,22 +62,36 @@ def _nearest_icosahedral(count: int) -> int:
     return 10 * 4 ** max(round(math.log(max(count, 1) / 10, 4)), 0)
 
 
-def check_rules(job: Job) -> None:
-    """Raise InputError for the first key that contradicts another."""
-    surface, cilia, flow = job.surface, job.cilia, job.flow
-    wall = surface.kind == "wall"
-    count, blobs = cilia.count, surface.blobs
-    rules = [
-        ("flow.engine", wall and flow.engine != "images", "a wall needs the images engine"),
-        ("surface.motion", wall and surface.motion == "free", "a wall cannot be free"),
-        ("flow.box", flow.engine != "fcm" and flow.box != "unbounded", f"the {flow.engine} engine is unbounded only"),
-        ("surface.force", any(surface.force) and surface.motion == "fixed", "a fixed body cannot take a force"),
-        ("surface.slip", any(surface.slip) and flow.engine == "images", "slip needs the fcm or pairwise engine"),
+def _surface_rules(job: Job) -> Rules:
+    surface, name, engines = job.surface, job.surface.kind, _engines_for(job)
+    kind, placement = SURFACES[name], job.cilia.placement
+    return [
+        ("flow.engine", job.flow.engine not in engines, f"a {name} needs the {' or '.join(engines)} engine"),
+        ("surface.motion", surface.motion not in kind.motions, f"a {name} cannot be {surface.motion}"),
+        ("surface.aspect", surface.aspect != 1 and "aspect" not in kind.own_dimensions, f"a {name} has no aspect"),
+        ("surface.profile", surface.profile and "profile" not in kind.own_dimensions, f"a {name} has no profile"),
+        ("surface.profile", not surface.profile and "profile" in kind.own_dimensions, f"a {name} needs a profile"),
         (
             "cilia.placement",
-            cilia.placement in (SPHERE_PLACEMENTS if wall else WALL_PLACEMENTS),
-            f"a {surface.kind} takes {', '.join(WALL_PLACEMENTS if wall else SPHERE_PLACEMENTS)} or a file",
+            not isinstance(placement, Path) and placement not in kind.placements,
+            f"a {name} takes {', '.join(kind.placements)} or a file",
         ),
+    ]
+
+
+def check_rules(job: Job) -> None:
+    """Raise InputError for the first key that contradicts another."""
+    surface, cilia, flow, engine = job.surface, job.cilia, job.flow, ENGINES[job.flow.engine]
+    count, blobs = cilia.count, surface.blobs
+    with_shell = " or ".join(name for name, other in ENGINES.items() if other.has_shell)
+    rules: Rules = [
+        (
+            "flow.box",
+            not engine.can_be_periodic and flow.box != "unbounded",
+            f"the {flow.engine} engine is unbounded only",
+        ),
+        ("surface.force", any(surface.force) and surface.motion == "fixed", "a fixed body cannot take a force"),
+        ("surface.slip", any(surface.slip) and not engine.has_shell, f"slip needs the {with_shell} engine"),
         ("cilia.count", cilia.placement == "pair" and count != 2, "a pair has 2 cilia"),
         (
             "cilia.count",
@@ -91,6 +114,11 @@ def check_rules(job: Job) -> None:
             "needs two rising polar angles from 0 to 180 degrees",
         ),
     ]
+    _refuse_broken(job, rules)
+
+
+def _refuse_broken(job: Job, rules: Rules) -> None:
     for key, broken, reason in rules:
         if broken:
-            raise InputError(f"{reason} (it is {flatten(job)[key]})", key)
+            value = flatten(job)[key]
+            raise InputError(reason + ("" if value is None else f" (it is {value})"), key)

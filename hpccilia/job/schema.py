@@ -5,14 +5,26 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
+from hpccilia.engines.table import ENGINES
 from hpccilia.job.document import Document
-from hpccilia.job.values import Box, Count, Degrees, Duration, Number, Numbers, choice, choice_or_path, count_or_path
+from hpccilia.job.values import (
+    Box,
+    Count,
+    Degrees,
+    Duration,
+    Number,
+    Numbers,
+    choice,
+    choice_or_path,
+    count_or_path,
+    path,
+)
+from hpccilia.surfaces.table import SURFACES
 
 SAME_TIME = 1e-9  # in T: times that differ by less are one
 MAX_CILIA = 50_000
 MAX_BLOBS = 5_000_000
-SPHERE_PLACEMENTS = ("kmeans", "spiral", "icosahedral", "band")
-WALL_PLACEMENTS = ("row", "grid", "pair")
+PLACEMENTS = tuple(dict.fromkeys(name for kind in SURFACES.values() for name in kind.placements))
 
 
 class Section(BaseModel):
@@ -20,14 +32,19 @@ class Section(BaseModel):
 
 
 class Surface(Section):
-    kind: Annotated[str, choice("sphere", "wall")] = Field(
-        "sphere", description="`sphere`, or `wall` (the plane z = 0)."
+    kind: Annotated[str, choice(*SURFACES)] = Field(
+        "sphere", description="`sphere`, `wall` (the plane z = 0), `spheroid`, or a body of `revolution`."
     )
-    radius: Number = Field(7.5, gt=0, le=1e4, description="R/L.")
+    radius: Number = Field(7.5, gt=0, le=1e4, description="R/L, of a sphere or of a spheroid's equator.")
+    aspect: Number = Field(1.0, ge=0.1, le=10, description="Of a spheroid: its polar over its equatorial semi-axis.")
+    profile: Annotated[Path | None, path()] = Field(
+        None, description="Of a body of revolution: a file of z and the distance from the axis, pole to pole, in L."
+    )
     motion: Annotated[str, choice("free", "fixed")] = Field("free", description="`free` or `fixed`. A wall is fixed.")
     blobs: Annotated[int | Path | None, count_or_path(MAX_BLOBS)] = Field(
         None,
-        description="A count or a file of points. By default the paper's density, 728.17 R²/L². `images` has none.",
+        description="A count or a file of points. By default the paper's density, 728.17 to an area of 4πL²."
+        " `images` has none.",
     )
     placement: Annotated[str, choice("kmeans", "spiral", "icosahedral")] = Field(
         "kmeans", description="Of the blobs: `kmeans`, `spiral` or `icosahedral` (10·4ⁿ + 2 blobs)."
@@ -45,11 +62,12 @@ class Cilia(Section):
         None,
         ge=0,
         le=MAX_CILIA,
-        description="By default the paper's density, 11.28 R²/L², or what the placement file holds; on a wall, 45.",
+        description="By default the paper's density, 11.28 to an area of 4πL², or what the placement file holds;"
+        " on a wall, 45.",
     )
-    placement: Annotated[str | Path, choice_or_path(*SPHERE_PLACEMENTS, *WALL_PLACEMENTS)] = Field(
+    placement: Annotated[str | Path, choice_or_path(*PLACEMENTS)] = Field(
         "kmeans",
-        description="On a sphere `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia) or `band`."
+        description="On a body `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia) or `band`."
         " On a wall `row` (the default there), `grid` or `pair`. On either, a file of points.",
     )
     seed: Count = Field(1, ge=0, lt=2**63, description="Of the k-means placement of cilia and blobs.")
@@ -97,10 +115,14 @@ class Start(Section):
 
 
 class Flow(Section):
-    engine: Annotated[str, choice("fcm", "pairwise", "images")] = Field(
-        "fcm", description="`fcm`, `pairwise` or `images`. A wall needs `images`, and defaults to it."
+    engine: Annotated[str, choice(*ENGINES)] = Field(
+        "fcm", description="`fcm` or `pairwise` on any body; `images` on a sphere, or on a wall, whose default it is."
     )
-    box: Box = Field(10.8, description="H/R of the periodic box, or `unbounded`. Only `fcm` can be periodic.")
+    box: Box = Field(
+        10.8,
+        description="H/R of the periodic box, or `unbounded`; only `fcm` can be periodic. R is the greatest distance"
+        " from the axis, and a long body's default grows with its length.",
+    )
     tolerance: Number = Field(
         1e-4, ge=1e-12, le=1e-2, description="Relative, of the mobility product and of each solve."
     )

@@ -92,7 +92,8 @@ def resolve_path(value: Any, info: ValidationInfo, expected: str) -> Path:
     if isinstance(value, ShellText) and not os.path.exists(path) and os.path.exists(value):
         path = Path(os.path.abspath(value))
     if context.get("files_must_exist", True) and not os.path.exists(path):
-        raise ValueError(f"expected {expected}, but {str(value)!r} is neither: there is no {path}")
+        neither = f"expected {expected}, but {str(value)!r} is neither: " * (" or " in expected)
+        raise ValueError(f"{neither}there is no {path}")
     return path
 
 
@@ -103,6 +104,10 @@ def choice_or_path(*names: str) -> PlainValidator:
         return resolve_path(value, info, f"{', '.join(names)} or a file")
 
     return PlainValidator(validate)
+
+
+def path() -> PlainValidator:
+    return PlainValidator(lambda value, info: resolve_path(value, info, "a file"))
 
 
 def count_or_path(most: int) -> PlainValidator:

@@ -1,1 +1,1 @@
-"""The filament oscillator model: beats, forcing, placement and kinematics. No MPI and no files."""
+"""The filament oscillator model: beats, forces and kinematics. No jobs, no MPI and no files."""

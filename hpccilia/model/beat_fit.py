@@ -7,7 +7,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.model.beat import Beat, even_phases, segment_radius
-from hpccilia.model.forcing import WALL_BASE_HEIGHT
+from hpccilia.surfaces.wall import Wall
 
 MOST_POWERS, MOST_HARMONICS = 6, 10
 _EVEN_SPACING = 2.5  # the most that the longest gap between traced points may exceed the shortest, to count as even
@@ -55,8 +55,8 @@ def check_beat(beat: Beat, segments: int) -> None:
     """Refuse a normalised beat that the model cannot drive."""
     s, phases = np.linspace(0, 1, segments), even_phases(2000)
     shape, motion = beat.shape(s, phases), beat.shape(s, phases, dpsi=1)
-    lowest = shape[..., 1].min(axis=1)
-    if lowest.min() < -WALL_BASE_HEIGHT * segment_radius(segments):
+    lowest, base = shape[..., 1].min(axis=1), Wall.base_height * segment_radius(segments)
+    if lowest.min() < -base:
         raise InputError(
             f"the beat goes through the surface: at ψ₁ = {phases[lowest.argmin()]:.2f} it reaches {-lowest.min():.3f} L"
             " below its base (y must point away from the surface)"

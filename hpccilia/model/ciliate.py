@@ -6,14 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.job.schema import Job
-from hpccilia.model.beat import Beat, segment_radius
 from hpccilia.model.filament import Filament
-from hpccilia.model.forcing import WALL_BASE_HEIGHT, Forcing, spring_force
-from hpccilia.model.placement import directions, spherical_angles
+from hpccilia.model.forces.term import Force
+from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.native.jit import kernel
-
-SPHERE_BASE_HEIGHT = 2.3  # of the first segment above the centres of the blobs, in a
+from hpccilia.surfaces.surface import Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,109 +47,75 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Ciliate:
-    """A job made concrete. `anchors` (M, 3) are the surface points under the cilia, and `blobs` (P, 3) the shell."""
+    """`anchors` (M, 3) are the surface points under the cilia, and `blobs` (P, 3) the shell, if there is one.
 
-    job: Job
-    beat: Beat
+    `tilt` is in radians. Cilia that are not `dynamic` keep ω₁ = ω₀ and ψ₂ = 0. A `free` body bears the force `load`,
+    along the laboratory's axes. `slip` holds the surface's squirming modes B₁, B₂, …
+    """
+
+    surface: Surface
+    lone: LoneCilium
+    forces: tuple[Force, ...]
     anchors: Array
     blobs: Array
-
-    @cached_property
-    def radius(self) -> float:
-        """R, or 0 for a wall."""
-        return self.job.surface.radius if self.job.surface.kind == "sphere" else 0.0
+    tilt: float
+    dynamic: bool
+    free: bool
+    load: tuple[float, float, float]
+    slip: tuple[float, ...]
 
     @property
-    def box(self) -> float | None:
-        """H, or None for an unbounded fluid."""
-        box = self.job.flow.box
-        return None if isinstance(box, str) else box * self.radius
+    def filament(self) -> Filament:
+        return self.lone.filament
 
     @property
     def segments(self) -> int:
-        return self.job.cilia.segments
+        return self.filament.segments
 
     @cached_property
     def segment_radius(self) -> float:
-        return segment_radius(self.segments)
+        return self.filament.segment_radius
 
     @cached_property
     def base_height(self) -> float:
-        return (SPHERE_BASE_HEIGHT if self.radius else WALL_BASE_HEIGHT) * self.segment_radius
+        return self.surface.base_height * self.segment_radius
 
     @cached_property
     def envelope(self) -> float:
         """The height above the surface that no segment exceeds."""
-        return self.base_height + 1.001 * self.beat.reach() if len(self.anchors) else 0.0
+        return self.base_height + 1.001 * self.filament.beat.reach() if len(self.anchors) else 0.0
 
     @cached_property
     def frames(self) -> Array:
         """For each cilium the unit vectors along the stroke, along the normal, and across the beat plane: (M, 3, 3)."""
-        if self.radius:
-            polar, azimuth = spherical_angles(self.anchors)
-            normal, untilted = directions(polar, azimuth), directions(polar + np.pi / 2, azimuth)
-        else:
-            normal, untilted = (np.tile(axis, (len(self.anchors), 1)) for axis in np.eye(3)[[2, 1]])
-        tilt = np.radians(self.job.cilia.tilt)
-        stroke = np.cos(tilt) * untilted + np.sin(tilt) * np.cross(normal, untilted)
-        return np.stack([stroke, normal, np.cross(stroke, normal)], axis=1)
-
-    @cached_property
-    def filament(self) -> Filament:
-        return Filament(self.beat, self.segments, self.job.cilia.segment_spacing == "arclength")
-
-    @cached_property
-    def forcing(self) -> Forcing:
-        return Forcing(self.filament, self.job.cilia.calibration_height)
-
-    def spring(self, psi2: Array) -> Array:
-        return spring_force(psi2, self.job.cilia.stiffness, self.job.cilia.spring == "hardening")
+        return self.surface.frames(self.anchors, self.tilt)
 
     def generalised_forces(self, psi1: Array, psi2: Array) -> Array:
-        """(Q₁, Q₂ + Q_k) of each cilium, (M, 2)."""
-        forces = self.forcing(psi1)
-        forces[:, 1] += self.spring(psi2)
-        return forces
-
-    def slip(self, blobs: Array) -> Array:
-        """u = Σ Bₙ Vₙ(cos θ) θ̂ at the blobs (P, 3), with Vₙ = 2 sin θ Pₙ′/(n (n + 1))."""
-        polar, azimuth = spherical_angles(blobs)
-        speed = np.zeros(len(blobs))
-        for n, amplitude in enumerate(self.job.surface.slip, start=1):
-            speed += (
-                amplitude * 2 / (n * (n + 1)) * np.sin(polar) * np.polynomial.Legendre.basis(n).deriv()(np.cos(polar))
-            )
-        return speed[:, None] * directions(polar + np.pi / 2, azimuth)
+        """The sum of the forces' (Q₁, Q₂) on each cilium, (M, 2)."""
+        totals = np.zeros((len(psi1), 2))
+        for force in self.forces:
+            force.add(psi1, psi2, totals)
+        return totals
 
     def shape(self, psi1: Array, psi2: Array, rotation: Array) -> Shape:
         """x = base + ξ turned by ψ₂ in the beat plane. Positive ψ₂ tips the cilium toward the effective stroke."""
         count, segments = len(self.anchors), self.segments
-        shape = Shape(
-            np.empty((count, segments, 3)),
-            np.empty((count, segments, 2)),
-            np.empty((count, segments)),
-            np.empty((count, 2, 3 * segments)),
-            rotation,
-        )
-        _pose(
-            *(self.filament.pose(psi1), self.anchors, self.frames, self.radius, self.base_height),
-            np.ascontiguousarray(psi2),
-            *(shape.points, shape.planar, shape.heights, shape.modes),
-        )
-        return shape
+        points, planar = np.empty((count, segments, 3)), np.empty((count, segments, 2))
+        modes = np.empty((count, 2, 3 * segments))
+        posed, psi2 = self.filament.pose(psi1), np.ascontiguousarray(psi2)
+        _stand(posed, self.anchors, self.frames, self.base_height, psi2, points, planar, modes)
+        return Shape(points, planar, np.ascontiguousarray(self.surface.locate(points)[0]), modes, rotation)
 
 
 @kernel
-def _pose(
+def _stand(
     posed: Array,
     anchors: Array,
     frames: Array,
-    radius: float,
     base_height: float,
     psi2: Array,
     points: Array,
     planar: Array,
-    heights: Array,
     modes: Array,
 ) -> None:
     for m in range(len(anchors)):
@@ -163,7 +126,6 @@ def _pose(
             along_rate, up_rate = cos2 * rate1 + sin2 * rate2, cos2 * rate2 - sin2 * rate1
             level = base_height + up
             planar[m, s, 0], planar[m, s, 1] = along, level
-            heights[m, s] = np.sqrt(along**2 + (radius + level) ** 2) - radius if radius > 0 else level
             for axis in range(3):
                 stroke, normal = frames[m, 0, axis], frames[m, 1, axis]
                 points[m, s, axis] = anchors[m, axis] + along * stroke + level * normal

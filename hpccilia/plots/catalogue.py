@@ -7,13 +7,14 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE, row_profile
+from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
 from hpccilia.errors import InputError
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import flows, histories, movies, snapshots, sweeps
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
+from hpccilia.surfaces.table import SURFACES
 
 MAIN_QUANTITIES = ("order_parameter", "wavelength", "lag", "speed", "angular_speed", "dissipation", "efficiency")
 
@@ -36,7 +37,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Kind:
-    """`needs` lists what a run must have. A snapshot shows one frame, and so can be a movie."""
+    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie."""
 
     draw: Callable[[Figure, Recording, int], None]
     size: tuple[float, float]
@@ -47,7 +48,7 @@ class Kind:
 
 KINDS = {
     "ciliate": Kind(snapshots.ciliate, (5.5, 4.6), "cilia", True, "The cilia, coloured by phase"),
-    "row": Kind(snapshots.row, (7, 2.4), "wall", True, "The cilia from the side"),
+    "row": Kind(snapshots.row, (7, 2.4), "cilia", True, "The cilia from the side"),
     "phases": Kind(snapshots.phases, (6.5, 3.2), "cilia", True, "The phase of each cilium"),
     "origin": Kind(snapshots.phases_about_origin, (6.5, 3.2), "wave", True, "The phases about the wave's origin"),
     "gmap": Kind(histories.g_map, (6.5, 3.3), "wave", False, "How well rings about each trial pole fit the wave"),
@@ -56,25 +57,18 @@ KINDS = {
     "order": Kind(histories.order, (7, 2.6), "cilia", False, "Kuramoto's order parameter"),
     "propulsion": Kind(histories.propulsion, (7, 4), "", False, "Propulsion over the last period"),
     "flow": Kind(flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity"),
-    "modes": Kind(flows.modes, (7, 2.8), "sphere", True, "The flow just above the cilia, and its squirming modes"),
-    "squirmer": Kind(
-        flows.squirmer, (7, 2.8), "sphere", False, "The lowest modes over a period, and the speed they imply"
-    ),
+    "modes": Kind(flows.modes, (7, 2.8), "", True, "The flow just above the cilia, and its squirming modes"),
+    "squirmer": Kind(flows.squirmer, (7, 2.8), "", False, "The lowest modes over a period, and the speed they imply"),
     "beat": Kind(histories.beat, (7, 2.8), "cilia", False, "The beat, and the generalised forces that drive it"),
 }
 
 
 def suitable_kinds(run: Recording) -> list[str]:
-    sphere, cilia = bool(run.ciliate.radius), len(run.bases)
-    has = {
-        "": True,
-        "cilia": cilia,
-        "sphere": sphere,
-        "wall": not sphere,
-        "wave": sphere and cilia >= FEWEST_FOR_A_WAVE,
-    }
-    has["row"] = not sphere and row_profile(run.bases, run.ending.phases) is not None
-    return [name for name, kind in KINDS.items() if has[kind.needs]]
+    """A figure that any surface lists as its own suits only those that list it."""
+    unsuited = {name for kind in SURFACES.values() for name in kind.figures} - set(run.surface.figures)
+    cilia = len(run.bases)
+    has = {"": True, "cilia": cilia, "wave": cilia >= FEWEST_FOR_A_WAVE, "row": run.ending.row is not None}
+    return [name for name, kind in KINDS.items() if has[kind.needs] and name not in unsuited]
 
 
 def checked_kinds(run: Recording, names: Sequence[str]) -> list[str]:

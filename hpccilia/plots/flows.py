@@ -3,14 +3,23 @@
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
+from hpccilia.arrays import Array
 from hpccilia.plots.snapshots import cilia_at, draw_cilia, time_title
 from hpccilia.plots.style import SPEED_MAP, angle_ticks
 from hpccilia.results.recording import Recording
+from hpccilia.surfaces.outline import Section
 
 _GRID = 90
 _MODE_SAMPLES = 12
+
+
+def _plane(section: Section, count: int) -> tuple[Array, Array, Array]:
+    """A grid's two coordinates, each (count, count), and its points."""
+    across, up = np.meshgrid(*np.linspace(section.corners[0], section.corners[1], count).T[list(section.axes)])
+    points = np.full((count, count, 3), section.level)
+    points[..., section.axes] = np.stack([across, up], axis=-1)
+    return across, up, points
 
 
 def streamlines(figure: Figure, run: Recording, frame: int) -> None:
@@ -18,33 +27,28 @@ def streamlines(figure: Figure, run: Recording, frame: int) -> None:
 
     The colour scale is fixed, so that movies hold still.
     """
-    radius, flow = run.ciliate.radius, run.flow(frame)
-    if radius:
-        high = np.full(3, 2.5 * (radius + 1))
-        low, views = -high, [("side", (0, 2), 0.0), ("top", (0, 1), 0.0)]
-    else:
-        low, high = run.bases.min(axis=0) - [3, 3, 0], run.bases.max(axis=0) + 3
-        high[2] = max(4, (high - low)[1] / 3)
-        views = [("side", (1, 2), (low + high)[0] / 2), ("top, at $z$ = 1.2 $L$", (1, 0), 1.2)]
-    grids, planes = [], []
-    for _, plane, level in views:
-        grids.append(np.meshgrid(*(np.linspace(low[axis], high[axis], _GRID) for axis in plane)))
-        planes.append(np.full((_GRID, _GRID, 3), level))
-        planes[-1][..., plane] = np.stack(grids[-1], axis=-1)
-    velocities = flow.on_body_axes(np.reshape(planes, (-1, 3))).reshape(2, _GRID, _GRID, 3)
+    sections = run.surface.sections(run.bases)
+    grids = [_plane(section, _GRID) for section in sections]
+    velocities = run.flow(frame).on_body_axes(np.reshape([grid[2] for grid in grids], (-1, 3)))
     cilia, colours = cilia_at(run, frame)
-    panels = figure.subplots(*((1, 2) if radius or high[1] - low[1] < 12 else (2, 1)))
-    for axes, (name, plane, level), (across, up), velocity in zip(panels, views, grids, velocities):
+    width, height = np.ptp(sections[0].corners, axis=0)[list(sections[0].axes)]
+    panels = figure.subplots(*((1, len(sections)) if width < max(12, 1.5 * height) else (len(sections), 1)))
+    for axes, section, (across, up, points), velocity in zip(
+        panels, sections, grids, velocities.reshape(-1, _GRID, _GRID, 3)
+    ):
+        plane, inside = section.axes, run.surface.locate(points)[0] < 0
         speed = np.maximum(np.linalg.norm(velocity, axis=-1), 1e-9)
         extent = (across.min(), across.max(), up.min(), up.max())
         image = axes.imshow(speed, SPEED_MAP, LogNorm(1e-3, 3), extent=extent, origin="lower", interpolation="bilinear")
-        u, v = (np.ma.masked_where(np.hypot(across, up) < radius, velocity[..., axis]) for axis in plane)
+        u, v = (np.ma.masked_where(inside, velocity[..., axis]) for axis in plane)
         axes.streamplot(across, up, u, v, color="0.15", linewidth=0.5, arrowsize=0.6, density=1.1)
-        axes.add_patch(Circle((0, 0), radius, color="0.88", zorder=2.5))
-        near = np.abs(run.bases[:, 3 - sum(plane)] - level) < (0.7 if radius else 1.3)
+        if inside.any():
+            *fine, points = _plane(section, 3 * _GRID)
+            axes.contourf(*fine, run.surface.locate(points)[0], [-1e9, 0], colors="0.88", zorder=2.5)
+        near = np.abs(run.bases[:, 3 - sum(plane)] - section.level) < section.depth
         draw_cilia(axes, cilia[near][..., plane], colours[near], 0.9)
         axes.set(xlabel=f"${'xyz'[plane[0]]}/L$", ylabel=f"${'xyz'[plane[1]]}/L$", xlim=extent[:2], ylim=extent[2:])
-        axes.set_title(f"{name}, {time_title(run, frame)}")
+        axes.set_title(f"{section.name}, {time_title(run, frame)}")
     figure.colorbar(image, ax=panels, label="speed ($L/T$)", shrink=0.8, extend="both")
 
 

@@ -5,12 +5,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import cKDTree
 
-from hpccilia.analysis.origin import PhaseField
-from hpccilia.analysis.waves import row_profile
+from hpccilia.angles import directions
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.beat import even_phases
-from hpccilia.model.forcing import OMEGA0
-from hpccilia.model.placement import directions, spherical_angles
+from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
@@ -21,13 +19,13 @@ _KYMOGRAPH_TIME = 5.0
 def beat(figure: Figure, run: Recording, _: int) -> None:
     shapes, forces = figure.subplots(1, 2)
     phases = even_phases(24)
-    draw_cilia(shapes, run.ciliate.beat.shape(np.linspace(0, 1, 50), phases), phase_colours(phases), 1.8)
+    draw_cilia(shapes, run.ciliate.filament.beat.shape(np.linspace(0, 1, 50), phases), phase_colours(phases), 1.8)
     shapes.axhspan(-0.04, 0, color=GREY)
     shapes.set(xlim=(-1.05, 1.05), ylim=(-0.04, 1.15), aspect="equal")
     shapes.set(xlabel=r"$\xi_1/L$ (along the stroke)", ylabel=r"$\xi_2/L$")
     phase_bar(figure, shapes, location="top", shrink=0.7)
     phases = np.linspace(0, 2 * np.pi, 300)
-    forces.plot(phases, run.ciliate.forcing(phases) / OMEGA0, label=["$Q_1$", "$Q_2$"])
+    forces.plot(phases, run.ciliate.lone.drive(phases) / OMEGA0, label=["$Q_1$", "$Q_2$"])
     forces.axhline(0, color="k", linewidth=0.5)
     forces.set(xlim=(0, 2 * np.pi), xlabel=r"$\psi_1$ (rad)", ylabel=r"$Q/(\eta\omega_0 L^3)$")
     angle_ticks(forces.xaxis, 0, 2 * np.pi)
@@ -46,40 +44,28 @@ def order(figure: Figure, run: Recording, _: int) -> None:
 
 
 def kymograph(figure: Figure, run: Recording, _: int) -> None:
-    ending, radius = run.ending, run.ciliate.radius
+    ending, tracks = run.ending, run.surface.tracks(run.bases)
     last = ending.time >= ending.time[-1] - _KYMOGRAPH_TIME
-    if radius:
-        polar, azimuth = np.linspace(0, np.pi, 200), np.linspace(-np.pi, np.pi, 400)
-        middle = np.median(spherical_angles(run.bases)[0])
-        lines = [
-            (polar, radius * directions(polar, 0 * polar), r"$\theta$ at $\phi$ = 0 (rad)"),
-            (azimuth, radius * directions(middle, azimuth), rf"$\phi$ at $\theta$ = {middle:.1f} (rad)"),
-        ]
-    else:
-        along = np.linspace(run.bases[:, 1].min() - 0.5, run.bases[:, 1].max() + 0.5, 400)
-        lines = [(along, np.outer(along, [0, 1, 0]) + np.array([np.median(run.bases[:, 0]), 0, 0]), "$y/L$")]
-    panels = figure.subplots(1, len(lines), squeeze=False)[0]
-    for axes, (places, points, label) in zip(panels, lines):
-        nearest = cKDTree(run.bases).query(points)[1]
-        axes.pcolormesh(ending.time[last], places, phase_colours(ending.psi1[last][:, nearest].T), rasterized=True)
-        axes.set(xlabel="$t/T$", ylabel=label)
-        if radius:
-            angle_ticks(axes.yaxis, places[0], places[-1])
-    if radius:
-        panels[0].invert_yaxis()
+    panels = figure.subplots(1, len(tracks), squeeze=False)[0]
+    for axes, track in zip(panels, tracks):
+        colours = phase_colours(ending.psi1[last][:, cKDTree(run.bases).query(track.points)[1]].T)
+        axes.pcolormesh(ending.time[last], track.places, colours, rasterized=True)
+        axes.set(xlabel="$t/T$", ylabel=track.label)
+        if track.is_angle:
+            angle_ticks(axes.yaxis, track.places[0], track.places[-1])
+        axes.yaxis.set_inverted(track.downward)
     phase_bar(figure, panels)
 
 
 def g_map(figure: Figure, run: Recording, _: int) -> None:
     axes, ending = figure.subplots(), run.ending
-    field = PhaseField(run.bases / run.ciliate.radius, ending.snapshots)
     polar, azimuth = np.linspace(0, np.pi, 17), np.linspace(-np.pi, np.pi, 33)
-    values = [field.g(directions(ring, azimuth)) for ring in polar]
+    values = [ending.field.g(directions(ring, azimuth)) for ring in polar]
     mesh = axes.pcolormesh(azimuth, polar, values, shading="gouraud", cmap="viridis", rasterized=True)
     if ending.wave.origin:
         axes.plot(*ending.wave.origin[::-1], "*", color=ORANGE, mec="w", markersize=13, clip_on=False, zorder=5)
         axes.set_title(r"origin at $\theta$ = {:.2f}, $\phi$ = {:.2f}".format(*ending.wave.origin), pad=9)
-    sphere_map_axes(axes, r"\phi_0", r"\theta_0")
+    sphere_map_axes(axes, r"$\phi_0$ (rad)", r"$\theta_0$ (rad)")
     figure.colorbar(mesh, ax=axes, label="$G$", shrink=0.85)
 
 
@@ -104,7 +90,7 @@ def propulsion(figure: Figure, run: Recording, _: int) -> None:
 
 
 def row_phases(figure: Figure, run: Recording, _: int) -> None:
-    profile = row_profile(run.bases, run.ending.phases)
+    profile = run.ending.row
     assert profile
     distance, phases, gradients = profile
     left, right = figure.subplots(1, 2, sharex=True)

@@ -6,11 +6,11 @@ from html import escape
 
 import hpccilia
 from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.table import brief_table, campaign_rows
 from hpccilia.job.load import job_to_text
 from hpccilia.plots.catalogue import Picture, campaign_pictures, run_picture, suitable_kinds
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import summarise, summary_rows
-from hpccilia.results.table import brief_table, campaign_rows
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 68rem; margin: 2rem auto;

@@ -1,18 +1,18 @@
 """Views of the cilia at one saved frame."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon
-from scipy.spatial import cKDTree
 
 from hpccilia.analysis.origin import axes_about
+from hpccilia.angles import directions
 from hpccilia.arrays import Array
-from hpccilia.model.placement import directions, spherical_angles
 from hpccilia.plots.style import GREY, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
+from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.outline import Chart
 
 
 def time_title(run: Recording, frame: int) -> str:
@@ -38,23 +38,18 @@ def ciliate(figure: Figure, run: Recording, frame: int) -> None:
 
 def draw_ciliate(axes: Any, run: Recording, frame: int) -> None:
     """An orthographic view from a little above, painted back to front."""
-    radius = run.ciliate.radius
-    south, east, toward_us = axes_about(directions(np.radians(70 if radius else 60), np.radians(0 if radius else -25)))
+    south, east, toward_us = axes_about(directions(*np.radians(run.surface.viewpoint)))
     screen = np.stack([east, -south], axis=-1)
     points, colours = cilia_at(run, frame)
-    depth = run.bases @ toward_us
-    if radius:
-        reach = np.full(2, radius + run.ciliate.envelope)
-        low, high = -reach, reach
-        _shaded_ball(axes, radius)
-    else:
-        corners = np.array([run.bases.min(axis=0) - 1, run.bases.max(axis=0) + 1])
-        floor = np.array([[corners[i, 0], corners[j, 1], 0] for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ screen
-        axes.add_patch(Polygon(floor, color="0.92", zorder=0))
-        low, high = floor.min(axis=0), floor.max(axis=0) + np.array([0, 0.5])
+    depth, facing = run.bases @ toward_us, run.ciliate.frames[:, 1] @ toward_us
+    outline = _draw_surface(axes, run, np.column_stack([screen, toward_us]))
+    # Not the cilia as they are now, so that a movie holds still.
+    reached = (run.bases + run.ciliate.envelope * run.ciliate.frames[:, 1]) @ screen
+    low, high = (extreme(np.concatenate([outline, reached]), axis=0) for extreme in (np.min, np.max))
+    low, high = low - 0.02 * (high - low).max(), high + 0.02 * (high - low).max()
     width = float(np.clip(30 / (high - low).max(), 0.5, 3))
     for behind in (True, False):
-        chosen = np.flatnonzero((depth < 0) == behind)
+        chosen = np.flatnonzero((facing < 0) == behind)
         chosen = chosen[np.argsort(depth[chosen])]
         draw_cilia(axes, points[chosen] @ screen, colours[chosen], width, 1 if behind else 3)
     length = 10 ** np.floor(np.log10((high - low).max() / 3))
@@ -64,40 +59,33 @@ def draw_ciliate(axes: Any, run: Recording, frame: int) -> None:
     axes.set_axis_off()
 
 
-def _shaded_ball(axes: Any, radius: float) -> None:
-    x, y = np.meshgrid(*[np.linspace(-1, 1, 300)] * 2)
-    light = -0.35 * x + 0.45 * y + 0.82 * np.sqrt(np.maximum(1 - x * x - y * y, 0))
-    options = {"cmap": "gray", "vmin": 0, "vmax": 1, "origin": "lower", "zorder": 2, "interpolation": "bilinear"}
-    image = axes.imshow(0.78 + 0.2 * light, extent=(-radius, radius, -radius, radius), **options)
-    image.set_clip_path(Circle((0, 0), radius, transform=axes.transData))
+def _draw_surface(axes: Any, run: Recording, view: Array) -> Array:
+    """Shade it, given the directions (3, 3) of right, up and toward us as columns. Returns its points on the screen."""
+    mesh = run.surface.mesh(run.bases, for_picture=True)
+    seen, normals = mesh.points @ view, run.surface.locate(mesh.points)[1] @ view
+    triangles = np.concatenate([mesh.faces[:, [0, n - 1, n]] for n in range(2, mesh.faces.shape[1])])
+    triangles = triangles[np.argsort(seen[triangles, 2].sum(axis=1))]
+    options = {"shading": "gouraud", "cmap": "gray", "vmin": 0, "vmax": 1, "zorder": 2, "rasterized": True}
+    axes.tripcolor(seen[:, 0], seen[:, 1], triangles, 0.78 + 0.2 * normals @ [-0.35, 0.45, 0.82], **options)
+    return seen[:, :2]
 
 
 def phases(figure: Figure, run: Recording, frame: int) -> None:
-    if run.ciliate.radius:
-        _phase_map(figure, run, frame, np.eye(3), r"\phi", r"\theta")
-        return
-    axes = figure.subplots()
-    axes.scatter(run.bases[:, 1], run.bases[:, 0], c=phase_colours(run.state(frame).psi1), s=40)
-    axes.set(xlabel="$y/L$ (along the stroke)", ylabel="$x/L$", title=time_title(run, frame))
-    axes.set_aspect("equal", "datalim")
-    phase_bar(figure, axes)
+    _phase_map(figure, run, frame, run.surface.chart(run.bases))
 
 
 def phases_about_origin(figure: Figure, run: Recording, frame: int) -> None:
-    _phase_map(figure, run, frame, axes_about(run.ending.origin), r"\tilde\phi", r"\tilde\theta")
+    _phase_map(figure, run, frame, cast(Body, run.surface).chart(run.bases, axes_about(run.ending.origin)))
 
 
-def _phase_map(figure: Figure, run: Recording, frame: int, basis: Array, azimuth_name: str, polar_name: str) -> None:
+def _phase_map(figure: Figure, run: Recording, frame: int, chart: Chart) -> None:
     """Each point of the map takes the phase of the nearest cilium, if one is near."""
-    axes, points = figure.subplots(), run.bases @ basis.T / run.ciliate.radius
-    tree = cKDTree(points)
-    distance, nearest = tree.query(directions(np.linspace(0, np.pi, 300)[:, None], np.linspace(-np.pi, np.pi, 600)))
-    image = phase_colours(run.state(frame).psi1)[nearest]
-    image[distance > np.median(tree.query(points, [2])[0])] = 1
-    axes.imshow(image, extent=(-np.pi, np.pi, np.pi, 0))
-    axes.scatter(*spherical_angles(points)[::-1], s=min(3, 600 / len(points)), color="k", linewidths=0)
-    sphere_map_axes(axes, azimuth_name, polar_name)
-    axes.set_title(time_title(run, frame))
+    axes, colours = figure.subplots(), np.vstack([phase_colours(run.state(frame).psi1), np.ones(4)])
+    axes.imshow(colours[chart.nearest], extent=chart.extent)
+    axes.scatter(chart.cilia[:, 0], chart.cilia[:, 1], s=min(3, 600 / len(run.bases)), color="k", linewidths=0)
+    axes.set(xlabel=chart.labels[0], ylabel=chart.labels[1], title=time_title(run, frame))
+    if chart.is_angle:
+        sphere_map_axes(axes, *chart.labels)
     phase_bar(figure, axes, shrink=0.85)
 
 

@@ -66,9 +66,7 @@ def phase_bar(figure: Figure, axes: Any, **options: Any) -> None:
 
 def sphere_map_axes(axes: Any, azimuth: str, polar: str) -> None:
     """Azimuth across and polar angle down, with the anterior pole at the top."""
-    axes.set(
-        xlim=(-np.pi, np.pi), ylim=(np.pi, 0), xlabel=f"${azimuth}$ (rad)", ylabel=f"${polar}$ (rad)", aspect="equal"
-    )
+    axes.set(xlim=(-np.pi, np.pi), ylim=(np.pi, 0), xlabel=azimuth, ylabel=polar, aspect="equal")
     angle_ticks(axes.xaxis, -np.pi, np.pi)
     angle_ticks(axes.yaxis, 0, np.pi)
 

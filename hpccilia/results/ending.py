@@ -1,16 +1,18 @@
 """The last stretch of a run, from which its state and averages are taken."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT, last_periods
 from hpccilia.analysis.origin import PhaseField
-from hpccilia.analysis.waves import Wave, sphere_wave, wall_wave
+from hpccilia.analysis.waves import Wave
+from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
-from hpccilia.model.placement import directions
 from hpccilia.storage.trajectory import Trajectory
+from hpccilia.surfaces.body import Body
 
 _SNAPSHOTS = 6
 
@@ -38,13 +40,21 @@ class Ending:
 
     @cached_property
     def wave(self) -> Wave:
-        if self._ciliate.radius:
-            return sphere_wave(self._ciliate.anchors, self.phases, self.snapshots)
-        return wall_wave(self._ciliate.anchors, self.phases, self._ciliate.frames[0, 0])
+        ciliate = self._ciliate
+        return ciliate.surface.wave(ciliate.anchors, ciliate.frames[:, 0], self.phases, self.snapshots)
+
+    @cached_property
+    def row(self) -> tuple[Array, Array, Array] | None:
+        return self._ciliate.surface.row(self._ciliate.anchors, self.phases)
+
+    @cached_property
+    def field(self) -> PhaseField:
+        """On a body."""
+        return PhaseField(cast(Body, self._ciliate.surface).on_unit_sphere(self._ciliate.anchors), self.snapshots)
 
     @cached_property
     def origin(self) -> Array:
         """The wave's origin as a unit vector; for a wave with none, the pole of greatest G."""
         if self.wave.origin:
             return directions(*np.array(self.wave.origin))
-        return PhaseField(self._ciliate.anchors / self._ciliate.radius, self.snapshots).best_axis()
+        return self.field.best_axis()

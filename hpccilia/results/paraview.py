@@ -5,11 +5,9 @@ from xml.etree import ElementTree
 
 import meshio
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate, State
-from hpccilia.model.placement import icosahedral
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.results.recording import Recording
 from hpccilia.storage.files import make_directory, write_file, writing
@@ -55,24 +53,14 @@ def _cilia(ciliate: Ciliate, state: State) -> meshio.Mesh:
 
 
 def _body(ciliate: Ciliate, state: State) -> meshio.Mesh:
-    if not ciliate.radius:
-        (left, front, _), (right, back, _) = ciliate.anchors.min(axis=0) - 2, ciliate.anchors.max(axis=0) + 2
-        return meshio.Mesh(
-            [[left, front, 0], [right, front, 0], [right, back, 0], [left, back, 0]], [("quad", [[0, 1, 2, 3]])]
-        )
-    points = icosahedral(642)
-    faces = ConvexHull(points).simplices
-    inward = np.linalg.det(points[faces]) < 0
-    faces[inward] = faces[inward, ::-1]
-    return meshio.Mesh(_in_laboratory(ciliate.radius * points, state), [("triangle", faces)])
+    mesh = ciliate.surface.mesh(ciliate.anchors)
+    return meshio.Mesh(
+        _in_laboratory(mesh.points, state), [({3: "triangle", 4: "quad"}[mesh.faces.shape[1]], mesh.faces)]
+    )
 
 
 def _flow(run: Recording, frame: int, count: int) -> meshio.Mesh:
-    ciliate = run.ciliate
-    if ciliate.radius:
-        low, high = (run.position[frame] + side * 2 * (ciliate.radius + 1) for side in (-1, 1))
-    else:
-        low, high = run.bases.min(axis=0) - [2, 2, 0], run.bases.max(axis=0) + np.array([2, 2, 3])
+    low, high = run.position[frame] + run.surface.surroundings(run.bases)
     points = np.stack(np.meshgrid(*np.linspace(low, high, count).T, indexing="ij"), axis=-1).reshape(-1, 3)
     first = np.arange(count**3).reshape(count, count, count)[:-1, :-1, :-1].reshape(-1, 1)
     corners = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ [count**2, count, 1]

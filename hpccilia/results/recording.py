@@ -18,7 +18,7 @@ from hpccilia.storage.setup import read_setup
 from hpccilia.storage.trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from hpccilia.dynamics.flow import Flow, FlowSolver
+    from hpccilia.results.flow import Flow, FlowSolver
 
 FULFORD_BLAKE_STROKE = 1.3  # the effective stroke lasts from ψ₁ = 0 to this
 
@@ -42,8 +42,7 @@ class Recording:
     def __init__(self, directory: Path) -> None:
         setup = read_setup(directory)
         self.directory, self.ciliate, self.launches = directory, setup.ciliate, setup.launches
-        self.job, self.bases = self.ciliate.job, self.ciliate.anchors
-        self._engine_settings = setup.choices["engine"]
+        self._setup, self.job, self.bases, self.surface = setup, setup.job, self.ciliate.anchors, self.ciliate.surface
         self.trajectory = Trajectory(directory)
         if len(self.trajectory) == 0:
             raise InputError(f"the run in {directory} has saved no state yet")
@@ -74,7 +73,7 @@ class Recording:
         if self.job.cilia.beat == "fulford-blake":
             return (phase <= FULFORD_BLAKE_STROKE).sum(axis=1)
         table = np.linspace(0, 2 * np.pi, 721)
-        forward = self.ciliate.beat.shape(np.linspace(0, 1, 20), table, dpsi=1)[..., 0].mean(axis=1)
+        forward = self.ciliate.filament.beat.shape(np.linspace(0, 1, 20), table, dpsi=1)[..., 0].mean(axis=1)
         return (np.interp(phase, table, forward) > forward.max() / 2).sum(axis=1)
 
     @cached_property
@@ -95,15 +94,15 @@ class Recording:
 
     @cached_property
     def _flow_solver(self) -> "FlowSolver":
-        from hpccilia.dynamics.flow import FlowSolver  # slow to import, and a summary has no need of it
+        from hpccilia.results.flow import FlowSolver  # slow to import, and a summary has no need of it
 
-        return FlowSolver(self.ciliate, self._engine_settings)
+        return FlowSolver(self._setup)
 
     def flow(self, frame: int) -> "Flow":
         return self._flow_solver.at(self.state(frame))
 
     def modes(self, frame: int) -> Modes:
-        if not self.ciliate.radius:
-            raise InputError("squirming modes need a sphere; this run is on a wall")
-        flow, radius = self.flow(frame), self.ciliate.radius + max(ENVELOPE, self.ciliate.envelope)
+        if "modes" not in self.surface.figures:
+            raise InputError(f"squirming modes need a sphere; this run is on a {self.job.surface.kind}")
+        flow, radius = self.flow(frame), 1 / self.surface.curvature + max(ENVELOPE, self.ciliate.envelope)
         return squirming_modes(lambda points: flow.on_body_axes(points) - flow.velocity, radius)

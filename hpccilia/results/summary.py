@@ -6,8 +6,7 @@ import numpy as np
 
 from hpccilia.analysis.averages import efficiency
 from hpccilia.analysis.order import order_parameter, phases_by_period, settling_time, wrapped
-from hpccilia.analysis.waves import row_profile
-from hpccilia.model.forcing import HARDENING_ANGLE
+from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.results.ending import Ending
 from hpccilia.results.recording import Recording
 
@@ -41,19 +40,17 @@ QUANTITIES = {
 
 def summarise(run: Recording) -> dict[str, Any]:
     """Every key is always there; one that does not apply is None."""
-    ending, radius = run.ending, run.ciliate.radius
+    ending, drag = run.ending, run.surface.axial_drag
     summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished}
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
     summary |= {
         name: ending.mean(getattr(run, name)[ending.frames]) for name in ("speed", "angular_speed", "dissipation")
     }
-    if radius and summary["dissipation"] > 0:
-        summary["efficiency"] = efficiency(radius, summary["speed"], summary["dissipation"])
+    if drag and summary["dissipation"] > 0:
+        summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
-        summary |= _coordination(run, ending) | _tipping(run, ending)
-        if not radius:
-            summary |= _along_row(run, ending)
+        summary |= _coordination(run, ending) | _tipping(run, ending) | _along_row(ending)
     return summary
 
 
@@ -79,11 +76,10 @@ def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:
     }
 
 
-def _along_row(run: Recording, ending: Ending) -> dict[str, Any]:
-    profile = row_profile(run.bases, ending.phases)
-    if profile is None:
+def _along_row(ending: Ending) -> dict[str, Any]:
+    if ending.row is None:
         return {}
-    _, phases, gradients = profile
+    _, phases, gradients = ending.row
     return {
         "lag": float(wrapped(ending.phases[1] - ending.phases[0])) if len(phases) == 2 else None,
         "phase_gradient": float(np.median(gradients)),

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hpccilia.dynamics.schemes import make_stepper
-from hpccilia.dynamics.solution import Solution
-from hpccilia.dynamics.system import System
 from hpccilia.model.ciliate import State
+from hpccilia.solver.solution import Solution
+from hpccilia.solver.system import System
+from hpccilia.stepping.schemes import make_stepper
 from hpccilia.storage.checkpoints import Checkpoint
 
 log = logging.getLogger("hpccilia")
@@ -24,10 +24,10 @@ class Integrator:
     state: State
     motion: Solution
 
-    def __init__(self, system: System, scheme: str, steps_per_period: int) -> None:
+    def __init__(self, system: System, scheme: str, steps_per_period: int, saves_per_period: int) -> None:
         self._system, self.steps_per_period = system, steps_per_period
-        self._stepper = make_stepper(scheme, system.solve, system.ciliate)
-        self._saves = min(system.ciliate.job.output.saves_per_period, steps_per_period)
+        self._stepper = make_stepper(scheme, system.solve, system.ciliate, system.flow.tolerance)
+        self._saves = min(saves_per_period, steps_per_period)
         self.step = 0
         self._lowest_height, self._contacts = np.inf, 0
         self._touching = np.zeros(len(system.ciliate.anchors), bool)

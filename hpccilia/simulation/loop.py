@@ -10,14 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from hpccilia.dynamics.system import System
 from hpccilia.errors import HpcciliaError, SolveError, StorageError
 from hpccilia.inputs.size import Size
 from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.job.values import parse_duration
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.integrator import Integrator
-from hpccilia.simulation.preparation import launch_record, new_setup, require_memory, stored_setup, time_choices
+from hpccilia.simulation.preparation import (
+    launch_record,
+    new_setup,
+    require_memory,
+    stored_setup,
+    system_for,
+    time_choices,
+)
 from hpccilia.simulation.progress import Progress, report_times
 from hpccilia.simulation.stopping import StopRequest
 from hpccilia.stopwatch import Stopwatch
@@ -90,15 +96,16 @@ class _Launch:
             require_memory(Size(self._job, len(setup.ciliate.anchors), len(setup.ciliate.blobs)), team)
         team.on_root(self._stop.heed_slurm)
         ciliate = setup.ciliate
-        choices = setup.choices or team.on_root(lambda: time_choices(ciliate))
-        with contextlib.closing(System(ciliate, team, self._clock, choices.get("engine"))) as system:
-            setup = dataclasses.replace(setup, choices=choices | {"engine": system.engine.settings})
+        choices = setup.choices or team.on_root(lambda: time_choices(self._job, ciliate))
+        with contextlib.closing(system_for(setup, team, self._clock)) as system:
+            setup = dataclasses.replace(setup, choices=choices | {"engine": system.engine.choices})
             self._say(
                 f"{len(ciliate.anchors)} cilia, {len(ciliate.blobs)} blobs; engine {self._job.flow.engine};"
                 f" {choices['scheme']} with {choices['steps_per_period']} steps a period;"
                 f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
             )
-            self._integrator = Integrator(system, choices["scheme"], choices["steps_per_period"])
+            saves = self._job.output.saves_per_period
+            self._integrator = Integrator(system, choices["scheme"], choices["steps_per_period"], saves)
             self._start(setup)
             setup_seconds, first_time = sum(self._clock.take().values()), self._integrator.time
             system.solves = system.iterations = 0
@@ -123,7 +130,7 @@ class _Launch:
         if len(last_time) == 0 or last_time[0] < self._job.time.periods - SAME_TIME:
             return False
         self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
-        if read_setup(self._directory).ciliate.job.time.periods > last_time[0] + SAME_TIME:
+        if read_setup(self._directory).job.time.periods > last_time[0] + SAME_TIME:
             write_setup(self._directory, setup)  # the end has been brought forward
         assert self.progress
         self.progress.update(float(last_time[0]), last_phases[0], force=True)
@@ -131,7 +138,7 @@ class _Launch:
 
     def _start(self, setup: Setup) -> None:
         """Resume from the newest usable checkpoint, or begin."""
-        team, integrator, cilia = self._team, self._integrator, len(setup.ciliate.anchors)
+        team, integrator, cilia = self._team, self._integrator, len(setup.geometry.anchors)
 
         def open_writer(frames: int) -> None:
             self._writer = TrajectoryWriter(self._directory, cilia, frames)

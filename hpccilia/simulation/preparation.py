@@ -12,18 +12,23 @@ from pathlib import Path
 from typing import Any
 
 import hpccilia
-from hpccilia.dynamics.schemes import accurate_steps, choose_scheme, stable_steps
 from hpccilia.errors import InputError, StorageError
+from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.inputs.size import Size, check_memory
 from hpccilia.inputs.start import starting_state
 from hpccilia.job.document import read_document
 from hpccilia.job.load import job_from_document, located_errors, parse_overrides
-from hpccilia.job.schema import Job
+from hpccilia.job.resolve import SIZED_KEYS
+from hpccilia.job.schema import Job, flatten
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.parallel.launcher import STACK
 from hpccilia.parallel.team import Team
+from hpccilia.solver.system import System
+from hpccilia.stepping.schemes import accurate_steps, choose_scheme, stable_steps
+from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.checkpoints import checkpoint_files
+from hpccilia.storage.continuation import end_of_run
 from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE
 from hpccilia.storage.setup import Setup, differences, input_digests, read_setup
 
@@ -33,7 +38,12 @@ log = logging.getLogger("hpccilia")
 def job_for(directory: Path, job_file: Path, settings: Iterable[str]) -> Job:
     """The job of `hpccilia run`. A run that has begun holds what its input files gave, and so no longer needs them."""
     begun = os.path.exists(directory / SETUP_FILE)
-    job = job_from_document(read_document(job_file), job_file.parent, parse_overrides(settings), not begun)
+    document, overrides = read_document(job_file), parse_overrides(settings)
+    job = job_from_document(document, job_file.parent, overrides, not begun)
+    if job.surface.profile and not job.surface.profile.exists():
+        stored, defaults = flatten(read_setup(directory).job), flatten(Job())
+        lost = {key: stored[key] for key in SIZED_KEYS if flatten(job)[key] == defaults[key]}
+        job = job_from_document(document, job_file.parent, overrides | lost, False)
     if job.sweep:
         log.warning("`run` ignores the job's sweep, and runs its base values; `hpccilia sweep` runs them all")
     return job
@@ -43,15 +53,19 @@ def new_setup(job: Job, team: Team) -> Setup:
     """The first rank places the cilia while the last places the blobs, and both hand them to all."""
 
     def place() -> tuple[Any, Any]:
-        ciliate = without_blobs(job) if team.rank == 0 else None
-        cilia = ciliate and (ciliate, starting_state(ciliate), input_digests(job))
+        bare = without_blobs(job) if team.rank == 0 else None
+        cilia = bare and (bare, starting_state(job, assemble(job, bare), end_of_run), input_digests(job))
         return cilia, place_blobs(job) if team.rank == team.size - 1 else None
 
     with located_errors(job._document):
         require_memory(team.on_root(lambda: Size.of(job)), team)
         placed = team.collect(team.together(place))
-    ciliate, start, digests = placed[0][0]
-    return Setup(dataclasses.replace(ciliate, blobs=placed[-1][1]), start, {}, digests, [])
+    bare, start, digests = placed[0][0]
+    return Setup(job, dataclasses.replace(bare, blobs=placed[-1][1]), start, {}, digests, [])
+
+
+def system_for(setup: Setup, team: Team, clock: Stopwatch) -> System:
+    return System(setup.ciliate, flow_settings(setup.job, setup.ciliate), team, clock, setup.choices.get("engine"))
 
 
 def require_memory(size: Size, team: Team) -> None:
@@ -70,21 +84,19 @@ def stored_setup(directory: Path, job: Job) -> Setup | None:
             )
         return None
     setup = read_setup(directory)
-    if lines := differences(setup.ciliate.job, setup.digests, job):
+    if lines := differences(setup.job, setup.digests, job):
         raise InputError(
             "\n  ".join([f"{directory} holds a different job; choose another directory, or undo:", *lines])
         )
-    return dataclasses.replace(setup, ciliate=dataclasses.replace(setup.ciliate, job=job))
+    return dataclasses.replace(setup, job=job)
 
 
-def time_choices(ciliate: Ciliate) -> dict[str, Any]:
-    scheme, steps = choose_scheme(ciliate)
+def time_choices(job: Job, ciliate: Ciliate) -> dict[str, Any]:
+    scheme, steps = choose_scheme(ciliate, job.time.scheme, job.time.steps_per_period, job.output.saves_per_period)
     if steps < stable_steps(ciliate, scheme):
         needed = stable_steps(ciliate, scheme)
         log.warning(f"the time step is too long for this spring: {scheme} needs {needed} steps a period to be stable")
-    elif (
-        steps < 0.8 * accurate_steps(ciliate, scheme) and ciliate.job.cilia.motion == "dynamic" and len(ciliate.anchors)
-    ):
+    elif steps < 0.8 * accurate_steps(ciliate, scheme) and ciliate.dynamic and len(ciliate.anchors):
         needed = accurate_steps(ciliate, scheme)
         log.warning(
             f"the time step is too long to trust: {scheme} needs {needed} steps a period for a phase error of 1e-3"

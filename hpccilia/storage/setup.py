@@ -4,10 +4,12 @@ import contextlib
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from hpccilia.errors import HpcciliaError, InputError
+from hpccilia.inputs.assembly import Geometry, assemble
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import Job, flatten
 from hpccilia.model.beat import Beat
@@ -18,7 +20,7 @@ from hpccilia.storage.hdf5 import hdf5_image, reading
 # Keys that do not alter the trajectory, and so may change on resuming.
 FREE_KEYS = ("time.periods", "output.checkpoint_interval", "output.checkpoint_periods", "flow.max_iterations")
 # Keys that format 1 lacked. At their defaults they stay out of a run's digest, which other runs have stored.
-_LATER_KEYS = ("cilia.segment_spacing", "cilia.calibration_height")
+_LATER_KEYS = ("cilia.segment_spacing", "cilia.calibration_height", "surface.aspect", "surface.profile")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +29,34 @@ class Setup:
     files.
     `launches` has one record, of versions and ranks, for each time that the run was started."""
 
-    ciliate: Ciliate
+    job: Job
+    geometry: Geometry
     start: State
     choices: dict[str, Any]
     digests: dict[str, str]
     launches: list[dict[str, Any]]
 
+    @cached_property
+    def ciliate(self) -> Ciliate:
+        return assemble(self.job, self.geometry)
+
 
 def write_setup(directory: Path, setup: Setup) -> None:
-    ciliate = setup.ciliate
-    job = job_to_text(ciliate.job)
-    datasets = {
+    job, geometry = job_to_text(setup.job), setup.geometry
+    datasets: dict[str, Any] = {
         "job": job,
         "choices": json.dumps(setup.choices),
         "digests": json.dumps(setup.digests),
         "launches": json.dumps(setup.launches),
-        "beat/cosines": ciliate.beat.cosines,
-        "beat/sines": ciliate.beat.sines,
-        "placement/cilia": ciliate.anchors,
-        "placement/blobs": ciliate.blobs,
+        "beat/cosines": geometry.beat.cosines,
+        "beat/sines": geometry.beat.sines,
+        "placement/cilia": geometry.anchors,
+        "placement/blobs": geometry.blobs,
         "start/psi1": setup.start.psi1,
         "start/psi2": setup.start.psi2,
     }
+    if geometry.profile is not None:
+        datasets["surface/profile"] = geometry.profile
     write_file(directory / SETUP_FILE, hdf5_image(datasets))
     write_file(directory / "resolved-job.yaml", f"# A copy of the job in {SETUP_FILE}.\n{job}")
 
@@ -59,9 +67,10 @@ def read_setup(directory: Path) -> Setup:
     with reading(directory / SETUP_FILE) as file:
         beat = Beat(file["beat/cosines"][()], file["beat/sines"][()])
         job = job_from_text(file["job"][()].decode())
-        ciliate = Ciliate(job, beat, file["placement/cilia"][()], file["placement/blobs"][()])
+        profile = file["surface/profile"][()] if "surface" in file else None
+        geometry = Geometry(beat, profile, file["placement/cilia"][()], file["placement/blobs"][()])
         start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
-        return Setup(ciliate, start, *(json.loads(file[name][()]) for name in ("choices", "digests", "launches")))
+        return Setup(job, geometry, start, *(json.loads(file[name][()]) for name in ("choices", "digests", "launches")))
 
 
 def input_digests(job: Job) -> dict[str, str]:
@@ -80,7 +89,7 @@ def _essence(directory: Path) -> bytes:
     defaults = flatten(Job())
     values = {
         key: value
-        for key, value in flatten(setup.ciliate.job).items()
+        for key, value in flatten(setup.job).items()
         if key not in FREE_KEYS and not (key in _LATER_KEYS and value == defaults[key])
     }
     return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()

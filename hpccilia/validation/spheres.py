@@ -9,14 +9,13 @@ from scipy.signal import resample
 
 from hpccilia.api import solve
 from hpccilia.arrays import Array
-from hpccilia.dynamics.system import System
-from hpccilia.inputs.geometry import build_ciliate
 from hpccilia.job.load import load_job
 from hpccilia.job.text import read_table
 from hpccilia.model.beat import even_phases, segment_radius
 from hpccilia.model.ciliate import State
 from hpccilia.parallel.team import world
 from hpccilia.plots.catalogue import Picture
+from hpccilia.simulation.preparation import new_setup, system_for
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.validation.check import Check, Outcome
 
@@ -68,7 +67,7 @@ def synchronous_curves(count: int, engine: str, blobs: int | None) -> Array:
     """t/T, speed and dissipation over one prescribed period, (3, 200), by Fourier interpolation of 25 solves."""
     keys = {"surface.radius": 10, "surface.placement": "icosahedral", "surface.blobs": blobs, "flow.engine": engine}
     keys |= {"cilia.placement": "icosahedral", "cilia.count": count, "cilia.segments": 40, "cilia.motion": "prescribed"}
-    with contextlib.closing(System(build_ciliate(load_job(None, keys)), world(), Stopwatch())) as system:
+    with contextlib.closing(system_for(new_setup(load_job(None, keys), world()), world(), Stopwatch())) as system:
         motions = [
             system.solve(State.at_origin(np.full(count, phase), np.zeros(count))) for phase in even_phases(_SAMPLES)
         ]
@@ -108,7 +107,7 @@ def omori(count: int, with_blobs: bool, reference: Path | None) -> Outcome:
         # A shell's error goes at worst as its spacing.
         coarse, refined = (np.linalg.norm(curves[model][1] - curves[_EXACT][1]) for model in (_COARSE, _REFINED))
         checks.append(
-            Check(f"Omori, M = {count}: speed's gap to images, refined over coarse", 0, refined / coarse, 0.5)
+            Check(f"Omori, M = {count}: speed's gap to images, refined over coarse", 0, float(refined / coarse), 0.5)
         )
 
     def draw(figure: Figure) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.images.nodes import FIELDS
-from hpccilia.model.greens import between_cilia
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, load, mask_of, select, splat, store, total
+from hpccilia.surfaces.greens import between_cilia
 
 Vector = tuple[Lanes, Lanes, Lanes]
 
@@ -55,7 +55,7 @@ def _interact(
     tile: int,
     node: int,
     lanes: int,
-    radius: float,
+    curvature: float,
     a: float,
 ) -> Vector:
     """Add 8πη G f to a node of a tile's chosen lanes, and return the source's velocity with 8πη Gᵀ f added.
@@ -66,7 +66,7 @@ def _interact(
     nodes, forces, velocities = targets
     target, other = _vector(nodes, tile, node, 0), _vector(forces, tile, node, 0)
     s = (target[0] - position[0], target[1] - position[1], target[2] - position[2])
-    c0, ss, sn, ns, nn = between_cilia(_dot(s, s), _dot(s, n), load(nodes, (tile, node, 3, 0)), height, radius, a)
+    c0, ss, sn, ns, nn = between_cilia(_dot(s, s), _dot(s, n), load(nodes, (tile, node, 3, 0)), height, curvature, a)
     mask = mask_of(lanes)
     c0 = select(mask, c0, 0.0)
     sf, nf = select(mask, _dot(s, force), 0.0), select(mask, _dot(n, force), 0.0)
@@ -84,7 +84,7 @@ def add_distant(
     forces: Array,
     velocities: Array,
     starts: Array,
-    radius: float,
+    curvature: float,
     a: float,
     rows: Array,
     tiles: Array,
@@ -109,7 +109,7 @@ def add_distant(
                     tile, lanes = tiles[r, entry] >> WIDTH, np.int64(tiles[r, entry])
                     for node in range(starts[level], starts[level + 1]):
                         velocity = _interact(
-                            source, velocity, (nodes, forces, velocities), tile, node, lanes, radius, a
+                            source, velocity, (nodes, forces, velocities), tile, node, lanes, curvature, a
                         )
                 for axis in range(3):
                     velocities[i // WIDTH, k, axis, i % WIDTH] += total(velocity[axis])
@@ -147,7 +147,7 @@ def add_close(
     forces: Array,
     velocities: Array,
     starts: Array,
-    radius: float,
+    curvature: float,
     a: float,
     pairs: Array,
     pair_starts: Array,
@@ -176,7 +176,7 @@ def add_close(
                 zero = splat(forces, 0.0)
                 velocity = (zero, zero, zero)
                 for node in range(count):
-                    velocity = _interact(source, velocity, targets, 0, node, -1, radius, a)
+                    velocity = _interact(source, velocity, targets, 0, node, -1, curvature, a)
                 for axis in range(3):
                     store(pair_velocities, (0, k, axis, 0), velocity[axis])
             for lane in range(used):

@@ -13,7 +13,8 @@ from scipy.special import roots_sh_jacobi
 
 from hpccilia.arrays import Array
 from hpccilia.native.jit import kernel
-from hpccilia.native.lanes import WIDTH, converted, larger, load, reciprocal, rsqrt, splat, store
+from hpccilia.native.lanes import WIDTH, converted, load, reciprocal, splat, store
+from hpccilia.surfaces.greens import lifted_in_plane
 
 FIELDS = 7  # of a node: x, y, z, height, and the unit normal
 
@@ -54,30 +55,33 @@ def make_levels(segments: int, tolerance: float) -> Levels:
 
 
 @kernel
-def place_nodes(points: Array, placing: Array, radius: float, a: float, nodes: Array) -> None:
-    """Fill `nodes` (tiles, nodes, FIELDS, 16) from the segments (M, N, 3). A node below height a is lifted to it."""
-    segments = points.shape[1]
-    lanes = np.empty((segments, 3, WIDTH))
+def place_nodes(planar: Array, bases: Array, placing: Array, curvature: float, a: float, nodes: Array) -> None:
+    """Fill `nodes` (tiles, nodes, FIELDS, 16) from the segments in their planes (M, N, 2), lifting any below height a.
+
+    `bases` (tiles, 3, 3, 16) holds each cilium's anchor, stroke and normal.
+    """
+    segments = planar.shape[1]
+    lanes = np.empty((segments, 2, WIDTH))
     for tile in range(len(nodes)):
         for lane in range(WIDTH):
             for n in range(segments):
-                for axis in range(3):
-                    lanes[n, axis, lane] = points[min(WIDTH * tile + lane, len(points) - 1), n, axis]
+                for axis in range(2):
+                    lanes[n, axis, lane] = planar[min(WIDTH * tile + lane, len(planar) - 1), n, axis]
         for k in range(len(placing)):
-            x = y = z = splat(lanes, 0.0)
+            y = z = splat(lanes, 0.0)
             for n in range(segments):
-                if placing[k, n] != 0:
-                    x += placing[k, n] * load(lanes, (n, 0, 0))
-                    y += placing[k, n] * load(lanes, (n, 1, 0))
-                    z += placing[k, n] * load(lanes, (n, 2, 0))
-            height, nx, ny, nz = z, splat(lanes, 0.0), splat(lanes, 0.0), splat(lanes, 1.0)
-            if radius > 0:
-                distance2 = x * x + y * y + z * z
-                inverse = rsqrt(distance2)
-                height, nx, ny, nz = distance2 * inverse - radius, x * inverse, y * inverse, z * inverse
-            lift = larger(a - height, 0.0)
-            for field, value in enumerate((x + lift * nx, y + lift * ny, z + lift * nz, height + lift, nx, ny, nz)):
-                store(nodes, (tile, k, field, 0), converted(nodes, value))
+                y += placing[k, n] * load(lanes, (n, 0, 0))
+                z += placing[k, n] * load(lanes, (n, 1, 0))
+            y, z, height, ny, nz = lifted_in_plane(y, z, curvature, a)
+            store(nodes, (tile, k, 3, 0), converted(nodes, height))
+            for axis in range(3):
+                stroke, normal = load(bases, (tile, 1, axis, 0)), load(bases, (tile, 2, axis, 0))
+                store(
+                    nodes,
+                    (tile, k, axis, 0),
+                    converted(nodes, load(bases, (tile, 0, axis, 0)) + y * stroke + z * normal),
+                )
+                store(nodes, (tile, k, 4 + axis, 0), converted(nodes, ny * stroke + nz * normal))
 
 
 @kernel

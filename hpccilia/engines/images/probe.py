@@ -3,29 +3,33 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.model.greens import sphere_point, wall_point
-from hpccilia.model.surface import lifted
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, larger, load, rsqrt, splat, store, tile_count
 from hpccilia.native.threads import Threads
+from hpccilia.surfaces.greens import point_image
+from hpccilia.surfaces.surface import ExactSurface
 
 
-def probe_images(targets: Array, sources: Array, forces: Array, radius: float, a: float, threads: Threads) -> Array:
+def probe_images(
+    targets: Array, sources: Array, forces: Array, surface: ExactSurface, a: float, threads: Threads
+) -> Array:
     """Σ G(x, X) f at the targets (n, 3), for point forces, so that it is exactly zero on and inside the surface.
 
-    The Stokeslet is held at its value at distance a inside a segment. A radius of 0 means the wall.
+    The Stokeslet is held at its value at distance a inside a segment.
     """
     lanes = (
-        np.resize(lifted(targets, radius, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
+        np.resize(surface.lifted(targets, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
     )
-    raised, velocities = lifted(sources, radius, a), np.empty((len(lanes), 3, WIDTH))
-    threads.split(len(lanes), lambda start, stop: _probe(lanes, raised, forces, radius, a, velocities, start, stop))
+    raised, velocities = surface.lifted(sources, a), np.empty((len(lanes), 3, WIDTH))
+    threads.split(
+        len(lanes), lambda start, stop: _probe(lanes, raised, forces, surface.curvature, a, velocities, start, stop)
+    )
     return velocities.transpose(0, 2, 1).reshape(-1, 3)[: len(targets)]
 
 
 @kernel
 def _probe(
-    targets: Array, sources: Array, forces: Array, radius: float, a: float, velocities: Array, start: int, stop: int
+    targets: Array, sources: Array, forces: Array, curvature: float, a: float, velocities: Array, start: int, stop: int
 ) -> None:
     for tile in range(start, stop):
         height = load(targets, (tile, 3, 0))
@@ -42,10 +46,7 @@ def _probe(
                 forces[j, 2],
             )
             distance2, source_height = sx * sx + sy * sy + sz * sz, splat(targets, sources[j, 3])
-            if radius > 0:
-                c0, ss, sn, ns, nn = sphere_point(distance2, sx * nx + sy * ny + sz * nz, height, source_height, radius)
-            else:
-                c0, ss, sn, ns, nn = wall_point(distance2, height, source_height)
+            c0, ss, sn, ns, nn = point_image(distance2, sx * nx + sy * ny + sz * nz, height, source_height, curvature)
             inverse = rsqrt(larger(distance2, a * a))
             sf, nf = sx * fx + sy * fy + sz * fz, nx * fx + ny * fy + nz * fz
             c0, along_s, along_n = c0 + inverse, (ss + inverse * inverse * inverse) * sf + sn * nf, ns * sf + nn * nf

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.dynamics.explicit import Solve
-from hpccilia.dynamics.solution import Solution
 from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, State
-from hpccilia.model.forcing import OMEGA0
+from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import inverse_dexp, turned
+from hpccilia.solver.solution import Solution
+from hpccilia.stepping.explicit import Solve
 
 MAX_ITERATIONS = 40
 
@@ -21,8 +21,8 @@ class Bdf2:
     uses the trapezium rule.
     """
 
-    def __init__(self, solve: Solve, ciliate: Ciliate) -> None:
-        self._solve, self._ciliate = solve, ciliate
+    def __init__(self, solve: Solve, ciliate: Ciliate, tolerance: float) -> None:
+        self._solve, self._ciliate, self._tolerance = solve, ciliate, tolerance
         self.memory = np.zeros((0, 0))
 
     def step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
@@ -47,7 +47,7 @@ class Bdf2:
         increment = guess
         updates: list[tuple[Array, Array]] = []
         # The rates carry the solver's tolerance as noise, so the residual cannot be asked to fall far below that.
-        wanted = 10 * self._ciliate.job.flow.tolerance * OMEGA0 * weight
+        wanted = 10 * self._tolerance * OMEGA0 * weight
         start, last = _moved(state, guess), None
 
         def inverse(residual: Array) -> Array:
@@ -73,9 +73,9 @@ class Bdf2:
     def _inverse_jacobian(self, state: State, weight: float, residual: Array) -> Array:
         """(I − weight ∂F/∂x)⁻¹ residual, where F depends on x only through each lone cilium's spring."""
         ciliate, count, result = self._ciliate, len(state.psi1), residual.copy()
-        if count and ciliate.job.cilia.motion == "dynamic":
-            stiffness = (ciliate.spring(state.psi2 + 1e-6) - ciliate.spring(state.psi2 - 1e-6)) / 2e-6
-            first, second = weight * stiffness * ciliate.forcing.spring_response(state.psi1).T
+        if count and ciliate.dynamic:
+            stiffness = sum(force.stiffness(state.psi2) for force in ciliate.forces)
+            first, second = -weight * stiffness * ciliate.lone.response(state.psi1).T
             result[count:-6] /= 1 - second
             result[:count] += first * result[count:-6]
         return result

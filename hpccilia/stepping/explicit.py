@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.dynamics.solution import Solution
 from hpccilia.model.ciliate import State
 from hpccilia.model.rotations import product
+from hpccilia.solver.solution import Solution
 
 Solve = Callable[[State], Solution]
 

@@ -7,7 +7,7 @@ by
 
 where Bⱼ interpolates from ever coarser spirals of nodes, so that Gⱼ is a symmetric local average that keeps constants.
 A no-slip surface answers a force at height h with the opposite force spread over a patch about h wide. The same
-averages, at the two levels nearest that width, supply it.
+averages, at the two levels nearest that width, supply it. Any other body is taken to answer as the sphere of its area.
 """
 
 import numpy as np
@@ -15,11 +15,12 @@ from scipy.optimize import nnls
 from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
+from hpccilia.engines.inverses import ShellInverse
 from hpccilia.engines.partition import Partition
 from hpccilia.model.ciliate import Shape
-from hpccilia.model.placement import spiral
 from hpccilia.native.jit import kernel
 from hpccilia.parallel.exchange import SharedSum
+from hpccilia.surfaces.body import Body
 
 _FIRST_COARSENING, _COARSENING = 2.0, 4.0  # in the count of nodes
 _NEIGHBOURS = 5
@@ -29,31 +30,12 @@ _PATCH_WIDTH = 1.0  # in heights
 _LEAK = 0.4  # what the gaps between blobs add to a height, in blob spacings
 
 
-class DiagonalShell:
-    """The paper's choice: every blob has the drag of a lone particle, and does not answer the cilia."""
-
-    def __init__(self, drag: float) -> None:
-        self._drag = drag
-
-    def move(self, shape: Shape) -> None:
-        """The drag does not depend on the shape."""
-
-    def averages(self, velocities: Array) -> Array:
-        return np.zeros(0)
-
-    def relative_to_shell(self, velocities: Array, averages: Array) -> Array:
-        return velocities
-
-    def forces(self, velocities: Array, averages: Array, cilia_forces: Array | None = None) -> Array:
-        return self._drag * velocities
-
-
-class MultilevelShell:
+class MultilevelShell(ShellInverse):
     """Vectors are flat, three numbers a point. A rank keeps only the nodes near its own blobs and cilia."""
 
-    def __init__(self, partition: Partition) -> None:
+    def __init__(self, partition: Partition, body: Body) -> None:
         ciliate, team, blobs = partition.ciliate, partition.team, partition.own_blobs
-        self._partition, radius, total = partition, ciliate.radius, len(ciliate.blobs)
+        self._partition, self._body, radius, total = partition, body, body.radius, len(ciliate.blobs)
         counts = [total / _FIRST_COARSENING]
         while counts[-1] > 3 * _COARSENING:
             counts.append(counts[-1] / _COARSENING)
@@ -62,7 +44,7 @@ class MultilevelShell:
         own = cKDTree(np.concatenate([blobs, ciliate.anchors[partition.cilia]]))
         self._trees, touched, offset = [], [], 0
         for count, spacing in zip(counts, self._spacings):
-            nodes = radius * spiral(round(count))
+            nodes = body.spiral(round(count))
             near = np.flatnonzero(np.isfinite(own.query(nodes, distance_upper_bound=ciliate.envelope + 3 * spacing)[0]))
             self._trees.append(cKDTree(nodes[near]))
             touched.append(offset + near)
@@ -75,7 +57,7 @@ class MultilevelShell:
         stencils = [self._stencil(level, blobs) for level in range(len(counts))]
         stencils.append((np.full((len(blobs), 1), self._rows - 2, np.int32), np.ones((len(blobs), 1), np.float32)))
         self._nodes, self._weights = (np.concatenate(parts, axis=1) for parts in zip(*stencils))
-        self._normals = blobs.ravel() / radius
+        self._normals = body.locate(blobs)[1].ravel()
         shares = self._sum(_restrict(self._nodes, self._weights, np.ones(blobs.size), self._rows))[:, :1]
         self._inverse_shares = np.where(shares > 0, 1 / np.maximum(shares, 1e-30), 0)
         self._inverse_shares[-1] = 1 / total
@@ -106,8 +88,8 @@ class MultilevelShell:
 
     def move(self, shape: Shape) -> None:
         points = shape.points[self._partition.cilia].reshape(-1, 3)
-        heights = shape.heights[self._partition.cilia].ravel()
-        feet = points / (1 + heights / self._partition.ciliate.radius)[:, None]
+        heights, normals = self._body.locate(points)
+        feet = points - heights[:, None] * normals
         width = _PATCH_WIDTH * (np.abs(heights) + _LEAK * self._blob_spacing)
         levels = len(self._spacings)
         position = np.interp(np.log(width), np.log(_SPREAD * self._spacings), np.arange(levels))
@@ -129,7 +111,6 @@ class MultilevelShell:
         return self._sum(sums) * self._inverse_shares
 
     def relative_to_shell(self, velocities: Array, averages: Array) -> Array:
-        """The segments' velocities, less the flow that the shell's motion carries to them."""
         return velocities - _interpolate(self._foot_nodes, self._foot_weights, averages)
 
     def forces(self, velocities: Array, averages: Array, cilia_forces: Array | None = None) -> Array:

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple, Protocol
 
 from hpccilia.arrays import Array
-from hpccilia.dynamics.bdf2 import Bdf2
-from hpccilia.dynamics.explicit import AdamsBashforth, RungeKutta, Solve
-from hpccilia.dynamics.solution import Solution
 from hpccilia.model.beat import fulford_blake
 from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.solver.solution import Solution
+from hpccilia.stepping.bdf2 import Bdf2
+from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta, Solve
 
 
 class Stepper(Protocol):
@@ -35,45 +35,41 @@ SCHEMES = {
     "bdf2": Scheme(300, math.inf, 2.5),
     "euler": Scheme(3000, 2.0, 1),
 }
-# A soft spring that has hardened enough to hold a cilium is about as stiff as this k.
-_HARDENED_STIFFNESS = 0.05
 # Neighbours that relax together do so faster than a lone cilium.
 _STABILITY_MARGIN = 1.25
 
 
 def stable_steps(ciliate: Ciliate, name: str) -> int:
     """The fewest steps a period with which the scheme can follow the spring."""
-    cilia = ciliate.job.cilia
-    if cilia.motion == "prescribed" or len(ciliate.anchors) == 0:
+    if not ciliate.dynamic or len(ciliate.anchors) == 0:
         return 1
-    stiffness = max(cilia.stiffness, _HARDENED_STIFFNESS * (cilia.spring == "hardening"))
-    return math.ceil(_STABILITY_MARGIN * ciliate.forcing.relaxation_rate(stiffness) / SCHEMES[name].stable_step)
+    rate = ciliate.lone.relaxation_rate(sum(force.greatest_stiffness for force in ciliate.forces))
+    return math.ceil(_STABILITY_MARGIN * rate / SCHEMES[name].stable_step)
 
 
 def accurate_steps(ciliate: Ciliate, name: str) -> int:
     """More steps for a beat with stronger high harmonics than Fulford and Blake's."""
-    return round(SCHEMES[name].accurate_steps * max(ciliate.beat.quickness() / fulford_blake().quickness(), 1))
+    return round(SCHEMES[name].accurate_steps * max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1))
 
 
-def choose_scheme(ciliate: Ciliate) -> tuple[str, int]:
-    """The job's scheme and steps a period, with `auto` and the default filled in."""
-    time, saves = ciliate.job.time, ciliate.job.output.saves_per_period
+def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, saves: int) -> tuple[str, int]:
+    """The scheme and its steps a period, with `auto` and None filled in. Those steps are a multiple of the saves."""
 
     def steps(name: str) -> int:
         needed = max(accurate_steps(ciliate, name), stable_steps(ciliate, name))
-        return time.steps_per_period or saves * math.ceil(needed / saves)
+        return steps_per_period or saves * math.ceil(needed / saves)
 
     def drawbacks(name: str) -> tuple[bool, float, float]:
         shortfall = max(accurate_steps(ciliate, name) / steps(name), 1)
         return steps(name) < stable_steps(ciliate, name), shortfall, steps(name) * SCHEMES[name].solves
 
-    name = min(SCHEMES, key=drawbacks) if time.scheme == "auto" else time.scheme
+    name = min(SCHEMES, key=drawbacks) if scheme == "auto" else scheme
     return name, steps(name)
 
 
-def make_stepper(name: str, solve: Solve, ciliate: Ciliate) -> Stepper:
+def make_stepper(name: str, solve: Solve, ciliate: Ciliate, tolerance: float) -> Stepper:
     if name == "bdf2":
-        return Bdf2(solve, ciliate)
+        return Bdf2(solve, ciliate, tolerance)
     if name == "rk4":
         return RungeKutta(solve)
     return AdamsBashforth(solve, 1 if name == "euler" else int(name.removeprefix("ab")))

@@ -11,9 +11,8 @@ from scipy.spatial import cKDTree
 from hpccilia.arrays import Array
 from hpccilia.engines.partition import Partition
 from hpccilia.model.ciliate import Shape
-from hpccilia.model.greens import within_cilium
-from hpccilia.model.surface import lifted
 from hpccilia.native.jit import kernel
+from hpccilia.surfaces.greens import within_cilium
 
 # A pair's correction fades out between these gaps, in a, which keeps the solver's guesses continuous in time.
 _NEAR, _FAR = 2.5, 5.0
@@ -32,10 +31,10 @@ class Crossings:
     pairs are chosen on any number of ranks, and every method is collective.
     """
 
-    def __init__(self, partition: Partition, dynamic: bool, depth: float) -> None:
-        self._partition, self._rates_each = partition, 2 * dynamic
-        ciliate, anchors = partition.ciliate, partition.ciliate.anchors
-        self._radius, self._most = ciliate.radius - depth, len(anchors) // _CILIA_A_PAIR
+    def __init__(self, partition: Partition, curvature: float, depth: float) -> None:
+        self._partition, self._rates_each = partition, 2 * partition.ciliate.dynamic
+        anchors = partition.ciliate.anchors
+        self._curvature, self._depth, self._most = curvature, depth, len(anchors) // _CILIA_A_PAIR
         self._pairs = np.zeros((0, 2), int)
         if self._most:
             nearest = cKDTree(anchors).query(anchors, _NEIGHBOURS + 1)[1]
@@ -60,7 +59,11 @@ class Crossings:
 
     def _joint_block(self, shape: Shape, pair: Array, weight: float) -> tuple[tuple[Array, Array], Array]:
         """The factors of the pair's saddle-point matrix, and the matrix that gives its right side from f."""
-        mobility = _mobility(shape.points[pair].reshape(-1, 3), self._radius, self._partition.ciliate.segment_radius)
+        surface, a = self._partition.ciliate.surface, self._partition.ciliate.segment_radius
+        positions, heights, normals = np.split(
+            surface.lifted(shape.points[pair].reshape(-1, 3), a - self._depth), [3, 4], axis=1
+        )
+        mobility = _mobility(positions, heights + self._depth, normals, self._curvature, a)
         size, width, each = len(mobility), len(mobility) // 2, self._rates_each
         system, coupling = np.zeros((size + 2 * each, size + 2 * each)), np.zeros((size + 2 * each, size))
         system[:size, :size], coupling[:size] = mobility, -weight * mobility
@@ -84,16 +87,15 @@ class Crossings:
             rates[local[index, owned]] += change[2 * width :].reshape(2, self._rates_each)[owned]
 
 
-def _mobility(points: Array, radius: float, a: float) -> Array:
+def _mobility(positions: Array, heights: Array, normals: Array, curvature: float, a: float) -> Array:
     """The dense mobility (3n, 3n) of segments (n, 3) beside a no-slip surface, for η = 1."""
-    positions, heights, normals = np.split(lifted(points, radius, a), [3, 4], axis=1)
     s, n = np.broadcast_arrays(positions[:, None] - positions, normals)
-    coefficients = within_cilium((s * s).sum(axis=-1), (s * n).sum(axis=-1), heights, heights.T, radius, a)
+    coefficients = within_cilium((s * s).sum(axis=-1), (s * n).sum(axis=-1), heights, heights.T, curvature, a)
     c0, ss, sn, ns, nn = (values[..., None] for values in coefficients)
     blocks = s[..., None] * (ss * s + sn * n)[..., None, :] + n[..., None] * (ns * s + nn * n)[..., None, :]
     blocks += c0[..., None] * np.eye(3)
-    matrix = blocks.transpose(0, 2, 1, 3).reshape(points.size, points.size) / (8 * np.pi)
-    return matrix + _SOFTENING / (6 * np.pi * a) * np.eye(points.size)
+    matrix = blocks.transpose(0, 2, 1, 3).reshape(positions.size, positions.size) / (8 * np.pi)
+    return matrix + _SOFTENING / (6 * np.pi * a) * np.eye(positions.size)
 
 
 @kernel

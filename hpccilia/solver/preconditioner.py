@@ -3,55 +3,29 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.dynamics.crossings import Crossings
-from hpccilia.dynamics.shell import DiagonalShell, MultilevelShell
-from hpccilia.dynamics.unknowns import Unknowns, add_along_modes, onto_modes
-from hpccilia.engines.cilium_blocks import CiliumBlocks
+from hpccilia.engines.inverses import Inverse
 from hpccilia.engines.partition import Partition
 from hpccilia.model.ciliate import Shape
 from hpccilia.native.jit import kernel, reordering_kernel
-
-_LEAK_DEPTH = 2.5  # a blob shell acts like a no-slip sphere this many a smaller
+from hpccilia.solver.unknowns import Unknowns, add_along_modes, onto_modes
 
 
 class Preconditioner:
     """The cilia first, in the flow that the shell carries to them; then the shell, answering them; then the body.
 
-    `block`: a cilium's forces are C⁻¹ v, where C is its own mobility beside the surface, and `Crossings` corrects those
-    that nearly touch. The shell's are given by `MultilevelShell`. The body's motion acts on the shell alone, as the
-    surface shields the cilia from most of it.
-    `diagonal`, the paper's: every point has the drag 6πηa, and the system is inverted exactly with that mobility.
-    Either way the rows of force, torque and generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements.
-    `blocks` are the engine's own, if it has them; it then keeps them up to date.
+    The `Inverse` gives a cilium's forces C⁻¹ v and the shell's. Whatever it is, the rows of force, torque and
+    generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements.
     """
 
-    def __init__(self, partition: Partition, unknowns: Unknowns, body_drag: Array, blocks: CiliumBlocks | None) -> None:
-        ciliate = partition.ciliate
+    def __init__(self, partition: Partition, unknowns: Unknowns, body_drag: Array, inverse: Inverse) -> None:
         self._partition, self._unknowns, self._body_drag = partition, unknowns, body_drag
-        self._drag = 6 * np.pi * ciliate.segment_radius
-        diagonal = ciliate.job.flow.preconditioner == "diagonal"
-        self._own_blocks, self._depth = None, 0.0
-        if blocks is None and not diagonal:
-            self._depth = min(_LEAK_DEPTH * ciliate.segment_radius, ciliate.radius / 2)
-            geometry = (ciliate.segments, ciliate.segment_radius, ciliate.radius - self._depth)
-            blocks = CiliumBlocks(ciliate.frames[partition.cilia], *geometry, np.float32, partition.team.threads)
-            self._own_blocks = blocks
-        self._blocks = None if diagonal else blocks
-        self._crossings = None if diagonal else Crossings(partition, unknowns.dynamic, self._depth)
-        self._shell = DiagonalShell(self._drag) if diagonal or not len(ciliate.blobs) else MultilevelShell(partition)
+        self._inverse, self._resist, self._shell = inverse, inverse.resist, inverse.shell
         self._body_response: Array | None = None
-
-    def _resist(self, velocities: Array) -> Array:
-        return self._drag * velocities if self._blocks is None else self._blocks.solve(velocities)
 
     def move(self, shape: Shape, rigid: Array) -> None:
         """Take a new configuration, and its Bᵀ."""
         unknowns, mine = self._unknowns, self._partition.cilia
-        if self._own_blocks:
-            self._own_blocks.move(shape.planar[mine] + [0, self._depth])
-        if self._crossings:
-            self._crossings.move(shape)
-        self._shell.move(shape)
+        self._inverse.move(shape)
         self._modes, self._rigid = shape.modes[mine], rigid
         if unknowns.dynamic:
             self._mode_forces = np.empty(self._modes.shape)
@@ -59,7 +33,7 @@ class Preconditioner:
                 self._mode_forces[:, mode] = self._resist(self._modes[:, mode]).reshape(-1, self._modes.shape[2])
             self._compliance = _inverse_products(self._modes, self._mode_forces)
         # The shell never changes in the body frame.
-        if unknowns.free and (self._blocks is None or self._body_response is None):
+        if unknowns.free and (self._body_response is None or not self._inverse.shields_cilia):
             self._respond_to_body()
 
     def _respond_to_body(self) -> None:
@@ -67,17 +41,14 @@ class Preconditioner:
         unknowns = self._unknowns
         response = np.zeros((6, unknowns.rates.stop))
         for row, mode in zip(response, self._rigid):
-            if self._blocks is None:
-                row[unknowns.forces] = self._drag * mode
+            row[unknowns.shell] = self._shell.forces(mode[unknowns.shell], self._shell.averages(mode[unknowns.shell]))
+            if not self._inverse.shields_cilia:
+                row[unknowns.cilia] = self._resist(mode[unknowns.cilia])
                 if unknowns.dynamic:
                     row[unknowns.rates] = self._yield(row, 0.0)
-            else:
-                row[unknowns.shell] = self._shell.forces(
-                    mode[unknowns.shell], self._shell.averages(mode[unknowns.shell])
-                )
         drag = self._partition.team.sum(self._rigid @ response[:, unknowns.forces].T) + np.diag(self._body_drag)
         self._body_mobility = np.linalg.inv(drag)
-        self._responding = slice(0, unknowns.rates.stop) if self._blocks is None else unknowns.shell
+        self._responding = unknowns.shell if self._inverse.shields_cilia else slice(0, unknowns.rates.stop)
         self._body_response = response[:, self._responding].copy()
 
     def _yield(self, forces: Array, rows: Array | float) -> Array:
@@ -94,8 +65,7 @@ class Preconditioner:
         result[unknowns.cilia] = self._resist(shell.relative_to_shell(rows[unknowns.cilia], averages))
         if unknowns.dynamic:
             result[unknowns.rates] = self._yield(result, rows[unknowns.rates])
-        if self._crossings:
-            self._crossings.correct(result[unknowns.cilia], result[unknowns.rates])
+        self._inverse.correct(result[unknowns.cilia], result[unknowns.rates])
         result[unknowns.shell] = shell.forces(rows[unknowns.shell], averages, result[unknowns.cilia])
         if unknowns.free:
             load = self._rigid @ result[unknowns.forces] + (rows[unknowns.body] if unknowns.holds_body else 0)

@@ -1,28 +1,28 @@
 """The saddle-point system: from a state to its rates."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.dynamics.guesses import Guesses
-from hpccilia.dynamics.preconditioner import Preconditioner
-from hpccilia.dynamics.solution import Solution, for_the_user, load_and_power
-from hpccilia.dynamics.unknowns import Unknowns, add_along_modes, onto_modes
-from hpccilia.engines.blobs import BlobEngine
-from hpccilia.engines.engine import Engine
-from hpccilia.engines.images.engine import ImagesEngine
+from hpccilia.engines.engine import FlowSettings
+from hpccilia.engines.inverses import Inverse
 from hpccilia.engines.partition import Partition
 from hpccilia.engines.precision import working_type
 from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, Shape, State
-from hpccilia.model.forcing import OMEGA0
+from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.native.jit import reordering_kernel
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
+from hpccilia.solver.guesses import Guesses
+from hpccilia.solver.preconditioner import Preconditioner
+from hpccilia.solver.solution import Solution, for_the_user, load_and_power
+from hpccilia.solver.unknowns import Unknowns, add_along_modes, onto_modes
 from hpccilia.stopwatch import Stopwatch
+from hpccilia.surfaces.body import Body
 
 
 class System:
@@ -35,27 +35,28 @@ class System:
     the tolerance times the norm of the points' velocities.
     """
 
-    def __init__(self, ciliate: Ciliate, team: Team, clock: Stopwatch, settings: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, ciliate: Ciliate, flow: FlowSettings, team: Team, clock: Stopwatch, choices: dict[str, Any] | None = None
+    ) -> None:
         self.partition = partition = Partition(ciliate, team)
-        self.ciliate, self._team, self._clock = partition.ciliate, team, clock
+        self.ciliate, self.flow, self._team, self._clock = partition.ciliate, flow, team, clock
         self._unsorted = np.argsort(partition.order)
         self.unknowns = unknowns = Unknowns(partition)
-        flow = ciliate.job.flow
-        engine = (ImagesEngine if flow.engine == "images" else BlobEngine)(partition, settings or {}, clock)
-        self.engine: Engine = engine
-        blocks = engine.blocks if isinstance(engine, ImagesEngine) else None
-        self._preconditioner = Preconditioner(partition, unknowns, engine.body_drag, blocks)
+        self.engine = engine = flow.engine(partition, flow, choices or {}, clock)
+        inverse = Inverse(partition) if flow.diagonal else engine.inverse()
+        self._preconditioner = Preconditioner(partition, unknowns, engine.body_drag, inverse)
         self._points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
         dtype = working_type(flow.tolerance, 0)
         self.guesses = Guesses(unknowns.forces.stop, len(ciliate.anchors), self._points, flow.tolerance, dtype)
-        # With no blobs to share it, all of the residual falls on the cilia, and moves their rates more.
-        self._tolerance = flow.tolerance * (1 if len(ciliate.blobs) else 0.5)
-        self._slip = ciliate.slip(partition.own_blobs).ravel()
+        self._tolerance = flow.tolerance * engine.residual_share
+        self._slip = np.zeros(partition.own_blobs.size)
+        if ciliate.slip and self._slip.size:
+            self._slip = cast(Body, ciliate.surface).slip(partition.own_blobs, ciliate.slip).ravel()
         self._scales = self._row_scales()
         self._gmres = make_gmres(team, unknowns.size, self._multiply, self._precondition, flow.max_iterations)
         self._rough = False
         self.solves = self.iterations = 0
-        self.forces, self.segments = np.zeros((partition.point_count, 3)), np.zeros((0, ciliate.segments, 3))
+        self.forces = np.zeros((partition.point_count, 3))
 
     def close(self) -> None:
         self._gmres.close()
@@ -65,7 +66,8 @@ class System:
         scales = np.ones(unknowns.size)
         scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
         if unknowns.holds_body:
-            drags = np.pi * np.repeat([6 * ciliate.radius, 8 * ciliate.radius**2], 3)
+            radius = 1 / ciliate.surface.curvature
+            drags = np.pi * np.repeat([6 * radius, 8 * radius**2], 3)
             scales[unknowns.body] = np.sqrt(self._points) / drags
         return scales
 
@@ -113,28 +115,25 @@ class System:
             self._modes, self._rigid = shape.modes[self.partition.cilia], self.engine.rigid_modes(shape)
         return shape, psi1, psi2
 
-    def _right_side(self, psi1: Array, psi2: Array, rotation: Array) -> Array:
-        unknowns, mine = self.unknowns, self.partition.cilia
+    def _right_side(self, state: State, rotation: Array) -> Array:
+        unknowns, mine = self.unknowns, self.partition.order[self.partition.cilia]
         rows = np.zeros(unknowns.size)
         rows[unknowns.shell] = self._slip
         if unknowns.dynamic and self.partition.cilium_count:
-            rows[unknowns.rates] = -self.ciliate.generalised_forces(psi1[mine], psi2[mine]).ravel()
+            rows[unknowns.rates] = -self.ciliate.generalised_forces(state.psi1, state.psi2)[mine].ravel()
         else:
             rows[unknowns.cilia] = OMEGA0 * self._modes[:, 0].ravel()
         if unknowns.holds_body:
-            rows[unknowns.body][:3] = -(self.ciliate.job.surface.force @ rotation)
+            rows[unknowns.body][:3] = -(self.ciliate.load @ rotation)
         return rows
 
     def solve(self, state: State) -> Solution:
-        """The motion at this state.
-
-        `forces` then holds the forces on this rank's points, and `segments` all the cilia, both in the body frame.
-        """
+        """The motion at this state. `forces` then holds the forces on this rank's points, in the body frame."""
         shape, psi1, psi2 = self.move(state)
         on_points = self.unknowns.forces
         with self._clock("preconditioner"):
             self._preconditioner.move(shape, self._rigid)
-            right_side = self._right_side(psi1, psi2, shape.rotation)
+            right_side = self._right_side(state, shape.rotation)
             guess = right_side.copy()
             self.guesses.add_guess(psi1, psi2, guess)
             # The preconditioner meets the force rows exactly, so they end exact whatever the tolerance.
@@ -165,7 +164,7 @@ class System:
 
     def _solution(self, vector: Array, shape: Shape, iterations: int) -> Solution:
         unknowns = self.unknowns
-        self.forces, self.segments = vector[unknowns.forces].reshape(-1, 3), shape.points
+        self.forces = vector[unknowns.forces].reshape(-1, 3)
         body = self._body(vector) if unknowns.free else np.zeros(6)
         rates = vector[unknowns.rates] if unknowns.dynamic else np.tile([OMEGA0, 0], self.partition.cilium_count)
         sums = self._team.sum(load_and_power(self._rigid, self._slip, vector, rates, onto_modes(self._modes, vector)))

@@ -11,8 +11,7 @@ class Unknowns:
     """In order: forces on segments, then on blobs; (ω₁, ω₂) of dynamic cilia; a free body's (V, Ω) on rank 0."""
 
     def __init__(self, partition: Partition) -> None:
-        job = partition.ciliate.job
-        self.dynamic, self.free = job.cilia.motion == "dynamic", job.surface.motion == "free"
+        self.dynamic, self.free = partition.ciliate.dynamic, partition.ciliate.free
         self.cilia = slice(0, 3 * partition.segment_count)
         self.shell = slice(self.cilia.stop, 3 * partition.point_count)
         self.forces = slice(0, self.shell.stop)

@@ -120,11 +120,11 @@ def _sum(first: Coefficients, second: Coefficients) -> Coefficients:
 
 @inlined
 def between_cilia(
-    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, radius: float, a: float
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, curvature: float, a: float
 ) -> Coefficients:
-    """Segments of different cilia, by a sphere of this radius or, if it is 0, above a wall."""
-    if radius > 0:
-        image = sphere_point(distance2, rise, target_height, source_height, radius)
+    """Segments of different cilia, by a sphere or a wall."""
+    if curvature > 0:
+        image = sphere_point(distance2, rise, target_height, source_height, 1 / curvature)
     else:
         image = _sum(
             wall_point(distance2, target_height, source_height),
@@ -136,10 +136,31 @@ def between_cilia(
 
 @inlined
 def within_cilium(
-    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, radius: float, a: float
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, curvature: float, a: float
 ) -> Coefficients:
     """Segments of one cilium. On a sphere they also get the wall's finite-size terms, about the tangent plane."""
-    coefficients = between_cilia(distance2, rise, target_height, source_height, radius, a)
-    if radius > 0:
+    coefficients = between_cilia(distance2, rise, target_height, source_height, curvature, a)
+    if curvature > 0:
         coefficients = _sum(coefficients, wall_finite_size(distance2, target_height, source_height, a))
     return coefficients
+
+
+@inlined
+def point_image(
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, curvature: float
+) -> Coefficients:
+    """The image alone of a point force, by a sphere or a wall."""
+    if curvature > 0:
+        return sphere_point(distance2, rise, target_height, source_height, 1 / curvature)
+    return wall_point(distance2, target_height, source_height)
+
+
+@inlined
+def lifted_in_plane(along: Lanes, up: Lanes, curvature: float, lowest: float) -> Coefficients:
+    """`Surface.lifted` in a plane through the normal at the origin: along, up, height, and the normal's two parts."""
+    outward = 1 + curvature * up
+    ratio2 = curvature * curvature * along * along + outward * outward
+    inverse = rsqrt(ratio2)
+    height = (curvature * (along * along + up * up) + 2 * up) * reciprocal(1 + ratio2 * inverse)
+    normal_along, normal_up, lift = curvature * along * inverse, outward * inverse, larger(lowest - height, 0.0)
+    return along + lift * normal_along, up + lift * normal_up, height + lift, normal_along, normal_up

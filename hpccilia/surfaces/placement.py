@@ -3,25 +3,11 @@
 import itertools
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
+from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
-from hpccilia.model.kmeans import spherical_kmeans
-
-
-def directions(polar: ArrayLike, azimuth: ArrayLike) -> Array:
-    """Unit vectors (..., 3) at the spherical angles θ and φ."""
-    polar, azimuth = np.broadcast_arrays(polar, azimuth)
-    return np.stack([np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)], axis=-1)
-
-
-def spherical_angles(points: Array) -> tuple[Array, Array]:
-    """θ in [0, π] and φ in (−π, π] of points (..., 3)."""
-    # Given strided columns, NumPy 1's arctan2 rounds differently when its result happens to lie just after them in
-    # memory. The copy keeps a resumed run exact.
-    x, y, z = np.moveaxis(points, -1, 0).copy()
-    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+from hpccilia.surfaces.kmeans import sequential_kmeans
 
 
 def spiral(count: int) -> Array:
@@ -30,11 +16,6 @@ def spiral(count: int) -> Array:
     azimuth = np.zeros(count)
     azimuth[1:-1] = np.cumsum(3.6 / np.sqrt(count * (1 - height[1:-1] ** 2)))
     return directions(np.arccos(height), azimuth)
-
-
-def spiral_without_poles(count: int) -> Array:
-    """The spiral less its two ends, where a stroke would have no direction."""
-    return spiral(count + 2)[1:-1]
 
 
 def icosahedral(count: int) -> Array:
@@ -63,7 +44,7 @@ def kmeans(count: int, seed: int, pole_margin: float = 0.0) -> Array:
 
     polar, azimuth = spherical_angles(spiral(count))
     start = directions(np.arccos(squeezed(np.cos(polar))), azimuth)
-    return spherical_kmeans(start, lambda n: (squeezed(random.uniform(-1, 1, n)), random.random(n)))
+    return sequential_kmeans(start, lambda n: (squeezed(random.uniform(-1, 1, n)), random.random(n)))
 
 
 def band(count: int, seed: int, first_angle: float, last_angle: float) -> Array:
@@ -72,7 +53,7 @@ def band(count: int, seed: int, first_angle: float, last_angle: float) -> Array:
     index = np.arange(count)
     start = directions(np.arccos(lowest + (highest - lowest) * (index + 0.5) / count), index * np.pi * (3 - np.sqrt(5)))
     random = np.random.default_rng(seed)
-    points = spherical_kmeans(start, lambda n: (random.uniform(lowest, highest, n), random.random(n)))
+    points = sequential_kmeans(start, lambda n: (random.uniform(lowest, highest, n), random.random(n)))
     polar, azimuth = spherical_angles(points)
     # The mean of a long arc lies nearer the pole than the arc does.
     return directions(np.clip(polar, first_angle, last_angle), azimuth)

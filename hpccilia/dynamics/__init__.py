@@ -1,1 +1,0 @@
-"""The saddle-point system, its preconditioners, and the time steppers."""

@@ -1,0 +1,84 @@
+"""Approximate inverses of the mobility, from which the preconditioner is made. Vectors are flat, three to a point."""
+
+from typing import Any
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.cilium_blocks import CiliumBlocks
+from hpccilia.engines.crossings import Crossings
+from hpccilia.engines.partition import Partition
+from hpccilia.model.ciliate import Shape
+
+
+class ShellInverse:
+    """The paper's choice: every blob has the drag of a lone particle, and does not answer the cilia."""
+
+    def __init__(self, drag: float) -> None:
+        self._drag = drag
+
+    def move(self, shape: Shape) -> None:
+        """The drag does not depend on the shape."""
+
+    def averages(self, velocities: Array) -> Array:
+        """What the other two methods need to know of the blobs' velocities."""
+        return np.zeros(0)
+
+    def relative_to_shell(self, velocities: Array, averages: Array) -> Array:
+        """The segments' velocities, less the flow that the shell's motion carries to them."""
+        return velocities
+
+    def forces(self, velocities: Array, averages: Array, cilia_forces: Array | None = None) -> Array:
+        """On the blobs, to move at these velocities in the cilia's flow."""
+        return self._drag * velocities
+
+
+class Inverse:
+    """The paper's choice: every point has the drag 6πηa."""
+
+    shields_cilia = False  # from the body's motion, which then acts on the shell alone
+
+    def __init__(self, partition: Partition) -> None:
+        self._drag = 6 * np.pi * partition.ciliate.segment_radius
+        self.shell = ShellInverse(self._drag)
+
+    def move(self, shape: Shape) -> None:
+        self.shell.move(shape)
+
+    def resist(self, velocities: Array) -> Array:
+        """The forces on each cilium's segments, taken alone."""
+        return self._drag * velocities
+
+    def correct(self, forces: Array, rates: Array) -> None:
+        """Mend in place what was found one cilium at a time, keeping the generalised forces as they are."""
+
+
+class BlockInverse(Inverse):
+    """Each cilium's own mobility beside a no-slip surface `depth` under the true one, and that of crossing pairs."""
+
+    shields_cilia = True
+
+    def __init__(self, partition: Partition, depth: float, dtype: Any, shell: ShellInverse | None = None) -> None:
+        super().__init__(partition)
+        ciliate, self._cilia, self._depth, self.shell = partition.ciliate, partition.cilia, depth, shell or self.shell
+        curvature = ciliate.surface.curvature / (1 - depth * ciliate.surface.curvature)
+        geometry = (ciliate.frames[partition.cilia], ciliate.segments, ciliate.segment_radius, curvature)
+        self.blocks = CiliumBlocks(*geometry, dtype, partition.team.threads)
+        self._crossings = Crossings(partition, curvature, depth)
+        self._shape: Shape | None = None
+
+    def move_blocks(self, shape: Shape) -> None:
+        if shape is not self._shape:
+            self.blocks.move(shape.planar[self._cilia] + [0, self._depth])
+            self._shape = shape
+
+    def move(self, shape: Shape) -> None:
+        super().move(shape)
+        self.move_blocks(shape)
+        self._crossings.move(shape)
+
+    def resist(self, velocities: Array) -> Array:
+        return self.blocks.solve(velocities)
+
+    def correct(self, forces: Array, rates: Array) -> None:
+        self._crossings.correct(forces, rates)

@@ -1,0 +1,35 @@
+"""The surface that a job names. The defaults of other keys follow from its size."""
+
+import math
+from pathlib import Path
+
+from hpccilia.arrays import Array
+from hpccilia.errors import blaming
+from hpccilia.job.schema import Job
+from hpccilia.job.text import read_table
+from hpccilia.surfaces.surface import Dimensions, Placement, Surface
+from hpccilia.surfaces.table import SURFACES
+
+_PROFILE_LAYOUTS = [("z", name) for name in ("r", "rho", "ρ", "radius", "distance")]
+
+
+def read_profile(job: Job) -> Array | None:
+    """Rows of z and the distance from the axis, if the job names a profile."""
+    if job.surface.profile is None:
+        return None
+    with blaming("surface.profile"):
+        table = read_table(job.surface.profile, *_PROFILE_LAYOUTS)
+        return table.columns((2,), "z and the distance from the axis on every line")
+
+
+def surface_of(job: Job, profile: Array | None) -> Surface:
+    with blaming("surface.profile"):
+        return SURFACES[job.surface.kind].of(Dimensions(job.surface.radius, job.surface.aspect, profile))
+
+
+def placement_of(job: Job) -> Placement:
+    cilia = job.cilia
+    name = "file" if isinstance(cilia.placement, Path) else cilia.placement
+    band = (math.radians(cilia.band[0]), math.radians(cilia.band[1]))
+    offset = (cilia.offset_x, cilia.offset_y)
+    return Placement(name, cilia.count or 0, cilia.seed, band, cilia.spacing, cilia.columns, offset)

@@ -1,0 +1,1 @@
+"""The terms of the generalised forces on ψ₁ and ψ₂."""

@@ -1,0 +1,74 @@
+"""One cilium on a wall, against which the drive is calibrated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.model.beat import even_phases
+from hpccilia.model.filament import Filament
+from hpccilia.model.periodic import TABLE_PHASES, cubics_at, periodic_cubics
+from hpccilia.surfaces.greens import between_cilia
+from hpccilia.surfaces.wall import Wall
+
+OMEGA0 = 2 * np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class LoneCilium:
+    """It is upright (ψ₂ = 0), with its base at `height` in L, or by default where a wall holds it.
+
+    Its resistance is Kᵀ M⁻¹ K, where M is the Rotne–Prager mobility above a wall, K₁ = ∂x/∂ψ₁ and K₂ = ∂x/∂ψ₂. That is
+    tabulated at 1000 phases, and joined by periodic cubic splines.
+    """
+
+    filament: Filament
+    height: float | None = None
+
+    @cached_property
+    def _resistance(self) -> Array:
+        filament = self.filament
+        height = self.height or Wall.base_height * filament.segment_radius
+        batches = np.array_split(even_phases(TABLE_PHASES), max(1, filament.segments**2 // 40))
+        return np.concatenate([_resistance(filament, height, batch) for batch in batches])
+
+    @cached_property
+    def drive_cubics(self) -> Array:
+        return periodic_cubics(OMEGA0 * self._resistance[:, :, 0])
+
+    @cached_property
+    def _response_cubics(self) -> Array:
+        return periodic_cubics(np.linalg.inv(self._resistance)[:, :, 1])
+
+    def drive(self, psi1: Array) -> Array:
+        """Qᵢ = Kᵢᵀ M⁻¹ K₁ ω₀ at each phase, (M, 2), in ηL³/T."""
+        return cubics_at(self.drive_cubics, psi1)
+
+    def response(self, psi1: Array) -> Array:
+        """∂(ω₁, ω₂)/∂Q₂ at each phase, (M, 2)."""
+        return cubics_at(self._response_cubics, psi1)
+
+    def relaxation_rate(self, stiffness: float) -> float:
+        """The fastest rate, in 1/T, at which a stiffness −∂Q₂/∂ψ₂ restores ψ₂."""
+        return float(stiffness * self.response(even_phases(TABLE_PHASES))[:, 1].max())
+
+
+def _resistance(filament: Filament, base_height: float, phases: Array) -> Array:
+    """Kᵀ M⁻¹ K at each phase, (phases, 2, 2). The beat is planar, so M is needed in its plane only."""
+    a, segments = filament.segment_radius, filament.segments
+    shape, motion = np.split(filament.pose(phases).swapaxes(1, 2), 2, axis=2)
+    height = np.maximum(shape[..., 1] + base_height, a)
+    points = np.stack([shape[..., 0], height], axis=-1)
+    separation = points[:, :, None] - points[:, None]
+    along, rise = separation[..., 0], separation[..., 1]
+    c0, ss, sn, ns, nn = between_cilia(along**2 + rise**2, rise, height[:, :, None], height[:, None], Wall.curvature, a)
+    mobility = np.block(
+        [
+            [c0 + ss * along**2, along * (ss * rise + sn)],
+            [along * (ss * rise + ns), c0 + rise * (ss * rise + sn + ns) + nn],
+        ]
+    ) / (8 * np.pi)
+    modes = np.stack([motion, shape[..., ::-1] * [1, -1]], axis=-1)
+    modes = modes.transpose(0, 2, 1, 3).reshape(len(phases), 2 * segments, 2)
+    return modes.transpose(0, 2, 1) @ np.linalg.solve(mobility, modes)

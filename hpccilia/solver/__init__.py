@@ -1,0 +1,1 @@
+"""The linear solve that gives a state its rates."""

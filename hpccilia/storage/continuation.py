@@ -1,0 +1,33 @@
+"""One run as the start of another."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.schema import SAME_TIME
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.storage.setup import read_setup
+from hpccilia.storage.trajectory import Trajectory
+
+log = logging.getLogger("hpccilia")
+
+
+def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
+    """The last ψ₁ and ψ₂ that the run saved, for this ciliate to start from."""
+    source, trajectory = read_setup(directory), Trajectory(directory)
+    anchors = source.geometry.anchors
+    if len(anchors) != len(ciliate.anchors):
+        raise InputError(f"the run in {directory} has {len(anchors)} cilia, but the job has {len(ciliate.anchors)}")
+    if len(trajectory) == 0:
+        raise InputError(f"the run in {directory} has saved no state yet")
+    reached, periods = trajectory.read("time", slice(-1, None))[0], source.job.time.periods
+    if reached < periods - SAME_TIME:
+        log.warning(
+            f"the run in {directory} has not finished; starting from its state at t = {reached:g} of {periods:g} T"
+        )
+    if not np.allclose(anchors, ciliate.anchors, atol=1e-3):
+        log.warning(f"the cilia of {directory} stand in other places; their phases are taken in order all the same")
+    return trajectory.read("psi1", slice(-1, None))[0], trajectory.read("psi2", slice(-1, None))[0]

@@ -1,0 +1,71 @@
+"""MacQueen's sequential k-means on a body of revolution."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hpccilia.angles import directions
+from hpccilia.arrays import Array
+from hpccilia.native.jit import kernel
+
+ITERATIONS = 10**7
+_MOST_A_POINT = 16_000  # a few points settle long before 10⁷ samples
+_BATCH = 250_000
+_CANDIDATES = 8
+
+
+def sequential_kmeans(
+    start: Array, sample: Callable[[int], tuple[Array, Array]], meridian: Callable[[Array], Array] | None = None
+) -> Array:
+    """Move each of the `start` points (n, 3) to the running mean of the samples that fall nearest to it.
+
+    For each sample z, the nearest point y, of weight w, becomes (w y + z)/(w + 1) and gains a unit of weight.
+    `sample(count)` draws cos θ and φ/2π, and `meridian(θ)` gives the distance from the axis and along it, (n, 2).
+    Without it the body is the unit sphere, and y is kept on that. The nearest point is sought among those listed for
+    the sample's cell of a grid in θ and φ, whose cells are narrower than the spacing of the points.
+    """
+    rings = int(1.2 * np.sqrt(len(start))) + 8
+    polar, azimuth = ((np.arange(n) + 0.5) * np.pi / rings for n in (rings, 2 * rings))
+    width, height = (meridian(polar) if meridian else directions(polar, 0)[:, ::2]).T[..., None]
+    centres = np.stack(np.broadcast_arrays(width * np.cos(azimuth), width * np.sin(azimuth), height), axis=-1)
+    state = np.column_stack([start, np.ones(len(start))])
+    iterations = min(ITERATIONS, _MOST_A_POINT * len(start))
+    done = reindex_at = 0
+    while done < iterations:
+        # Points move less as their weights grow, so the lists can be renewed ever more rarely.
+        if done >= reindex_at:
+            nearest = cKDTree(state[:, :3]).query(centres, min(_CANDIDATES, len(start)))[1]
+            candidates = nearest.reshape(rings, 2 * rings, -1).astype(np.int32)
+            reindex_at = 30 * done + len(start)
+        count = min(_BATCH, iterations - done, reindex_at - done)
+        cosines, turns = sample(count)
+        polar = np.arccos(cosines)
+        places = meridian(polar) if meridian else np.column_stack([np.sqrt(1 - cosines * cosines), cosines])
+        _absorb(state, polar, turns, places, candidates, meridian is None)
+        done += count
+    return state[:, :3].copy()
+
+
+@kernel
+def _absorb(state: Array, polar: Array, turns: Array, places: Array, candidates: Array, unit: bool) -> None:
+    rings, cells_a_ring, _ = candidates.shape
+    # Looking the lists up in a loop of its own lets the cache misses overlap.
+    listed = np.empty((len(polar), candidates.shape[2]), np.int32)
+    ring = np.minimum(polar * (rings / np.pi), rings - 1)
+    for i in range(len(polar)):
+        for k in range(candidates.shape[2]):
+            listed[i, k] = candidates[int(ring[i]), int(turns[i] * cells_a_ring), k]
+    xs, ys = places[:, 0] * np.cos(2 * np.pi * turns), places[:, 0] * np.sin(2 * np.pi * turns)
+    for i in range(len(polar)):
+        x, y, z = xs[i], ys[i], places[i, 1]
+        best, least = 0, np.inf
+        for k in range(candidates.shape[2]):
+            point = listed[i, k]
+            distance2 = (x - state[point, 0]) ** 2 + (y - state[point, 1]) ** 2 + (z - state[point, 2]) ** 2
+            best = point if distance2 < least else best
+            least = min(distance2, least)
+        weight = state[best, 3]
+        x, y, z = x + weight * state[best, 0], y + weight * state[best, 1], z + weight * state[best, 2]
+        scale = 1 / (np.sqrt(x * x + y * y + z * z) if unit else weight + 1)
+        state[best, 0], state[best, 1], state[best, 2], state[best, 3] = x * scale, y * scale, z * scale, weight + 1

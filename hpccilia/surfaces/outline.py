@@ -1,0 +1,59 @@
+"""How a surface describes itself to the plots and the export."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hpccilia.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """points (n, 3), and faces (f, 3 or 4) that turn anticlockwise as seen from the fluid."""
+
+    points: Array
+    faces: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """The plane of two `axes` at `level` on the third, between corners (2, 3). Cilia within `depth` of it are shown."""
+
+    name: str
+    axes: tuple[int, int]
+    level: float
+    corners: Array
+    depth: float
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A line of points (n, 3) on the surface, at `places` (n,) along it. `downward` puts the first at the top."""
+
+    label: str
+    places: Array
+    points: Array
+    is_angle: bool = False
+    downward: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """`cilia` (M, 2) are across and down. `nearest` is the cilium at each pixel, or −1 where none is near.
+
+    `extent` is left, right, bottom and top, and `labels` name the two coordinates.
+    """
+
+    cilia: Array
+    nearest: Array
+    extent: tuple[float, float, float, float]
+    labels: tuple[str, str]
+    is_angle: bool = False
+
+
+def nearest_cilia(anchors: Array, pixels: Array, farthest: float = np.inf) -> Array:
+    """For pixels (..., 3), the nearest of the anchors (M, 3), or −1 beyond their usual spacing or `farthest`."""
+    tree = cKDTree(anchors)
+    distance, nearest = tree.query(pixels)
+    return np.where(distance > min(np.median(tree.query(anchors, [2])[0]), farthest), -1, nearest)

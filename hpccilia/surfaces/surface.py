@@ -1,0 +1,139 @@
+"""What the rest of the code may ask of a surface. Points are in the body frame, and lengths in L."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hpccilia.analysis.waves import Wave
+from hpccilia.arrays import Array
+from hpccilia.surfaces.outline import Chart, Mesh, Section, Track
+
+
+@dataclass(frozen=True, eq=False)
+class Dimensions:
+    """What may size a surface; each kind takes what it needs. `profile` is (n, 2): z, and distance from the axis."""
+
+    radius: float = 1.0
+    aspect: float = 1.0
+    profile: Array | None = None
+
+
+@dataclass(frozen=True)
+class Placement:
+    """How to lay cilia out. `band` is two polar angles in radians, and `offset` is (Δx, Δy) of a pair."""
+
+    name: str
+    count: int
+    seed: int = 1
+    band: tuple[float, float] = (0.0, np.pi)
+    spacing: float = 1.0
+    columns: int | None = None
+    offset: tuple[float, float] = (0.0, 1.0)
+
+
+class Surface(ABC):
+    placements: ClassVar[tuple[str, ...]]  # the first is the default
+    motions: ClassVar[tuple[str, ...]]  # the same
+    own_dimensions: ClassVar[tuple[str, ...]] = ()  # those, besides the radius, that it reads
+    coordinates: ClassVar[tuple[int, ...]] = (3,)  # how many numbers may give a point on it
+    figures: ClassVar[tuple[str, ...]]  # those that suit it, besides the ones that suit any surface
+    viewpoint: ClassVar[tuple[float, float]]  # θ and φ of the eye in pictures, in degrees
+    base_height: ClassVar[float]  # of a cilium's first segment, in segment radii
+
+    curvature: float  # of the sphere or plane that stands for it in a Green's function, in 1/L
+    axial_drag: float | None = None  # the force that tows it along its axis at unit speed, where that is known
+
+    @classmethod
+    @abstractmethod
+    def of(cls, dimensions: Dimensions) -> "Surface":
+        """Raises InputError if they do not make one."""
+
+    @abstractmethod
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """The height (...) of points (..., 3), negative inside, and the outward unit normal (..., 3) under each."""
+
+    @abstractmethod
+    def strokes(self, anchors: Array) -> Array:
+        """The untilted effective stroke at points (M, 3) on the surface, as unit tangents."""
+
+    @abstractmethod
+    def place(self, placement: Placement) -> Array:
+        """The points (count, 3) under the cilia."""
+
+    @abstractmethod
+    def usual_count(self, placement: Placement) -> int:
+        """Of cilia, if the user gives none. The placement's own count is not read."""
+
+    @abstractmethod
+    def onto(self, points: Array) -> Array:
+        """A user's points (n, 3), put on the surface."""
+
+    @abstractmethod
+    def in_unit_square(self, points: Array) -> Array:
+        """Points (n, 3) on the surface mapped into [0, 1]², so that most neighbours stay neighbours."""
+
+    @abstractmethod
+    def wave_angle(self, anchors: Array, along_stroke: bool, spacing: float) -> Array:
+        """How far the phase lags at each cilium in a wave of wave number 1."""
+
+    @abstractmethod
+    def wave(self, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
+        """The wave in `phases` (M,), each cilium's mean over a period. `snapshots` (n, M) are of that period."""
+
+    @abstractmethod
+    def mesh(self, anchors: Array, for_picture: bool = False) -> Mesh:
+        """The surface, or its part under the cilia."""
+
+    @abstractmethod
+    def surroundings(self, anchors: Array) -> Array:
+        """The lowest and highest corners (2, 3) of a box that shows the flow."""
+
+    @abstractmethod
+    def sections(self, anchors: Array) -> list[Section]:
+        """The planes in which to draw the flow."""
+
+    @abstractmethod
+    def tracks(self, anchors: Array) -> list[Track]:
+        """The lines along which to draw the phase against time."""
+
+    @abstractmethod
+    def chart(self, anchors: Array) -> Chart:
+        """The cilia on a flat map."""
+
+    def remark(self) -> None:  # noqa: B027
+        """Log what a user should know of how it was made. It is called once, when a job is set up."""
+
+    def near_hollows(self, anchors: Array) -> Array:
+        """Points (n, 3) among the cilia that stand for all those at which a beat might hit the surface."""
+        return np.zeros((0, 3))
+
+    def row(self, anchors: Array, phases: Array) -> tuple[Array, Array, Array] | None:
+        """The `row_profile` of cilia that stand in a row on it."""
+        return None
+
+    def frames(self, anchors: Array, tilt: float) -> Array:
+        """Unit vectors along the stroke, along the normal and across the beat plane, (M, 3, 3). `tilt` is in rad."""
+        normal, untilted = self.locate(anchors)[1], self.strokes(anchors)
+        stroke = np.cos(tilt) * untilted + np.sin(tilt) * np.cross(normal, untilted)
+        return np.stack([stroke, normal, np.cross(stroke, normal)], axis=1)
+
+    def lifted(self, points: Array, lowest: float) -> Array:
+        """Position, height and unit normal (n, 7), after raising each point (n, 3) to the lowest height allowed."""
+        height, normal = self.locate(points)
+        lift = np.maximum(lowest - height, 0)
+        return np.column_stack([points + lift[:, None] * normal, height + lift, normal])
+
+
+class ExactSurface(Surface):
+    """A surface of constant curvature, for which `greens` has the no-slip Green's function."""
+
+    drag: Array  # (6,): the force and torque that move it alone at unit (V, Ω)
+
+    @abstractmethod
+    def fill_shielded_modes(self, points: Array, lowest: float, modes: Array) -> None:
+        """Write into `modes` (6, 3n) the velocity of points (n, 3) that move with it, less the flow that it drives.
+
+        Points below the height `lowest` may be taken at that height.
+        """

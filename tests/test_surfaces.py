@@ -1,0 +1,138 @@
+"""What every surface owes the rest of the code."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial import cKDTree
+
+from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.greens import lifted_in_plane
+from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
+from hpccilia.surfaces.table import SURFACES
+
+ANGLE = np.linspace(0, np.pi, 81)
+PEANUT = np.column_stack([5 * np.cos(ANGLE), np.sin(ANGLE) * (2 + 2.2 * np.cos(ANGLE) ** 2)])
+EXAMPLES = {
+    "sphere": ("sphere", Dimensions(3.0)),
+    "wall": ("wall", Dimensions()),
+    "prolate": ("spheroid", Dimensions(2.0, 2.5)),
+    "oblate": ("spheroid", Dimensions(4.0, 0.5)),
+    "peanut": ("revolution", Dimensions(profile=PEANUT)),
+}
+
+
+def those(kind):
+    return pytest.mark.parametrize("name", [n for n, (key, _) in EXAMPLES.items() if issubclass(SURFACES[key], kind)])
+
+
+every, bodies = those(object), those(Body)
+
+
+@functools.cache
+def example(name):
+    kind, dimensions = EXAMPLES[name]
+    surface = SURFACES[kind].of(dimensions)
+    return surface, surface.place(Placement(surface.placements[1], 160))
+
+
+def test_every_kind_has_an_example():
+    assert {kind for kind, _ in EXAMPLES.values()} == set(SURFACES)
+
+
+@every
+def test_every_placement_stands_on_the_surface(name):
+    surface = example(name)[0]
+    for placement in surface.placements:
+        count = 2 if placement == "pair" else 40
+        anchors = surface.place(Placement(placement, count, band=(1.0, 2.0)))
+        assert anchors.shape == (count, 3)
+        assert np.abs(surface.locate(anchors)[0]).max() < 1e-9
+        assert cKDTree(anchors).query(anchors, 2)[0][:, 1].min() > 0.3
+        square = surface.in_unit_square(anchors)
+        assert 0 <= square.min() <= square.max() <= 1
+
+
+@every
+@given(height=st.floats(-0.2, 0.5))
+def test_the_height_is_the_distance_along_the_normal_and_that_is_its_gradient(name, height):
+    surface, anchors = example(name)
+    normals = surface.locate(anchors)[1]
+    points = anchors + height * normals
+    np.testing.assert_allclose(surface.locate(points)[0], height, atol=1e-8)
+    gradient = [
+        (surface.locate(points + step)[0] - surface.locate(points - step)[0]) / 2e-5 for step in 1e-5 * np.eye(3)
+    ]
+    np.testing.assert_allclose(np.transpose(gradient), normals, atol=1e-4)
+    np.testing.assert_allclose(surface.onto(points), anchors, atol=1e-5)
+    np.testing.assert_allclose(surface.lifted(points, 0.1)[:, :3], anchors + max(height, 0.1) * normals, atol=1e-5)
+
+
+@every
+def test_frames_are_orthonormal_and_tilt_turns_them_about_the_normal(name):
+    surface, anchors = example(name)
+    plain, tilted = surface.frames(anchors, 0.0), surface.frames(anchors, 0.4)
+    np.testing.assert_allclose(tilted @ tilted.swapaxes(1, 2), np.broadcast_to(np.eye(3), plain.shape), atol=1e-12)
+    np.testing.assert_allclose(tilted[:, 0], np.cos(0.4) * plain[:, 0] - np.sin(0.4) * plain[:, 2], atol=1e-12)
+    ahead = surface.onto(anchors + 0.01 * plain[:, 0])
+    lags = surface.wave_angle(np.concatenate([anchors, ahead]), True, 1.0).reshape(2, -1)
+    assert (lags[1] > lags[0]).all(), "a wave along the stroke travels with it"
+
+
+@every
+def test_a_wave_along_the_stroke_is_found_symplectic_at_its_length(name):
+    surface, anchors = example(name)
+    phases, strokes = -1.5 * surface.wave_angle(anchors, True, 1.0), surface.strokes(anchors)
+    ends = np.array([anchors[50], surface.onto(anchors[50:51] + 1e-3 * strokes[50])[0]])
+    slope = 1.5 * np.diff(surface.wave_angle(np.concatenate([anchors, ends]), True, 1.0)[-2:])[0] / 1e-3
+    wave = surface.wave(anchors, strokes, phases, phases[None])
+    assert (wave.state, wave.wavelength) == ("symplectic", pytest.approx(2 * np.pi / slope, rel=0.02))
+
+
+@every
+def test_the_outline_lies_on_the_surface_and_faces_the_fluid(name):
+    surface, anchors = example(name)
+    mesh = surface.mesh(anchors)
+    corners = mesh.points[mesh.faces]
+    facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    assert ((facing * surface.locate(corners[:, 0])[1]).sum(axis=1) > 0).all()
+    for points in (mesh.points, *(track.points for track in surface.tracks(anchors))):
+        assert np.abs(surface.locate(points)[0]).max() < 1e-8
+    for low, high in (surface.surroundings(anchors), *(section.corners for section in surface.sections(anchors))):
+        assert ((low <= anchors) & (anchors < high)).all()
+    chart = surface.chart(anchors)
+    left, right, bottom, top = chart.extent
+    rows, columns = ((chart.cilia - [left, top]) / [right - left, bottom - top]).T[::-1]
+    height, width = chart.nearest.shape
+    assert (
+        chart.nearest[(rows * (height - 1)).round().astype(int), (columns * (width - 1)).round().astype(int)]
+        == range(160)
+    ).all()
+
+
+@bodies
+@pytest.mark.parametrize("pattern", ["kmeans", "spiral"])
+def test_a_shell_is_even_by_area(name, pattern):
+    """Each point's share of a fine mesh is alike, and so is the distance to its neighbour."""
+    body = example(name)[0]
+    blobs, mesh = body.shell(pattern, 150, 1), body.mesh(None, for_picture=True)
+    corners = mesh.points[mesh.faces]
+    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
+    assert areas.sum() == pytest.approx(4 * np.pi * body.radius**2, rel=2e-3)
+    tree = cKDTree(blobs)
+    shares = np.bincount(tree.query(corners.mean(axis=1))[1], areas)
+    assert shares.std() < 0.13 * shares.mean()
+    assert np.median(tree.query(blobs, 2)[0][:, 1]) > 0.9 * np.sqrt(shares.mean())
+    assert body.usual_counts()[0] == pytest.approx(11.28 * areas.sum() / (4 * np.pi), abs=1)
+
+
+@those(ExactSurface)
+@given(along=st.floats(-1, 1), up=st.floats(-0.5, 1))
+def test_kernels_lift_a_point_as_the_surface_does(name, along, up):
+    surface, anchors = example(name)
+    plane = surface.frames(anchors[:1], 0.3)[0, :2]
+    found = lifted_in_plane(along, up, surface.curvature, 0.05)
+    expected = surface.lifted(anchors[:1] + [along, up] @ plane, 0.05)[0]
+    np.testing.assert_allclose([*anchors[0] + found[:2] @ plane, found[2], *found[3:] @ plane], expected, atol=1e-12)
