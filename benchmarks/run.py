@@ -1,10 +1,13 @@
-"""The benchmarks behind docs/performance.md: `run.py [CASE...]`. Run them on an idle machine with two cores or more."""
+"""The benchmarks behind docs/performance.md: `run.py [CASE...]`. Run them on an idle machine with two cores or more.
 
-import functools
+Every case is timed on this tree and on the release, which is taken from git and measured by its own worker.
+"""
+
 import json
 import os
 import re
 import shlex
+import subprocess
 import sys
 import tempfile
 import time
@@ -14,24 +17,30 @@ import numpy as np
 import psutil
 
 ROOT = Path(__file__).parents[1]
+RELEASE = "e488d88"
 MPIRUN = shlex.split(os.environ.get("MPIRUN", "mpirun"))
 IMAGES = {"flow.engine": "images"}
 LARGE = {"surface.radius": 19.5, "start.wavenumber": 3}
+LARGEST = {"surface.radius": 42.11}  # 20 000 cilia
 # Euler's steps cost the same as the default's, and need no start-up.
 EULER = {"time.scheme": "euler", "time.steps_per_period": 120}
 
 
-def launch(arguments, ranks, threads=1, watch=False):
+def launch(tree, arguments, ranks, threads=1, watch=False):
     """Run Python under mpirun. Returns its output, its wall time, and the peak memory of all its ranks in GB.
 
     Only `watch` finds that peak. It takes a little of a core, which would count against two ranks but not against one.
     """
-    environment = os.environ | {"HPCCILIA_THREADS": str(threads), "OMP_NUM_THREADS": str(threads)}
+    environment = os.environ | {
+        "HPCCILIA_THREADS": str(threads),
+        "OMP_NUM_THREADS": str(threads),
+        "PYTHONPATH": str(tree),
+    }
     launcher = [*MPIRUN, "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryFile("w+") as output:
         began, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [*launcher, sys.executable, *map(str, arguments)], stdout=output, stderr=output, env=environment
+            [*launcher, sys.executable, *map(str, arguments)], stdout=output, stderr=output, env=environment, cwd=tree
         )
         while True:
             try:
@@ -52,158 +61,203 @@ def launch(arguments, ranks, threads=1, watch=False):
     return text, seconds, peak / 1e9
 
 
-class Bench:
-    def __init__(self, scratch):
-        self.scratch = scratch
-        for keys in ({}, IMAGES):  # compile
-            self.measure("stepping", 1, keys=keys | {"surface.radius": 1.5}, warm_up=0, steps=1)
+class Tree:
+    """One version of the code."""
 
-    @functools.cached_property
-    def y(self):
-        seconds = self.measure("yardstick", 1, threads=2)["seconds"]
-        print(f"Y, one fmm3dpy product on the paper's ciliate: {seconds:.2f} s")
-        return seconds
+    def __init__(self, name, root, scratch):
+        self.name, self.root, self.scratch = name, root, scratch / name
+        self.scratch.mkdir()
 
     def measure(self, what, ranks, threads=1, **arguments):
-        text = launch(
-            [ROOT / "benchmarks" / "worker.py", what, json.dumps(arguments | {"scratch": self.scratch})], ranks, threads
-        )[0]
-        return json.loads(text.strip().splitlines()[-1])
+        words = [self.root / "benchmarks" / "worker.py", what, json.dumps(arguments | {"scratch": str(self.scratch)})]
+        return json.loads(launch(self.root, words, ranks, threads)[0].strip().splitlines()[-1])
 
-    def run_job(self, name, directory, ranks, *settings):
+    def run_job(self, keys, directory, ranks, watch=True):
         """The command as a user would give it. Returns its closing report's figures, its text, and peak memory."""
-        options = [word for setting in settings for word in ("--set", setting)]
-        job, output = ROOT / "jobs" / f"{name}.yaml", Path(self.scratch) / directory
-        text, seconds, peak = launch(["-m", "hpccilia", "run", job, "-o", output, *options], ranks, watch=True)
+        job = self.scratch / "job.yaml"
+        job.write_text(json.dumps(keys))
+        words = ["-m", "hpccilia", "run", job, "-o", self.scratch / directory]
+        text, seconds, peak = launch(self.root, words, ranks, watch=watch)
         setup, running = map(float, re.search(r"set-up ([\d.]+) s; running ([\d.]+) s", text).groups())
         report = text[text.index("set-up") :].partition("\nstate")[0]
         return {"setup": setup, "running": running, "wall": seconds, "peak": peak, "report": report}
 
-    def in_y(self, seconds):
-        return f"{seconds:.1f} s = {seconds / self.y:.2f} Y"
+
+def shares(profile):
+    return ", ".join(f"{name} {seconds / sum(profile.values()):.0%}" for name, seconds in profile.items())
+
+
+class Bench:
+    def __init__(self, scratch):
+        # It stays from one run to the next, so that its kernels need not be compiled again.
+        release = ROOT / "build" / f"release-{RELEASE}"
+        if not release.exists():
+            archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+            release.mkdir(parents=True)
+            subprocess.run(["tar", "x"], cwd=release, input=archive, check=True)
+        self.trees = self.now, self.release = Tree("now", ROOT, scratch), Tree("release", release, scratch)
+        # The release has only the model as printed, so both are timed on that.
+        self.wave = IMAGES | {"start.phases": str(release / "jobs" / "states" / "symplectic.txt")}
+
+    def compare(self, label, key, target, measure, rounds=1, unit="s"):
+        """The trees take turns, and the medians are compared, because a shared machine's speed drifts."""
+        found = [[measure(tree) for tree in self.trees] for _ in range(rounds)]
+        now, before = np.median([[each[key] for each in turn] for turn in found], axis=0)
+        aim = f" (target {target})" if target else ""
+        print(f"{label}: {now:.3g} {unit}, against the release's {before:.3g}: {before / now:.2f} times faster{aim}")
+        return found[-1]
+
+    def compare_periods(self, label, target, keys, warm_up, steps, rounds=1, ranks=1, **options):
+        def measure(tree):
+            return tree.measure("stepping", ranks, keys=keys, warm_up=warm_up, steps=steps, **options)
+
+        for tree, found in zip(self.trees, self.compare(f"{label}, a period", "period", target, measure, rounds)):
+            memory = found["megabytes"] / 1e3
+            print(f"  {tree.name}: {found['iterations']:.2f} iterations, {memory:.2f} GB; {shares(found['profile'])}")
+
+    def compile(self, keys):
+        for tree in self.trees:
+            tree.run_job(keys | {"time.periods": 0.1}, f"compile-{time.monotonic_ns()}", 1)
 
     def product(self):
-        found = self.measure("product", 2, keys={})
-        print(f"fcm product, 2 ranks: {found['seconds']:.3f} s = Y/{self.y / found['seconds']:.0f} (target Y/40)")
-        print(f"  {sum(found['megabytes']) / 1e3:.2f} GB in all (target 2); plan {found['plan']}")
-        found = self.measure("product", 2, keys={"flow.box": "unbounded"}, check=True)
+        y = self.now.measure("yardstick", 1, threads=2)["seconds"]
+        found = self.compare("fcm product, 2 ranks", "seconds", None, lambda tree: tree.measure("product", 2, keys={}))[
+            0
+        ]
+        print(
+            f"  fmm3dpy takes {y:.1f} s, or {y / found['seconds']:.0f} of them; {sum(found['megabytes']) / 1e3:.2f} GB"
+        )
+        found = self.now.measure("product", 2, keys={"flow.box": "unbounded"}, check=True)
         print(f"  unbounded: {found['seconds']:.3f} s, with an error of {found['error']:.1e} against pairwise")
 
-    def period(self, engine="fcm", target=25):
-        found = self.run_job("ciliate", engine, 2, "time.periods=1", f"flow.engine={engine}")
-        print(f"{engine} period, 2 ranks: {self.in_y(found['running'])} (target {target} Y)")
-        print(f"  the whole command {found['wall']:.1f} s, {found['peak']:.2f} GB\n  {found['report']}")
+    def period(self):
+        self.compare_periods("fcm from random phases, 2 ranks", None, {}, 10, 20, ranks=2)
 
     def images(self):
-        self.period("images", 1)
+        self.compile(IMAGES)
+        self.compare_periods("images from random phases", 4, IMAGES, 10, 120, rounds=3)
+        self.compare_periods("images in a settled wave", 4, self.wave, 360, 120, rounds=3)
+
+    def images_large(self):
+        self.compare_periods("images, M = 4291, from random phases", 8, IMAGES | LARGE, 10, 10)
+        self.compare_periods("images, M = 4291, from its wave", 8, IMAGES | LARGE | {"start.phases": "wave"}, 10, 10)
+
+    def spacing(self):
+        def step(name):
+            keys = IMAGES | {"cilia.segment_spacing": name}
+            found = self.now.measure("stepping", 1, keys=keys, warm_up=10, steps=60)
+            return found["profile"]["geometry"] / 60, found["step"]
+
+        (geometry, whole), (by_arclength, _) = np.median(
+            [[step("parameter"), step("arclength")] for _ in range(3)], axis=0
+        )
+        print(
+            f"segments at equal arclength add {(by_arclength - geometry) / whole:.1%} to a step of images (target 5%)"
+        )
 
     def setup(self):
-        found = self.run_job("ciliate", "setup", 2, "time.periods=0")
-        print(f"set-up of the paper's ciliate, with its first solve: {found['setup']:.1f} s (target 15)")
-
-    def scaling(self):
-        """The layouts take turns, and the medians are compared, because a shared machine's speed drifts."""
-        for name, keys, steps in (("fcm", EULER, 8), ("images", EULER | IMAGES, 40)):
-            rounds = [
-                [
-                    self.measure("stepping", *layout, keys=keys, warm_up=2, steps=steps)["step"]
-                    for layout in ((1, 1), (2, 1), (1, 2))
-                ]
-                for _ in range(3)
-            ]
-            one, ranks, threads = np.median(rounds, axis=0)
-            print(
-                f"{name} step: {one:.3f} s on one core; {one / ranks:.2f} times faster on 2 ranks,"
-                f" {one / threads:.2f} on 2 threads; by round, on 2 ranks: "
-                + ", ".join(f"{alone / paired:.2f}" for alone, paired, _ in rounds)
+        self.compile({"surface.radius": 1.5})
+        for name, keys, ranks in (("fcm", {}, 2), ("images", IMAGES, 1), ("images, M = 4291", IMAGES | LARGE, 1)):
+            keys = keys | {"time.periods": 0}
+            self.compare(
+                f"{name}: set-up and first solve",
+                "setup",
+                None,
+                lambda tree, k=keys, n=name, r=ranks: tree.run_job(k, n, r),
             )
 
-    def sizes(self):
-        for name, keys, steps in (("images", EULER | IMAGES, 8), ("fcm", EULER, 3)):
+    def scaling(self):
+        self._scaling(("images", IMAGES, 10, 60), ("images in a wave", self.wave, 240, 120))
+
+    def fcm_scaling(self):
+        self._scaling(("fcm", EULER, 2, 8))
+
+    def _scaling(self, *cases):
+        for name, keys, warm_up, steps in cases:
+            for tree in self.trees:
+                layouts = [(1, 1), (2, 1), (1, 2)]
+                rounds = [
+                    [
+                        tree.measure("stepping", *layout, keys=keys, warm_up=warm_up, steps=steps)["step"]
+                        for layout in layouts
+                    ]
+                    for _ in range(3 if tree is self.now else 1)
+                ]
+                one, ranks, threads = np.median(rounds, axis=0)
+                print(f"{name}, {tree.name}: 2 ranks are {one / ranks:.2f} times faster, 2 threads {one / threads:.2f}")
+
+    def _sizes(self, name, keys, radii, ranks, warm_up, steps):
+        for tree, chosen in zip(self.trees, radii):
             found = [
-                self.measure("stepping", 2, keys=keys | {"surface.radius": radius}, warm_up=3, steps=steps)
-                for radius in (4, 7.5, 12.5, 19.5, 23.8)
+                tree.measure("stepping", ranks, keys=keys | {"surface.radius": radius}, warm_up=warm_up, steps=steps)
+                for radius in chosen
             ]
             for row in found:
                 print(
-                    f"{name}, M = {row['cilia']}: {row['period']:.1f} s a period, {row['iterations']:.1f} iterations,"
-                    f" {row['megabytes'] / 1e3:.2f} GB;"
-                    f" a step is {row['step'] / found[1]['step']:.2f} of the paper's ciliate's"
+                    f"{name}, {tree.name}, M = {row['cilia']}: {row['period']:.1f} s a period,"
+                    f" {row['iterations']:.1f} iterations, {row['megabytes'] / 1e3:.2f} GB"
                 )
             exponent = np.polyfit(*np.log([[row[key] for row in found] for key in ("cilia", "step")]), 1)[0]
             print(f"  cost ∝ M^{exponent:.2f}")
 
+    def sizes(self):
+        """The release would take a minute a step at the largest."""
+        self._sizes("images", IMAGES, [(7.5, 12.5, 19.5, 30, LARGEST["surface.radius"]), (7.5, 12.5, 19.5)], 1, 10, 10)
+
+    def fcm_sizes(self):
+        self._sizes("fcm", EULER, [(4, 7.5, 12.5, 19.5, 23.8)] * 2, 2, 3, 3)
+
     def large(self):
         for ranks, steps in ((2, 3), (1, 4)):
-            found = self.run_job("large", "large", ranks, f"time.periods={steps / 120}")
-            print(
-                f"large ciliate to step {steps}, {ranks} rank(s): set-up {found['setup']:.0f} s (target 90),"
-                f" {found['peak']:.1f} GB (target 8)"
-            )
+            keys = LARGE | {"start.phases": "wave", "time.periods": steps / 120}
+            label = f"large ciliate to step {steps}, {ranks} rank(s), set-up"
+            found = self.compare(label, "setup", None, lambda tree, k=keys, r=ranks: tree.run_job(k, "large", r))
+            print(f"  {found[0]['peak']:.1f} GB")
 
     def large_step(self):
-        """The same steps of both ciliates, from the wave of jobs/large.yaml. The paper's is timed before and after."""
-        keys = EULER | {"start.phases": "wave"}
-        before, large, after = (
-            self.measure("stepping", 2, keys=keys | size, warm_up=6, steps=6) for size in ({}, LARGE, {})
-        )
-        paper = (before["step"] + after["step"]) / 2
-        print(
-            f"large ciliate: {large['step']:.1f} s a step, {large['iterations']:.1f} iterations;"
-            f" {large['step'] / paper:.1f} times the paper's ciliate's {paper:.2f} s,"
-            f" {before['iterations']:.1f} iterations (target 10)"
-        )
+        for name, size in (("the paper's ciliate", {}), ("the large ciliate", LARGE)):
+            self.compare_periods(f"fcm, {name} in a wave", None, EULER | {"start.phases": "wave"} | size, 6, 6, ranks=2)
 
     def pair(self):
-        found = self.run_job("pair", "pair", 1, "time.periods=100")
-        print(f"pair on a wall, 100 periods: {self.in_y(found['running'])}\n  {found['report']}")
+        for name, keys in (("pair", {"cilia.placement": "pair"}), ("row of 8", {"cilia.count": 8})):
+            keys = keys | {"surface.kind": "wall", "start.phases": "synchronous"}
+            self.compile(keys)
+            keys["time.periods"] = 100
+            found = self.compare(
+                f"{name}, 100 periods", "running", 8, lambda tree, k=keys, n=name: tree.run_job(k, n, 1, False)
+            )
+            print("  " + found[0]["report"])
 
     def paper(self):
         keys = {"flow.preconditioner": "diagonal", "time.scheme": "bdf2"}
-        found = self.measure("stepping", 2, keys=keys, warm_up=0, steps=3, papers_grid=True)
-        print(
-            f"the paper's settings: {found['step']:.1f} s a step, {found['period']:.0f} s a period,"
-            f" {found['solves']:.1f} solves a step, {found['iterations']:.0f} iterations a solve,"
-            f" {found['megabytes'] / 1e3:.1f} GB"
-        )
+        self.compare_periods("the paper's settings", None, keys, 0, 3, ranks=2, papers_grid=True)
 
     def analysis(self):
-        found = self.measure("analysis", 1)
-        print(f"summary of 1000 periods of 639 cilia: {found['seconds']:.1f} s, {found['megabytes']:.0f} MB at most")
+        found = self.compare("summary of 1000 periods", "seconds", None, lambda tree: tree.measure("analysis", 1))
+        print(f"  {found[0]['megabytes']:.0f} MB at most")
 
     def ranks(self):
         print("one product; the least and most over the ranks:")
         for ranks in (2, 4, 8, 16):
-            found = self.measure("product", ranks, keys={}, repeats=1)
-            amounts = [
-                f"{key} {min(found[key]):.3g} to {max(found[key]):.3g}" for key in ("megabytes_sent", "megabytes")
-            ]
-            for key in ("near_field", "grid_nodes", "spread_points"):
-                shares = np.array(found[key]) / np.mean(found[key])
-                amounts.append(f"{key} {shares.min():.2f} to {shares.max():.2f} of the mean")
-            print(f"  {ranks} ranks: " + "; ".join(amounts))
+            for tree in self.trees:
+                found = tree.measure("product", ranks, keys={}, repeats=1)
+                amounts = [
+                    f"{key} {min(found[key]):.3g} to {max(found[key]):.3g}" for key in ("megabytes_sent", "megabytes")
+                ]
+                for key in ("near_field", "grid_nodes", "spread_points"):
+                    parts = np.array(found[key]) / np.mean(found[key])
+                    amounts.append(f"{key} {parts.min():.2f} to {parts.max():.2f} of the mean")
+                print(f"  {ranks} ranks, {tree.name}: " + "; ".join(amounts))
 
 
-CASES = (
-    "product",
-    "period",
-    "images",
-    "setup",
-    "scaling",
-    "sizes",
-    "large",
-    "large_step",
-    "pair",
-    "paper",
-    "analysis",
-    "ranks",
-)
+CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling")
+CASES += ("product", "period", "fcm_scaling", "fcm_sizes", "large", "large_step", "paper", "analysis", "ranks")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"no case {', '.join(unknown)}; choose from {', '.join(CASES)}")
     sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(folder)
+        bench = Bench(Path(folder))
         for case in sys.argv[1:] or CASES:
             getattr(bench, case)()

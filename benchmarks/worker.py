@@ -1,6 +1,5 @@
 """One measurement, under mpirun: `worker.py MEASURE JSON-ARGUMENTS`. Rank 0 prints the result as JSON."""
 
-import dataclasses
 import json
 import pickle
 import resource
@@ -14,12 +13,13 @@ import numpy as np
 import hpccilia
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import Plan, accuracy_settings
-from hpccilia.inputs.geometry import build_ciliate
+from hpccilia.inputs.assembly import assemble, flow_settings
+from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.start import starting_state
 from hpccilia.parallel.team import world
 from hpccilia.simulation.integrator import Integrator
+from hpccilia.simulation.preparation import time_choices
 from hpccilia.solver.system import System
-from hpccilia.stepping.schemes import choose_scheme
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.trajectory import TrajectoryWriter, frame_shapes
 
@@ -33,10 +33,10 @@ def ciliate_for(keys, scratch):
 
     def place():
         if not path.exists():
-            path.write_bytes(pickle.dumps(build_ciliate(job)))
-        return dataclasses.replace(pickle.loads(path.read_bytes()), job=job)
+            path.write_bytes(pickle.dumps(build_geometry(job)))
+        return pickle.loads(path.read_bytes())
 
-    return TEAM.on_root(place)
+    return job, assemble(job, TEAM.on_root(place))
 
 
 def peak_megabytes():
@@ -51,8 +51,8 @@ def yardstick(scratch):
     """Y: one product of the fast multipole peer, on the paper's ciliate."""
     import fmm3dpy
 
-    ciliate = ciliate_for({}, scratch)
-    points = all_points(ciliate, starting_state(ciliate)).T
+    job, ciliate = ciliate_for({}, scratch)
+    points = all_points(ciliate, starting_state(job, ciliate)).T
     forces = np.random.default_rng(0).normal(size=points.shape)
     began = time.perf_counter()
     fmm3dpy.stfmm3d(eps=1e-4, sources=points, stoklet=forces, ifppreg=1)
@@ -61,10 +61,10 @@ def yardstick(scratch):
 
 def product(scratch, keys, repeats=15, check=False):
     """Seconds for one mobility product, and each rank's traffic, memory and share of the work."""
-    ciliate = ciliate_for(keys, scratch)
-    system, state = System(ciliate, TEAM, CLOCK), starting_state(ciliate)
-    shape = system.move(state)[0]
-    forces = np.random.default_rng(TEAM.rank).normal(size=(system.partition.point_count, 3))
+    job, ciliate = ciliate_for(keys, scratch)
+    system = System(ciliate, flow_settings(job, ciliate), TEAM, CLOCK)
+    system.engine.move(starting_state(job, ciliate))
+    forces = np.random.default_rng(TEAM.rank).normal(size=system.engine.points.shape)
     velocities, seconds = system.engine.apply(forces), []
     TEAM.bytes_sent = 0
     for _ in range(repeats):
@@ -79,7 +79,7 @@ def product(scratch, keys, repeats=15, check=False):
     near = time.thread_time() - began
     result = {
         "seconds": float(np.median(np.max(TEAM.collect(seconds), axis=0))),
-        "plan": system.engine.settings,
+        "plan": system.engine.choices,
         "megabytes": peak_megabytes(),
         "megabytes_sent": TEAM.collect(sent / 1e6),
         "near_field": TEAM.collect(near),
@@ -88,7 +88,7 @@ def product(scratch, keys, repeats=15, check=False):
     }
     if check:
         exact = PairSum(TEAM, ciliate.segment_radius)
-        exact.move(np.concatenate([shape.points[system.partition.cilia].reshape(-1, 3), system.partition.own_blobs]))
+        exact.move(system.engine.points)
         expected = exact.apply(forces)
         squares = TEAM.sum(np.array([((velocities - expected) ** 2).sum(), (expected**2).sum()]))
         result["error"] = float(np.sqrt(squares[0] / squares[1]))
@@ -97,13 +97,14 @@ def product(scratch, keys, repeats=15, check=False):
 
 def stepping(scratch, keys, warm_up, steps, papers_grid=False):
     """Seconds a step of a running simulation, after `warm_up` steps."""
-    ciliate, settings = ciliate_for(keys, scratch), None
+    job, ciliate = ciliate_for(keys, scratch)
+    flow, settings = flow_settings(job, ciliate), None
     if papers_grid:
-        spacing, (width, cutoff, support) = ciliate.box / 400, accuracy_settings(ciliate.job.flow.tolerance)
+        spacing, (width, cutoff, support) = flow.box / 400, accuracy_settings(flow.tolerance)
         settings = Plan((400,) * 3, (400,) * 3, spacing, width * spacing, cutoff * width * spacing, support).record()
-    system = System(ciliate, TEAM, CLOCK, settings)
-    integrator = Integrator(system, *choose_scheme(ciliate))
-    integrator.begin(starting_state(ciliate))
+    system = System(ciliate, flow, TEAM, CLOCK, settings)
+    integrator = Integrator(system, *time_choices(job, ciliate).values(), job.output.saves_per_period)
+    integrator.begin(starting_state(job, ciliate))
     for _ in range(warm_up):
         integrator.advance()
     CLOCK.take()

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from hpccilia.engines.points import PointMobility, as_points
+from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.job.schema import Job
 from hpccilia.parallel.team import world
@@ -15,7 +16,6 @@ from hpccilia.results.run import Run
 from hpccilia.simulation.loop import simulate
 from hpccilia.simulation.preparation import new_setup, system_for
 from hpccilia.simulation.stopping import StopRequest
-from hpccilia.solver.solution import Solution
 from hpccilia.stopwatch import Stopwatch
 
 

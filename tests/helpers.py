@@ -133,3 +133,7 @@ def assert_same_run(first, second, tolerance=0.0):
         expected = getattr(second, name)
         limit = tolerance * max(np.abs(expected).max(initial=0), 1)
         np.testing.assert_allclose(getattr(first, name), expected, rtol=0, atol=limit, err_msg=name)
+
+
+def shape_of(system, state):
+    return system.ciliate.shape(state.psi1, state.psi2, np.eye(3))

@@ -31,6 +31,9 @@ def answers():
         ),
         "spheroid": job(TINY, flow_tolerance=1e-8, surface_kind="spheroid", surface_aspect=2, flow_box="unbounded"),
         "images": job(TINY, flow_tolerance=1e-8, flow_engine="images", cilia_count=50, surface_radius=2),
+        "clusters": job(
+            surface_kind="wall", cilia_placement="grid", cilia_count=600, cilia_spacing=4, flow_tolerance=1e-6
+        ),
         "pair": job(surface_kind="wall", cilia_placement="pair", flow_tolerance=1e-8),
     }
     for name, case in jobs.items():
@@ -47,5 +50,5 @@ if __name__ == "__main__":
         np.savez(f"{sys.argv[2]}-{world().rank}", threads=world().threads.count, **answers())
     else:
         if world().rank == 1:
-            System._solution = None  # so that this rank alone fails, in mid-solve
+            System._multiply = None  # so that this rank alone fails, in mid-solve
         hpccilia.run(job(TINY), sys.argv[2])

@@ -1,10 +1,13 @@
-"""What every engine owes the saddle-point system."""
+"""What every engine owes the solver."""
 
 import dataclasses
 
 import numpy as np
 import pytest
-from helpers import TINY, dotted, job, relative_error, system_and_start
+from helpers import TINY, build_ciliate, dotted, job, rates, relative_error, shape_of, system_and_start
+
+from hpccilia.engines.table import ENGINES as TABLE
+from hpccilia.model.forces.term import Force
 
 WALL = {"surface.kind": "wall", "cilia.placement": "grid", "cilia.count": 6, "cilia.spacing": 0.6, "cilia.segments": 8}
 SHELL = TINY | dotted(surface_blobs=40, cilia_count=5)
@@ -19,13 +22,46 @@ ENGINES = {
 }
 
 
-@pytest.mark.parametrize("tipping", [0.0, 1.9], ids=["upright", "tipped into the surface"])
+tippings = pytest.mark.parametrize("tipping", [0.0, 1.9], ids=["upright", "tipped into the surface"])
+
+
+class Push(Force):
+    def __init__(self, count):
+        self.values = np.zeros((2, count))
+
+    def add(self, psi1, psi2, totals):
+        totals += self.values.T
+
+
+def test_every_engine_has_a_case():
+    assert {job(keys).flow.engine for keys in ENGINES.values()} == set(TABLE)
+
+
+@tippings
 @pytest.mark.parametrize("name", ENGINES)
-def test_the_mobility_is_symmetric_and_positive(name, tipping):
+def test_the_rates_answer_the_forces_symmetrically_and_dissipate_their_power(name, tipping):
+    case = job(ENGINES[name], flow_tolerance=1e-7)
+    ciliate = build_ciliate(case)
+    push = Push(len(ciliate.anchors))
+    system, state = system_and_start(case, ciliate=dataclasses.replace(ciliate, forces=(push,)))
+    state, columns = dataclasses.replace(state, psi2=state.psi2 + tipping), []
+    assert (shape_of(system, state).heights.min() < 0) == (tipping > 0)
+    for index, unit in enumerate(np.eye(push.values.size)):
+        push.values = unit.reshape(2, -1)
+        motion = system.solve(state)
+        columns.append(rates(motion))
+        assert motion.dissipation == pytest.approx(columns[-1][index], rel=1e-6)
+    matrix = np.array(columns)
+    assert relative_error(matrix, matrix.T) < 2e-6
+    assert np.linalg.eigvalsh((matrix + matrix.T) / 2).min() > 0
+
+
+@tippings
+@pytest.mark.parametrize("name", [name for name, keys in ENGINES.items() if TABLE[job(keys).flow.engine].has_shell])
+def test_the_mobility_of_a_shell_is_symmetric_and_positive(name, tipping):
     system, state = system_and_start(job(ENGINES[name]))
-    shape = system.move(dataclasses.replace(state, psi2=state.psi2 + tipping))[0]
-    assert (shape.heights.min() < 0) == (tipping > 0)
-    columns = np.eye(3 * system.partition.point_count)
+    system.engine.move(dataclasses.replace(state, psi2=state.psi2 + tipping))
+    columns = np.eye(system.engine.points.size)
     matrix = np.array([system.engine.apply(column.reshape(-1, 3)).ravel() for column in columns])
     assert relative_error(matrix, matrix.T) < 2e-6
     assert np.linalg.eigvalsh((matrix + matrix.T) / 2).min() > 0

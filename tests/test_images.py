@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import PAIR, TINY, job, rates, relative_error, system_and_start
+from helpers import PAIR, TINY, job, rates, relative_error, shape_of, solve_crossing, system_and_start
 from hypothesis import given
 from hypothesis import strategies as st
 from textbook import I3, UP, assemble, oseen_image, rigid_matrix, rpy, saddle_solve, swan_brady
@@ -11,8 +11,11 @@ import hpccilia
 from hpccilia.analysis.order import wrapped
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.engines.images import nodes
+from hpccilia.model.beat import fulford_blake
+from hpccilia.simulation.integrator import Integrator
 from hpccilia.surfaces.greens import between_cilia
 
+AS_RUN = {"cilia.segment_spacing": "arclength", "cilia.calibration_height": 0.86}
 GRID = {"surface.kind": "wall", "cilia.placement": "grid"}
 seeds = st.integers(0, 10**6)
 surfaces = pytest.mark.parametrize("radius", [0.0, 2.0], ids=["wall", "sphere"])
@@ -23,7 +26,7 @@ def green(x, source, radius, a=1e-9):
         return np.linalg.norm(point) - radius if radius else point[2]
 
     s, n = x - source, source / np.linalg.norm(source) if radius else UP
-    c0, ss, sn, ns, nn = between_cilia(s @ s, s @ n, height(x), height(source), 1 / radius if radius else 0.0, a)
+    c0, ss, sn, ns, nn = between_cilia(s @ s, s @ n, height(x), height(source), radius or None, a)
     return (c0 * I3 + np.outer(ss * s + ns * n, s) + np.outer(sn * s + nn * n, n)) / (8 * np.pi)
 
 
@@ -67,13 +70,13 @@ def test_a_large_sphere_tends_to_the_wall():
 
 def test_the_wall_engine_agrees_with_a_dense_solve_for_crossing_cilia():
     system, state = system_and_start(job(surface_kind="wall", cilia_count=4, cilia_spacing=0.2, flow_tolerance=1e-9))
-    shape, psi1, psi2 = system.move(state)
+    shape, psi1, psi2 = shape_of(system, state), state.psi1, state.psi2
     points, a = shape.points.reshape(-1, 3), system.ciliate.segment_radius
     assert min(np.linalg.norm(shape.points[i, :, None] - shape.points[i + 1], axis=-1).min() for i in range(3)) < 2 * a
     mobility = assemble(points, lambda i, j: rpy(points[i], points[j], a) + swan_brady(points[i], points[j], a))
     omega = saddle_solve(mobility, shape.modes, system.ciliate.generalised_forces(psi1, psi2))[0]
     found = system.solve(state)
-    assert relative_error(np.column_stack([found.omega1, found.omega2])[system.partition.order], omega) < 1e-7
+    assert relative_error(np.column_stack([found.omega1, found.omega2]), omega) < 1e-7
 
 
 @pytest.mark.parametrize("preconditioner", ["block", "diagonal"])
@@ -81,7 +84,7 @@ def test_the_free_sphere_agrees_with_a_dense_solve(preconditioner):
     system, state = system_and_start(
         job(TINY, flow_engine="images", flow_tolerance=1e-9, flow_preconditioner=preconditioner)
     )
-    shape, psi1, psi2 = system.move(state)
+    shape, psi1, psi2 = shape_of(system, state), state.psi1, state.psi2
     points, a = shape.points.reshape(-1, 3), system.ciliate.segment_radius
 
     def block(i, j):
@@ -102,7 +105,7 @@ def test_the_free_sphere_agrees_with_a_dense_solve(preconditioner):
     omega, body, _ = saddle_solve(assemble(points, block), shape.modes, generalised, rigid, drag)
     found = system.solve(state)
     # The engine takes the finite-size terms about the plane under each segment, and this about the one under the base.
-    assert relative_error(np.column_stack([found.omega1, found.omega2])[system.partition.order], omega) < 5e-4
+    assert relative_error(np.column_stack([found.omega1, found.omega2]), omega) < 5e-4
     assert relative_error([*found.velocity, *found.angular_velocity], body) < 5e-4
     assert np.abs([found.force, found.torque]).max() < 1e-9
 
@@ -112,8 +115,10 @@ def test_the_free_sphere_agrees_with_a_dense_solve(preconditioner):
     [
         pytest.param({"surface.radius": 3, "flow.engine": "images"}, id="sphere"),
         pytest.param(GRID | {"cilia.count": 64}, id="wall"),
-        pytest.param({"surface.radius": 5, "flow.engine": "images"}, id="large sphere", marks=pytest.mark.slow),
-        pytest.param(GRID | {"cilia.count": 150}, id="large wall", marks=pytest.mark.slow),
+        pytest.param(AS_RUN | {"flow.engine": "images"}, id="large sphere"),
+        pytest.param({"surface.radius": 12.5, "flow.engine": "images"}, id="larger sphere", marks=pytest.mark.slow),
+        pytest.param(GRID | {"cilia.count": 400, "cilia.tilt": 30}, id="large wall"),
+        pytest.param({"surface.kind": "wall", "cilia.count": 100}, id="row"),
     ],
 )
 @pytest.mark.parametrize("phases", ["random", "wave"])
@@ -124,11 +129,61 @@ def test_compression_follows_the_tolerance(monkeypatch, keys, phases):
         return rates(system.solve(dataclasses.replace(state, psi2=tipped)))
 
     found = {tolerance: solve(tolerance) for tolerance in (1e-3, 1e-4, 1e-5, 1e-6, 1e-9)}
-    monkeypatch.setattr(nodes, "_GAPS", {})
+    monkeypatch.setattr(nodes, "_GAPS", {})  # with no levels there are no clusters either
     exact = solve(1e-11)
     for tolerance, compressed in found.items():
         assert relative_error(compressed, exact) < 5 * tolerance
         assert np.abs(compressed - exact).max() < 10 * tolerance * np.abs(exact).max()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"surface.radius": 5, "flow.engine": "images"}, GRID | {"cilia.count": 300}], ids=["sphere", "wall"]
+)
+@pytest.mark.parametrize("case", ["touching the surface", "crossing", "own beat"])
+def test_compression_holds_in_hard_cases(tmp_path, monkeypatch, keys, case):
+    if case == "own beat":
+        beat = fulford_blake()
+        rows = [(i + 1, m + 1, n, beat.cosines[i, m, n], beat.sines[i, m, n]) for i, m, n in np.ndindex(2, 3, 4)]
+        np.savetxt(tmp_path / "beat.txt", [*rows, (1, 5, 2, 0.15, 0), (1, 6, 1, 0, -0.2), (2, 5, 5, 0.02, 0.02)])
+        keys = keys | AS_RUN | {"cilia.beat": tmp_path / "beat.txt"}
+
+    def solve(tolerance):
+        if case == "crossing":
+            return solve_crossing(job(keys, flow_tolerance=tolerance), [20, 90, 150])
+        system, state = system_and_start(job(keys, flow_tolerance=tolerance))
+        tipped = np.where((np.arange(len(state.psi1)) % 9 == 0) & (case != "own beat"), 1.3, 0.2)
+        return system.solve(dataclasses.replace(state, psi2=tipped))
+
+    found = solve(1e-4)
+    assert (found.clearance.min() < 0) == (case == "touching the surface")
+    monkeypatch.setattr(nodes, "_GAPS", {})
+    exact = rates(solve(1e-9))
+    assert relative_error(rates(found), exact) < 5e-4
+    assert np.abs(rates(found) - exact).max() < 1e-3 * np.abs(exact).max()
+
+
+def test_steps_that_go_unchecked_in_a_wave_are_as_accurate_as_the_rest():
+    keys = AS_RUN | {"surface.radius": 3, "flow.engine": "images", "start.phases": "wave", "start.wavenumber": 0.7}
+    (system, state), exact = system_and_start(job(keys)), system_and_start(job(keys, flow_tolerance=1e-8))[0]
+    integrator, errors = Integrator(system, "ab3", 120, 30), []
+    integrator.begin(state)
+    for step in range(120 * 20):
+        unchecked = system.unchecked[1] > 0
+        integrator.advance()
+        if unchecked and step % 7 == 0:
+            expected = rates(exact.solve(integrator.state))
+            errors.append(np.abs(rates(integrator.motion) - expected).max() / np.abs(expected).max())
+    assert len(errors) > 30
+    assert max(errors) < 1e-3
+
+
+def test_the_work_of_a_product_grows_linearly_with_the_cilia():
+    def pairs_a_cilium(count):
+        part = system_and_start(job(GRID, cilia_count=count))[0].engine._coupling.parts
+        rows = [rows.groups.T for each in part for rows in (each.rows[0], each.clusters._rows)]
+        return sum(((stop - start) ** 2 * (last - first)).sum() for _, start, stop, first, last in rows) / count
+
+    assert pairs_a_cilium(16384) < 1.3 * pairs_a_cilium(4096)
 
 
 def test_the_blob_model_tends_to_this_engine_as_its_shell_is_refined():

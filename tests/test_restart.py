@@ -344,3 +344,14 @@ def test_a_newer_format_is_refused(tmp_path, pattern):
         file.attrs["format_version"] = 99
     with pytest.raises(hpccilia.InputError, match="format version 99"):
         hpccilia.run(job(PAIR, time_periods=0.1), tmp_path)
+
+
+def test_resuming_is_exact_while_steps_go_unchecked(tmp_path):
+    keys = {"surface.kind": "wall", "cilia.count": 20, "start.phases": "synchronous"}
+    unchecked = []
+    for steps in range(1200, 1205):
+        pieces = hpccilia.run(job(keys, time_periods=steps / 120), tmp_path / "pieces")
+        with h5py.File(checkpoint_files(pieces.directory)[0]) as file:
+            unchecked.append(file["common/unchecked"][1])
+    assert max(unchecked) > 0
+    assert_same_run(pieces, hpccilia.run(job(keys, time_periods=1204 / 120), tmp_path / "straight"))

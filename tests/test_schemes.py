@@ -1,3 +1,4 @@
+import re
 import types
 
 import numpy as np
@@ -47,7 +48,7 @@ def test_each_scheme_has_its_order_in_phase_position_and_rotation(scheme):
     start = State.at_origin(np.array([0.1, 2.0]), np.array([0.2, -0.1]))
     exact, errors = exact_tumble(start), []
     for steps in (80, 160):
-        stepper = make_stepper(scheme, tumbling, build_ciliate(job(PAIR)), 1e-11)
+        stepper = make_stepper(scheme, tumbling, tumbling, build_ciliate(job(PAIR)), 1e-11)
         state, motion = start, tumbling(start)
         for _ in range(steps):
             state, motion = stepper.step(state, motion, 1 / steps)
@@ -71,12 +72,13 @@ def test_bdf2_has_second_order_on_a_swimmer(tmp_path):
 
 
 @pytest.mark.parametrize(("stiffness", "scheme"), [(0.005, "ab3"), (0.1, "ab3"), (1, "ab2"), (30, "bdf2")])
-def test_auto_keeps_the_phase_error_of_a_period_under_a_milliradian(tmp_path, stiffness, scheme):
+def test_auto_keeps_the_phase_error_of_a_period_under_a_milliradian(tmp_path, caplog, stiffness, scheme):
     keys = {"surface.radius": 2, "flow.engine": "images", "cilia.stiffness": stiffness, "time.periods": 1}
     assert choose_scheme(job(keys))[0] == scheme
     fine = {"time_scheme": "bdf2", "time_steps_per_period": 1200} if stiffness > 1 else {"time_scheme": "rk4"}
     fine.setdefault("time_steps_per_period", 240)
     found = hpccilia.run(job(keys), tmp_path / "auto").psi1[-1]
+    assert "time.steps_per_period" not in caplog.text
     exact = hpccilia.run(job(keys, flow_tolerance=3e-5, **fine), tmp_path / "fine").psi1[-1]
     assert np.sqrt(np.mean((found - exact) ** 2)) < 1e-3
 
@@ -93,3 +95,19 @@ def test_an_unstable_step_warns_and_then_fails_by_name(tmp_path, caplog):
         )
     assert "too long for this spring" in caplog.text
     assert np.isfinite(hpccilia.open_run(tmp_path).psi1).all()
+
+
+def test_a_step_that_cilia_cross_within_is_warned_of_with_the_steps_that_cure_it(tmp_path, caplog):
+    def end(steps):
+        caplog.clear()
+        keys = {"surface.kind": "wall", "cilia.count": 8, "cilia.stiffness": 0.02, "time.periods": 1}
+        return hpccilia.run(job(keys, time_steps_per_period=steps), tmp_path / str(steps)).psi1[-1]
+
+    exact = end(2400)
+    error = np.sqrt(np.mean((end(None) - exact) ** 2))
+    estimate, steps = re.search(
+        r"error of about (\S+) rad.*time.steps_per_period from 120 to (\d+)", caplog.text
+    ).groups()
+    assert error / 3 < float(estimate) < 3 * error
+    assert np.sqrt(np.mean((end(int(steps)) - exact) ** 2)) < 1e-3
+    assert "time.steps_per_period" not in caplog.text

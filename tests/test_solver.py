@@ -44,8 +44,8 @@ def test_the_solver_agrees_with_a_dense_solve(engine, preconditioner, motion, te
 def test_a_free_swimmer_exerts_no_net_force_or_torque(engine):
     system, state = system_and_start(job(TINY, flow_engine=engine))
     system.solve(state)
-    points = np.vstack([system.move(state)[0].points.reshape(-1, 3), system.ciliate.blobs])
-    assert np.abs(rigid_matrix(points).T @ system.forces.ravel()).max() < 1e-10 * np.abs(system.forces).sum()
+    points, forces = system.engine.points, system.engine.forces
+    assert np.abs(rigid_matrix(points).T @ forces.ravel()).max() < 1e-10 * np.abs(forces).sum()
 
 
 def test_the_default_tolerance_gives_rates_that_good_and_the_default_preconditioner_is_better():
@@ -127,7 +127,8 @@ def test_joint_blocks_shorten_a_solve_with_crossing_cilia_and_leave_its_answer(m
         flow_tolerance=1e-6,
     )
     joint = solve_crossing(crossing, [30, 60])
-    monkeypatch.setattr("hpccilia.engines.crossings._FAR", 1e-9)
+    for module in ("blobs.crossings", "images.joints"):
+        monkeypatch.setattr(f"hpccilia.engines.{module}._FAR", 1e-9)
     apart = solve_crossing(crossing, [30, 60])
     assert joint.iterations < 0.6 * apart.iterations
     assert relative_error(rates(joint), rates(apart)) < 1e-5

@@ -35,7 +35,7 @@ def is_campaign(directory: Path) -> bool:
 
 @dataclass
 class Campaign:
-    """`cases` maps names to swept `values` and `periods`. `arrays` maps each SLURM job name to its cases."""
+    """`cases` maps names to swept `values`, `periods` and `until`. `arrays` maps SLURM job names to cases."""
 
     directory: Path
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -83,8 +83,9 @@ class Campaign:
 
     def status(self, name: str, queued: bool = False) -> Status:
         status, periods = read_status(self.run_directory(name)), self.cases[name]["periods"]
-        if status.state == "finished" and status.periods_done < periods - SAME_TIME:
-            status = dataclasses.replace(status, state="stopped", seconds_left=None)
+        settled = status.settled and self.cases[name].get("until") == "settled"
+        if status.state == "finished" and status.periods_done < periods - SAME_TIME and not settled:
+            status = dataclasses.replace(status, state="stopped", seconds_left=None, settled=False)
         if queued and status.state not in ("running", "finished"):
             status = dataclasses.replace(status, state="queued", error=None)
         return dataclasses.replace(status, periods=periods)
@@ -126,7 +127,11 @@ class Campaign:
             text, path = job_to_text(case.job), self.job_path(case.name)
             if not path.exists() or path.read_text("utf-8") != text:
                 write_file(path, text)
-            self.cases[case.name] = {"values": case.values, "periods": case.job.time.periods}
+            self.cases[case.name] = {
+                "values": case.values,
+                "periods": case.job.time.periods,
+                "until": case.job.time.until,
+            }
         (self.directory / "logs").mkdir(exist_ok=True)
         self.save()
 

@@ -103,6 +103,8 @@ def _print_estimates(names: list[str], sizes: "list[Size]", needs: "list[Resourc
     print_table(rows)
     disk, hours = sum(size.disk() for size in sizes) / 1e9, sum(size.core_seconds() for size in sizes) / 3600
     click.echo(f"{len(names)} case(s): about {disk:.2g} GB of disk and {hours:.1f} core-hours, good to a factor of two")
+    if any(size.job.time.until == "settled" for size in sizes):
+        click.echo("That is up to time.periods; a case that settles ends sooner.")
 
 
 @click.command()
@@ -142,7 +144,7 @@ def _status_row(row: dict[str, Any]) -> list[str]:
     periods = f"{row['periods_done']:.6g}" + ("" if row["periods"] is None else f"/{row['periods']:g}")
     left = format_duration(row["seconds_left"]) if row["seconds_left"] else "–"
     order = "–" if row["order_parameter"] is None else f"{row['order_parameter']:.3f}"
-    return [row["case"], row["state"], periods, left, order, row["error"] or ""]
+    return [row["case"], row["state"] + " (settled)" * row["settled"], periods, left, order, row["error"] or ""]
 
 
 @click.command("end-task", hidden=True)

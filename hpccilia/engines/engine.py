@@ -1,13 +1,13 @@
-"""What the rest of the code may ask of a mobility engine."""
+"""What the rest of the code may ask of an engine."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from hpccilia.arrays import Array
-from hpccilia.engines.inverses import Inverse
-from hpccilia.engines.partition import Partition
-from hpccilia.model.ciliate import Shape
+from hpccilia.engines.solution import Solution
+from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.surface import Surface
 
@@ -33,47 +33,56 @@ class Cost:
 
 
 class Engine(ABC):
-    """The mobility M of a ciliate's points, in the body frame, with η = 1. Each rank passes its own points.
+    """A linear system A x = b for the motion at a state, in the body frame, with η = 1, and its preconditioner P.
 
-    With body motion U = (V, Ω), the points' velocities satisfy M f = (their own motion) + B U, and the force and torque
-    that the ciliate puts on the fluid are Bᵀ f + body_drag · U.
+    Each rank holds a part of every vector, and every method is collective. A guess is a vector y of velocities, from
+    which x = P⁻¹(b + y): it is the flow from all that P leaves out.
     """
 
     takes: ClassVar[type[Surface]]  # the kind of surface that it can stand cilia on
     has_shell: ClassVar[bool]  # of blobs, which can also slip
     can_be_periodic: ClassVar[bool] = False
-    rough_error: ClassVar[float] = 0.0  # a bound on the relative error of a rough product
     residual_share: ClassVar[float] = 1.0  # of the tolerance, at which a solve stops
+    # The residual, in tolerances, up to which a guess needs one step of Richardson's iteration, and the next few none.
+    good_guess: ClassVar[float] = 0.0
+    long_memory_points: ClassVar[int] = 20_000  # beyond, a period of guesses would make checkpoints too large
 
-    body_drag: Array  # (6,)
+    size: int  # of this rank's part of x
+    order: Array  # the user's cilia in the engine's own order, which keeps neighbours together
+    # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. Their rows
+    # are shared evenly between the ranks, in an order that does not depend on how many those are.
+    guess_parts: dict[str, tuple[int, int]]
 
-    def __init__(self, partition: Partition, flow: FlowSettings, choices: dict[str, Any], clock: Stopwatch) -> None:
+    def __init__(
+        self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
+    ) -> None:
         """`choices` is what the engine chose for itself, and is given back to it on resuming. At first it is empty."""
-        self._partition, self._flow, self.choices, self._clock = partition, flow, choices, clock
+        self._ciliate, self._flow, self._team, self.choices, self._clock = ciliate, flow, team, choices, clock
 
     @classmethod
     @abstractmethod
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost: ...
 
     @abstractmethod
-    def move(self, shape: Shape) -> None:
-        """Take a new configuration."""
+    def begin(self, state: State, generalised: Array, guess: Array) -> None:
+        """Take a state, its generalised forces (M, 2) and a guess, and find that guess's x."""
 
     @abstractmethod
-    def apply(self, forces: Array, rough: bool = False) -> Array:
-        """M f, (n, 3). A rough product may be cheaper."""
+    def check(self) -> tuple[Array, float, float]:
+        """b − A x, its norm, and the norm of the points' velocities."""
 
     @abstractmethod
-    def rigid_modes(self, shape: Shape) -> Array:
-        """Bᵀ, (6, 3n)."""
+    def multiply(self, vector: Array, error: float) -> Array:
+        """A x. It may have this relative error, if that makes it cheaper."""
 
     @abstractmethod
-    def inverse(self) -> Inverse:
-        """Its part of the preconditioner."""
+    def precondition(self, vector: Array) -> Array:
+        """P⁻¹ y. Here and in `multiply` the vector is read-only."""
 
     @abstractmethod
-    def probe(self, targets: Array, shape: Shape, forces: Array, body: Array) -> Array:
-        """The laboratory's velocity at targets (n, 3), both along the body's axes, when it moves at U (6,).
+    def finish(self, correction: Array | None, iterations: int) -> Solution:
+        """The motion, once the correction has been added to the x of `begin`."""
 
-        It is called on one rank, which holds all the forces.
-        """
+    @abstractmethod
+    def probe(self, targets: Array) -> Array:
+        """The laboratory's velocity in the last solve, at targets (n, 3), both along the body's axes. One rank only."""

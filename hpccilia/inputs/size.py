@@ -15,6 +15,7 @@ from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, blaming
 from hpccilia.inputs.geometry import read_points
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
+from hpccilia.solver.system import remembered_solves
 from hpccilia.surfaces.table import SURFACES
 
 _PROCESS_BYTES = 350e6  # Python, numba and PETSc
@@ -48,13 +49,18 @@ class Size:
         job = self.job
         return ENGINES[job.flow.engine].cost(self.cilia, job.cilia.segments, self.blobs, job.flow.tolerance)
 
+    @property
+    def _guess_bytes(self) -> int:
+        flow = self.job.flow
+        return 12 * words(flow.tolerance) * self.points * remembered_solves(ENGINES[flow.engine], self.points)
+
     def memory(self, ranks: int) -> float:
         """Bytes, over all the ranks."""
         segments = self.job.cilia.segments
         shared = (
             self._cost.memory + 1500.0 * self.points + 20 * words(self.job.flow.tolerance) * self.cilia * segments**2
         )
-        return ranks * (_PROCESS_BYTES + 50 * self.blobs + 250 * self.cilia * segments) + shared
+        return ranks * (_PROCESS_BYTES + 50 * self.blobs + 250 * self.cilia * segments) + shared + 3 * self._guess_bytes
 
     def useful_ranks(self) -> int:
         """The largest power of two at which the ranks still spend most of their time computing."""
@@ -63,7 +69,7 @@ class Size:
     def disk(self) -> float:
         """Bytes of trajectory, set-up and checkpoints."""
         frames = self.job.time.periods * self.job.output.saves_per_period + 1
-        return frames * (16 * self.cilia + 140) + 3 * 260 * self.points + 1e5
+        return frames * (16 * self.cilia + 140) + 3 * (self._guess_bytes + 140 * self.points) + 1e5
 
     def core_seconds(self) -> float:
         """On one 2 GHz core."""

@@ -134,6 +134,9 @@ class Flow(Section):
 
 class Time(Section):
     periods: Number = Field(1000.0, ge=0, le=1e7, description="The final time, in T. It need not be whole.")
+    until: Annotated[str, choice("end", "settled")] = Field(
+        "end", description="`end`, or `settled`: finish once the state has settled, and at `periods` at the latest."
+    )
     scheme: Annotated[str, choice("auto", "bdf2", "euler", "ab2", "ab3", "ab4", "rk4")] = Field(
         "auto", description="`auto`, the paper's implicit `bdf2`, or the explicit `euler`, `ab2`, `ab3`, `ab4`, `rk4`."
     )

@@ -9,6 +9,7 @@ from hpccilia.arrays import Array
 from hpccilia.model.beat import Beat, even_phases, segment_radius
 from hpccilia.model.periodic import TABLE_PHASES, locate, periodic_cubics
 from hpccilia.native.jit import kernel
+from hpccilia.native.lanes import WIDTH, load, splat, store
 
 _PANELS, _NEWTON_STEPS = 64, 4
 
@@ -31,15 +32,16 @@ class Filament:
 
     @cached_property
     def _places(self) -> Array:
-        """sₙ(ψ₁) as periodic cubics, (intervals, 4, N)."""
-        fractions = np.linspace(0, 1, self.segments)
+        """sₙ(ψ₁) as periodic cubics, (intervals, 4, N), with N raised to at least 16."""
+        fractions = np.pad(np.linspace(0, 1, self.segments), (0, max(WIDTH - self.segments, 0)))
         if not self.by_arclength:
             return np.outer([0, 0, 0, 1], fractions)[None]
         return periodic_cubics(equal_arclength(self.beat, fractions, even_phases(TABLE_PHASES)))
 
     def pose(self, psi1: Array) -> Array:
         """ξ₁, ξ₂, ∂ξ₁/∂ψ₁ and ∂ξ₂/∂ψ₁ of the segments at each phase, in L: (phases, 4, N)."""
-        return _pose(self.beat.cosines, self.beat.sines, self._places, np.ascontiguousarray(psi1, float))
+        posed = _pose(self.beat.cosines, self.beat.sines, self._places, np.ascontiguousarray(psi1, float))
+        return posed if self.segments >= WIDTH else posed[..., : self.segments].copy()
 
 
 def equal_arclength(beat: Beat, fractions: Array, phases: Array) -> Array:
@@ -72,24 +74,27 @@ def equal_arclength(beat: Beat, fractions: Array, phases: Array) -> Array:
 @kernel
 def _pose(cosines: Array, sines: Array, places: Array, psi1: Array) -> Array:
     _, powers, harmonics = cosines.shape
-    posed = np.zeros((len(psi1), 4, places.shape[2]))
-    by_power, s = np.empty((4, powers)), np.empty(places.shape[2])
+    posed = np.empty((len(psi1), 4, places.shape[2]))
+    by_power = np.empty((4, powers))
     for m in range(len(psi1)):
-        by_power[:] = 0
-        turn, wave = np.exp(1j * psi1[m]), 1 + 0j
-        for n in range(harmonics):
-            for i in range(2):
-                for p in range(powers):
-                    by_power[i, p] += cosines[i, p, n] * wave.real + sines[i, p, n] * wave.imag
-                    by_power[2 + i, p] += n * (sines[i, p, n] * wave.real - cosines[i, p, n] * wave.imag)
-            wave *= turn
+        cos1, sin1 = np.cos(psi1[m]), np.sin(psi1[m])
+        for i in range(2):
+            for p in range(powers):
+                cos, sin, value, rate = 1.0, 0.0, 0.0, 0.0
+                for n in range(harmonics):
+                    value += cosines[i, p, n] * cos + sines[i, p, n] * sin
+                    rate += n * (sines[i, p, n] * cos - cosines[i, p, n] * sin)
+                    cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
+                by_power[i, p], by_power[2 + i, p] = value, rate
         interval, x = locate(psi1[m], len(places))
-        cubic = places[interval]
-        for n in range(len(s)):
-            s[n] = ((cubic[0, n] * x + cubic[1, n]) * x + cubic[2, n]) * x + cubic[3, n]
-        for row in range(4):
-            values = posed[m, row]
-            for p in range(powers - 1, -1, -1):
-                for n in range(len(s)):
-                    values[n] = (values[n] + by_power[row, p]) * s[n]
+        for start in range(0, places.shape[2], WIDTH):
+            first = min(start, places.shape[2] - WIDTH)
+            s = load(places, (interval, 0, first))
+            for term in range(1, 4):
+                s = s * x + load(places, (interval, term, first))
+            for row in range(4):
+                values = splat(posed, 0.0)
+                for p in range(powers - 1, -1, -1):
+                    values = (values + by_power[row, p]) * s
+                store(posed, (m, row, first), values)
     return posed

@@ -9,7 +9,7 @@ from hpccilia.arrays import Array
 from hpccilia.model.beat import even_phases
 from hpccilia.model.filament import Filament
 from hpccilia.model.periodic import TABLE_PHASES, cubics_at, periodic_cubics
-from hpccilia.surfaces.greens import between_cilia
+from hpccilia.surfaces.greens import between_cilia, mirror_of
 from hpccilia.surfaces.wall import Wall
 
 OMEGA0 = 2 * np.pi
@@ -62,7 +62,9 @@ def _resistance(filament: Filament, base_height: float, phases: Array) -> Array:
     points = np.stack([shape[..., 0], height], axis=-1)
     separation = points[:, :, None] - points[:, None]
     along, rise = separation[..., 0], separation[..., 1]
-    c0, ss, sn, ns, nn = between_cilia(along**2 + rise**2, rise, height[:, :, None], height[:, None], Wall.curvature, a)
+    c0, ss, sn, ns, nn = between_cilia(
+        along**2 + rise**2, rise, height[:, :, None], height[:, None], mirror_of(Wall.curvature), a
+    )
     mobility = np.block(
         [
             [c0 + ss * along**2, along * (ss * rise + sn)],

@@ -3,11 +3,13 @@
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.native.jit import kernel
 
 
+@kernel
 def rotation_matrix(quaternion: Array) -> Array:
     """R(q), (3, 3). The quaternion need not have unit length."""
-    w, x, y, z = quaternion.tolist()
+    w, x, y, z = quaternion
     return np.array(
         [
             [w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)],

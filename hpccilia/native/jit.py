@@ -13,7 +13,7 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
-INLINED_ELSEWHERE = ("surfaces/greens.py", "model/periodic.py")
+INLINED_ELSEWHERE = ("surfaces/greens.py", "model/periodic.py", "engines/own_block.py", "engines/images/layout.py")
 
 
 @functools.cache

@@ -37,8 +37,8 @@ _MASK = _Vector(types.boolean)
 _INDEX = ir.IntType(32)
 
 
-def _shuffle(builder: Any, value: Any, sources: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, WIDTH), sources))
+def shuffle(builder: Any, value: Any, sources: list[int], second: Any = None) -> Any:
+    return builder.shuffle_vector(value, second or value, ir.Constant(ir.VectorType(_INDEX, len(sources)), sources))
 
 
 def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
@@ -46,7 +46,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _Vect
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, given, vector.dtype)
-    return _shuffle(builder, builder.insert_element(blank, scalar, _INDEX(0)), [0] * WIDTH)
+    return shuffle(builder, builder.insert_element(blank, scalar, _INDEX(0)), [0] * WIDTH)
 
 
 def _float_vector(arguments: tuple[Any, ...]) -> _Vector | None:
@@ -68,7 +68,8 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = N
         vector: Any = _float_vector(signature.args)
         return emit(builder, *(_broadcast(context, builder, v, t, vector) for v, t in zip(values, signature.args)))
 
-    mixed = [(_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)]
+    scalars = (types.Number, types.Boolean)
+    mixed = [(_Vector, _Vector), *((_Vector, kind) for kind in scalars), *((kind, _Vector) for kind in scalars)]
     patterns: dict[int, Any] = {1: [(_Vector,)], 2: mixed, 3: [(_Vector, *pair) for pair in mixed]}
     for pattern in patterns[arity]:
         lower_builtin(function, *pattern)(lower)
@@ -126,7 +127,7 @@ def _extreme(comparison: str) -> Callable[..., Any]:
 def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         for shift in (8, 4, 2, 1):
-            x = combine(builder, x, _shuffle(builder, x, [(lane + shift) % WIDTH for lane in range(WIDTH)]))
+            x = combine(builder, x, shuffle(builder, x, [(lane + shift) % WIDTH for lane in range(WIDTH)]))
         first = builder.extract_element(x, _INDEX(0))
         return builder.fpext(first, ir.DoubleType()) if isinstance(first.type, ir.FloatType) else first
 
@@ -147,6 +148,16 @@ _define(total, 1, _reduction(_arithmetic("fadd")), types.float64)
 _define(least, 1, _reduction(_extreme("<")), types.float64)
 
 
+def lanes_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: list[Any]) -> Any:
+    """An index that lacks its last entry means that the last axis is 16 long, which makes offsets constants."""
+    if len(index) == array_type.ndim:
+        return cgutils.get_item_pointer(context, builder, array_type, array, index)
+    row = index[0]
+    for length, place in zip(cgutils.unpack_tuple(builder, array.shape)[1:], index[1:]):
+        row = builder.add(builder.mul(row, length), place)
+    return builder.gep(array.data, [builder.mul(row, row.type(WIDTH))])
+
+
 def _pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
@@ -154,18 +165,22 @@ def _pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> A
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type)
     ]
-    first = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    first = lanes_pointer(context, builder, array_type, array, index)
     return builder.bitcast(first, context.get_value_type(_Vector(array_type.dtype)).as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The 16 values of a C-contiguous array that start at the index tuple. Bounds are not checked."""
+    """The 16 values of a C-contiguous array from the index tuple, or along its last axis. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
         return builder.load(_pointer(context, builder, signature, values), align=4)
 
-    return (_Vector(array.dtype)(array, index), emit) if array.layout == "C" and len(index) == array.ndim else None
+    return (
+        (_Vector(array.dtype)(array, index), emit)
+        if array.layout == "C" and array.ndim - len(index) in (0, 1)
+        else None
+    )
 
 
 @intrinsic
@@ -175,7 +190,7 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
         builder.store(values[2], _pointer(context, builder, signature, values), align=4)
 
-    fits = array.layout == "C" and len(index) == array.ndim and lanes == _Vector(array.dtype)
+    fits = array.layout == "C" and array.ndim - len(index) in (0, 1) and lanes == _Vector(array.dtype)
     return (types.void(array, index, lanes), emit) if fits else None
 
 
@@ -215,12 +230,13 @@ def splat(typing: Any, array: Any, scalar: Any) -> Any:
 
 @intrinsic
 def converted(typing: Any, array: Any, lanes: Any) -> Any:
-    """Double-precision lanes at the precision of `array`."""
+    """Lanes at the precision of `array`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        return builder.fptrunc(values[1], context.get_value_type(signature.return_type))
+        change = builder.fptrunc if lanes.dtype == types.float64 else builder.fpext
+        return change(values[1], context.get_value_type(signature.return_type))
 
-    return (_Vector(array.dtype)(array, lanes), emit) if lanes == _Vector(types.float64) else None
+    return _Vector(array.dtype)(array, lanes), emit
 
 
 @intrinsic

@@ -1,7 +1,14 @@
 """Transposes between one row a cilium and one lane a cilium."""
 
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
 from hpccilia.arrays import Array
 from hpccilia.native.jit import inlined
+from hpccilia.native.lanes import WIDTH, lanes_pointer, shuffle
 
 
 @inlined
@@ -18,3 +25,64 @@ def from_lanes(lanes: Array, tile: int, first_column: int, rows: Array, first_ro
     for lane in range(count):
         for i in range(rows.shape[1]):
             rows[max(first_row, 0) + lane, i] = lanes[max(tile, 0), max(first_column, 0) + i, lane]
+
+
+def _block_mover(to_rows: bool, add: bool) -> Any:
+    """Moves a 16 × 16 block in registers, between table[rows[first:], column:] and lanes[tile, row:]."""
+
+    def typing(_: Any, table: Any, rows: Any, first: Any, column: Any, lanes: Any, tile: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
+            def index(position: int, more: int = 0) -> Any:
+                value = context.cast(builder, values[position], signature.args[position], types.intp)
+                return builder.add(value, value.type(more))
+
+            def pointer(position: int, indices: list[Any]) -> Any:
+                array = context.make_array(signature.args[position])(context, builder, values[position])
+                return lanes_pointer(context, builder, signature.args[position], array, indices)
+
+            kind = ir.VectorType(context.get_value_type(table.dtype), WIDTH).as_pointer()
+            chosen = [builder.load(pointer(1, [index(2, lane)])) for lane in range(WIDTH)]
+            in_rows = [pointer(0, [context.cast(builder, r, rows.dtype, types.intp), index(3)]) for r in chosen]
+            in_lanes = [pointer(4, [index(5), index(6, i)]) for i in range(WIDTH)]
+            sources, targets = (in_lanes, in_rows) if to_rows else (in_rows, in_lanes)
+            block = [builder.load(builder.bitcast(source, kind), align=4) for source in sources]
+            for _ in range(4):  # four perfect shuffles make a transpose
+                block = [
+                    shuffle(builder, block[i], [half + j // 2 + WIDTH * (j % 2) for j in range(WIDTH)], block[i + 8])
+                    for i in range(8)
+                    for half in (0, 8)
+                ]
+            for target, value in zip(targets, block):
+                target = builder.bitcast(target, kind)
+                builder.store(builder.fadd(builder.load(target, align=4), value) if add else value, target, align=4)
+
+        fits = table.dtype == lanes.dtype and table.layout == lanes.layout == "C"
+        return (types.void(table, rows, first, column, lanes, tile, row), emit) if fits else None
+
+    return intrinsic(typing)
+
+
+_gather_block, _put_block, _add_block = _block_mover(False, False), _block_mover(True, False), _block_mover(True, True)
+
+
+@inlined
+def gather(table: Array, rows: Array, first: int, column: int, count: int, lanes: Array, tile: int) -> None:
+    """lanes[tile, i, lane] = table[rows[first + lane], column + i].
+
+    Here and below `count` is rounded up to a multiple of 16, and both arrays must have room for that.
+    """
+    for i in range(0, count, WIDTH):
+        _gather_block(table, rows, first, column + i, lanes, tile, i)
+
+
+@inlined
+def scatter(table: Array, rows: Array, first: int, column: int, count: int, lanes: Array, tile: int) -> None:
+    for i in range(0, count, WIDTH):
+        _put_block(table, rows, first, column + i, lanes, tile, i)
+
+
+@inlined
+def scatter_add(table: Array, rows: Array, first: int, column: int, count: int, lanes: Array, tile: int) -> None:
+    """Rows may repeat."""
+    for i in range(0, count, WIDTH):
+        _add_block(table, rows, first, column + i, lanes, tile, i)

@@ -30,3 +30,10 @@ class Threads:
             return
         runs = [share(count, thread, self.count) for thread in range(self.count)]
         self.each(lambda thread: work(runs[thread].start, runs[thread].stop))
+
+    def run(self, count: int, work: Callable[..., object], *arguments: object) -> None:
+        """The same for work(*arguments, start, stop)."""
+        if self.count == 1:
+            work(*arguments, 0, count)
+        else:
+            self.split(count, lambda start, stop: work(*arguments, start, stop))

@@ -16,11 +16,14 @@ RESTART = 100
 
 
 class Gmres(Protocol):
-    def solve(self, right_side: Array, residual: float) -> tuple[Array, Array, int]:
+    def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
         """x with ‖b − A x‖ ≤ `residual`, from a zero guess; the y of which x = P⁻¹y; and the iterations taken.
 
-        y serves only to guess later solutions, and may be approximate. Raises SolveError.
+        `norm` is ‖b‖. y serves only to guess later solutions, and may be approximate. Raises SolveError.
         """
+
+    def remaining(self) -> float:
+        """During a product: a bound on the residual that its vector is to remove."""
 
     def close(self) -> None: ...
 
@@ -44,15 +47,19 @@ class _ScipyGmres:
         self._operator = LinearOperator((size, size), lambda y: multiply(precondition(y)), dtype=float)
         self._precondition, self._max_iterations = precondition, max_iterations
 
-    def solve(self, right_side: Array, residual: float) -> tuple[Array, Array, int]:
+    def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
         history: list[float] = []
+        right_side, self._norm = np.asarray(right_side, float), norm
         # With a "legacy" callback, maxiter counts iterations rather than restarts.
         options = {"restart": RESTART, "maxiter": self._max_iterations, "callback_type": "legacy"}
         y, failed = gmres(self._operator, right_side, rtol=0, atol=residual, callback=history.append, **options)
-        reached = history[-1] * float(np.linalg.norm(right_side)) if history else 0.0
+        reached = history[-1] * norm if history else 0.0
         if (failed and not reached <= residual) or not np.isfinite(y).all():
             raise _failure("no convergence", len(history), reached, residual)
         return self._precondition(y), y, len(history)
+
+    def remaining(self) -> float:
+        return self._norm
 
     def close(self) -> None:
         """SciPy holds nothing that needs freeing."""
@@ -112,9 +119,10 @@ class _PetscGmres:
         self._preconditioner.setPythonContext(self._shells[1])
         self._ksp.setTolerances(rtol=0.0, max_it=max_iterations)
         self._ksp.setFromOptions()
+        self._as_made = not library.Options().getAll().keys() & {"ksp_type", "ksp_gmres_restart", "ksp_pc_side"}
 
-    def solve(self, right_side: Array, residual: float) -> tuple[Array, Array, int]:
-        self._right_side.array[:] = right_side
+    def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
+        self._right_side.array[:], self._norm, self._products = right_side, norm, 0
         self._ksp.setTolerances(atol=residual)
         try:
             self._ksp.solve(self._right_side, self._solution)
@@ -128,6 +136,11 @@ class _PetscGmres:
         # GMRES ends by preconditioning y, unless it restarted or PETSC_OPTIONS chose another method. Then y ≈ b.
         y, preconditioned = self._last_preconditioned
         return solution, y if np.array_equal(solution, preconditioned) else right_side, iterations
+
+    def remaining(self) -> float:
+        """It falls within GMRES's first cycle. A restart multiplies the whole solution again."""
+        self._products += 1
+        return self._ksp.getResidualNorm() if self._as_made and 1 < self._products <= RESTART else self._norm
 
     def close(self) -> None:
         for item in (self._preconditioner, self._ksp, self._solution, self._right_side, self._matrix):

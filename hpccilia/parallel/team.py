@@ -63,6 +63,10 @@ class Team:
         self.bytes_sent += values.nbytes
         return result
 
+    def any(self, flags: list[bool]) -> list[bool]:
+        """Whether each flag is set on any rank."""
+        return flags if self.size == 1 else [bool(count) for count in self.sum(np.array(flags, np.int32))]
+
     def from_root(self, values: Array) -> Array:
         """Rank 0's array. The others pass one of the same shape, which is overwritten."""
         if self.size > 1:
@@ -77,6 +81,14 @@ class Team:
         self.comm.Allgatherv(np.ascontiguousarray(rows), [result, self.counts(count) * _row_size(rows)])
         self.bytes_sent += rows.nbytes * (self.size - 1)
         return result
+
+    def fill(self, rows: Array) -> None:
+        """Complete in place an array of which each rank has written its share of the rows."""
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.comm.Allgatherv(MPI.IN_PLACE, [rows, self.counts(len(rows)) * _row_size(rows)])
+            self.bytes_sent += rows[self.share(len(rows))].nbytes * (self.size - 1)
 
     def sum_and_share(self, rows: Array) -> Array:
         """This rank's share of the rows, summed over the ranks."""

@@ -39,12 +39,13 @@ def run_report(run: Recording) -> str:
         ]
         for launch in run.launches
     ]
-    progress = "Finished" if run.finished else "Not finished"
+    summary = summarise(run)
+    progress = "Finished, once settled" if summary["ended_early"] else "Finished" if run.finished else "Not finished"
     return _page(
         run.directory.resolve().name,
         f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
         f" {run.job.flow.engine} engine.",
-        _table([["quantity", "value"], *summary_rows(summarise(run))]),
+        _table([["quantity", "value"], *summary_rows(summary)]),
         *map(_figure, pictures),
         f"<h2>Job</h2><pre>{escape(job_to_text(run.job))}</pre>",
         "<h2>Launches</h2>" + _table([["date", "from t/T", "ranks", "stack", "version"], *launches]),

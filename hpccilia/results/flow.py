@@ -22,16 +22,15 @@ class FlowSolver:
         self._system = system_for(setup, Team(), Stopwatch())
 
     def at(self, state: State) -> "Flow":
-        with self._system.partition.team.working():
+        with self._system.team.working():
             return Flow(self._system, state)
 
 
 class Flow:
     def __init__(self, system: System, state: State) -> None:
-        self._engine, self._position, order = system.engine, state.position, system.partition.order
+        self._system, self._state, self._position = system, state, state.position
         motion = system.solve(state)
-        self._forces, self._rotation = system.forces, rotation_matrix(state.orientation)
-        self._shape = system.ciliate.shape(state.psi1[order], state.psi2[order], self._rotation)
+        self._solves, self._rotation = system.solves, rotation_matrix(state.orientation)
         self.velocity, self.angular_velocity = (
             motion.velocity @ self._rotation,
             motion.angular_velocity @ self._rotation,
@@ -47,4 +46,8 @@ class Flow:
 
     def on_body_axes(self, points: Array) -> Array:
         """The laboratory's velocity at points (n, 3), both written along the body's axes."""
-        return self._engine.probe(points, self._shape, self._forces, np.append(self.velocity, self.angular_velocity))
+        with self._system.team.working():
+            if self._system.solves != self._solves:  # it has since been taken to another instant
+                self._system.solve(self._state)
+                self._solves = self._system.solves
+            return self._system.engine.probe(points)

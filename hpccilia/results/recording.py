@@ -49,7 +49,7 @@ class Recording:
 
     @property
     def finished(self) -> bool:
-        return bool(self.time[-1] >= self.job.time.periods - SAME_TIME)
+        return self._setup.finished(self.time[-1])
 
     @cached_property
     def order_parameter(self) -> Array:

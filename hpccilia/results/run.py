@@ -41,7 +41,7 @@ class Run:
     bases = _recorded("bases", "(M, 3): the point of the surface under each cilium, in the body frame")
     job = _recorded("job", "The job, with every default filled in")
     launches = _recorded("launches", "The date, ranks, threads, stack and versions of each start or resume")
-    finished = _recorded("finished", "Whether it has reached time.periods")
+    finished = _recorded("finished", "Whether it has reached time.periods, or has settled as time.until allows")
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpccilia.analysis.averages import efficiency
 from hpccilia.analysis.order import order_parameter, phases_by_period, settling_time, wrapped
+from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.results.ending import Ending
 from hpccilia.results.recording import Recording
@@ -43,6 +44,7 @@ def summarise(run: Recording) -> dict[str, Any]:
     ending, drag = run.ending, run.surface.axial_drag
     summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished}
+    summary["ended_early"] = run.finished and run.time[-1].item() < run.job.time.periods - SAME_TIME
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
     summary |= {
         name: ending.mean(getattr(run, name)[ending.frames]) for name in ("speed", "angular_speed", "dissipation")
@@ -102,4 +104,6 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             rows.append((label, f"{show(summary[key])} {unit}".strip()))
         elif key == "settled_at" and summary["state"]:
             rows.append((label, "not settled"))
+    if summary["ended_early"]:
+        rows.append(("ended early", "the state had settled"))
     return rows

@@ -2,15 +2,21 @@
 
 import dataclasses
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from hpccilia.analysis.settling import Settling, why_settled
+from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import State
-from hpccilia.solver.solution import Solution
 from hpccilia.solver.system import System
-from hpccilia.stepping.schemes import make_stepper
+from hpccilia.stepping.phase_error import PhaseError
+from hpccilia.stepping.schemes import SCHEMES, make_stepper
 from hpccilia.storage.checkpoints import Checkpoint
+
+_SETTLING = ("before", "turn", "patterns")
 
 log = logging.getLogger("hpccilia")
 
@@ -19,18 +25,28 @@ class Integrator:
     """Steps of 1/steps_per_period from t = 0. Call `begin` or `restore` first.
 
     A contact is a cilium coming within a of the surface. `lowest_height` and `contacts` cover every step so far.
+    With `until_settled`, `settled` says why once the state has settled.
     """
 
     state: State
     motion: Solution
 
-    def __init__(self, system: System, scheme: str, steps_per_period: int, saves_per_period: int) -> None:
+    def __init__(
+        self, system: System, scheme: str, steps_per_period: int, saves_per_period: int, until_settled: bool = False
+    ) -> None:
         self._system, self.steps_per_period = system, steps_per_period
-        self._stepper = make_stepper(scheme, system.solve, system.ciliate, system.flow.tolerance)
+        self._stepper = make_stepper(scheme, system.solve, system.solve_next, system.ciliate, system.flow.tolerance)
         self._saves = min(saves_per_period, steps_per_period)
         self.step = 0
         self._lowest_height, self._contacts = np.inf, 0
-        self._touching = np.zeros(len(system.ciliate.anchors), bool)
+        cilia = len(system.ciliate.anchors)
+        self._touching, self._any_touching = np.zeros(cilia, bool), False
+        self.phase_error = (
+            PhaseError(cilia, steps_per_period, SCHEMES[scheme].error_scale) if system.team.rank == 0 else None
+        )
+        self._until_settled = until_settled
+        self._settling: Settling | None = None
+        self.settled: str | None = None
 
     @property
     def time(self) -> float:
@@ -48,11 +64,24 @@ class Integrator:
 
     def begin(self, state: State) -> None:
         self._arrive(state, self._system.solve(state))
+        self._watch({})
 
     def advance(self) -> None:
         arrival = self._stepper.step(self.state, self.motion, 1 / self.steps_per_period)
         self.step += 1
         self._arrive(*arrival)
+        if self.phase_error:
+            self.phase_error.observe(self.motion.omega1, self.time)
+        if self._settling and not self.settled and self._settling.observe(self.state.psi1, self.motion.omega1):
+            self.settled = why_settled(self._settling.patterns)
+
+    def _watch(self, stored: dict[str, Any]) -> None:
+        """Start watching for the state to settle, or go on from a checkpoint that was."""
+        if self._until_settled:
+            self._settling = Settling(self.state.psi1, self.motion.omega1, 1 / self.steps_per_period)
+            for name in _SETTLING if "settling_turn" in stored else ():
+                setattr(self._settling, name, stored[f"settling_{name}"])
+            self.settled = why_settled(self._settling.patterns)
 
     def finish_at(self, time: float) -> None:
         """Take the last, shorter step.
@@ -65,11 +94,11 @@ class Integrator:
         self.state, self.motion = state, motion
         lowest, a = motion.clearance.min(initial=np.inf), self._system.ciliate.segment_radius
         self._lowest_height = min(self._lowest_height, lowest)
-        touched, self._touching = self._touching, motion.clearance < a
-        if lowest >= a:
+        if lowest >= a and not self._any_touching:
             return
+        touched, self._touching, self._any_touching = self._touching, motion.clearance < a, lowest < a
         new = np.flatnonzero(self._touching > touched)
-        if len(new) and not self._contacts and self._system.partition.team.rank == 0:
+        if len(new) and not self._contacts and self._system.team.rank == 0:
             log.warning(
                 f"cilium {new[0] + 1} touched the surface at t = {self.time:.2f} T."
                 " The run goes on, and counts such contacts; a stiffer or hardening spring avoids them"
@@ -81,18 +110,24 @@ class Integrator:
         return {"time": time, **vars(self.state), **vars(self.motion), **contacts}
 
     def checkpoint(self) -> Checkpoint:
-        guesses, unknowns = self._system.guesses, self._system.unknowns
-        held = guesses.velocities[: guesses.count]
+        guesses = self._system.guesses
         common = self.frame(self.time) | {
             "step": self.step,
             "frames": self.frames,
             "stepper_memory": self._stepper.memory,
             "guess_count": guesses.count,
+            "unchecked": self._system.unchecked,
             "guess_features": guesses.features[: guesses.count],
         }
-        cilia = held[:, unknowns.cilia].reshape(len(held), -1, 3 * self._system.ciliate.segments)
-        blobs = held[:, unknowns.shell].reshape(len(held), -1, 3)
-        return Checkpoint(common, {"guess_cilia": cilia.swapaxes(0, 1), "guess_blobs": blobs.swapaxes(0, 1)})
+        common |= {f"settling_{name}": getattr(self._settling, name) for name in _SETTLING if self._settling}
+        return Checkpoint(common, {name: part[: guesses.count].swapaxes(0, 1) for name, part in self._guess_parts()})
+
+    def _guess_parts(self) -> Iterator[tuple[str, Array]]:
+        """Views (slots, rows, ·) of the remembered guesses."""
+        velocities, first = self._system.guesses.velocities, 0
+        for name, (rows, width) in self._system.engine.guess_parts.items():
+            yield name, velocities[:, first : first + rows * width].reshape(len(velocities), rows, width)
+            first += rows * width
 
     def restore(self, checkpoint: Checkpoint) -> None:
         common, guesses = checkpoint.common, self._system.guesses
@@ -101,7 +136,13 @@ class Integrator:
         self.step, self._stepper.memory = int(common["step"]), common["stepper_memory"]
         self._lowest_height, self._contacts = float(common["lowest_height"]), int(common["contacts"])
         self._touching = self.motion.clearance < self._system.ciliate.segment_radius
-        guesses.count = int(common["guess_count"])
-        guesses.features[: guesses.count] = common["guess_features"]
-        parts = [checkpoint.shares[name].swapaxes(0, 1) for name in ("guess_cilia", "guess_blobs")]
-        guesses.velocities[: guesses.count] = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
+        self._any_touching = bool(self._touching.any())
+        self._watch(common)
+        guesses.count, self._system.unchecked = 0, [int(steps) for steps in common.get("unchecked", (0, 0))]
+        # Format 1 laid out the guesses of `images` in another way. They only save time, so they are left behind.
+        if set(checkpoint.shares) == set(self._system.engine.guess_parts):
+            guesses.count = int(common["guess_count"])
+            features = common["guess_features"]
+            guesses.features[: guesses.count, :, : features.shape[2]] = features
+            for name, part in self._guess_parts():
+                part[: guesses.count] = checkpoint.shares[name].swapaxes(0, 1)

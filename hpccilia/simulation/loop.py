@@ -8,8 +8,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from hpccilia.errors import HpcciliaError, SolveError, StorageError
 from hpccilia.inputs.size import Size
 from hpccilia.job.schema import SAME_TIME, Job
@@ -105,7 +103,9 @@ class _Launch:
                 f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
             )
             saves = self._job.output.saves_per_period
-            self._integrator = Integrator(system, choices["scheme"], choices["steps_per_period"], saves)
+            self._integrator = Integrator(
+                system, choices["scheme"], choices["steps_per_period"], saves, self._job.time.until == "settled"
+            )
             self._start(setup)
             setup_seconds, first_time = sum(self._clock.take().values()), self._integrator.time
             system.solves = system.iterations = 0
@@ -116,6 +116,8 @@ class _Launch:
                     self._flush()
                 advice = f"To go on with another step or scheme, use a new directory and start.phases={self._directory}"
                 raise SolveError(f"at t = {self._integrator.time:.3f} T: {error}. {advice}") from None
+            if self._integrator.phase_error:
+                self._integrator.phase_error.close_period(self._integrator.time)
             if team.rank == 0:
                 periods = self._integrator.time - first_time
                 report_times(setup_seconds, self._clock.take(), periods, system.solves, system.iterations)
@@ -127,10 +129,13 @@ class _Launch:
             last_time, last_phases = (trajectory.read(name, slice(-1, None)) for name in ("time", "psi1"))
         except StorageError:
             return False  # resuming will mend it or say what is wrong
-        if len(last_time) == 0 or last_time[0] < self._job.time.periods - SAME_TIME:
+        if len(last_time) == 0 or not setup.finished(last_time[0]):
             return False
-        self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
-        if read_setup(self._directory).job.time.periods > last_time[0] + SAME_TIME:
+        if setup.end < self._job.time.periods:
+            self._say(f"{self._directory} has already settled, at t = {setup.end:g} T; time.until=end extends it")
+        else:
+            self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
+        if not read_setup(self._directory).finished(last_time[0]):
             write_setup(self._directory, setup)  # the end has been brought forward
         assert self.progress
         self.progress.update(float(last_time[0]), last_phases[0], force=True)
@@ -162,7 +167,8 @@ class _Launch:
         launches = [*setup.launches, launch_record(team, integrator.time)]
         if not resumed:
             integrator.begin(setup.start)
-        team.on_root(lambda: write_setup(self._directory, dataclasses.replace(setup, launches=launches)))
+        self._setup = dataclasses.replace(setup, launches=launches, settled_at=None)
+        team.on_root(lambda: write_setup(self._directory, self._setup))
         if resumed:
             self._checkpoint_step = integrator.step
             self._say(f"resuming from t = {integrator.time:g} T")
@@ -178,6 +184,9 @@ class _Launch:
         interval = parse_duration(output.checkpoint_interval)
         steps_between = max(round(min(output.checkpoint_periods, 1e9) * integrator.steps_per_period), 1)
         while integrator.step < last_step:
+            if integrator.settled and integrator.on_frame:
+                self._finish_settled()
+                return True
             began = time.monotonic()
             integrator.advance()
             if integrator.on_frame:
@@ -187,7 +196,7 @@ class _Launch:
             now, root = time.monotonic(), self._team.rank == 0
             late = root and self._stop.out_of_time(2 * (now - began + self._checkpoint_seconds))
             flags = [self._stop.signal_name is not None, late, root and now - self._checkpointed_at > interval]
-            signalled, late, due = self._team.sum(np.array(flags, np.int32))
+            signalled, late, due = self._team.any(flags)
             if (signalled or late) and integrator.step < last_step:
                 self._checkpoint()
                 self._show(integrator.time, force=True)
@@ -198,6 +207,13 @@ class _Launch:
                 self._checkpoint()
         self._finish(max(end, integrator.time))  # the end may have been brought forward past the checkpoint
         return True
+
+    def _finish_settled(self) -> None:
+        """The record goes last: a run that is killed before it finds from its checkpoint that it has settled."""
+        now = self._integrator.time
+        self._finish(now)
+        self._team.on_root(lambda: write_setup(self._directory, dataclasses.replace(self._setup, settled_at=now)))
+        self._say(f"settled at t = {now:g} T: {self._integrator.settled}; time.until=end extends it")
 
     def _finish(self, end: float) -> None:
         """The final time is always saved. Off the regular frames, it is replaced when the run is extended."""

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from hpccilia.analysis.order import order_parameter
 from hpccilia.arrays import Array
+from hpccilia.job.schema import SAME_TIME
 from hpccilia.job.values import format_duration
 from hpccilia.storage.status import Status, read_status, write_status
 
@@ -25,7 +26,9 @@ class Progress:
         self._began = self._last_status = self._last_line = time.monotonic()
         self._first: tuple[float, float] | None = None
         self._bar: tqdm | None = None
-        self.status = dataclasses.replace(read_status(directory), state="running", periods=periods, error=None)
+        self.status = dataclasses.replace(
+            read_status(directory), state="running", periods=periods, error=None, settled=False
+        )
 
     def update(self, done: float, psi1: Array, force: bool = False) -> None:
         now = time.monotonic()
@@ -59,9 +62,11 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
         status = self.status
+        settled = state == "finished" and status.periods_done < self._periods - SAME_TIME
         left = 0.0 if state == "finished" else status.seconds_left
         write_status(
-            self._directory, Status(state, status.periods_done, self._periods, left, status.order_parameter, error)
+            self._directory,
+            Status(state, status.periods_done, self._periods, left, status.order_parameter, error, settled),
         )
 
 

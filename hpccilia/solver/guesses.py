@@ -6,12 +6,12 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.lanes import WIDTH, converted, load, reciprocal, splat, store, tile_count, total
 
-_RECENT, _OLDER = 10, 8  # solves used in one guess
-_LONG_MEMORY = 160  # more than a period of the default scheme
-_MOST_POINTS = 20_000  # for a long memory: beyond, checkpoints would grow too large
+_RECENT, _OLDER = 7, 11  # solves used in one guess; with its right side, they fit two sets of lanes
+SHORT_MEMORY, LONG_MEMORY = 10, 160  # solves remembered; the second is more than a period of the default scheme
 _SAMPLED_CILIA = 64
-_DECAY = 0.4  # of the solution's energy from one harmonic of ψ₁ to the next
+_DECAY = 0.2  # of the solution's energy from one harmonic of ψ₁ to the next
 _ANGLE_SCALE = 0.8  # of ψ₂, over which the solution changes
 
 
@@ -20,74 +20,91 @@ class Guesses:
 
     y is the flow from everything that the preconditioner leaves out, and is far smoother in time than the forces are.
     The weights come from the angles alone, so they suit any scheme's stages and iterates, and extrapolate at the
-    highest order that the noise of the earlier solves allows. A small system also remembers its last period, which
+    highest order that the noise of the earlier solves allows. A long memory also holds the last period, which
     predicts a settled wave almost exactly.
 
-    `velocities` (slots, size) and `features` (slots, 3, sampled cilia) are rings, and `count` is the solves so far.
+    `velocities` (slots, size) and `features` (slots, 3, sampled cilia and padding) are rings, and `count` is
+    the solves so far.
     """
 
-    def __init__(self, size: int, cilia: int, points: int, tolerance: float, dtype: Any) -> None:
-        self._stride = cilia // _SAMPLED_CILIA + 1
+    def __init__(self, size: int, order: Array, slots: int, tolerance: float, dtype: Any) -> None:
+        self._sampled = order[:: len(order) // _SAMPLED_CILIA + 1].copy()
         self._noise = max(tolerance**2, 1e-13)
-        slots = _LONG_MEMORY if points <= _MOST_POINTS else _RECENT
         self.velocities = np.zeros((slots, size), dtype)
-        self.features = np.zeros((slots, 3, len(range(0, cilia, self._stride))))
+        self.features = np.zeros((slots, 3, WIDTH * tile_count(len(self._sampled))))
         self.count = 0
-        self._now = np.zeros(self.features.shape[1:])
+        self._now = np.zeros((1, *self.features.shape[1:]))
 
-    def add_guess(self, psi1: Array, psi2: Array, vector: Array) -> None:
-        """Add the guess at these angles to the start of `vector`."""
-        _add_guess(self.features, self.velocities, self.count, psi1, psi2, self._stride, self._noise, self._now, vector)
+    def guess(self, psi1: Array, psi2: Array) -> Array:
+        return _guess(self.features, self.velocities, self.count, psi1, psi2, self._sampled, self._noise, self._now)
 
-    def remember(self, velocities: Array) -> None:
-        """What y turned out to be, at the angles of the last guess."""
+    def remember(self, guess: Array, error: Array) -> None:
+        """What y turned out to be, at the angles of the last guess. `error` may run on beyond it."""
         slot = self.count % len(self.features)
-        self.features[slot], self.velocities[slot] = self._now, velocities
+        self.features[slot] = self._now[0]
+        np.add(guess, error[: len(guess)], out=self.velocities[slot], casting="same_kind")
         self.count += 1
 
 
 @inlined
-def _likeness(first: Array, second: Array) -> float:
-    """The mean over cilia of Poisson's kernel in Δψ₁ times a Lorentzian in Δψ₂."""
-    unlike = 0.0
-    for m in range(first.shape[1]):
-        chord2 = (first[0, m] - second[0, m]) ** 2 + (first[1, m] - second[1, m]) ** 2
-        unlike += 1 - 1 / ((1 + _DECAY / (1 - _DECAY) ** 2 * chord2) * (1 + (first[2, m] - second[2, m]) ** 2))
-    return 1 - unlike / max(first.shape[1], 1)
+def _likeness(features: Array, first: int, others: Array, second: int, cilia: int) -> float:
+    """The mean over cilia of Poisson's kernel in Δψ₁ times a Lorentzian in Δψ₂. Padding is alike, and adds nothing."""
+    unlike = splat(features, 0.0)
+    for m in range(0, cilia, WIDTH):
+        cos = load(features, (first, 0, m)) - load(others, (second, 0, m))
+        sin = load(features, (first, 1, m)) - load(others, (second, 1, m))
+        tipping = load(features, (first, 2, m)) - load(others, (second, 2, m))
+        unlike += 1 - reciprocal((1 + _DECAY / (1 - _DECAY) ** 2 * (cos * cos + sin * sin)) * (1 + tipping * tipping))
+    return 1 - total(unlike) / max(cilia, 1)
 
 
 @kernel
-def _add_guess(
+def _guess(
     features: Array,
     velocities: Array,
     count: int,
     psi1: Array,
     psi2: Array,
-    stride: int,
+    sampled: Array,
     noise: float,
     now: Array,
-    vector: Array,
-) -> None:
+) -> Array:
     """The weights solve (G + noise I) w = g, where G and g liken the chosen states to each other and to `now`."""
-    for m in range(now.shape[1]):
-        now[0, m], now[1, m] = np.cos(psi1[m * stride]), np.sin(psi1[m * stride])
-        now[2, m] = psi2[m * stride] / _ANGLE_SCALE
+    cilia = len(sampled)
+    for m in range(cilia):
+        now[0, 0, m], now[0, 1, m] = np.cos(psi1[sampled[m]]), np.sin(psi1[sampled[m]])
+        now[0, 2, m] = psi2[sampled[m]] / _ANGLE_SCALE
     held = min(count, len(features))
-    alike = np.array([_likeness(features[slot], now) for slot in range(held)])
-    used = min(held, _RECENT + _OLDER)
-    chosen, system = np.empty(used, np.int64), np.empty((used, used + 1))
+    alike, used = np.empty(held), min(held, _RECENT + _OLDER)
+    for slot in range(held):
+        alike[slot] = _likeness(features, slot, now, 0, cilia)
+    chosen, system, size = np.empty(used, np.int64), np.zeros((used, 2 * WIDTH)), velocities.shape[1]
     for i in range(used):
-        chosen[i] = (count - 1 - i) % held if i < _RECENT else alike.argmax()
-        system[i, used], alike[chosen[i]] = alike[chosen[i]], -1
+        best = (count - 1 - i) % held
+        for slot in range(held * (i >= _RECENT)):
+            best = slot if alike[slot] > alike[best] else best
+        chosen[i], system[i, used], alike[best] = best, alike[best], -1
         for j in range(i + 1):
-            system[i, j] = system[j, i] = _likeness(features[chosen[i]], features[chosen[j]]) + noise * (i == j)
+            system[i, j] = system[j, i] = _likeness(features, best, features, chosen[j], cilia) + noise * (i == j)
     for pivot in range(used):  # Gauss–Jordan; the matrix is positive definite
+        scale = 1 / system[pivot, pivot]
+        low, high = scale * load(system, (pivot, 0)), scale * load(system, (pivot, WIDTH))
         for row in range(used):
-            if row != pivot:
-                factor = system[row, pivot] / system[pivot, pivot]
-                for column in range(pivot, used + 1):
-                    system[row, column] -= factor * system[pivot, column]
-    for i in range(used):
-        weight, earlier = system[i, used] / system[i, i], velocities[chosen[i]]
-        for k in range(len(earlier)):
-            vector[k] += weight * earlier[k]
+            factor = system[row, pivot]
+            store(system, (row, 0), load(system, (row, 0)) - factor * low)
+            store(system, (row, WIDTH), load(system, (row, WIDTH)) - factor * high)
+        store(system, (pivot, 0), low)
+        store(system, (pivot, WIDTH), high)
+    weights = system[:, used].copy()
+    vector, whole = np.empty(size, velocities.dtype), size - size % WIDTH
+    for k in range(0, whole, WIDTH):
+        lanes = splat(weights, 0.0)
+        for i in range(used):
+            lanes += weights[i] * converted(weights, load(velocities, (chosen[i], k)))
+        store(vector, (k,), converted(vector, lanes))
+    for k in range(whole, size):
+        value = 0.0
+        for i in range(used):
+            value += weights[i] * velocities[chosen[i], k]
+        vector[k] = value
+    return vector

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
 from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import inverse_dexp, turned
-from hpccilia.solver.solution import Solution
 from hpccilia.stepping.explicit import Solve
 
 MAX_ITERATIONS = 40

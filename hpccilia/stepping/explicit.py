@@ -5,29 +5,52 @@ from collections.abc import Callable
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import State
-from hpccilia.model.rotations import product
-from hpccilia.solver.solution import Solution
+from hpccilia.native.jit import kernel
 
 Solve = Callable[[State], Solution]
 
 # Weights of the newest slope first.
 ADAMS_BASHFORTH = {1: [1], 2: [3 / 2, -1 / 2], 3: [23 / 12, -16 / 12, 5 / 12], 4: [55 / 24, -59 / 24, 37 / 24, -9 / 24]}
+_RUNGE_KUTTA = np.array([[1 / 2, 0, 0, 0], [0, 1 / 2, 0, 0], [0, 0, 1, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]])
+
+
+def _parts(state: State, motion: Solution) -> tuple[Array, ...]:
+    rates = motion.omega1, motion.omega2, motion.velocity, motion.angular_velocity
+    return state.psi1, state.psi2, state.position, state.orientation, *rates
+
+
+@kernel
+def _advance(parts: tuple[Array, ...], earlier: Array, weights: Array) -> tuple[Array, Array]:
+    """(ψ₁, ψ₂, Y, q) + Σ weights · slopes, and those slopes: the one now, and then the `earlier`. q̇ = (0, Ω) • q/2."""
+    psi1, psi2, position, orientation, omega1, omega2, velocity, spin = parts
+    (w, x, y, z), (a, b, c) = orientation, spin
+    turning = (
+        np.array([-a * x - b * y - c * z, a * w + b * z - c * y, b * w + c * x - a * z, c * w + a * y - b * x]) / 2
+    )
+    values, now = (
+        np.concatenate((psi1, psi2, position, orientation)),
+        np.concatenate((omega1, omega2, velocity, turning)),
+    )
+    slopes = np.empty((len(earlier) + 1, len(values)))
+    for k in range(len(values)):
+        change = 0.0
+        for i in range(len(slopes)):
+            slopes[i, k] = earlier[i - 1, k] if i else now[k]
+            change += weights[i] * slopes[i, k]
+        values[k] += change
+    values[-4:] /= np.sqrt(values[-4] ** 2 + values[-3] ** 2 + values[-2] ** 2 + values[-1] ** 2)
+    return values, slopes
+
+
+def _state(values: Array) -> State:
+    count = (len(values) - 7) // 2
+    return State(values[:count], values[count:-7], values[-7:-4], values[-4:])
 
 
 def _slope(state: State, motion: Solution) -> Array:
-    """d/dt of (ψ₁, ψ₂, Y, q), with dq/dt = (0, Ω) • q/2."""
-    turning = product([0.0, *motion.angular_velocity.tolist()], state.orientation.tolist()) / 2
-    return np.concatenate([motion.omega1, motion.omega2, motion.velocity, turning])
-
-
-def _moved(state: State, change: Array) -> State:
-    count = len(state.psi1)
-    orientation = state.orientation + change[-4:]
-    orientation /= np.sqrt(orientation @ orientation)
-    return State(
-        state.psi1 + change[:count], state.psi2 + change[count:-7], state.position + change[-7:-4], orientation
-    )
+    return _advance(_parts(state, motion), np.zeros((0, 0)), np.zeros(1))[1][0]
 
 
 class RungeKutta:
@@ -41,25 +64,26 @@ class RungeKutta:
         return self.lone_step(state, motion, dt)
 
     def lone_step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
-        slopes = [_slope(state, motion)]
-        for fraction in (0.5, 0.5, 1.0):
-            stage = _moved(state, fraction * dt * slopes[-1])
-            slopes.append(_slope(stage, self._solve(stage)))
-        state = _moved(state, dt / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]))
-        return state, self._solve(state)
+        parts, later = _parts(state, motion), np.zeros((3, 2 * len(state.psi1) + 7))
+        for stage, weights in enumerate(_RUNGE_KUTTA):
+            state = _state(_advance(parts, later, dt * weights)[0])
+            motion = self._solve(state)
+            if stage < len(later):
+                later[stage] = _slope(state, motion)
+        return state, motion
 
 
 class AdamsBashforth(RungeKutta):
     """One solve a step. `memory` holds the earlier slopes, newest first; Runge–Kutta steps fill it at the start."""
 
-    def __init__(self, solve: Solve, order: int) -> None:
+    def __init__(self, solve: Solve, solve_next: Solve, order: int) -> None:
         super().__init__(solve)
-        self._weights = np.array(ADAMS_BASHFORTH[order])
+        self._solve_next, self._weights = solve_next, np.array(ADAMS_BASHFORTH[order])
 
     def step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
-        slopes = np.array([_slope(state, motion), *self.memory])
+        values, slopes = _advance(_parts(state, motion), self.memory, dt * self._weights)
         self.memory = slopes[: len(self._weights) - 1]
         if len(slopes) < len(self._weights):
             return self.lone_step(state, motion, dt)
-        state = _moved(state, (dt * self._weights) @ slopes)
-        return state, self._solve(state)
+        state = _state(values)
+        return state, self._solve_next(state)

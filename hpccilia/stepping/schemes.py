@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple, Protocol
 
 from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
 from hpccilia.model.beat import fulford_blake
 from hpccilia.model.ciliate import Ciliate, State
-from hpccilia.solver.solution import Solution
 from hpccilia.stepping.bdf2 import Bdf2
 from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta, Solve
 
@@ -22,15 +22,16 @@ class Stepper(Protocol):
 
 
 class Scheme(NamedTuple):
-    accurate_steps: int  # a period, for a phase error under 10⁻³ rad rms with the Fulford–Blake beat
+    accurate_steps: int  # a period, for a phase error of about 10⁻³ rad rms with the Fulford–Blake beat
     stable_step: float  # the largest Δt × relaxation rate
     solves: float  # a step
+    error_scale: float = 1.0  # of `PhaseError`
 
 
 SCHEMES = {
     "ab3": Scheme(120, 0.545, 1),
     "ab4": Scheme(150, 0.3, 1),
-    "rk4": Scheme(45, 2.78, 4),
+    "rk4": Scheme(45, 2.78, 4, 0.08),
     "ab2": Scheme(300, 1.0, 1),
     "bdf2": Scheme(300, math.inf, 2.5),
     "euler": Scheme(3000, 2.0, 1),
@@ -67,9 +68,10 @@ def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, s
     return name, steps(name)
 
 
-def make_stepper(name: str, solve: Solve, ciliate: Ciliate, tolerance: float) -> Stepper:
+def make_stepper(name: str, solve: Solve, solve_next: Solve, ciliate: Ciliate, tolerance: float) -> Stepper:
+    """`solve_next` may take it that its states follow each other at even steps."""
     if name == "bdf2":
         return Bdf2(solve, ciliate, tolerance)
     if name == "rk4":
         return RungeKutta(solve)
-    return AdamsBashforth(solve, 1 if name == "euler" else int(name.removeprefix("ab")))
+    return AdamsBashforth(solve, solve_next, 1 if name == "euler" else int(name.removeprefix("ab")))

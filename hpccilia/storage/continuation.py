@@ -7,7 +7,6 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
-from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.storage.setup import read_setup
 from hpccilia.storage.trajectory import Trajectory
@@ -24,7 +23,7 @@ def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
     if len(trajectory) == 0:
         raise InputError(f"the run in {directory} has saved no state yet")
     reached, periods = trajectory.read("time", slice(-1, None))[0], source.job.time.periods
-    if reached < periods - SAME_TIME:
+    if not source.finished(reached):
         log.warning(
             f"the run in {directory} has not finished; starting from its state at t = {reached:g} of {periods:g} T"
         )

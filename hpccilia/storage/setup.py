@@ -11,14 +11,20 @@ from typing import Any
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.inputs.assembly import Geometry, assemble
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
-from hpccilia.job.schema import Job, flatten
+from hpccilia.job.schema import SAME_TIME, Job, flatten
 from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.storage.files import SETUP_FILE, write_file
 from hpccilia.storage.hdf5 import hdf5_image, reading
 
 # Keys that do not alter the trajectory, and so may change on resuming.
-FREE_KEYS = ("time.periods", "output.checkpoint_interval", "output.checkpoint_periods", "flow.max_iterations")
+FREE_KEYS = (
+    "time.periods",
+    "time.until",
+    "output.checkpoint_interval",
+    "output.checkpoint_periods",
+    "flow.max_iterations",
+)
 # Keys that format 1 lacked. At their defaults they stay out of a run's digest, which other runs have stored.
 _LATER_KEYS = ("cilia.segment_spacing", "cilia.calibration_height", "surface.aspect", "surface.profile")
 
@@ -27,7 +33,8 @@ _LATER_KEYS = ("cilia.segment_spacing", "cilia.calibration_height", "surface.asp
 class Setup:
     """`choices` holds the scheme, the steps a period and the engine's settings. `digests` identify the job's input
     files.
-    `launches` has one record, of versions and ranks, for each time that the run was started."""
+    `launches` has one record, of versions and ranks, for each time that the run was started.
+    `settled_at` is the time at which it finished early, if it did."""
 
     job: Job
     geometry: Geometry
@@ -35,6 +42,16 @@ class Setup:
     choices: dict[str, Any]
     digests: dict[str, str]
     launches: list[dict[str, Any]]
+    settled_at: float | None = None
+
+    @property
+    def end(self) -> float:
+        """The time at which the run is finished."""
+        early = self.settled_at is not None and self.job.time.until == "settled"
+        return min(self.settled_at or 0.0, self.job.time.periods) if early else self.job.time.periods
+
+    def finished(self, time: float) -> bool:
+        return bool(time >= self.end - SAME_TIME)
 
     @cached_property
     def ciliate(self) -> Ciliate:
@@ -55,6 +72,8 @@ def write_setup(directory: Path, setup: Setup) -> None:
         "start/psi1": setup.start.psi1,
         "start/psi2": setup.start.psi2,
     }
+    if setup.settled_at is not None:
+        datasets["settled_at"] = setup.settled_at
     if geometry.profile is not None:
         datasets["surface/profile"] = geometry.profile
     write_file(directory / SETUP_FILE, hdf5_image(datasets))
@@ -70,7 +89,9 @@ def read_setup(directory: Path) -> Setup:
         profile = file["surface/profile"][()] if "surface" in file else None
         geometry = Geometry(beat, profile, file["placement/cilia"][()], file["placement/blobs"][()])
         start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
-        return Setup(job, geometry, start, *(json.loads(file[name][()]) for name in ("choices", "digests", "launches")))
+        choices, digests, launches = (json.loads(file[name][()]) for name in ("choices", "digests", "launches"))
+        settled_at = float(file["settled_at"][()]) if "settled_at" in file else None
+        return Setup(job, geometry, start, choices, digests, launches, settled_at)
 
 
 def input_digests(job: Job) -> dict[str, str]:

@@ -12,7 +12,10 @@ from hpccilia.storage.lock import is_live
 
 @dataclass(frozen=True)
 class Status:
-    """`state` is pending, queued, running, stopped (cleanly), interrupted (killed), failed or finished."""
+    """`state` is pending, queued, running, stopped (cleanly), interrupted (killed), failed or finished.
+
+    `settled` says that it finished early, as `time.until` allows.
+    """
 
     state: str = "pending"
     periods_done: float = 0.0
@@ -20,6 +23,7 @@ class Status:
     seconds_left: float | None = None
     order_parameter: float | None = None
     error: str | None = None
+    settled: bool = False
 
 
 def write_status(directory: Path, status: Status) -> None:

@@ -12,6 +12,12 @@ from hpccilia.native.jit import inlined
 from hpccilia.native.lanes import Lanes, larger, reciprocal, rsqrt, select
 
 Coefficients = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+Mirror = float | None
+
+
+def mirror_of(curvature: float) -> Mirror:
+    """How the functions below take a surface. Its type picks the image when a kernel is compiled, not in its loop."""
+    return 1 / curvature if curvature else None
 
 
 @inlined
@@ -109,8 +115,11 @@ def sphere_point(
     across = 6 * weight * inverse * inverse_n
     pp = -6 * weight3 * inverse_n * (1 + 2 * rho * span * span * inverse_rn)
     np_ = (3 / radius) * reciprocal(kappa) * weight * (2 * span * inverse * inverse_rn - inverse3)
-    c0, pp, pn, np_, across_nn = _in_terms_of_s(across - kappa * inverse - weight3, pp, 0 * pp, np_, -across, -axial)
-    return _in_terms_of_s(c0, dd + pp, dn + pn, nd + np_, nn + across_nn, gap)
+    pn = axial * pp
+    np_ -= pn
+    return _in_terms_of_s(
+        across - kappa * inverse - weight3, dd + pp, dn - pn, nd + np_, nn - across - axial * np_, gap
+    )
 
 
 @inlined
@@ -119,40 +128,49 @@ def _sum(first: Coefficients, second: Coefficients) -> Coefficients:
 
 
 @inlined
-def between_cilia(
-    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, curvature: float, a: float
+def point_image(
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror
 ) -> Coefficients:
-    """Segments of different cilia, by a sphere or a wall."""
-    if curvature > 0:
-        image = sphere_point(distance2, rise, target_height, source_height, 1 / curvature)
-    else:
-        image = _sum(
-            wall_point(distance2, target_height, source_height),
-            wall_finite_size(distance2, target_height, source_height, a),
-        )
+    """The image alone of a point force, by a sphere or a wall."""
+    if mirror is None:
+        return wall_point(distance2, target_height, source_height)
+    return sphere_point(distance2, rise, target_height, source_height, mirror)
+
+
+@inlined
+def between_cilia(
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
+) -> Coefficients:
+    """Segments of different cilia."""
+    image = point_image(distance2, rise, target_height, source_height, mirror)
+    if mirror is None:
+        image = _sum(image, wall_finite_size(distance2, target_height, source_height, a))
     c0, c1 = rotne_prager(distance2, a)
     return c0 + image[0], c1 + image[1], image[2], image[3], image[4]
 
 
 @inlined
 def within_cilium(
-    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, curvature: float, a: float
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
 ) -> Coefficients:
     """Segments of one cilium. On a sphere they also get the wall's finite-size terms, about the tangent plane."""
-    coefficients = between_cilia(distance2, rise, target_height, source_height, curvature, a)
-    if curvature > 0:
+    coefficients = between_cilia(distance2, rise, target_height, source_height, mirror, a)
+    if mirror is not None:
         coefficients = _sum(coefficients, wall_finite_size(distance2, target_height, source_height, a))
     return coefficients
 
 
 @inlined
-def point_image(
-    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, curvature: float
-) -> Coefficients:
-    """The image alone of a point force, by a sphere or a wall."""
-    if curvature > 0:
-        return sphere_point(distance2, rise, target_height, source_height, 1 / curvature)
-    return wall_point(distance2, target_height, source_height)
+def unshielded(height: Lanes, mirror: Mirror) -> tuple[Lanes, Lanes, Lanes]:
+    """(α, β, γ) in α V + β (n · V) n + γ Ω × x: a point's motion with a sphere, less the flow that the sphere drives.
+
+    A wall never moves, and its load is what the cilia exert, so there it is the whole of the motion.
+    """
+    ratio = 0 * height
+    if mirror is not None:
+        ratio = mirror * reciprocal(mirror + height)
+    cube = ratio * ratio * ratio
+    return 1 - 0.75 * ratio - 0.25 * cube, 0.75 * (cube - ratio), 1 - cube
 
 
 @inlined

@@ -8,7 +8,6 @@ from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.surfaces import placement as patterns
 from hpccilia.surfaces.body import Body
-from hpccilia.surfaces.rigid import fill_modes_less_stokes_flow
 from hpccilia.surfaces.surface import Dimensions, ExactSurface
 
 # The paper's counts of cilia and blobs at each of its radii. They stray a little from its stated densities.
@@ -38,9 +37,6 @@ class Sphere(Body, ExactSurface):
     def locate(self, points: Array) -> tuple[Array, Array]:
         distance = np.sqrt(np.einsum("...i,...i->...", points, points))[..., None]
         return distance[..., 0] - self.radius, np.where(distance > 0, points / np.maximum(distance, 1e-300), [0, 0, 1])
-
-    def fill_shielded_modes(self, points: Array, lowest: float, modes: Array) -> None:
-        fill_modes_less_stokes_flow(points, self.radius, self.radius + lowest, modes)
 
     def at(self, polar: ArrayLike, azimuth: ArrayLike) -> Array:
         return self.radius * directions(polar, azimuth)

@@ -130,10 +130,3 @@ class ExactSurface(Surface):
     """A surface of constant curvature, for which `greens` has the no-slip Green's function."""
 
     drag: Array  # (6,): the force and torque that move it alone at unit (V, Ω)
-
-    @abstractmethod
-    def fill_shielded_modes(self, points: Array, lowest: float, modes: Array) -> None:
-        """Write into `modes` (6, 3n) the velocity of points (n, 3) that move with it, less the flow that it drives.
-
-        Points below the height `lowest` may be taken at that height.
-        """

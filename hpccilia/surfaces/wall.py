@@ -8,7 +8,6 @@ from hpccilia.analysis.waves import Wave, row_profile, wall_wave
 from hpccilia.arrays import Array
 from hpccilia.surfaces.outline import Chart, Mesh, Section, Track, nearest_cilia
 from hpccilia.surfaces.placement import grid
-from hpccilia.surfaces.rigid import fill_rigid_modes
 from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
 
 _ALONG, _UP = np.eye(3)[1:]
@@ -22,7 +21,7 @@ class Wall(ExactSurface):
     viewpoint = (60, -25)
     base_height = 1.3
     curvature = 0.0
-    drag = np.zeros(6)  # it never moves, and its load is what the cilia exert
+    drag = np.zeros(6)  # it never moves
 
     @classmethod
     def of(cls, dimensions: Dimensions) -> "Wall":
@@ -33,9 +32,6 @@ class Wall(ExactSurface):
 
     def strokes(self, anchors: Array) -> Array:
         return np.broadcast_to(_ALONG, anchors.shape)
-
-    def fill_shielded_modes(self, points: Array, lowest: float, modes: Array) -> None:
-        fill_rigid_modes(points, modes, 0)
 
     def place(self, placement: Placement) -> Array:
         if placement.name == "pair":

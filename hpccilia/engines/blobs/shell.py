@@ -15,8 +15,8 @@ from scipy.optimize import nnls
 from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
-from hpccilia.engines.inverses import ShellInverse
-from hpccilia.engines.partition import Partition
+from hpccilia.engines.blobs.inverses import ShellInverse
+from hpccilia.engines.blobs.partition import Partition
 from hpccilia.model.ciliate import Shape
 from hpccilia.native.jit import kernel
 from hpccilia.parallel.exchange import SharedSum

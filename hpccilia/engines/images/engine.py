@@ -1,123 +1,158 @@
-"""The engine itself: exact blocks within cilia, and compressed sums between them."""
+"""The engine itself."""
 
-from typing import Any
+import math
+from typing import Any, cast
 
 import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import Cost, Engine, FlowSettings
-from hpccilia.engines.images.interactions import add_close, add_distant, gather_close
-from hpccilia.engines.images.nodes import FIELDS, compress, expand, make_levels, place_nodes
-from hpccilia.engines.images.pairing import bounding_spheres, pair_up
-from hpccilia.engines.images.probe import probe_images
-from hpccilia.engines.inverses import BlockInverse, Inverse
-from hpccilia.engines.partition import Partition
+from hpccilia.engines.images.coupling import Coupling
+from hpccilia.engines.images.joints import Joints
+from hpccilia.engines.images.layout import FORCES, POSED, SPEED2
+from hpccilia.engines.images.probe import flow_round_body, probe_images
+from hpccilia.engines.images.response import factor_rows, for_the_user, mismatch, pose, respond, totals
+from hpccilia.engines.images.tiles import Tiles
+from hpccilia.engines.own_block import SEGMENT_FIELDS
 from hpccilia.engines.precision import words, working_type
-from hpccilia.model.ciliate import Shape
-from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
+from hpccilia.engines.solution import Solution
+from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.lone_cilium import OMEGA0
+from hpccilia.model.rotations import rotation_matrix
+from hpccilia.native.lanes import WIDTH, aligned_zeros
+from hpccilia.native.threads import Threads
+from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
+from hpccilia.surfaces.greens import mirror_of
 from hpccilia.surfaces.surface import ExactSurface
 
-_CILIA_A_THREAD = 100  # with fewer, waking a thread costs more than it saves
+_CILIA_A_THREAD = 150  # with fewer, waking a thread costs more than it saves
 
 
 class ImagesEngine(Engine):
-    """Every rank holds the nodes of all cilia, which is cheap beside the M² pairs, and sums a share of the pairs.
+    """The unknown is the flow y that each cilium stands in. Its forces f(y) and rates follow from that alone, and so
+    does a free body's motion, U = D⁻¹(applied force − Bᵀf), by the reciprocal theorem. What is left to solve is
 
-    The share is cut into `choices["parts"]` parts with a sum each. Resuming keeps that number whatever the threads, so
-    that the order of additions stays the same. A rough product takes all distant pairs at one node a cilium.
+        y + G f(y) − B U = 0,
+
+    where G is the mobility between different cilia, B U the motion with the body less the flow that it drives, and D
+    its drag. Each rank answers for a run of tiles, and sums `choices["parts"]` shares of the pairs.
     """
 
     takes = ExactSurface
     has_shell = False
-    rough_error = 0.01
-    residual_share = (
-        0.5  # with no blobs to share it, all of the residual falls on the cilia, and moves their rates more
-    )
+    residual_share = 0.5  # with no blobs to share it, all of the residual falls on the cilia
+    good_guess = 1.5
+    long_memory_points = 100_000
 
     @classmethod
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
-        seconds = 6e-4 + words(tolerance) ** 3 * (3.5e-6 * cilia * segments + 1e-7 * cilia**2)
-        return Cost(seconds, cilia**2 / 4 + 3500 * words(tolerance) * cilia * segments, cilia / 80)
+        # A tighter tolerance takes more nodes and iterations, and leaves more pairs outside the clusters.
+        tighter = max(1e-4 / tolerance, 1)
+        pairs = cilia * min(cilia, 700 * tighter) * min(tighter**0.45, 150)
+        seconds = 4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs)
+        return Cost(seconds, words(tolerance) * cilia * segments * (500 + 25 * segments), cilia / 150)
 
-    def __init__(self, partition: Partition, flow: FlowSettings, choices: dict[str, Any], clock: Stopwatch) -> None:
-        super().__init__(partition, flow, choices, clock)
-        ciliate, team = partition.ciliate, partition.team
-        assert isinstance(ciliate.surface, ExactSurface)
-        self._surface, self._a, count = ciliate.surface, ciliate.segment_radius, len(ciliate.anchors)
-        self.body_drag = self._surface.drag
-        parts = min(team.threads.count, 1 + count // (team.size * _CILIA_A_THREAD))
+    def __init__(
+        self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
+    ) -> None:
+        super().__init__(ciliate, flow, team, choices, clock)
+        self._surface, segments, a = cast(ExactSurface, ciliate.surface), ciliate.segments, ciliate.segment_radius
+        parts = min(team.threads.count, 1 + len(ciliate.anchors) // (team.size * _CILIA_A_THREAD))
         self.choices = choices or {"parts": team.on_root(lambda: parts)}
         parts = self.choices["parts"]
+        self._threads = team.threads if parts > 1 else Threads(1)
+        dtype = working_type(flow.tolerance, 2 * np.abs(ciliate.anchors).max(initial=0) / a)
+        self._tiles = tiles = Tiles(ciliate, dtype)
+        self._mine, self.order = team.share(tiles.count), tiles.order
+        self._cilia = tiles.cilia[WIDTH * self._mine.start : WIDTH * self._mine.stop]
+        own = len(self._cilia) // WIDTH
+        self._shape, self.size = (own, 3 * segments, WIDTH), 3 * segments * len(self._cilia)
+        self.guess_parts = {"guess_tiles": (own, 3 * segments * WIDTH)}
 
-        dtype = working_type(flow.tolerance, 2 * np.abs(ciliate.anchors).max(initial=0) / self._a)
-        self._inverse = BlockInverse(partition, 0.0, dtype)
-        self._levels = make_levels(ciliate.segments, flow.tolerance)
-        bases = np.concatenate([ciliate.anchors[:, None], ciliate.frames[:, :2]], axis=1)
-        bases = bases[np.minimum(np.arange(WIDTH * tile_count(count)), count - 1)]
-        self._bases = bases.reshape(-1, WIDTH, 3, 3).transpose(0, 2, 3, 1).copy()
-        tiles, nodes = tile_count(count), len(self._levels.placing)
-        self._nodes = aligned_zeros((tiles, nodes, FIELDS, WIDTH), dtype)
-        self._forces = aligned_zeros((tiles, nodes, 3, WIDTH), dtype)
-        self._velocities = aligned_zeros((parts, tiles, nodes, 3, WIDTH), dtype)
-        # Rows shorten as they go, so they are dealt in turn.
-        self._distant = [
-            (rows, np.zeros((len(rows), tiles), np.int32), np.zeros((len(rows), len(self._levels.starts)), np.int32))
-            for rows in (np.arange(team.rank * parts + part, count, team.size * parts) for part in range(parts))
-        ]
-        self._all_coarsest = np.array([0] + [-1] * len(self._levels.gaps))
-        self._close: list[Any] = [None] * parts
-        self._rigid = np.zeros((6, 3 * partition.point_count))
+        shares = range(team.rank * parts, (team.rank + 1) * parts)
+        self._coupling = Coupling(ciliate, tiles, flow.tolerance, shares, team.size * parts, self._threads)
+        self._joints = Joints(ciliate, tiles, team, not flow.diagonal)
+        self._mirror = mirror_of(self._surface.curvature)
+        self._geometry = (self._surface.curvature, self._mirror, a, ciliate.base_height)
+        self._poses = aligned_zeros((tiles.count, POSED + 4 * segments, WIDTH), dtype)
+        self._answers = aligned_zeros((tiles.count, FORCES + 3 * segments, WIDTH), dtype)
+        self._points = aligned_zeros((own, SEGMENT_FIELDS * segments, WIDTH), dtype)
+        self._factors = aligned_zeros((own, factor_rows(segments), WIDTH), dtype)
+        self._sums, self._body, self._applied = np.zeros(FORCES), np.zeros(6), np.array([np.zeros(3), ciliate.load])
+        self._body_mobility = 1 / self._surface.drag if ciliate.free else np.zeros(6)
 
-    def move(self, shape: Shape) -> None:
-        self._inverse.move_blocks(shape)
-        place_nodes(shape.planar, self._bases, self._levels.placing, self._surface.curvature, self._a, self._nodes)
-        spheres = bounding_spheres(shape.points, len(self._nodes))
+    def begin(self, state: State, generalised: Array, guess: Array) -> None:
+        ciliate, poses, self._state = self._ciliate, self._poses, state
+        with self._clock("geometry"):
+            posed, own = ciliate.filament.pose(state.psi1[self._cilia]), poses[self._mine]
+            pose(
+                posed,
+                state.psi2,
+                generalised,
+                self._cilia,
+                ciliate.dynamic,
+                self._surface.curvature,
+                ciliate.base_height,
+                own,
+            )
+            self._team.fill(poses)
+            self._flows = self._as_flows(guess)
+            self._joints.move(poses, self._coupling, self._coupling.move(poses))
+            self._joints.add(self._flows, OMEGA0)
+        self._rotation = rotation_matrix(state.orientation)
+        self._respond(self._flows, OMEGA0, moved=True)
 
-        def pair_parts(start: int, stop: int) -> None:
-            for part in range(start, stop):
-                pairs = pair_up(shape.points, spheres, self._levels.gaps, *self._distant[part])
-                self._close[part] = (gather_close(self._nodes, self._levels.starts, *pairs), pairs)
+    def check(self) -> tuple[Array, float, float]:
+        residual, norm2 = self._mismatch(self._flows, 0.0, -1.0)
+        # A body that settles or is towed may move more than its cilia do.
+        velocities2 = self._sums[SPEED2] + self._body[:3].dot(self._body[:3])
+        return residual, math.sqrt(self._team.sum(np.array([norm2]))[0]), math.sqrt(velocities2)
 
-        self._partition.team.threads.split(len(self._distant), pair_parts)
+    def _as_flows(self, vector: Array) -> Array:
+        return vector.astype(self._poses.dtype).reshape(self._shape)
 
-    def apply(self, forces: Array, rough: bool = False) -> Array:
-        team, levels, count = self._partition.team, self._levels, len(self._partition.order)
-        forces = forces.reshape(-1, 3 * levels.placing.shape[1])
-        everyone = team.join(forces, count)
-        compress(everyone, levels.lagrange, self._nodes, self._forces)
+    def _respond(self, flows: Array, drive: float, moved: bool = False) -> None:
+        """Find the answers of all the cilia, their sums, and the body's motion."""
+        with self._clock("own blocks"):
+            arrays = (flows, self._poses, self._tiles.bases, self._points, self._factors, self._answers)
+            self._threads.run(
+                len(flows), respond, *arrays, self._geometry, self._mine.start, self._ciliate.dynamic, drive, moved
+            )
+            self._team.fill(self._answers)
+        totals(
+            self._answers, self._applied[1 if drive else 0], self._rotation, self._body_mobility, self._sums, self._body
+        )
+
+    def _mismatch(self, flows: Array, error: float, sign: float) -> tuple[Array, float]:
         with self._clock("cilium pairs"):
-            team.threads.split(len(self._distant), lambda start, stop: self._sum_parts(start, stop, rough))
-        velocities = np.empty(everyone.shape)
-        expand(self._velocities, levels.lagrange, self._nodes, velocities)
-        own = self._inverse.blocks.multiply(forces)
-        own += team.sum_and_share(velocities).ravel()
-        return own.reshape(-1, 3)
+            induced = self._team.sum_and_share(self._coupling.apply(self._answers, error))
+        return mismatch(
+            flows, induced, self._body, self._tiles.bases, self._points, self._mirror, self._mine.start, sign
+        )
 
-    def _sum_parts(self, start: int, stop: int, rough: bool) -> None:
-        for part in range(start, stop):
-            common = (self._forces, self._velocities[part], self._levels.starts, self._surface.curvature, self._a)
-            gathered, pairs = self._close[part]
-            rows, tiles, tile_starts = self._distant[part]
-            if rough:
-                tile_starts = tile_starts.take(self._all_coarsest, axis=1)
-            add_distant(self._nodes, *common, rows, tiles, tile_starts)
-            add_close(gathered, *common, *pairs)
+    def multiply(self, vector: Array, error: float) -> Array:
+        flows = self._as_flows(vector)
+        self._respond(flows, 0.0)
+        return self._mismatch(flows, error, 1.0)[0]
 
-    def rigid_modes(self, shape: Shape) -> Array:
-        points = shape.points[self._partition.cilia].reshape(-1, 3)
-        self._surface.fill_shielded_modes(points, self._a, self._rigid)
-        return self._rigid
+    def precondition(self, vector: Array) -> Array:
+        with self._clock("preconditioner"):
+            flows = self._as_flows(vector)
+            self._joints.add(flows, 0.0)
+        return flows.reshape(-1)
 
-    def inverse(self) -> Inverse:
-        return self._inverse
+    def finish(self, correction: Array | None, iterations: int) -> Solution:
+        if correction is not None:
+            self._respond(self._flows + self._as_flows(correction), OMEGA0)
+        body = (self._sums, self._body, self._surface.drag, self._rotation)
+        cilia, vectors, power = for_the_user(self._answers, self._poses, self.order, self._ciliate.dynamic, *body)
+        return Solution(cilia[0], cilia[1], vectors[0], vectors[1], power, vectors[2], vectors[3], cilia[2], iterations)
 
-    def probe(self, targets: Array, shape: Shape, forces: Array, body: Array) -> Array:
-        """Inside the surface it is the body's own motion."""
-        surface, threads = self._surface, self._partition.team.threads
-        flow = body[:3] + np.cross(body[3:], targets)
-        outside = surface.locate(targets)[0] > 0
-        shielded = np.zeros((6, 3 * outside.sum()))
-        surface.fill_shielded_modes(targets[outside], 0.0, shielded)
-        flow[outside] -= (body @ shielded).reshape(-1, 3)
-        return flow + probe_images(targets, shape.points.reshape(-1, 3), forces, surface, self._a, threads)
+    def probe(self, targets: Array) -> Array:
+        ciliate, state, order = self._ciliate, self._state, self.order
+        sources = ciliate.shape(state.psi1, state.psi2, self._rotation).points[order].reshape(-1, 3)
+        own_forces = self._answers[:, FORCES:].swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(order)]
+        forces = (own_forces @ ciliate.frames[order]).reshape(-1, 3)
+        from_cilia = probe_images(targets, sources, forces, self._surface, ciliate.segment_radius, self._team.threads)
+        return from_cilia + flow_round_body(targets, self._surface, self._body)

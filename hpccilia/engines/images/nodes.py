@@ -1,25 +1,34 @@
 """Cilia compressed onto a few nodes each, for their interactions with other cilia.
 
 The Green's function vanishes on the surface, so G/height is smooth along a cilium, and is what we interpolate. A level
-of p nodes replaces the forces fₙ by F_k = Σₙ ℓ_k(sₙ) (hₙ/h_k) fₙ, where ℓ_k are Lagrange polynomials and h heights.
-Velocities return through the transpose, so the compressed mobility stays symmetric.
+of p nodes replaces the forces fₙ by F_k = Σₙ ℓ_kn (hₙ/h_k) fₙ, where h are heights. Flows return through the transpose,
+so the compressed mobility stays symmetric.
+
+With many nodes ℓ_k are Lagrange's polynomials in s. A few cannot follow a bent cilium so, and their ℓ_k instead
+interpolate in space, by kriging with the kernel 1/(1 + d²/λ²). That is two or three times as accurate.
+
+Near pairs read tables with a row a cilium and every level. Distant ones read tiles, with the coarse levels alone.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import roots_sh_jacobi
 
 from hpccilia.arrays import Array
-from hpccilia.native.jit import kernel
-from hpccilia.native.lanes import WIDTH, converted, load, reciprocal, splat, store
+from hpccilia.engines.images.layout import ANCHOR, FORCES, HEIGHT, NODE_ROWS, NORMAL, POSED
+from hpccilia.native.cholesky import factorise, substitute, triangle
+from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.lanes import WIDTH, Lanes, converted, load, reciprocal, splat, store
+from hpccilia.native.packing import gather, scatter
+from hpccilia.native.vectors import into_frame, out_of_frame, plus_times, put, times, vector, zero_vector
 from hpccilia.surfaces.greens import lifted_in_plane
 
-FIELDS = 7  # of a node: x, y, z, height, and the unit normal
-
 # The gap between two cilia, in L, beyond which p nodes are enough is scale · (10⁻⁴/tolerance)^exponent.
-_GAPS = {1: (30.0, 0.5), 2: (8.5, 0.5), 3: (3.0, 0.42), 4: (1.7, 0.45), 6: (0.75, 0.38), 9: (0.36, 0.33)}
+_GAPS = {1: (30.0, 0.5), 2: (8.5, 0.5), 3: (2.7, 0.48), 4: (1.3, 0.45), 6: (0.8, 0.38), 9: (0.48, 0.33)}
+_MOST_KRIGED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,108 +36,184 @@ class Levels:
     """Sets of nodes, coarsest first. The last is the segments themselves, and serves at any gap.
 
     starts (levels + 1,): where each level's nodes begin.
-    gaps (levels,): the least gap between two cilia at which each level meets the tolerance.
     placing (nodes, N): node positions from the segments'.
     lagrange (nodes, N): ℓ_k(sₙ).
     """
 
     starts: Array
-    gaps: Array
     placing: Array
     lagrange: Array
 
+    def kriging_lengths(self, tolerance: float) -> Array:
+        """λ of each kriged level: twice the distance of the nearest cilia that it serves."""
+        kriged = np.diff(self.starts)[:-1] <= _MOST_KRIGED
+        return np.minimum(2 * (self.gaps(tolerance)[:-1][kriged] + 1), 20)
 
-def make_levels(segments: int, tolerance: float) -> Levels:
+    def gaps(self, tolerance: float) -> Array:
+        """The least gap between two cilia at which each level meets the tolerance, (levels,)."""
+        laws = (_GAPS[count] for count in np.diff(self.starts)[:-1])
+        gaps = [*(scale * (1e-4 / tolerance) ** exponent for scale, exponent in laws), -np.inf]
+        return np.maximum.accumulate(gaps[::-1])[::-1].copy()
+
+
+def make_levels(segments: int, dtype: Any) -> Levels:
     s, identity = np.linspace(0, 1, segments), np.eye(segments)
-    gaps, placing, lagrange = [], [], []
-    for count, (scale, exponent) in _GAPS.items():
+    placing, lagrange = [], []
+    for count in _GAPS:
         if count <= segments // 2:
-            # Force and height both grow along the cilium, so the Gauss nodes are those of the weight s².
-            nodes = roots_sh_jacobi(count, 3, 3)[0]
-            gaps.append(scale * (1e-4 / tolerance) ** exponent)
+            # Force and height both grow along the cilium, and the force peaks at its tip. So these are the Gauss nodes
+            # of the weight s^β (1 − s)^−0.45.
+            beta = 1.5 if count <= _MOST_KRIGED else 2.0
+            nodes = roots_sh_jacobi(count, beta + 0.55, beta + 1)[0]
             placing.append(CubicSpline(s, identity)(nodes))
             lagrange.append(
                 np.linalg.solve(*(np.polynomial.legendre.legvander(2 * x - 1, count - 1).T for x in (nodes, s)))
             )
     starts = np.cumsum([0, *(len(rows) for rows in placing), segments])
-    return Levels(starts, np.array([*gaps, -np.inf]), np.vstack([*placing, identity]), np.vstack([*lagrange, identity]))
+    return Levels(starts, *(np.vstack([*rows, identity]).astype(dtype) for rows in (placing, lagrange)))
 
 
 @kernel
-def place_nodes(planar: Array, bases: Array, placing: Array, curvature: float, a: float, nodes: Array) -> None:
-    """Fill `nodes` (tiles, nodes, FIELDS, 16) from the segments in their planes (M, N, 2), lifting any below height a.
+def place_nodes(
+    poses: Array,
+    bases: Array,
+    placing: Array,
+    starts: Array,
+    lengths: Array,
+    curvature: float,
+    a: float,
+    weights: Array,
+    heights: Array,
+    tiled: Array,
+    table: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill the nodes' kriged `weights` (tiles, nodes, N, 16), `heights` and geometry. Any below height a is lifted."""
+    (nodes, segments), lanes = placing.shape, np.arange(WIDTH)
+    finest, zero = nodes - segments, splat(poses, 0.0)
+    work = np.zeros((1, table.shape[1], WIDTH), table.dtype)
+    places, kriging = np.empty((1, 2 * nodes, WIDTH)), np.empty((2, 2 * _MOST_KRIGED**2, WIDTH))
+    for tile in range(start, stop):
+        for k in range(nodes):
+            along = up = zero
+            for n in range(0 if k < finest else k - finest, segments if k < finest else k - finest + 1):
+                along += placing[k, n] * load(poses, (tile, POSED + 4 * n))
+                up += placing[k, n] * load(poses, (tile, POSED + 4 * n + 1))
+            along, up, height, normal_along, normal_up = lifted_in_plane(along, up, curvature, a)
+            stroke, normal = vector(bases, tile, 0), vector(bases, tile, 3)
+            put(work, 0, NODE_ROWS * k, plus_times(plus_times(vector(bases, tile, ANCHOR), along, stroke), up, normal))
+            put(work, 0, NODE_ROWS * k + NORMAL, plus_times(times(normal_along, stroke), normal_up, normal))
+            store(work, (0, NODE_ROWS * k + HEIGHT), height)
+            store(heights, (tile, k), height)
+            store(places, (0, 2 * k), converted(places, along))
+            store(places, (0, 2 * k + 1), converted(places, up))
+        for level in range(len(lengths)):
+            _krige(places, starts[level], starts[level + 1] - starts[level], lengths[level], kriging, weights, tile)
+        for row in range(tiled.shape[1]):
+            store(tiled, (tile, row), load(work, (0, row)))
+        scatter(table[WIDTH * tile :], lanes, 0, 0, NODE_ROWS * nodes, work, 0)
 
-    `bases` (tiles, 3, 3, 16) holds each cilium's anchor, stroke and normal.
-    """
-    segments = planar.shape[1]
-    lanes = np.empty((segments, 2, WIDTH))
-    for tile in range(len(nodes)):
-        for lane in range(WIDTH):
-            for n in range(segments):
-                for axis in range(2):
-                    lanes[n, axis, lane] = planar[min(WIDTH * tile + lane, len(planar) - 1), n, axis]
-        for k in range(len(placing)):
-            y = z = splat(lanes, 0.0)
-            for n in range(segments):
-                y += placing[k, n] * load(lanes, (n, 0, 0))
-                z += placing[k, n] * load(lanes, (n, 1, 0))
-            y, z, height, ny, nz = lifted_in_plane(y, z, curvature, a)
-            store(nodes, (tile, k, 3, 0), converted(nodes, height))
-            for axis in range(3):
-                stroke, normal = load(bases, (tile, 1, axis, 0)), load(bases, (tile, 2, axis, 0))
-                store(
-                    nodes,
-                    (tile, k, axis, 0),
-                    converted(nodes, load(bases, (tile, 0, axis, 0)) + y * stroke + z * normal),
-                )
-                store(nodes, (tile, k, 4 + axis, 0), converted(nodes, ny * stroke + nz * normal))
+
+@inlined
+def _alike(places: Array, first: int, second: int, scale: float) -> Lanes:
+    along = load(places, (0, 2 * first)) - load(places, (0, 2 * second))
+    up = load(places, (0, 2 * first + 1)) - load(places, (0, 2 * second + 1))
+    return reciprocal(1 + scale * (along * along + up * up))
+
+
+@inlined
+def _krige(places: Array, first: int, count: int, length: float, work: Array, weights: Array, tile: int) -> None:
+    """ℓ_kn of one level. It is ill conditioned, so `places` and `work` are in double precision."""
+    segments, scale = weights.shape[2], 1 / length**2
+    finest, inverse = places.shape[1] // 2 - segments, triangle(count)
+    for i in range(count):
+        for j in range(i + 1):
+            store(work, (0, triangle(i) + j), _alike(places, first + i, first + j, scale) + 1e-14 * (i == j))
+    factorise(work, 0, 0, count, 0, 1e-14)
+    for i in range(count):
+        for j in range(count):
+            store(work, (0, inverse + count * i + j), splat(work, i == j))
+        substitute(work, 0, 0, count, 0, work, inverse + count * i)
+    for n in range(segments):
+        for j in range(count):
+            store(work, (1, j), _alike(places, first + j, finest + n, scale))
+        for i in range(count):
+            weight = splat(work, 0.0)
+            for j in range(count):
+                weight += load(work, (0, inverse + count * i + j)) * load(work, (1, j))
+            store(weights, (tile, first + i, n), converted(weights, weight))
+
+
+@inlined
+def _weight(lagrange: Array, weights: Array, tile: int, k: int, n: int) -> Lanes:
+    return load(weights, (tile, k, n)) if k < weights.shape[1] else splat(weights, lagrange[max(k, 0), max(n, 0)])
 
 
 @kernel
-def compress(forces: Array, lagrange: Array, nodes: Array, node_forces: Array) -> None:
-    """Fill `node_forces` (tiles, nodes, 3, 16) from the forces on the segments (M, 3N)."""
-    segments = lagrange.shape[1]
-    finest = len(lagrange) - segments
-    for tile in range(len(nodes)):
-        for lane in range(min(WIDTH, len(forces) - WIDTH * tile)):
-            for n in range(segments):
-                for axis in range(3):
-                    node_forces[tile, finest + n, axis, lane] = forces[WIDTH * tile + lane, 3 * n + axis]
+def compress(
+    answers: Array,
+    bases: Array,
+    lagrange: Array,
+    weights: Array,
+    heights: Array,
+    tiled: Array,
+    table: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill the forces on the nodes, in the body frame."""
+    (nodes, segments), lanes = lagrange.shape, np.arange(WIDTH)
+    finest = nodes - segments
+    work = np.zeros((2, table.shape[1], WIDTH), table.dtype)
+    for tile in range(start, stop):
+        for n in range(segments):
+            force = out_of_frame(bases, tile, vector(answers, tile, FORCES + 3 * n))
+            put(work, 0, 3 * (finest + n), force)
+            put(work, 1, 3 * n, times(load(heights, (tile, finest + n)), force))
         for k in range(finest):
-            x = y = z = splat(nodes, 0.0)
-            for n in range(finest, finest + segments):
-                weight = lagrange[k, n - finest] * load(nodes, (tile, n, 3, 0))
-                x += weight * load(node_forces, (tile, n, 0, 0))
-                y += weight * load(node_forces, (tile, n, 1, 0))
-                z += weight * load(node_forces, (tile, n, 2, 0))
-            for axis, value in enumerate((x, y, z)):
-                store(node_forces, (tile, k, axis, 0), value * reciprocal(load(nodes, (tile, k, 3, 0))))
+            force = zero_vector(work)
+            for n in range(segments):
+                force = plus_times(force, _weight(lagrange, weights, tile, k, n), vector(work, 1, 3 * n))
+            put(work, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), force))
+        for row in range(tiled.shape[1]):
+            store(tiled, (tile, row), load(work, (0, row)))
+        scatter(table[WIDTH * tile :], lanes, 0, 0, 3 * nodes, work, 0)
 
 
 @kernel
-def expand(node_velocities: Array, lagrange: Array, nodes: Array, velocities: Array) -> None:
-    """The transpose of `compress` over 8π. It sums `node_velocities` over its first axis, and then clears it."""
-    segments = lagrange.shape[1]
-    finest = len(lagrange) - segments
-    work = np.empty((len(lagrange), 3, WIDTH), nodes.dtype)
-    for tile in range(len(nodes)):
-        for k in range(len(lagrange)):
-            scale = reciprocal(load(nodes, (tile, k, 3, 0))) if k < finest else splat(nodes, 1.0)
-            for axis in range(3):
-                value = splat(nodes, 0.0)
-                for part in range(len(node_velocities)):
-                    value += load(node_velocities, (part, tile, k, axis, 0))
-                    store(node_velocities, (part, tile, k, axis, 0), splat(nodes, 0.0))
-                store(work, (k, axis, 0), value * scale * (0.125 / np.pi))
-        for n in range(finest, finest + segments):
-            x = y = z = splat(nodes, 0.0)
+def expand(
+    tiled: Array,
+    tables: Array,
+    bases: Array,
+    lagrange: Array,
+    weights: Array,
+    heights: Array,
+    flows: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """The transpose of `compress` over 8π. It sums the nodes' flows over their first axis, and then clears them."""
+    (nodes, segments), lanes = lagrange.shape, np.arange(WIDTH)
+    finest, zero = nodes - segments, splat(flows, 0.0)
+    work = np.empty((1, tables.shape[2], WIDTH), flows.dtype)
+    for tile in range(start, stop):
+        rows = tables[0, WIDTH * tile : WIDTH * (tile + 1)]
+        for part in range(1, len(tables)):
+            rows += tables[part, WIDTH * tile : WIDTH * (tile + 1)]
+        gather(rows, lanes, 0, 0, 3 * nodes, work, 0)
+        for part in range(len(tables)):
+            for lane in range(WIDTH):
+                for column in range(0, tables.shape[2], WIDTH):
+                    store(tables, (part, WIDTH * tile + lane, column), zero)
+            for row in range(tiled.shape[2]):
+                store(work, (0, row), load(work, (0, row)) + load(tiled, (part, tile, row)))
+                store(tiled, (part, tile, row), zero)
+        for k in range(finest):
+            put(work, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), vector(work, 0, 3 * k)))
+        for n in range(segments):
+            flow = zero_vector(work)
             for k in range(finest):
-                x += lagrange[k, n - finest] * load(work, (k, 0, 0))
-                y += lagrange[k, n - finest] * load(work, (k, 1, 0))
-                z += lagrange[k, n - finest] * load(work, (k, 2, 0))
-            for axis, value in enumerate((x, y, z)):
-                store(work, (n, axis, 0), load(work, (n, axis, 0)) + value * load(nodes, (tile, n, 3, 0)))
-        for lane in range(min(WIDTH, len(velocities) - WIDTH * tile)):
-            for n in range(segments):
-                for axis in range(3):
-                    velocities[WIDTH * tile + lane, 3 * n + axis] = work[finest + n, axis, lane]
+                flow = plus_times(flow, _weight(lagrange, weights, tile, k, n), vector(work, 0, 3 * k))
+            flow = plus_times(vector(work, 0, 3 * (finest + n)), load(heights, (tile, finest + n)), flow)
+            put(flows, tile, 3 * n, times(0.125 / np.pi, into_frame(bases, tile, flow)))

@@ -2,6 +2,8 @@
 surface:
   kind: sphere
   radius: 1.5
+  aspect: 1.0
+  profile: null
   motion: free
   blobs: null
   placement: kmeans
@@ -42,6 +44,7 @@ flow:
   max_iterations: 500
 time:
   periods: 0.05
+  until: end
   scheme: auto
   steps_per_period: null
 output:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.inverses import Inverse
-from hpccilia.engines.partition import Partition
+from hpccilia.engines.blobs.inverses import Inverse
+from hpccilia.engines.blobs.partition import Partition
+from hpccilia.engines.blobs.unknowns import Unknowns, add_along_modes, onto_modes
 from hpccilia.model.ciliate import Shape
 from hpccilia.native.jit import kernel, reordering_kernel
-from hpccilia.solver.unknowns import Unknowns, add_along_modes, onto_modes
 
 
 class Preconditioner:
@@ -17,10 +17,10 @@ class Preconditioner:
     generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements.
     """
 
-    def __init__(self, partition: Partition, unknowns: Unknowns, body_drag: Array, inverse: Inverse) -> None:
-        self._partition, self._unknowns, self._body_drag = partition, unknowns, body_drag
+    def __init__(self, partition: Partition, unknowns: Unknowns, inverse: Inverse) -> None:
+        self._partition, self._unknowns = partition, unknowns
         self._inverse, self._resist, self._shell = inverse, inverse.resist, inverse.shell
-        self._body_response: Array | None = None
+        self._body_response = np.zeros((0, 0))
 
     def move(self, shape: Shape, rigid: Array) -> None:
         """Take a new configuration, and its Bᵀ."""
@@ -33,7 +33,7 @@ class Preconditioner:
                 self._mode_forces[:, mode] = self._resist(self._modes[:, mode]).reshape(-1, self._modes.shape[2])
             self._compliance = _inverse_products(self._modes, self._mode_forces)
         # The shell never changes in the body frame.
-        if unknowns.free and (self._body_response is None or not self._inverse.shields_cilia):
+        if unknowns.free and (len(self._body_response) == 0 or not self._inverse.shields_cilia):
             self._respond_to_body()
 
     def _respond_to_body(self) -> None:
@@ -46,7 +46,7 @@ class Preconditioner:
                 row[unknowns.cilia] = self._resist(mode[unknowns.cilia])
                 if unknowns.dynamic:
                     row[unknowns.rates] = self._yield(row, 0.0)
-        drag = self._partition.team.sum(self._rigid @ response[:, unknowns.forces].T) + np.diag(self._body_drag)
+        drag = self._partition.team.sum(self._rigid @ response[:, unknowns.forces].T)
         self._body_mobility = np.linalg.inv(drag)
         self._responding = unknowns.shell if self._inverse.shields_cilia else slice(0, unknowns.rates.stop)
         self._body_response = response[:, self._responding].copy()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.partition import Partition
+from hpccilia.engines.blobs.partition import Partition
 from hpccilia.native.jit import kernel, reordering_kernel
 
 
@@ -43,3 +43,13 @@ def onto_modes(modes: Array, vector: Array) -> Array:
             second += modes[m, 1, i] * part[i]
         amounts[2 * m], amounts[2 * m + 1] = first, second
     return amounts
+
+
+@kernel
+def fill_rigid_modes(points: Array, modes: Array, start: int) -> None:
+    """Write Bᵀ, where B U = V + Ω × x, for the points (n, 3) into the zeroed `modes` (6, ·), from column `start` on."""
+    for i in range(len(points)):
+        for axis in range(3):
+            column, after, before = start + 3 * i + axis, (axis + 1) % 3, (axis + 2) % 3
+            modes[axis, column] = 1
+            modes[3 + after, column], modes[3 + before, column] = points[i, before], -points[i, after]

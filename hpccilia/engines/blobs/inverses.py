@@ -1,13 +1,11 @@
 """Approximate inverses of the mobility, from which the preconditioner is made. Vectors are flat, three to a point."""
 
-from typing import Any
-
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.cilium_blocks import CiliumBlocks
-from hpccilia.engines.crossings import Crossings
-from hpccilia.engines.partition import Partition
+from hpccilia.engines.blobs.cilium_blocks import CiliumBlocks
+from hpccilia.engines.blobs.crossings import Crossings
+from hpccilia.engines.blobs.partition import Partition
 from hpccilia.model.ciliate import Shape
 
 
@@ -58,27 +56,21 @@ class BlockInverse(Inverse):
 
     shields_cilia = True
 
-    def __init__(self, partition: Partition, depth: float, dtype: Any, shell: ShellInverse | None = None) -> None:
+    def __init__(self, partition: Partition, depth: float, shell: ShellInverse) -> None:
         super().__init__(partition)
-        ciliate, self._cilia, self._depth, self.shell = partition.ciliate, partition.cilia, depth, shell or self.shell
+        ciliate, self._cilia, self._depth, self.shell = partition.ciliate, partition.cilia, depth, shell
         curvature = ciliate.surface.curvature / (1 - depth * ciliate.surface.curvature)
         geometry = (ciliate.frames[partition.cilia], ciliate.segments, ciliate.segment_radius, curvature)
-        self.blocks = CiliumBlocks(*geometry, dtype, partition.team.threads)
+        self._blocks = CiliumBlocks(*geometry, partition.team.threads)
         self._crossings = Crossings(partition, curvature, depth)
-        self._shape: Shape | None = None
-
-    def move_blocks(self, shape: Shape) -> None:
-        if shape is not self._shape:
-            self.blocks.move(shape.planar[self._cilia] + [0, self._depth])
-            self._shape = shape
 
     def move(self, shape: Shape) -> None:
         super().move(shape)
-        self.move_blocks(shape)
+        self._blocks.move(shape.planar[self._cilia] + [0, self._depth])
         self._crossings.move(shape)
 
     def resist(self, velocities: Array) -> Array:
-        return self.blocks.solve(velocities)
+        return self._blocks.solve(velocities)
 
     def correct(self, forces: Array, rates: Array) -> None:
         self._crossings.correct(forces, rates)

@@ -9,10 +9,10 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
-from hpccilia.engines.partition import Partition
+from hpccilia.engines.blobs.partition import Partition
 from hpccilia.model.ciliate import Shape
 from hpccilia.native.jit import kernel
-from hpccilia.surfaces.greens import within_cilium
+from hpccilia.surfaces.greens import mirror_of, within_cilium
 
 # A pair's correction fades out between these gaps, in a, which keeps the solver's guesses continuous in time.
 _NEAR, _FAR = 2.5, 5.0
@@ -90,7 +90,9 @@ class Crossings:
 def _mobility(positions: Array, heights: Array, normals: Array, curvature: float, a: float) -> Array:
     """The dense mobility (3n, 3n) of segments (n, 3) beside a no-slip surface, for η = 1."""
     s, n = np.broadcast_arrays(positions[:, None] - positions, normals)
-    coefficients = within_cilium((s * s).sum(axis=-1), (s * n).sum(axis=-1), heights, heights.T, curvature, a)
+    coefficients = within_cilium(
+        (s * s).sum(axis=-1), (s * n).sum(axis=-1), heights, heights.T, mirror_of(curvature), a
+    )
     c0, ss, sn, ns, nn = (values[..., None] for values in coefficients)
     blocks = s[..., None] * (ss * s + sn * n)[..., None, :] + n[..., None] * (ns * s + nn * n)[..., None, :]
     blocks += c0[..., None] * np.eye(3)

@@ -1,0 +1,99 @@
+"""`time.until: settled`."""
+
+import dataclasses
+import json
+import logging
+import shutil
+
+import numpy as np
+import pytest
+from helpers import PAIR, ROOT, assert_same_run, cli, job, job_file
+
+import hpccilia
+from hpccilia.analysis.settling import Settling, why_settled
+from hpccilia.storage.setup import read_setup, write_setup
+
+SETTLING = PAIR | {"start.phases": "synchronous", "time.until": "settled"}
+MODES = np.random.default_rng(0).normal(size=(2, 60))
+
+
+def first_settled(patterns):
+    return next((n for n in range(len(patterns)) if why_settled(patterns[:n])), None)
+
+
+def patterns_of(change, periods=300):
+    """From the steps of a wave whose period is not T, whose phases ripple, and in which two cilia slip."""
+
+    def phases(t):
+        steady = 2 * np.pi * t / 0.96 + np.linspace(0, 4, 60) + change(t) + np.where(np.arange(60) < 2, 0.2 * t, 0)
+        return steady + 0.4 * np.sin(steady)
+
+    def rates(t):
+        return (phases(t + 1e-6) - phases(t - 1e-6)) / 2e-6
+
+    watch = Settling(phases(0), rates(0), 1 / 40)
+    return np.array([watch.patterns[-1] for t in np.arange(1, 40 * periods) / 40 if watch.observe(phases(t), rates(t))])
+
+
+def test_a_decaying_change_is_settled_once_little_of_it_is_left():
+    settled = first_settled(patterns_of(lambda t: np.exp(-t / 12) * MODES[0]))
+    assert 1e-4 < np.exp(-0.96 * settled / 12) < 1e-2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda t: 1e-4 * t * MODES[1], lambda t: np.exp(-t / 12) * MODES[0] + 0.01 * np.exp(t / 40) * MODES[1]],
+    ids=["a slow steady drift", "a decay that hides a growth"],
+)
+def test_a_change_that_does_not_die_away_is_never_settled(change):
+    assert first_settled(patterns_of(change)) is None
+
+
+def test_the_wave_that_holds_for_a_hundred_periods_and_then_breaks_is_not_settled():
+    """The patterns of the run below, for a quarter of its sampled cilia."""
+    patterns = np.load(ROOT / "tests" / "data" / "breaking-wave.npy")
+    assert len(patterns) > 100
+    assert first_settled(patterns) is None
+
+
+@pytest.mark.slow
+def test_that_wave_runs_on_until_it_has_broken(tmp_path):
+    start = ROOT / "tests" / "data" / "printed-symplectic.txt"
+    run = hpccilia.run(
+        job(flow_engine="images", cilia_stiffness=0.1, start_phases=start, time_until="settled"), tmp_path
+    )
+    assert run.order_parameter[run.time < 50].mean() > 0.25
+    assert (run.summary()["state"], run.summary()["ended_early"]) == ("diaplectic", True)
+
+
+def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_other(tmp_path, caplog):
+    caplog.set_level(logging.INFO, "hpccilia")
+    run = hpccilia.run(job(SETTLING), tmp_path / "run")
+    end, summary = run.time[-1], run.summary()
+    assert run.finished
+    assert summary["ended_early"]
+    assert end < 100
+    assert f"settled at t = {end:g} T: " in caplog.text
+    assert len(hpccilia.run(job(SETTLING, time_periods=2000), run.directory).launches) == 1
+
+    assert not hpccilia.run(job(SETTLING, time_periods=end - 7.3), tmp_path / "pieces").summary()["ended_early"]
+    assert_same_run(hpccilia.run(job(SETTLING), tmp_path / "pieces"), run)
+    killed = shutil.copytree(run.directory, tmp_path / "killed")
+    write_setup(killed, dataclasses.replace(read_setup(killed), settled_at=None))
+    assert not hpccilia.open_run(killed).finished
+    assert_same_run(hpccilia.run(job(SETTLING), killed), run)
+
+    longer = job(SETTLING, time_until="end", time_periods=end + 10)
+    extended = hpccilia.run(longer, run.directory)
+    assert_same_run(extended, hpccilia.run(longer, tmp_path / "straight"))
+    assert not extended.summary()["ended_early"]
+    assert extended.summary()["lag"] == pytest.approx(summary["lag"], abs=2e-3)
+
+
+def test_a_campaign_counts_a_settled_case_as_finished_until_it_is_to_reach_the_end(tmp_path):
+    def state(*settings):
+        cli("sweep", job_file(tmp_path, SETTLING, cilia_motion="prescribed"), "-o", tmp_path / "out", *settings)
+        return json.loads(cli("status", tmp_path / "out", "--json").stdout)["cases"][0]["state"]
+
+    assert state("--local", 1) == "finished"
+    assert state("--set", "time.until=end") == "stopped"
