@@ -136,7 +136,7 @@ class Bench:
     def images(self):
         self.compile(IMAGES)
         self.compare_periods("images from random phases", 4, IMAGES, 10, 120, rounds=3)
-        self.compare_periods("images in a settled wave", 4, self.wave, 360, 120, rounds=3)
+        self.compare_periods("images in a settled wave", 4, self.wave, 300, 120, rounds=3)
 
     def images_large(self):
         self.compare_periods("images, M = 4291, from random phases", 8, IMAGES | LARGE, 10, 10)

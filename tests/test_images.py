@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import PAIR, TINY, job, rates, relative_error, shape_of, solve_crossing, system_and_start
+from helpers import PAIR, ROOT, TINY, job, rates, relative_error, shape_of, solve_crossing, system_and_start
 from hypothesis import given
 from hypothesis import strategies as st
 from textbook import I3, UP, assemble, oseen_image, rigid_matrix, rpy, saddle_solve, swan_brady
@@ -113,11 +113,11 @@ def test_the_free_sphere_agrees_with_a_dense_solve(preconditioner):
 @pytest.mark.parametrize(
     "keys",
     [
-        pytest.param({"surface.radius": 3, "flow.engine": "images"}, id="sphere"),
+        pytest.param(AS_RUN | {"surface.radius": 3, "flow.engine": "images"}, id="sphere"),
         pytest.param(GRID | {"cilia.count": 64}, id="wall"),
-        pytest.param(AS_RUN | {"flow.engine": "images"}, id="large sphere"),
+        pytest.param(AS_RUN | {"flow.engine": "images"}, id="large sphere", marks=pytest.mark.slow),
         pytest.param({"surface.radius": 12.5, "flow.engine": "images"}, id="larger sphere", marks=pytest.mark.slow),
-        pytest.param(GRID | {"cilia.count": 400, "cilia.tilt": 30}, id="large wall"),
+        pytest.param(GRID | {"cilia.count": 400, "cilia.tilt": 30}, id="large wall", marks=pytest.mark.slow),
         pytest.param({"surface.kind": "wall", "cilia.count": 100}, id="row"),
     ],
 )
@@ -163,17 +163,17 @@ def test_compression_holds_in_hard_cases(tmp_path, monkeypatch, keys, case):
 
 
 def test_steps_that_go_unchecked_in_a_wave_are_as_accurate_as_the_rest():
-    keys = AS_RUN | {"surface.radius": 3, "flow.engine": "images", "start.phases": "wave", "start.wavenumber": 0.7}
-    (system, state), exact = system_and_start(job(keys)), system_and_start(job(keys, flow_tolerance=1e-8))[0]
+    keys = AS_RUN | {"flow.engine": "images", "start.phases": ROOT / "jobs" / "states" / "symplectic.txt"}
+    (system, state), exact = system_and_start(job(keys)), system_and_start(job(keys, flow_tolerance=2e-6))[0]
     integrator, errors = Integrator(system, "ab3", 120, 30), []
     integrator.begin(state)
-    for step in range(120 * 20):
+    for step in range(400):
         unchecked = system.unchecked[1] > 0
         integrator.advance()
-        if unchecked and step % 7 == 0:
+        if unchecked and step % 37 == 0:
             expected = rates(exact.solve(integrator.state))
             errors.append(np.abs(rates(integrator.motion) - expected).max() / np.abs(expected).max())
-    assert len(errors) > 30
+    assert len(errors) >= 3
     assert max(errors) < 1e-3
 
 

@@ -347,11 +347,11 @@ def test_a_newer_format_is_refused(tmp_path, pattern):
 
 
 def test_resuming_is_exact_while_steps_go_unchecked(tmp_path):
-    keys = {"surface.kind": "wall", "cilia.count": 20, "start.phases": "synchronous"}
+    keys = {"surface.kind": "wall", "cilia.count": 20, "start.phases": "wave", "cilia.motion": "prescribed"}
     unchecked = []
-    for steps in range(1200, 1205):
+    for steps in range(300, 305):
         pieces = hpccilia.run(job(keys, time_periods=steps / 120), tmp_path / "pieces")
         with h5py.File(checkpoint_files(pieces.directory)[0]) as file:
             unchecked.append(file["common/unchecked"][1])
     assert max(unchecked) > 0
-    assert_same_run(pieces, hpccilia.run(job(keys, time_periods=1204 / 120), tmp_path / "straight"))
+    assert_same_run(pieces, hpccilia.run(job(keys, time_periods=304 / 120), tmp_path / "straight"))

@@ -9,6 +9,7 @@ _WINDOWS = (10, 20, 40)  # in periods. The longer ones see through a defect that
 _SAMPLED_CILIA = 256
 _COUNTED = 0.9  # of the cilia: those that change most are left out, as defects need never settle
 _DECAY = 0.8  # the most that a window's drift may be of the one before
+_SLOWING = 1.1  # of that ratio: a decay that slows more may be hiding something that grows
 _SMALL_DRIFT, _NO_DRIFT = 1e-3, 2e-5  # in rad a period
 _STILL_TO_COME = 0.05  # in rad, if the drift goes on falling as it has
 
@@ -27,8 +28,9 @@ def why_settled(patterns: Array) -> str | None:
             first, second, last = drifts(patterns, window)
             if max(second, last) < _NO_DRIFT and last < 1.5 * max(second, _NO_DRIFT / 4):
                 return f"its phases have drifted by under {_NO_DRIFT:g} rad a period for {3 * window} periods"
-            ratio = max(last / second, second / first) if first and second else 1.0
-            if last < _SMALL_DRIFT and ratio < _DECAY and last * window * ratio / (1 - ratio) < _STILL_TO_COME:
+            before, ratio = (second / first, last / second) if first and second else (1.0, 1.0)
+            decaying = before < _DECAY and ratio < min(_DECAY, _SLOWING * before)
+            if last < _SMALL_DRIFT and decaying and last * window * ratio / (1 - ratio) < _STILL_TO_COME:
                 return (
                     f"the drift of its phases fell from {first:.1e} to {last:.1e} rad a period in {2 * window} periods"
                 )

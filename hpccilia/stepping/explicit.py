@@ -25,22 +25,26 @@ def _parts(state: State, motion: Solution) -> tuple[Array, ...]:
 def _advance(parts: tuple[Array, ...], earlier: Array, weights: Array) -> tuple[Array, Array]:
     """(ψ₁, ψ₂, Y, q) + Σ weights · slopes, and those slopes: the one now, and then the `earlier`. q̇ = (0, Ω) • q/2."""
     psi1, psi2, position, orientation, omega1, omega2, velocity, spin = parts
-    (w, x, y, z), (a, b, c) = orientation, spin
-    turning = (
-        np.array([-a * x - b * y - c * z, a * w + b * z - c * y, b * w + c * x - a * z, c * w + a * y - b * x]) / 2
-    )
-    values, now = (
-        np.concatenate((psi1, psi2, position, orientation)),
-        np.concatenate((omega1, omega2, velocity, turning)),
-    )
-    slopes = np.empty((len(earlier) + 1, len(values)))
+    count, slopes = len(psi1), np.empty((len(earlier) + 1, 2 * len(psi1) + 7))
+    values, now, last = np.empty(slopes.shape[1]), slopes[0], slopes.shape[1] - 4
+    for m in range(count):
+        values[m], values[count + m], now[m], now[count + m] = psi1[m], psi2[m], omega1[m], omega2[m]
+    values[last], now[last] = orientation[0], 0.0
+    for i in range(3):
+        j, k = (i + 1) % 3, (i + 2) % 3
+        values[2 * count + i], values[last + 1 + i], now[2 * count + i] = position[i], orientation[1 + i], velocity[i]
+        now[last] -= spin[i] * orientation[1 + i] / 2
+        now[last + 1 + i] = (spin[i] * orientation[0] + spin[j] * orientation[1 + k] - spin[k] * orientation[1 + j]) / 2
+    length2 = 0.0
     for k in range(len(values)):
-        change = 0.0
-        for i in range(len(slopes)):
-            slopes[i, k] = earlier[i - 1, k] if i else now[k]
-            change += weights[i] * slopes[i, k]
+        change = weights[0] * now[k]
+        for i in range(len(earlier)):
+            slopes[i + 1, k] = earlier[i, k]
+            change += weights[i + 1] * earlier[i, k]
         values[k] += change
-    values[-4:] /= np.sqrt(values[-4] ** 2 + values[-3] ** 2 + values[-2] ** 2 + values[-1] ** 2)
+        length2 += values[k] ** 2 * (k >= last)
+    for k in range(last, len(values)):
+        values[k] /= np.sqrt(length2)
     return values, slopes
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.images.distant import Rows, add_rows
 from hpccilia.engines.images.layout import HEIGHT, NODE_ROWS
+from hpccilia.engines.images.nodes import stretch
 from hpccilia.engines.images.tiles import Tiles, principal_axes
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, aligned_zeros, load, splat, store, total
@@ -64,7 +65,7 @@ class Tree:
         children, radii, separation = (
             self.tiles.children,
             self._radii + _MARGIN,
-            _SEPARATION * (1e-4 / tolerance) ** 0.25,
+            _SEPARATION * stretch(min(tolerance, 1e-3), 0.3),
         )
         pairs, far, left = np.zeros((1, 2), int), [], []
         while len(pairs):

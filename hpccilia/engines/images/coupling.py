@@ -18,9 +18,9 @@ from hpccilia.surfaces.greens import mirror_of
 
 # Pairs whose bases are within the first distance, in L, are near. In a rough product, only those within the second.
 _NEAR = (3.75, 2.3)
-# The relative errors of a rough product, with one node for distant pairs and no clusters, and of its near pairs alone.
-_ROUGH, _NEAR_ONLY = 0.012, 0.12
-_ROUGH_TOLERANCE = 5e-3  # which chooses the nodes of near pairs in both
+# The relative errors of a rough product, with one node for distant pairs, and of one that also leaves out the clusters.
+_ROUGH, _NO_CLUSTERS = 0.012, 0.04
+_ROUGH_TOLERANCE = 0.08  # which chooses the nodes of near pairs in both
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
 
 
@@ -88,7 +88,7 @@ class Coupling:
     def move(self, poses: Array) -> float:
         """Measure the near pairs' gaps. Returns the least, or a bound on it if that is large."""
         self._poses, self._placed = poses, False
-        return min([measure_gaps(poses, self._tiles.bases, part.near, part.gaps) for part in self.parts])
+        return min([measure_gaps(poses, self._tiles.bases, part.near, self._a, part.gaps) for part in self.parts])
 
     def place(self) -> None:
         """Bring `nodes` up to date."""
@@ -125,9 +125,9 @@ class Coupling:
             add_near(*tables, self.levels.starts, part.near, gaps, self._least_gaps[rough], *kernel)
             tiled = (self._tiled_nodes, self._tiled_forces, self._tiled_flows[index])
             rows = part.rows[rough]
-            if len(rows.entries) and error < _NEAR_ONLY:
+            if len(rows.entries):
                 add_rows(*tiled, rows.groups, rows.entries, *kernel)
-            if part.clusters and not rough:
+            if part.clusters and error < _NO_CLUSTERS:
                 part.clusters.add(*tiled, *kernel)
 
 

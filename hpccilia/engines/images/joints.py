@@ -13,7 +13,7 @@ from hpccilia.engines.images.tiles import Tiles
 from hpccilia.engines.own_block import PIVOT_FLOOR
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.cholesky import factorise, substitute, triangle
-from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, aligned_zeros, load, splat, store, tile_count
 from hpccilia.native.packing import gather
 from hpccilia.native.vectors import dot, into_frame, minus, out_of_frame, plus_times, put, times, vector
@@ -80,7 +80,7 @@ class Joints:
             _add(everyone, *pairs, self._poses, self._tiles.bases, drive, self._mine.start, flows)
 
 
-@inlined
+@kernel
 def _pick(tiled: Array, cilia: Array, first: int, lanes: Array, side: int) -> None:
     """Bring 16 cilia's rows from their tiles."""
     for lane in range(WIDTH):

@@ -3,14 +3,28 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import ANCHOR, HEIGHT, NODE_ROWS, NORMAL, POSED, interact
+from hpccilia.engines.images.layout import ANCHOR, CLEARANCE, HEIGHT, NODE_ROWS, NORMAL, POSED, interact
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import WIDTH, bits_of, first_lane, larger, least, load, mask_of, rsqrt, smaller, splat, store
+from hpccilia.native.lanes import (
+    WIDTH,
+    bits_of,
+    first_lane,
+    larger,
+    least,
+    load,
+    mask_of,
+    rsqrt,
+    select,
+    smaller,
+    splat,
+    store,
+)
 from hpccilia.native.packing import gather, scatter, scatter_add
 from hpccilia.native.vectors import Vector, dot, minus, one_vector, plus_times, put, vector, zero_vector
 from hpccilia.surfaces.greens import Mirror
 
 _PROBES = 5  # points along a cilium: their coordinates fill one row of 16
+_TOUCHING = 0.4  # of its true gap is what a pair is given if either is lifted, which puts a kink in it
 _MEASURED = 0.3  # in L: under this gap between probes, the gap between segments is found
 
 
@@ -23,13 +37,14 @@ def _segment(poses: Array, bases: Array, tile: int, n: int) -> Vector:
 
 
 @kernel
-def measure_gaps(poses: Array, bases: Array, pairs: Array, gaps: Array) -> float:
+def measure_gaps(poses: Array, bases: Array, pairs: Array, a: float, gaps: Array) -> float:
     """Fill the gaps of the pairs (2, n), where n is a multiple of 16, and return the least."""
     segments, lanes, closest = (poses.shape[1] - POSED) // 4, np.arange(WIDTH), np.inf
     probes, work = np.empty((WIDTH * len(poses), WIDTH), poses.dtype), np.zeros((2, WIDTH, WIDTH), poses.dtype)
     for tile in range(len(poses)):
         for k in range(_PROBES):
             put(work, 0, 3 * k, _segment(poses, bases, tile, ((k + 1) * (segments - 1) + _PROBES // 2) // _PROBES))
+        store(work, (0, WIDTH - 1), load(poses, (tile, CLEARANCE)))
         scatter(probes[WIDTH * tile :], lanes, 0, 0, WIDTH, work, 0)
     for batch in range(0, len(gaps), WIDTH):
         for side in range(2):
@@ -40,7 +55,8 @@ def measure_gaps(poses: Array, bases: Array, pairs: Array, gaps: Array) -> float
                 offset = minus(vector(work, 0, 3 * i), vector(work, 1, 3 * j))
                 nearest2 = smaller(nearest2, dot(offset, offset))
         nearest2 = larger(nearest2, 1e-12)
-        store(gaps, (batch,), nearest2 * rsqrt(nearest2))
+        gap, touching = nearest2 * rsqrt(nearest2), smaller(load(work, (0, WIDTH - 1)), load(work, (1, WIDTH - 1))) < a
+        store(gaps, (batch,), select(touching, larger(_TOUCHING * gap, _MEASURED), gap))
         close = bits_of(nearest2 < _MEASURED**2)
         while close:
             index = batch + first_lane(close)

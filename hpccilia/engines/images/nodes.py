@@ -26,9 +26,14 @@ from hpccilia.native.packing import gather, scatter
 from hpccilia.native.vectors import into_frame, out_of_frame, plus_times, put, times, vector, zero_vector
 from hpccilia.surfaces.greens import lifted_in_plane
 
-# The gap between two cilia, in L, beyond which p nodes are enough is scale · (10⁻⁴/tolerance)^exponent.
-_GAPS = {1: (30.0, 0.5), 2: (8.5, 0.5), 3: (2.7, 0.48), 4: (1.3, 0.45), 6: (0.8, 0.38), 9: (0.48, 0.33)}
+# The gap between two cilia, in L, beyond which p nodes are enough is a scale times its `stretch`.
+_GAPS = {1: (30.0, 0.6), 2: (8.5, 0.6), 3: (2.7, 0.6), 4: (1.4, 0.58), 6: (1.1, 0.6), 9: (0.48, 0.5)}
 _MOST_KRIGED = 4
+
+
+def stretch(tolerance: float, exponent: float) -> float:
+    """How a distance grows from a tolerance of 10⁻⁴. It shrinks more slowly, as errors soar once things are close."""
+    return float((1e-4 / tolerance) ** (exponent if tolerance < 1e-4 else exponent / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ class Levels:
     def gaps(self, tolerance: float) -> Array:
         """The least gap between two cilia at which each level meets the tolerance, (levels,)."""
         laws = (_GAPS[count] for count in np.diff(self.starts)[:-1])
-        gaps = [*(scale * (1e-4 / tolerance) ** exponent for scale, exponent in laws), -np.inf]
+        gaps = [*(scale * stretch(tolerance, exponent) for scale, exponent in laws), -np.inf]
         return np.maximum.accumulate(gaps[::-1])[::-1].copy()
 
 
