@@ -88,7 +88,12 @@ class Coupling:
     def move(self, poses: Array) -> float:
         """Measure the near pairs' gaps. Returns the least, or a bound on it if that is large."""
         self._poses, self._placed = poses, False
-        return min([measure_gaps(poses, self._tiles.bases, part.near, self._a, part.gaps) for part in self.parts])
+        return min(
+            [
+                measure_gaps(poses, self._tiles.bases, part.near, self._curvature, self._a, part.gaps)
+                for part in self.parts
+            ]
+        )
 
     def place(self) -> None:
         """Bring `nodes` up to date."""

@@ -9,7 +9,7 @@ from hpccilia.arrays import Array
 from hpccilia.engines.engine import Cost, Engine, FlowSettings
 from hpccilia.engines.images.coupling import Coupling
 from hpccilia.engines.images.joints import Joints
-from hpccilia.engines.images.layout import CLEARANCE, FORCES, POSED, SPEED2
+from hpccilia.engines.images.layout import FORCES, POSED, SPEED2
 from hpccilia.engines.images.probe import flow_round_body, probe_images
 from hpccilia.engines.images.response import factor_rows, for_the_user, mismatch, pose, respond, totals
 from hpccilia.engines.images.tiles import Tiles
@@ -107,9 +107,7 @@ class ImagesEngine(Engine):
         residual, norm2 = self._mismatch(self._flows, 0.0, -1.0)
         # A body that settles or is towed may move more than its cilia do.
         velocities2 = self._sums[SPEED2] + self._body[:3].dot(self._body[:3])
-        # A cilium that is lifted out of the surface has a poorly conditioned block, and so needs a closer solve.
-        scale = 0.25 if self._poses[:, CLEARANCE].min(initial=np.inf) < self._ciliate.segment_radius else 1.0
-        return residual, math.sqrt(self._team.sum(np.array([norm2]))[0]), scale * math.sqrt(velocities2)
+        return residual, math.sqrt(self._team.sum(np.array([norm2]))[0]), math.sqrt(velocities2)
 
     def _as_flows(self, vector: Array) -> Array:
         return vector.astype(self._poses.dtype).reshape(self._shape)

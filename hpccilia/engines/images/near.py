@@ -21,7 +21,7 @@ from hpccilia.native.lanes import (
 )
 from hpccilia.native.packing import gather, scatter, scatter_add
 from hpccilia.native.vectors import Vector, dot, minus, one_vector, plus_times, put, vector, zero_vector
-from hpccilia.surfaces.greens import Mirror
+from hpccilia.surfaces.greens import Mirror, lifted_in_plane
 
 _PROBES = 5  # points along a cilium: their coordinates fill one row of 16
 _TOUCHING = 0.4  # of its true gap is what a pair is given if either is lifted, which puts a kink in it
@@ -29,21 +29,27 @@ _MEASURED = 0.3  # in L: under this gap between probes, the gap between segments
 
 
 @inlined
-def _segment(poses: Array, bases: Array, tile: int, n: int) -> Vector:
+def _segment(poses: Array, bases: Array, tile: int, n: int, curvature: float, a: float) -> Vector:
     along, up = load(poses, (tile, POSED + 4 * n)), load(poses, (tile, POSED + 4 * n + 1))
+    along, up, _, _, _ = lifted_in_plane(along, up, curvature, a)
     return plus_times(
         plus_times(vector(bases, tile, ANCHOR), along, vector(bases, tile, 0)), up, vector(bases, tile, 3)
     )
 
 
 @kernel
-def measure_gaps(poses: Array, bases: Array, pairs: Array, a: float, gaps: Array) -> float:
+def measure_gaps(poses: Array, bases: Array, pairs: Array, curvature: float, a: float, gaps: Array) -> float:
     """Fill the gaps of the pairs (2, n), where n is a multiple of 16, and return the least."""
     segments, lanes, closest = (poses.shape[1] - POSED) // 4, np.arange(WIDTH), np.inf
     probes, work = np.empty((WIDTH * len(poses), WIDTH), poses.dtype), np.zeros((2, WIDTH, WIDTH), poses.dtype)
     for tile in range(len(poses)):
         for k in range(_PROBES):
-            put(work, 0, 3 * k, _segment(poses, bases, tile, ((k + 1) * (segments - 1) + _PROBES // 2) // _PROBES))
+            put(
+                work,
+                0,
+                3 * k,
+                _segment(poses, bases, tile, ((k + 1) * (segments - 1) + _PROBES // 2) // _PROBES, curvature, a),
+            )
         store(work, (0, WIDTH - 1), load(poses, (tile, CLEARANCE)))
         scatter(probes[WIDTH * tile :], lanes, 0, 0, WIDTH, work, 0)
     for batch in range(0, len(gaps), WIDTH):
@@ -61,21 +67,21 @@ def measure_gaps(poses: Array, bases: Array, pairs: Array, a: float, gaps: Array
         while close:
             index = batch + first_lane(close)
             close &= close - 1
-            gaps[index] = _segment_gap(poses, bases, pairs[0, index], pairs[1, index], work)
+            gaps[index] = _segment_gap(poses, bases, pairs[0, index], pairs[1, index], curvature, a, work)
             closest = min(closest, gaps[index])
     return min(closest, _MEASURED)
 
 
 @inlined
-def _segment_gap(poses: Array, bases: Array, first: int, second: int, work: Array) -> float:
+def _segment_gap(poses: Array, bases: Array, first: int, second: int, curvature: float, a: float, work: Array) -> float:
     """Between 16 segments of one cilium and all of another's."""
     segments, nearest2 = (poses.shape[1] - POSED) // 4, splat(work, np.inf)
     for k in range(WIDTH):
-        put(work, 1, 0, _segment(poses, bases, first // WIDTH, (k * (segments - 1) + 7) // (WIDTH - 1)))
+        put(work, 1, 0, _segment(poses, bases, first // WIDTH, (k * (segments - 1) + 7) // (WIDTH - 1), curvature, a))
         for axis in range(3):
             work[0, axis, k] = work[1, axis, first % WIDTH]
     for n in range(segments):
-        put(work, 1, 0, _segment(poses, bases, second // WIDTH, n))
+        put(work, 1, 0, _segment(poses, bases, second // WIDTH, n, curvature, a))
         offset = minus(vector(work, 0, 0), one_vector(work, 1, 0, second % WIDTH))
         nearest2 = smaller(nearest2, dot(offset, offset))
     return np.sqrt(least(nearest2))
