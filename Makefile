@@ -8,7 +8,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: install run test test-slow lint bench
+.PHONY: install run test test-slow lint bench paper paper-figures
 
 install: $(VENV)/installed
 
@@ -34,3 +34,11 @@ lint: install
 bench: install
 	$(BIN)/pip install -q -c $(VENV)/constraints.txt -e '.[bench]'
 	MPIRUN='$(MPIRUN)' $(BIN)/python benchmarks/run.py $(CASES)
+
+# The paper's campaigns. SITE=site.yaml submits them to SLURM; OPTIONS=--missing skips the cases that paper/tables has.
+paper: install
+	$(BIN)/python paper/campaigns.py $(if $(SITE),--site '$(SITE)') $(OPTIONS) || [ $$? = 75 ]
+	$(MAKE) paper-figures
+
+paper-figures: install
+	$(BIN)/python paper/figures.py

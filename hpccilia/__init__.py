@@ -15,6 +15,7 @@ _HOMES = {
     "run": "api",
     "mobility": "api",
     "open_run": "results.run",
+    "open_campaign": "campaign.public",
     "HpcciliaError": "errors",
     "InputError": "errors",
     "SolveError": "errors",

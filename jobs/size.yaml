@@ -8,6 +8,8 @@ start:
   phases: wave # from random phases, some cases would end in the diaplectic wave
 flow:
   engine: images
+time:
+  until: settled # with the default 1000 periods as the cap
 sweep:
   size: # these keys vary together; only the fcm and pairwise engines have blobs
     surface.radius: [4, 7.5, 10, 12.5, 15, 19.5]

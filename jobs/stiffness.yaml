@@ -6,6 +6,8 @@ cilia:
   calibration_height: 0.86
 flow:
   engine: images
+time:
+  until: settled # with the default 1000 periods as the cap
 sweep:
   surface.motion: [free, fixed]
   cilia.stiffness: [0.005, 0.007, 0.01, 0.017, 0.025, 0.03, 0.04, 0.05, 0.055, 0.07, 0.08, 0.1]

@@ -6,7 +6,9 @@ cilia:
   calibration_height: 0.86
 flow:
   engine: images
+time:
+  until: settled # with the default 1000 periods as the cap
 sweep:
   cilia.tilt: { from: 0, to: 40, step: 10 }
-  cilia.stiffness: [0.005, 0.01, 0.02, 0.05]
+  cilia.stiffness: [0.005, 0.02]
   start.seed: { from: 1, to: 3 }

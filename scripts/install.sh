@@ -54,4 +54,4 @@ elif [ "$route" = debian ]; then
 else
     install_from_source
 fi
-"$venv/bin/pip" install -q -c "$venv/constraints.txt" -e '.[mpi,dev]'
+"$venv/bin/pip" install -q -c "$venv/constraints.txt" -e '.[mpi,tables,dev]'

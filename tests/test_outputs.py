@@ -1,8 +1,11 @@
 """Figures, the report and the export, opened by the programs that people open them with."""
 
+import base64
 import json
+import re
 import shutil
 import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -74,24 +77,74 @@ def test_an_mp4_decodes_to_a_frame_for_each_save(row, tmp_path):
     assert (stream["nb_read_frames"], stream["pix_fmt"]) == ("4", "yuv420p")
 
 
-def test_the_report_opens_in_a_browser(swimmer, tmp_path):
+def in_browser(page, script, tmp_path):
+    """The page once its own scripts, and then this one, have run."""
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
         missing_tool("no Chromium is installed")
-    page = tmp_path / "report.html"
-    invoke("report", swimmer.directory, "-o", page)
-    assert "http" not in page.read_text("utf-8").partition("base64")[0]
-    count = "document.body.dataset.drawn = [...document.images].filter(image => image.naturalWidth > 300).length"
-    page.write_text(page.read_text("utf-8") + f"<script>onload = () => {{ {count} }}</script>", "utf-8")
+    page.write_text(page.read_text("utf-8") + f"<script>onload = async () => {{ {script} }}</script>", "utf-8")
     options = [
         "--headless",
         "--no-sandbox",
         "--disable-gpu",
         "--disable-background-networking",
         "--disable-component-update",
+        "--virtual-time-budget=10000",
     ]
     command = [browser, *options, f"--user-data-dir={tmp_path}/profile", "--dump-dom", page.as_uri()]
-    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+
+
+PLAYING = """
+const wait = (ms) => new Promise((done) => setTimeout(done, ms));
+const find = (tag) => document.querySelector(tag);
+const [canvas, button, slider, label] = ["canvas", "button", "input", "output"].map(find);
+const seen = [];
+function look() {
+  const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+  let coloured = 0, sum = 0;
+  for (let i = 0; i < pixels.length; i += 4) {
+    coloured += Math.abs(pixels[i] - pixels[i + 2]) + Math.abs(pixels[i] - pixels[i + 1]) > 30;
+    sum += pixels[i];
+  }
+  seen.push([label.value, button.textContent, coloured, sum]);
+}
+await wait(500); look();
+slider.value = 3; slider.dispatchEvent(new Event("input")); look();
+button.click(); await wait(300); look();
+button.click(); look(); await wait(300); look();
+document.body.dataset.seen = btoa(JSON.stringify(seen));
+"""
+
+
+def played(page, tmp_path):
+    return json.loads(base64.b64decode(re.search('data-seen="(.*?)"', in_browser(page, PLAYING, tmp_path))[1]))
+
+
+def test_the_report_plays_the_wave_and_its_slider_picks_the_time(swimmer, tmp_path):
+    invoke("report", swimmer.directory, "-o", tmp_path / "report.html")
+    opened, slid, playing, paused, later = played(tmp_path / "report.html", tmp_path)
+    assert (opened[:2], slid[:2], playing[1]) == (["t = 1.20 T", "Play"], ["t = 0.10 T", "Play"], "Pause")
+    assert playing[0] != slid[0]
+    assert min(opened[2], slid[2], playing[2]) > 3000, "the cilia are drawn"
+    assert len({opened[3], slid[3], playing[3]}) == 3, "and they move"
+    assert paused == later
+
+
+@pytest.mark.slow
+def test_the_large_ciliates_report_plays_in_under_ten_megabytes(tmp_path):
+    run = hpccilia.run(job(surface_radius=19.5, flow_engine="images", start_phases="wave", time_periods=4), tmp_path)
+    invoke("report", run.directory)
+    assert (tmp_path / "report.html").stat().st_size < 10e6
+    assert played(tmp_path / "report.html", tmp_path)[0][2] > 50000
+
+
+def test_the_report_opens_in_a_browser(swimmer, tmp_path):
+    page = tmp_path / "report.html"
+    invoke("report", swimmer.directory, "-o", page)
+    assert "http" not in re.sub('"[^"]{200,}"', "", page.read_text("utf-8"))
+    count = "document.body.dataset.drawn = [...document.images].filter(image => image.naturalWidth > 300).length"
+    shown = in_browser(page, count, tmp_path)
     assert 'data-drawn="10"' in shown
     assert "<title>&lt;script&gt;" in shown
     assert f"<td>{swimmer.summary()['speed']:.4g} L/T</td>" in shown
@@ -144,10 +197,30 @@ def test_a_campaign_is_plotted_and_reported_with_its_unfinished_cases(tmp_path):
     page = (out / "report.html").read_text("utf-8")
     assert "3 of 4 cases" in page
     assert "<td>pending</td>" in page
+    assert page.index("The phase diagram") < page.index(" cases, such as ") < page.index("<table>")
     assert "<script>" not in page
     rows = json.loads(invoke("analyse", out, "--json"))["cases"]
     assert [row["lag"] is None for row in rows].count(True) == 1
     assert ",'=1+1\r\n" in csv_text([rows[0] | {"error": "=1+1"}])
+
+    campaign = hpccilia.open_campaign(out)
+    table = campaign.table().set_index("case")
+    assert (len(campaign.runs), sorted(table["status"])) == (3, ["finished"] * 3 + ["pending"])
+    for name, run in campaign.runs.items():
+        assert table.loc[name, ["lag", "cilia.offset_y"]].tolist() == [run.summary()["lag"], run.job.cilia.offset_y]
+    with pytest.raises(hpccilia.InputError, match="open_run"):
+        hpccilia.open_campaign(run.directory)
+
+
+def test_a_run_becomes_a_labelled_dataset_or_names_the_extra(swimmer, monkeypatch):
+    data = swimmer.to_xarray()
+    assert data.psi1.sel(time=0.5, cilium=3) == swimmer.psi1[15, 3]
+    assert data.velocity.sel(axis="z").values.tolist() == swimmer.velocity[:, 2].tolist()
+    assert (data.time.units, data.speed.units, data.psi2.units) == ("T", "L/T", "rad")
+    assert all("units" in variable.attrs for variable in data.data_vars.values())
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(ImportError, match="'tables' extra"):
+        swimmer.to_xarray()
 
 
 def test_analysis_needs_no_mpi_and_prints_json_alone(swimmer):

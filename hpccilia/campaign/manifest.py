@@ -64,6 +64,9 @@ class Campaign:
     def run_directory(self, name: str) -> Path:
         return self.directory / "cases" / name
 
+    def has_frames(self, name: str) -> bool:
+        return any(self.run_directory(name).glob("trajectory/frames-*"))
+
     def log_path(self, name: str) -> Path:
         return self.directory / "logs" / f"{name}.log"
 

@@ -22,7 +22,7 @@ def campaign_rows(campaign: Campaign) -> list[dict[str, Any]]:
             "values": campaign.values(name),
         }
         row |= dict.fromkeys([*LABELS, *QUANTITIES])
-        if any(campaign.run_directory(name).glob("trajectory/frames-*")):
+        if campaign.has_frames(name):
             try:
                 row |= summarise(Recording(campaign.run_directory(name)))
             except HpcciliaError as error:
@@ -51,9 +51,12 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
     return [columns, *([show(row[key]) for key in columns] for row in rows)]
 
 
+def columns_of(rows: list[dict[str, Any]]) -> list[str]:
+    return ["case", "status", *(rows[0]["values"] if rows else ()), *LABELS, *QUANTITIES, "error"]
+
+
 def csv_text(rows: list[dict[str, Any]]) -> str:
-    columns = ["case", "status", *(rows[0]["values"] if rows else ()), *LABELS, *QUANTITIES, "error"]
-    text = io.StringIO()
+    columns, text = columns_of(rows), io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
     writer.writerows([_cell((row | row["values"])[key]) for key in columns] for row in rows)

@@ -17,6 +17,7 @@ from hpccilia.results.summary import QUANTITIES
 from hpccilia.surfaces.table import SURFACES
 
 MAIN_QUANTITIES = ("order_parameter", "wavelength", "lag", "speed", "angular_speed", "dissipation", "efficiency")
+_MOST_PANELS = 12
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,31 @@ def render_movie(run: Recording, name: str, frames: range, extension: str) -> by
     return movies.render(lambda figure, frame: kind.draw(figure, run, frame), frames, kind.size, extension)
 
 
+def _level_count(rows: sweeps.Rows, keys: Sequence[str]) -> int:
+    return len({str([row["values"][key] for key in keys]) for row in rows})
+
+
+def _varied_keys(rows: sweeps.Rows) -> list[str]:
+    swept = list(rows[0]["values"]) if rows else []
+    varied = [key for key in swept if _level_count(rows, [key]) > 1] or swept
+    return [key for key in varied if not key.endswith(".seed")] or varied
+
+
+def phase_diagram(rows: sweeps.Rows) -> Picture | None:
+    """⟨r⟩ and the state against the key with the most values, with a panel for each value of the others."""
+    keys = _varied_keys(rows)
+    if not keys or all(row["order_parameter"] is None for row in rows):
+        return None
+    key = max(keys, key=lambda each: _level_count(rows, [each]))
+    # A key that only varies together with that one tells no cases apart.
+    others = [other for other in keys if _level_count(rows, [key, other]) > _level_count(rows, [key])]
+    others = others if _level_count(rows, others) <= _MOST_PANELS else []
+    down, across = sweeps.panel_grid(_level_count(rows, others))
+    draw = partial(sweeps.against_key, rows=rows, quantity="order_parameter", key=key, panels_by=others)
+    caption = f"The phase diagram: the state and order parameter against {key}"
+    return Picture("phase-diagram", caption, (2.5 + 3 * across, 0.6 + 2.6 * down), draw)
+
+
 def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Sequence[str]) -> list[Picture]:
     """Each quantity against each key, and as a heat map if there are two.
 
@@ -102,8 +128,7 @@ def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Seq
         for name in given:
             if name not in known:
                 raise InputError(f"there is no {what} {name!r}; choose from {', '.join(known) or 'none'}")
-    varied = [key for key in swept if len({str(row["values"][key]) for row in rows}) > 1] or swept
-    keys = list(against) or [key for key in varied if not key.endswith(".seed")] or varied
+    keys = list(against) or _varied_keys(rows)
     pictures = []
     for quantity in quantities or MAIN_QUANTITIES:
         if not any(row[quantity] is not None and (quantities or row[quantity]) for row in rows):

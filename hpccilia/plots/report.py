@@ -1,14 +1,17 @@
 """One HTML page, with its pictures inside it."""
 
 import base64
+import dataclasses
 from collections.abc import Sequence
 from html import escape
+from typing import Any
 
 import hpccilia
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.table import brief_table, campaign_rows
 from hpccilia.job.load import job_to_text
-from hpccilia.plots.catalogue import Picture, campaign_pictures, run_picture, suitable_kinds
+from hpccilia.plots.catalogue import Picture, campaign_pictures, phase_diagram, run_picture, suitable_kinds
+from hpccilia.plots.player import player
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import summarise, summary_rows
 
@@ -21,6 +24,12 @@ th, td { text-align: left; padding: .15rem 1rem .15rem 0; border-bottom: 1px sol
 .wide { overflow-x: auto; }
 figure { margin: 2rem 0; }
 img { max-width: 100%; }
+.states { display: flex; flex-wrap: wrap; gap: 0 1.5rem; }
+.states figure { margin: .5rem 0 2rem; flex: 0 1 20rem; overflow-wrap: anywhere; }
+#player canvas { display: block; max-width: 100%; max-height: 32rem; }
+#player div { display: flex; gap: 1rem; align-items: center; max-width: 32rem; margin: .5rem 0; }
+#player input { flex: 1; }
+#player button, #player output { min-width: 5rem; font: inherit; font-variant-numeric: tabular-nums; }
 figcaption, .note { color: #666; }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
 """
@@ -45,6 +54,7 @@ def run_report(run: Recording) -> str:
         run.directory.resolve().name,
         f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
         f" {run.job.flow.engine} engine.",
+        player(run) if len(run.bases) else "",
         _table([["quantity", "value"], *summary_rows(summary)]),
         *map(_figure, pictures),
         f"<h2>Job</h2><pre>{escape(job_to_text(run.job))}</pre>",
@@ -58,9 +68,27 @@ def campaign_report(campaign: Campaign) -> str:
     return _page(
         campaign.directory.resolve().name,
         f"{finished} of {len(rows)} cases have finished. Lengths are in L, times in T, and η = 1.",
+        *map(_figure, filter(None, [phase_diagram(rows)])),
+        '<div class="states">' + "".join(map(_figure, _state_pictures(campaign, rows))) + "</div>",
         _table(brief_table(rows)),
         *map(_figure, campaign_pictures(rows, (), ())),
     )
+
+
+def _state_pictures(campaign: Campaign, rows: list[dict[str, Any]]) -> list[Picture]:
+    """A case in each state that was found, and a finished one if there is one."""
+    by_state: dict[str, list[dict[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row["status"] != "finished"):
+        if row["state"]:
+            by_state.setdefault(
+                row["state"] + f", {row['wavenumber']} waves" * ((row["wavenumber"] or 1) > 1), []
+            ).append(row)
+    pictures = []
+    for state, found in by_state.items():
+        run = Recording(campaign.run_directory(found[0]["case"]))
+        caption = f"{state.capitalize()}: {len(found)} of {len(rows)} cases, such as {found[0]['case']}"
+        pictures.append(dataclasses.replace(run_picture(run, "ciliate", len(run.time) - 1), caption=caption))
+    return pictures
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:

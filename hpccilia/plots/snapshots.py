@@ -36,17 +36,16 @@ def ciliate(figure: Figure, run: Recording, frame: int) -> None:
     phase_bar(figure, axes, shrink=0.6)
 
 
+def view_of(run: Recording) -> Array:
+    """The directions of right, up and toward us, as the columns of (3, 3)."""
+    south, east, toward_us = axes_about(directions(*np.radians(run.surface.viewpoint)))
+    return np.column_stack([east, -south, toward_us])
+
+
 def draw_ciliate(axes: Any, run: Recording, frame: int) -> None:
     """An orthographic view from a little above, painted back to front."""
-    south, east, toward_us = axes_about(directions(*np.radians(run.surface.viewpoint)))
-    screen = np.stack([east, -south], axis=-1)
-    points, colours = cilia_at(run, frame)
-    depth, facing = run.bases @ toward_us, run.ciliate.frames[:, 1] @ toward_us
-    outline = _draw_surface(axes, run, np.column_stack([screen, toward_us]))
-    # Not the cilia as they are now, so that a movie holds still.
-    reached = (run.bases + run.ciliate.envelope * run.ciliate.frames[:, 1]) @ screen
-    low, high = (extreme(np.concatenate([outline, reached]), axis=0) for extreme in (np.min, np.max))
-    low, high = low - 0.02 * (high - low).max(), high + 0.02 * (high - low).max()
+    view, (points, colours), (low, high) = view_of(run), cilia_at(run, frame), draw_surface(axes, run)
+    screen, depth, facing = view[:, :2], run.bases @ view[:, 2], run.ciliate.frames[:, 1] @ view[:, 2]
     width = float(np.clip(30 / (high - low).max(), 0.5, 3))
     for behind in (True, False):
         chosen = np.flatnonzero((facing < 0) == behind)
@@ -55,19 +54,23 @@ def draw_ciliate(axes: Any, run: Recording, frame: int) -> None:
     length = 10 ** np.floor(np.log10((high - low).max() / 3))
     axes.plot([low[0], low[0] + length], [low[1], low[1]], color="k", clip_on=False)
     axes.annotate(f"{length:g} $L$", (low[0] + length / 2, low[1]), (0, 4), textcoords="offset points", ha="center")
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    axes.set_axis_off()
 
 
-def _draw_surface(axes: Any, run: Recording, view: Array) -> Array:
-    """Shade it, given the directions (3, 3) of right, up and toward us as columns. Returns its points on the screen."""
-    mesh = run.surface.mesh(run.bases, for_picture=True)
+def draw_surface(axes: Any, run: Recording) -> tuple[Array, Array]:
+    """Shade it, in bare axes that hold the cilia too. Returns their lower and upper corners."""
+    mesh, view = run.surface.mesh(run.bases, for_picture=True), view_of(run)
     seen, normals = mesh.points @ view, run.surface.locate(mesh.points)[1] @ view
     triangles = np.concatenate([mesh.faces[:, [0, n - 1, n]] for n in range(2, mesh.faces.shape[1])])
     triangles = triangles[np.argsort(seen[triangles, 2].sum(axis=1))]
     options = {"shading": "gouraud", "cmap": "gray", "vmin": 0, "vmax": 1, "zorder": 2, "rasterized": True}
     axes.tripcolor(seen[:, 0], seen[:, 1], triangles, 0.78 + 0.2 * normals @ [-0.35, 0.45, 0.82], **options)
-    return seen[:, :2]
+    # Not the cilia as they are now, so that a movie holds still.
+    reached = np.concatenate([seen, (run.bases + run.ciliate.envelope * run.ciliate.frames[:, 1]) @ view])[:, :2]
+    margin = 0.02 * np.ptp(reached, axis=0).max()
+    low, high = reached.min(axis=0) - margin, reached.max(axis=0) + margin
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set_axis_off()
+    return low, high
 
 
 def phases(figure: Figure, run: Recording, frame: int) -> None:

@@ -1,11 +1,13 @@
-"""A summary quantity across a campaign. `rows` are those of `results.table.campaign_rows`."""
+"""A summary quantity across a campaign. `rows` are those of `campaign.table.campaign_rows`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hpccilia.analysis.waves import STATES
+from hpccilia.job.sweep import short_key
 from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, YELLOW, literal
 from hpccilia.results.summary import QUANTITIES, show
 
@@ -25,7 +27,7 @@ def _label(name: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def _levels(rows: Rows, key: str) -> list[Any]:
+def levels_of(rows: Rows, key: str) -> list[Any]:
     values = [row["values"][key] for row in rows]
     return (
         sorted(set(values))
@@ -40,12 +42,42 @@ def _place(row: dict[str, Any], key: str, levels: list[Any]) -> int:
 
 def _name_ticks(axis: Any, levels: list[Any]) -> None:
     shown = range(0, len(levels), len(levels) // 12 + 1)
-    axis.set_ticks(shown, [literal(show(levels[i]).rpartition("/")[2]) for i in shown])
+    axis.set_ticks(shown, [_short(levels[i]) for i in shown])
 
 
-def against_key(figure: Figure, rows: Rows, quantity: str, key: str) -> None:
-    """One marker a case, coloured by its state, and hollow if it has not finished."""
-    axes, levels = figure.subplots(), _levels(rows, key)
+def against_key(figure: Figure, rows: Rows, quantity: str, key: str, panels_by: Sequence[str] = ()) -> None:
+    """One marker a case, coloured by its state, and hollow if it has not finished.
+
+    Each set of values of the keys `panels_by` has a panel of its own.
+    """
+    groups: dict[str, Rows] = {}
+    for row in rows:
+        title = ", ".join(f"{short_key(other)} = {_short(row['values'][other])}" for other in panels_by)
+        groups.setdefault(title, []).append(row)
+    panels = figure.subplots(*panel_grid(len(groups)), sharex=True, sharey=True, squeeze=False).ravel()
+    for axes, (title, group) in zip(panels, groups.items()):
+        scatter(axes, group, quantity, key, levels_of(rows, key))
+        axes.set_title(title)
+        axes.label_outer()
+    for axes in panels[len(groups) :]:
+        axes.set_axis_off()
+    shared_legend(figure)
+
+
+def shared_legend(figure: Figure) -> None:
+    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
+    figure.legend(entries.values(), entries, loc="outside right center")
+
+
+def panel_grid(count: int) -> tuple[int, int]:
+    return -(-count // 3), min(count, 3)
+
+
+def _short(value: Any) -> str:
+    return literal(show(value).rpartition("/")[2])
+
+
+def scatter(axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any]) -> None:
     named = isinstance(levels[0], str)
     for state in (*STATES, None):
         colour, marker = _LOOKS.get(state or "", (GREY, "o"))
@@ -62,15 +94,14 @@ def against_key(figure: Figure, rows: Rows, quantity: str, key: str) -> None:
                 axes.plot(x, [row[quantity] for row in chosen], marker, **style)
     if named:
         _name_ticks(axes.xaxis, levels)
-    elif levels[0] > 0 and levels[-1] > 100 * levels[0]:
+    elif levels[0] > 0 and levels[-1] > 15 * levels[0]:
         axes.set_xscale("log")
     axes.set(xlabel=_label(key), ylabel=_label(quantity))
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def heat_map(figure: Figure, rows: Rows, quantity: str, across: str, up: str) -> None:
     """The mean over cases that share both values. A cross marks a cell with an unfinished case."""
-    axes, columns, lines = figure.subplots(), _levels(rows, across), _levels(rows, up)
+    axes, columns, lines = figure.subplots(), levels_of(rows, across), levels_of(rows, up)
     sums, counts = np.zeros((2, len(lines), len(columns)))
     for row in rows:
         i, j = _place(row, up, lines), _place(row, across, columns)

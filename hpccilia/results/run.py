@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hpccilia.analysis.squirmer import Modes
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.results.labelled import dataset
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import summarise
 from hpccilia.storage.trajectory import frame_shapes
@@ -61,6 +62,10 @@ class Run:
     def summary(self) -> dict[str, Any]:
         """The state and the mean propulsion over the last ten emergent periods. docs/analysis.md lists the keys."""
         return summarise(self._recording)
+
+    def to_xarray(self) -> Any:
+        """The arrays above as an xarray Dataset, labelled and with units. It needs the `tables` extra."""
+        return dataset(self._recording)
 
     def flow(self, points: ArrayLike, time: float | None = None, frame: str = "laboratory") -> Array:
         """The fluid's velocity at points (..., 3), at the saved time nearest to `time`, or the last.

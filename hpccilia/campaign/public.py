@@ -1,0 +1,46 @@
+"""The public view of a campaign. Every name here without an underscore is promised to later releases."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hpccilia.campaign import manifest
+from hpccilia.campaign.table import campaign_rows, columns_of
+from hpccilia.errors import InputError
+from hpccilia.results.extras import optional
+from hpccilia.results.run import Run
+from hpccilia.results.summary import QUANTITIES
+
+
+class Campaign:
+    """The cases of a sweep. It needs no MPI, and they may still be going."""
+
+    def __init__(self, directory: str | os.PathLike[str]) -> None:
+        self.directory = Path(directory)
+        if not manifest.is_campaign(self.directory):
+            raise InputError(f"{self.directory} holds a single run; open it with hpccilia.open_run")
+        self._manifest = manifest.Campaign.open(self.directory)
+
+    def __repr__(self) -> str:
+        return f"<Campaign {self.directory}: {len(self._manifest.cases)} cases>"
+
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        """The run of each case that has saved a state, by the case's name."""
+        return {
+            name: Run(self._manifest.run_directory(name))
+            for name in self._manifest.cases
+            if self._manifest.has_frames(name)
+        }
+
+    def table(self) -> Any:
+        """A pandas DataFrame with a row for every case, started or not, and the columns of `summary.csv`."""
+        pandas, rows = optional("pandas"), campaign_rows(self._manifest)
+        table = pandas.DataFrame([row | row["values"] for row in rows], columns=columns_of(rows))
+        return table.astype(dict.fromkeys(QUANTITIES, float))
+
+
+def open_campaign(directory: str | os.PathLike[str]) -> Campaign:
+    """Open a campaign's directory for reading."""
+    return Campaign(directory)

@@ -1,0 +1,149 @@
+"""Run or resume the paper's campaigns, and keep each finished case's summary in tables/."""
+
+import logging
+import shutil
+import sys
+import threading
+from pathlib import Path
+
+import click
+import tables
+
+from hpccilia.campaign import slurm
+from hpccilia.campaign.local import run_locally
+from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.scripts import write_scripts
+from hpccilia.campaign.site import load_site, resources_for
+from hpccilia.errors import HpcciliaError
+from hpccilia.inputs.preflight import check_cases
+from hpccilia.job.load import parse_overrides
+from hpccilia.job.schema import flatten
+from hpccilia.job.sweep import load_cases
+from hpccilia.parallel.launcher import usable_cores
+from hpccilia.plots.catalogue import run_picture
+from hpccilia.results.recording import Recording
+from hpccilia.results.summary import LABELS, summarise
+from hpccilia.shipped import shipped_directory
+
+SWEEPS = ("stiffness", "tilt", "size")
+KEYS = ("surface.motion", "surface.radius", "cilia.stiffness", "cilia.tilt", "start.seed")
+MEASURES = ("time", "period", "order_parameter", "wavelength", "wavelength_end_to_end", "wavenumber", "origin_theta")
+MEASURES += ("origin_phi", "speed", "angular_speed", "dissipation", "efficiency", "mean_psi2")
+LARGEST = 19.5
+
+
+def held_cases(stiffness):
+    """Four cases that stopped early, to be taken to the end: the three nearest the loss of the polar wave, and the
+    softest polar one. They are chosen once all 96 have finished."""
+    stopped = [row for row in stiffness.values() if row["time"] < 1000 and row["direction"]]
+
+    def nearest(motion, direction, k):
+        among = [row for row in stopped if (row["surface.motion"], row["direction"]) == (motion, direction)]
+        return min(among, key=lambda row: abs(row["cilia.stiffness"] - k), default=None)
+
+    wanted = [("free", "polar", 1), ("fixed", "polar", 1), ("free", "azimuthal", 0.055), ("free", "polar", 0)]
+    return list(dict.fromkeys(row["case"] for row in (nearest(*each) for each in wanted) if row))
+
+
+class Study:
+    def __init__(self, output, folder, site, at_a_time, missing, settings):
+        self.output, self.folder, self.site = output, folder, site
+        self.at_a_time, self.missing, self.overrides = at_a_time, missing, parse_overrides(settings)
+        self.recorded = set()
+
+    def cases(self, sweep, **overrides):
+        return load_cases(shipped_directory("jobs") / f"{sweep}.yaml", self.overrides | overrides)
+
+    def run(self, name, cases):
+        """Returns whether the table is now whole. All the values are tried with one seed before the next seed."""
+        done = tables.read(name, self.folder)
+        wanted = sorted(
+            (case for case in cases if not (self.missing and case.name in done)), key=lambda case: case.job.start.seed
+        )
+        directory = self.output / name
+        directory.mkdir(parents=True, exist_ok=True)
+        campaign = Campaign.open(directory)
+        campaign.add(campaign.adopt(wanted))
+        names = [case.name for case in wanted]
+        if self.site:
+            submit(campaign, wanted, self.site)
+        else:
+            ended = threading.Event()
+            recorder = threading.Thread(target=self.keep_recording, args=(name, campaign, names, ended))
+            recorder.start()
+            try:
+                run_locally(campaign, names, self.at_a_time)
+            finally:
+                ended.set()
+                recorder.join()
+        self.record(name, campaign, names)
+        return all(campaign.status(each).state == "finished" for each in names)
+
+    def keep_recording(self, name, campaign, names, ended):
+        while not ended.wait(30):
+            self.record(name, campaign, names)
+
+    def record(self, name, campaign, names):
+        for case in names:
+            if (name, case) not in self.recorded and campaign.status(case).state == "finished":
+                run = Recording(campaign.run_directory(case))
+                summary, job = summarise(run), flatten(run.job)
+                row = (
+                    {"case": case}
+                    | {key: job[key] for key in KEYS}
+                    | {key: summary[key] for key in (*LABELS, *MEASURES)}
+                )
+                if job["surface.radius"] == LARGEST:  # the one figure that no table can give
+                    picture = run_picture(run, "flow", len(run.time) - 1).render("png", dpi=110)[0]
+                    (self.folder / "largest-flow.png").write_bytes(picture)
+                tables.update(name, [row], self.folder)
+                self.recorded.add((name, case))
+
+    def hold(self):
+        """Each goes on from a copy of its stopped run, or from the start if that is elsewhere."""
+        chosen = held_cases(tables.read("stiffness", self.folder))
+        for name in chosen:
+            source, copy = (self.output / sweep / "cases" / name for sweep in ("stiffness", "held"))
+            if source.exists() and not copy.exists():
+                shutil.copytree(source, copy.with_name(f".{name}"), dirs_exist_ok=True).rename(copy)
+        return self.run(
+            "held", [case for case in self.cases("stiffness", **{"time.until": "end"}) if case.name in chosen]
+        )
+
+
+def submit(campaign, cases, site_file):
+    site = load_site(site_file)
+    needs = {case.name: resources_for(site, size) for case, size in zip(cases, check_cases(cases))}
+    slurm.submit(campaign, write_scripts(campaign, site, needs), site.throttle)
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice([*SWEEPS, "held"]))
+@click.option("-o", "--output", type=Path, default="out-paper", show_default=True, help="For the runs.")
+@click.option("--tables", "folder", type=Path, default=tables.FOLDER, help="For the tables.  [default: paper/tables]")
+@click.option("--site", type=Path, help="Submit to SLURM. Give the command again to collect what has finished.")
+@click.option("--local", "at_a_time", type=click.IntRange(1), default=len(usable_cores()), help="Cases at a time.")
+@click.option("--missing", is_flag=True, help="Skip the cases that the tables already have.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a job key, for a trial.")
+def main(names, **options):
+    """Run the campaigns NAMES, or all. It exits with 75 while any is unfinished."""
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    study, whole = Study(**options), True
+    for name in names or (*SWEEPS, "held"):
+        if name != "held":
+            whole &= study.run(name, study.cases(name))
+        elif {case.name for case in study.cases("stiffness")} <= set(tables.read("stiffness", study.folder)):
+            whole &= study.hold()
+        else:
+            click.echo("held: waits for the stiffness campaign")
+            whole = False
+        if not (whole or study.site):
+            break  # it was stopped, or a case failed
+    sys.exit(0 if whole else 75)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except HpcciliaError as error:
+        sys.exit(f"error: {error}")
