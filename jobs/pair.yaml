@@ -1,6 +1,6 @@
 # Campaign: two cilia on a wall, against their offset.
 # Reproduces: the paper's map of the phase lag, which peaks at 0.51 rad near Δy = L.
-# Cost: 36 cases of under a minute on one core.
+# Cost: 36 cases of about 15 s on one core.
 surface:
   kind: wall
 cilia:

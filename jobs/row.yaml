@@ -1,6 +1,6 @@
 # Campaign: a row of 45 cilia on a wall, against stiffness.
 # Reproduces: the paper's change from a symplectic to an antiplectic wave near k = 0.055.
-# Cost: 10 cases of about ten minutes on one core.
+# Cost: 10 cases of about three minutes on one core.
 surface:
   kind: wall
 cilia:

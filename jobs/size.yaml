@@ -1,6 +1,6 @@
 # Campaign: the symplectic wave on ciliates from 180 to 4291 cilia.
 # Reproduces: the paper's wavelength, speed and dissipation against R.
-# Cost: 6 cases, from half a core-hour to 50 core-hours; 5 GB of disk in all.
+# Cost: 6 cases, from 0.5 to 25 core-seconds a period; at most 20 core-hours and 6 GB of disk in all.
 cilia:
   segment_spacing: arclength # these two make it the ciliate as the paper ran it
   calibration_height: 0.86

@@ -1,6 +1,6 @@
 # Campaign: tilting the beat plane, on the paper's ciliate.
 # Reproduces: the paper's ⟨r⟩, speed and rotation against χ, for polar and azimuthal waves.
-# Cost: 60 cases of about 2.5 core-hours and 330 MB.
+# Cost: 30 cases of about 2.5 core-seconds a period, so at most 40 core-minutes and 400 MB each.
 cilia:
   segment_spacing: arclength # these two make it the ciliate as the paper ran it
   calibration_height: 0.86

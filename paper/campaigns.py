@@ -94,6 +94,7 @@ class Study:
                     | {key: summary[key] for key in (*LABELS, *MEASURES)}
                 )
                 if job["surface.radius"] == LARGEST:  # the one figure that no table can give
+                    self.folder.mkdir(exist_ok=True)
                     picture = run_picture(run, "flow", len(run.time) - 1).render("png", dpi=110)[0]
                     (self.folder / "largest-flow.png").write_bytes(picture)
                 tables.update(name, [row], self.folder)

@@ -24,6 +24,7 @@ def update(name, rows, folder=FOLDER):
     """Add or replace these rows, and keep the others: their runs may be on another machine."""
     merged = read(name, folder) | {row["case"]: row for row in rows}
     if merged:
+        folder.mkdir(exist_ok=True)
         columns = list(dict.fromkeys(key for row in merged.values() for key in row))
         with open(folder / f".{name}.partial", "w", encoding="utf-8", newline="") as file:
             writer = csv.DictWriter(file, columns, lineterminator="\n")

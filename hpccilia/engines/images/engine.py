@@ -49,7 +49,7 @@ class ImagesEngine(Engine):
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
         # A tighter tolerance takes more nodes and iterations, and leaves more pairs outside the clusters.
         tighter = max(1e-4 / tolerance, 1)
-        pairs = cilia * min(cilia, 700 * tighter) * min(tighter**0.45, 150)
+        pairs = cilia * min(cilia, 1500 * tighter) * min(tighter**0.45, 150)
         seconds = 4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs)
         return Cost(seconds, words(tolerance) * cilia * segments * (500 + 25 * segments), cilia / 150)
 
