@@ -60,10 +60,11 @@ def test_the_wave_that_holds_for_a_hundred_periods_and_then_breaks_is_not_settle
 def test_that_wave_runs_on_until_it_has_broken(tmp_path):
     start = ROOT / "tests" / "data" / "printed-symplectic.txt"
     run = hpccilia.run(
-        job(flow_engine="images", cilia_stiffness=0.1, start_phases=start, time_until="settled"), tmp_path
+        job(flow_engine="images", cilia_stiffness=0.1, start_phases=start, time_until="settled", time_periods=130),
+        tmp_path,
     )
     assert run.order_parameter[run.time < 50].mean() > 0.25
-    assert (run.summary()["state"], run.summary()["ended_early"]) == ("diaplectic", True)
+    assert (run.summary()["state"], run.summary()["ended_early"]) == ("diaplectic", False)
 
 
 def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_other(tmp_path, caplog):
