@@ -168,7 +168,7 @@ def test_steps_that_go_unchecked_in_a_wave_are_as_accurate_as_the_rest():
     integrator, errors = Integrator(system, "ab3", 120, 30), []
     integrator.begin(state)
     for step in range(400):
-        unchecked = system.unchecked[1] > 0
+        unchecked = system.checks.left > 0
         integrator.advance()
         if unchecked and step % 37 == 0:
             expected = rates(exact.solve(integrator.state))

@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from textbook import fcm_matrix, rigid_matrix, saddle_solve
 
 import hpccilia
+from hpccilia.parallel.gmres import RESTART, make_gmres
 from hpccilia.parallel.team import Team, world
 from hpccilia.solver.system import System
 
@@ -134,3 +136,14 @@ def test_joint_blocks_shorten_a_solve_with_crossing_cilia_and_leave_its_answer(m
     assert relative_error(rates(joint), rates(apart)) < 1e-5
     assert joint.dissipation == pytest.approx(apart.dissipation, rel=1e-5)
     assert np.abs([*joint.force, *joint.torque]).max() < 1e-8
+
+
+@pytest.mark.parametrize("team", [Team(), world()], ids=["SciPy", "the stack"])
+@pytest.mark.parametrize("spread", [0.5, 1000], ids=["one cycle", "restarted"])
+def test_gmres_knows_the_residual_that_it_leaves(team, spread):
+    random = np.random.default_rng(0)
+    diagonal, scale, b = 1 + spread * random.random(400), 1 + random.random(400), random.normal(size=400)
+    with contextlib.closing(make_gmres(team, 400, lambda x: diagonal * x, lambda y: scale * y, 2000, True)) as gmres:
+        x, y, iterations = gmres.solve(b, np.linalg.norm(b), 1e-5)
+        assert (iterations > RESTART) == (spread > 1)
+        np.testing.assert_allclose(gmres.left_over(b, x, y), b - diagonal * x, atol=1e-11)

@@ -42,9 +42,9 @@ class Engine(ABC):
     takes: ClassVar[type[Surface]]  # the kind of surface that it can stand cilia on
     has_shell: ClassVar[bool]  # of blobs, which can also slip
     can_be_periodic: ClassVar[bool] = False
-    residual_share: ClassVar[float] = 1.0  # of the tolerance, at which a solve stops
-    # The residual, in tolerances, up to which a guess needs one step of Richardson's iteration, and the next few none.
-    good_guess: ClassVar[float] = 0.0
+    # Residuals, in tolerances: that which a last step of Richardson's iteration takes within the tolerance, if any;
+    last_step_from: ClassVar[float] = 0.0
+    good_guess: ClassVar[float] = 0.0  # and that of a guess so good that the next few need no check
     long_memory_points: ClassVar[int] = 20_000  # beyond, a period of guesses would make checkpoints too large
 
     size: int  # of this rank's part of x

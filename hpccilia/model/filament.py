@@ -38,9 +38,19 @@ class Filament:
             return np.outer([0, 0, 0, 1], fractions)[None]
         return periodic_cubics(equal_arclength(self.beat, fractions, even_phases(TABLE_PHASES)))
 
+    @cached_property
+    def _terms(self) -> Array:
+        """What multiplies cos nψ₁ and sin nψ₁ in each row of `pose` and power of s: (harmonics, 2, ·), padded."""
+        cosines, sines = self.beat.cosines, self.beat.sines
+        n = np.arange(cosines.shape[2])
+        terms = np.array([[cosines, n * sines], [sines, -n * cosines]]).reshape(2, -1, len(n)).transpose(2, 0, 1)
+        return np.ascontiguousarray(np.pad(terms, ((0, 0), (0, 0), (0, -terms.shape[2] % WIDTH))))
+
     def pose(self, psi1: Array) -> Array:
         """ξ₁, ξ₂, ∂ξ₁/∂ψ₁ and ∂ξ₂/∂ψ₁ of the segments at each phase, in L: (phases, 4, N)."""
-        posed = _pose(self.beat.cosines, self.beat.sines, self._places, np.ascontiguousarray(psi1, float))
+        components, powers, _ = self.beat.cosines.shape
+        posed = np.empty((len(psi1), 2 * components, max(self.segments, WIDTH)))
+        _pose(self._terms, powers, self._places, np.ascontiguousarray(psi1, float), posed)
         return posed if self.segments >= WIDTH else posed[..., : self.segments].copy()
 
 
@@ -72,29 +82,24 @@ def equal_arclength(beat: Beat, fractions: Array, phases: Array) -> Array:
 
 
 @kernel
-def _pose(cosines: Array, sines: Array, places: Array, psi1: Array) -> Array:
-    _, powers, harmonics = cosines.shape
-    posed = np.empty((len(psi1), 4, places.shape[2]))
-    by_power = np.empty((4, powers))
+def _pose(terms: Array, powers: int, places: Array, psi1: Array, posed: Array) -> None:
+    by_power = np.empty(terms.shape[2])
     for m in range(len(psi1)):
         cos1, sin1 = np.cos(psi1[m]), np.sin(psi1[m])
-        for i in range(2):
-            for p in range(powers):
-                cos, sin, value, rate = 1.0, 0.0, 0.0, 0.0
-                for n in range(harmonics):
-                    value += cosines[i, p, n] * cos + sines[i, p, n] * sin
-                    rate += n * (sines[i, p, n] * cos - cosines[i, p, n] * sin)
-                    cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
-                by_power[i, p], by_power[2 + i, p] = value, rate
+        for first in range(0, len(by_power), WIDTH):
+            cos, sin, values = 1.0, 0.0, splat(posed, 0.0)
+            for n in range(len(terms)):
+                values += cos * load(terms, (n, 0, first)) + sin * load(terms, (n, 1, first))
+                cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
+            store(by_power, (first,), values)
         interval, x = locate(psi1[m], len(places))
         for start in range(0, places.shape[2], WIDTH):
             first = min(start, places.shape[2] - WIDTH)
             s = load(places, (interval, 0, first))
             for term in range(1, 4):
                 s = s * x + load(places, (interval, term, first))
-            for row in range(4):
+            for row in range(posed.shape[1]):
                 values = splat(posed, 0.0)
-                for p in range(powers - 1, -1, -1):
-                    values = (values + by_power[row, p]) * s
+                for p in range(powers):
+                    values = (values + by_power[np.uint64((row + 1) * powers - 1 - p)]) * s
                 store(posed, (m, row, first), values)
-    return posed

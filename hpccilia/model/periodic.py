@@ -21,7 +21,7 @@ def locate(phase: float, intervals: int) -> tuple[int, float]:
     """The interval that holds a phase, and the distance into it in radians."""
     width = 2 * np.pi / intervals
     passed = np.floor(phase / width)
-    return int(passed % intervals), phase - passed * width
+    return int(passed) % intervals, phase - passed * width
 
 
 @kernel

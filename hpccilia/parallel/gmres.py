@@ -13,6 +13,7 @@ from hpccilia.parallel.team import Team
 
 Operator = Callable[[Array], Array]
 RESTART = 100
+_OTHER_METHODS = {"ksp_type", "ksp_gmres_restart", "ksp_pc_side", "ksp_monitor_true_residual", "pc_type"}
 
 
 class Gmres(Protocol):
@@ -22,17 +23,22 @@ class Gmres(Protocol):
         `norm` is ‖b‖. y serves only to guess later solutions, and may be approximate. Raises SolveError.
         """
 
+    def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
+        """b − A x of the last solve. If it was made to `keep` its products, this seldom needs another."""
+
     def remaining(self) -> float:
         """During a product: a bound on the residual that its vector is to remove."""
 
     def close(self) -> None: ...
 
 
-def make_gmres(team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> Gmres:
+def make_gmres(
+    team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int, keep: bool = False
+) -> Gmres:
     """`size` is the length of this rank's part of a vector."""
     if team.comm is None:
         return _ScipyGmres(size, multiply, precondition, max_iterations)
-    return _PetscGmres(team, size, multiply, precondition, max_iterations)
+    return _PetscGmres(team, size, multiply, precondition, max_iterations, keep)
 
 
 def _failure(reason: str, iterations: int, reached: float, wanted: float) -> SolveError:
@@ -44,7 +50,11 @@ def _failure(reason: str, iterations: int, reached: float, wanted: float) -> Sol
 
 class _ScipyGmres:
     def __init__(self, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
-        self._operator = LinearOperator((size, size), lambda y: multiply(precondition(y)), dtype=float)
+        def product(y: Array) -> Array:
+            self._last = y.copy(), multiply(precondition(y)).astype(float)
+            return self._last[1].copy()
+
+        self._operator = LinearOperator((size, size), product, dtype=float)
         self._precondition, self._max_iterations = precondition, max_iterations
 
     def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
@@ -57,6 +67,10 @@ class _ScipyGmres:
         if (failed and not reached <= residual) or not np.isfinite(y).all():
             raise _failure("no convergence", len(history), reached, residual)
         return self._precondition(y), y, len(history)
+
+    def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
+        """SciPy's last product is usually of y itself."""
+        return right_side - (self._last[1] if np.array_equal(self._last[0], y) else self._operator @ y)
 
     def remaining(self) -> float:
         return self._norm
@@ -96,15 +110,25 @@ class _Shell:
 
 
 class _PetscGmres:
-    def __init__(self, team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
-        library = petsc()
-        self._last_preconditioned = (np.zeros(0), np.zeros(0))
+    def __init__(
+        self, team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int, keep: bool
+    ) -> None:
+        library, self._team, self._multiply = petsc(), team, multiply
+        self._vectors: list[Array] = []  # that were preconditioned: the Krylov basis, and then y
+        self._products: list[Array] = []
+        self._count = 0
 
-        def remembering(y: Array) -> Array:
-            self._last_preconditioned = (y.copy(), precondition(y))
-            return self._last_preconditioned[1]
+        def multiplying(x: Array) -> Array:
+            product, self._count = multiply(x), self._count + 1
+            if keep and self._count <= RESTART:
+                self._products.append(product)
+            return product
 
-        self._shells = _Shell(multiply), _Shell(remembering)
+        def preconditioning(y: Array) -> Array:
+            self._vectors[len(self._products) :] = [y.copy()]
+            return precondition(y)
+
+        self._shells = _Shell(multiplying), _Shell(preconditioning)
         sizes = (size, sum(team.collect(size)))
         self._matrix = library.Mat().createPython((sizes, sizes), self._shells[0], comm=team.comm)
         self._matrix.setUp()
@@ -119,10 +143,11 @@ class _PetscGmres:
         self._preconditioner.setPythonContext(self._shells[1])
         self._ksp.setTolerances(rtol=0.0, max_it=max_iterations)
         self._ksp.setFromOptions()
-        self._as_made = not library.Options().getAll().keys() & {"ksp_type", "ksp_gmres_restart", "ksp_pc_side"}
+        self._as_made = not library.Options().getAll().keys() & _OTHER_METHODS
 
     def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
-        self._right_side.array[:], self._norm, self._products = right_side, norm, 0
+        self._right_side.array[:], self._norm, self._count = right_side, norm, 0
+        self._vectors, self._products = [], []
         self._ksp.setTolerances(atol=residual)
         try:
             self._ksp.solve(self._right_side, self._solution)
@@ -132,15 +157,22 @@ class _PetscGmres:
         if reason <= 0:
             names = {code: name for name, code in vars(petsc().KSP.ConvergedReason).items() if name.isupper()}
             raise _failure(names.get(reason, str(reason)), iterations, self._ksp.getResidualNorm(), residual)
-        solution = self._solution.array_r.copy()
         # GMRES ends by preconditioning y, unless it restarted or PETSC_OPTIONS chose another method. Then y ≈ b.
-        y, preconditioned = self._last_preconditioned
-        return solution, y if np.array_equal(solution, preconditioned) else right_side, iterations
+        self._one_cycle = self._as_made and 0 < iterations == self._count < RESTART
+        return self._solution.array_r.copy(), self._vectors[-1] if self._one_cycle else right_side, iterations
+
+    def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
+        """y = Σ cₖ vₖ in the orthonormal basis, so A x = Σ cₖ A P⁻¹vₖ."""
+        if not (self._one_cycle and self._products):
+            return right_side - self._multiply(x)
+        left = right_side.copy()
+        for weight, product in zip(self._team.sum(np.array([v @ y for v in self._vectors[:-1]])), self._products):
+            left -= float(weight) * product
+        return left
 
     def remaining(self) -> float:
         """It falls within GMRES's first cycle. A restart multiplies the whole solution again."""
-        self._products += 1
-        return self._ksp.getResidualNorm() if self._as_made and 1 < self._products <= RESTART else self._norm
+        return self._ksp.getResidualNorm() if self._as_made and 0 < self._count < RESTART else self._norm
 
     def close(self) -> None:
         for item in (self._preconditioner, self._ksp, self._solution, self._right_side, self._matrix):

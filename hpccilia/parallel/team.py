@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import socket
 import sys
 import traceback
@@ -48,7 +49,7 @@ class Team:
 
     def counts(self, count: int) -> Array:
         """How many of `count` items each rank has."""
-        return count // self.size + (np.arange(self.size) < count % self.size)
+        return _counts(count, self.size)
 
     def collect(self, value: Result) -> list[Result]:
         """Every rank's value, on every rank."""
@@ -143,8 +144,15 @@ class Team:
             raise
 
 
+@functools.cache
+def _counts(count: int, ranks: int) -> Array:
+    counts = count // ranks + (np.arange(ranks) < count % ranks)
+    counts.flags.writeable = False
+    return counts
+
+
 def _row_size(rows: Array) -> int:
-    return int(np.prod(rows.shape[1:]))
+    return math.prod(rows.shape[1:])
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from hpccilia.analysis.settling import Settling, why_settled
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import State
+from hpccilia.solver.checks import Checks
 from hpccilia.solver.system import System
 from hpccilia.stepping.phase_error import PhaseError
 from hpccilia.stepping.schemes import SCHEMES, make_stepper
@@ -116,7 +117,7 @@ class Integrator:
             "frames": self.frames,
             "stepper_memory": self._stepper.memory,
             "guess_count": guesses.count,
-            "unchecked": self._system.unchecked,
+            "unchecked": dataclasses.astuple(self._system.checks),
             "guess_features": guesses.features[: guesses.count],
         }
         common |= {f"settling_{name}": getattr(self._settling, name) for name in _SETTLING if self._settling}
@@ -138,7 +139,7 @@ class Integrator:
         self._touching = self.motion.clearance < self._system.ciliate.segment_radius
         self._any_touching = bool(self._touching.any())
         self._watch(common)
-        guesses.count, self._system.unchecked = 0, [int(steps) for steps in common.get("unchecked", (0, 0))]
+        guesses.count, self._system.checks = 0, Checks(*map(int, common.get("unchecked", ())))
         # Format 1 laid out the guesses of `images` in another way. They only save time, so they are left behind.
         if set(checkpoint.shares) == set(self._system.engine.guess_parts):
             guesses.count = int(common["guess_count"])

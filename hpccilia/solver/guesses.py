@@ -30,7 +30,7 @@ class Guesses:
     def __init__(self, size: int, order: Array, slots: int, tolerance: float, dtype: Any) -> None:
         self._sampled = order[:: len(order) // _SAMPLED_CILIA + 1].copy()
         self._noise = max(tolerance**2, 1e-13)
-        self.velocities = np.zeros((slots, size), dtype)
+        self.velocities = np.full((slots, size), 0, dtype)  # which claims its pages now, all at once
         self.features = np.zeros((slots, 3, WIDTH * tile_count(len(self._sampled))))
         self.count = 0
         self._now = np.zeros((1, *self.features.shape[1:]))

@@ -11,11 +11,9 @@ from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
+from hpccilia.solver.checks import Checks
 from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Guesses
 from hpccilia.stopwatch import Stopwatch
-
-_ROUGHNESS = 0.5  # of the residual wanted: what one product's error may add to it
-_MOST_UNCHECKED = 3  # steps in a row
 
 
 def remembered_solves(engine: type[Engine], points: int) -> int:
@@ -35,9 +33,9 @@ class System:
         self.guesses = Guesses(
             size, engine.order, remembered_solves(flow.engine, points), flow.tolerance, working_type(flow.tolerance, 0)
         )
-        self._wanted = 0.0
-        self.unchecked = [0, 0]  # steps that go between two checks, and how many of them are left
-        self._gmres = make_gmres(team, engine.size, self._multiply, engine.precondition, flow.max_iterations)
+        self._allowed, self.checks = 0.0, Checks()
+        operators = self._multiply, engine.precondition
+        self._gmres = make_gmres(team, engine.size, *operators, flow.max_iterations, bool(engine.last_step_from))
         self.solves = self.iterations = 0
 
     def close(self) -> None:
@@ -49,10 +47,9 @@ class System:
         While guesses need no correction to speak of, as in a settled wave, a few between checks are taken as they are.
         Only checked ones are remembered, so each of those has had to look further ahead than any that is not.
         """
-        if not self.unchecked[1]:
+        if not self.checks.may_skip():
             return self.solve(state)
         self._begin(state)
-        self.unchecked[1] -= 1
         self.solves += 1
         return self.engine.finish(None, 0)
 
@@ -68,27 +65,31 @@ class System:
         residual, norm, velocities = self.engine.check()
         if not math.isfinite(norm + velocities):
             raise SolveError("the forces are no longer finite; shorten the time step, or use time.scheme: auto")
-        allowed = self.flow.tolerance * velocities
-        self._wanted, good = self.engine.residual_share * allowed, norm < self.engine.good_guess * allowed
-        # Without GMRES, what is remembered still gets a free step of Richardson's iteration, so errors do not build up.
-        correction, improvement, iterations = None, residual, 0
-        if norm > self._wanted and good:
-            correction = self.engine.precondition(residual)
-        elif norm > self._wanted:
-            with self._clock("Krylov"):
-                correction, improvement, iterations = self._gmres.solve(residual, norm, self._wanted)
+        self._allowed = self.flow.tolerance * velocities
+        correction, improvement, iterations = self._correct(residual, norm)
         self.guesses.remember(guess, improvement)
-        # A guess well within the bound may look a step further ahead; one just outside it, a step less far.
-        between, bound = self.unchecked[0], self.engine.good_guess * allowed
-        between = (
-            min(between + (1.5 * norm < bound), _MOST_UNCHECKED) if good else max(between - 1, 0) * (norm < 2 * bound)
-        )
-        self.unchecked = [between, between]
+        self.checks.learn(norm, self.engine.good_guess * self._allowed)
         self.solves, self.iterations = self.solves + 1, self.iterations + iterations
         return self.engine.finish(correction, iterations)
 
+    def _correct(self, residual: Array, norm: float) -> tuple[Array | None, Array, int]:
+        """What to add to x, what to add to the guess that is remembered, and the iterations.
+
+        The guess gets its step of Richardson's iteration even when x needs none, so that errors do not build up.
+        """
+        engine, last_step_from = self.engine, self.engine.last_step_from
+        if norm <= (last_step_from or 1) * self._allowed:
+            return engine.precondition(residual) if last_step_from and 2 * norm > self._allowed else None, residual, 0
+        with self._clock("Krylov"):
+            correction, improvement, iterations = self._gmres.solve(
+                residual, norm, (last_step_from or 1) * self._allowed
+            )
+            if last_step_from:
+                left = self._gmres.left_over(residual, correction, improvement)
+                return correction + engine.precondition(left), improvement + left, iterations
+        return correction, improvement, iterations
+
     def _multiply(self, vector: Array) -> Array:
         """A product's error reaches the answer in proportion to the residual left, so later ones may be rougher."""
-        return self.engine.multiply(
-            vector, _ROUGHNESS * self._wanted / max(self._gmres.remaining(), self._wanted, 1e-300)
-        )
+        share = 1 if self.engine.last_step_from else 0.5  # of the residual allowed, that it may add
+        return self.engine.multiply(vector, share * self._allowed / max(self._gmres.remaining(), self._allowed, 1e-300))

@@ -41,7 +41,7 @@ class ImagesEngine(Engine):
 
     takes = ExactSurface
     has_shell = False
-    residual_share = 0.5  # with no blobs to share it, all of the residual falls on the cilia
+    last_step_from = 2.5
     good_guess = 1.5
     long_memory_points = 100_000
 
