@@ -1,6 +1,7 @@
 """The errors that hpccilia raises on purpose. Each carries one message that names the cause."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 
 
@@ -35,3 +36,17 @@ def blaming(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error), error.key or key) from None
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For a first look at input that will be read again, and remarked on then."""
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    logging.getLogger("hpccilia").addFilter(drop)
+    try:
+        yield
+    finally:
+        logging.getLogger("hpccilia").removeFilter(drop)

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 import tables
 
-from hpccilia.campaign import slurm
+from hpccilia.campaign import submission
 from hpccilia.campaign.local import run_locally
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.scripts import write_scripts
@@ -115,7 +115,7 @@ class Study:
 def submit(campaign, cases, site_file):
     site = load_site(site_file)
     needs = {case.name: resources_for(site, size) for case, size in zip(cases, check_cases(cases))}
-    slurm.submit(campaign, write_scripts(campaign, site, needs), site.throttle)
+    submission.submit(campaign, write_scripts(campaign, site, needs), site)
 
 
 @click.command()

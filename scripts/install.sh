@@ -2,11 +2,25 @@
 # Install hpccilia and its MPI stack into a virtual environment.
 #   scripts/install.sh [VENV]      default .venv
 # ROUTE=debian takes Debian's binaries; ROUTE=source builds against the mpicc on the PATH.
-# By default: Debian's binaries where they are present or can be installed, else source.
+# By default: Debian's binaries where they can be had and are new enough, else source.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 venv=${1:-.venv}
 packages=(openmpi-bin python3-petsc4py-real python3-petsc4py python3-mpi4py-fft python3-h5py-mpi python3-venv)
+headers=(g++ make pkg-config python3-dev libopenmpi-dev libfftw3-dev libhdf5-openmpi-dev libopenblas-dev)
+
+# Print each of Debian's packages whose version is outside the bounds in pyproject.toml.
+unsuitable_packages() {
+    local pair package version bound
+    for pair in python3:requires-python python3-{mpi4py:mpi4py,mpi4py-fft:mpi4py-fft,h5py-mpi:h5py,petsc4py-real:petsc4py}; do
+        package=${pair%:*}
+        version=$(dpkg-query -W -f '${source:Upstream-Version}' "$package")
+        for bound in $(sed -nE "s/(^|.*\")${pair#*:}( = \")?([<>][^\"]*)\".*/\3/p" pyproject.toml | tr , ' '); do
+            dpkg --compare-versions "$version" "$([[ $bound = '<'* ]] && echo lt || echo ge)" "${bound##*[<>=]}" ||
+                echo "  $package is $version, but must be $bound"
+        done
+    done
+}
 
 install_from_debian() {
     /usr/bin/python3 -m venv --system-site-packages "$venv"
@@ -35,8 +49,16 @@ install_from_source() {
     fi
     "${PYTHON:-python3}" -m venv "$venv"
     : >"$venv/constraints.txt"
-    local pip=("$venv/bin/pip" install)
-    "${pip[@]}" --upgrade pip setuptools wheel cython pkgconfig numba
+    rm -f "$venv"/lib/*/site-packages/debian-petsc.pth
+    "$venv/bin/pip" install --upgrade pip setuptools wheel cython pkgconfig numba
+    # Neither an earlier install nor a wheel in pip's cache will do: it may have been built against another MPI.
+    local mpi pip=("$venv/bin/pip" install --no-cache-dir)
+    mpi="$(command -v mpicc) $(mpicc -show 2>/dev/null || true)"
+    if [ "$mpi" != "$(cat "$venv/built-with" 2>/dev/null)" ]; then
+        find "$venv"/lib/*/site-packages -maxdepth 1 -name 'h5py-*.dist-info' ! -exec test -e {}/RECORD \; -exec rm -r {} +
+        "$venv/bin/pip" uninstall -qy mpi4py mpi4py-fft h5py petsc petsc4py
+        echo "$mpi" >"$venv/built-with"
+    fi
     "${pip[@]}" --no-binary mpi4py mpi4py
     "${pip[@]}" --no-build-isolation mpi4py-fft
     # With build isolation, h5py would first compile an old mpi4py.
@@ -47,7 +69,16 @@ install_from_source() {
 
 route=${ROUTE:-}
 if [ "$route" != source ] && scripts/apt-install.sh "${packages[@]}"; then
-    install_from_debian
+    if problems=$(unsuitable_packages) && [ -z "$problems" ]; then
+        install_from_debian
+    elif [ "$route" = debian ]; then
+        printf "This system's packages will not do:\n%s\nUse ROUTE=source (docs/install.md).\n" "$problems" >&2
+        exit 1
+    else
+        printf "This system's packages will not do, so the stack is built from source:\n%s\n" "$problems" >&2
+        scripts/apt-install.sh "${headers[@]}" || true
+        install_from_source
+    fi
 elif [ "$route" = debian ]; then
     echo "Debian's MPI packages are not installed and cannot be: ${packages[*]}" >&2
     exit 1

@@ -9,4 +9,4 @@
 cases=(
 @CASES@
 )
-name=${cases[$SLURM_ARRAY_TASK_ID]}
+names=("${cases[@]:SLURM_ARRAY_TASK_ID * @PACK@:@PACK@}")

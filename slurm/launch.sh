@@ -1,21 +1,49 @@
-campaign=@CAMPAIGN@
-exec >>"$campaign/logs/$name.log" 2>&1
-echo "--- started $(date): job $SLURM_JOB_ID on $(hostname), after ${SLURM_RESTART_COUNT:-0} requeue(s)"
+signalled=no
+trap 'signalled=yes' USR1 TERM
+
+# The campaign is the argument, or else the one that holds this script. SLURM runs a copy, so it is asked for the original.
+campaign=${1:-$(dirname "${BASH_SOURCE[0]}")/..}
+if [ $# -eq 0 ] && [ ! -f "$campaign/campaign.json" ]; then
+    script=$(env -u SLURM_CLUSTERS -u SLURM_JSON -u SLURM_YAML scontrol show job "$SLURM_JOB_ID" | sed -n 's/^ *Command=//p' | head -n 1)
+    campaign=$(dirname "$script")/..
+fi
+if [ ! -f "$campaign/campaign.json" ]; then
+    echo "error: there is no campaign at $campaign; give its directory after the script's name" >&2
+    exit 2
+fi
+campaign=$(realpath "$campaign")
+
+for name in "${names[@]}"; do
+    echo "--- started $(date): job $SLURM_JOB_ID on $(hostname), after ${SLURM_RESTART_COUNT:-0} requeue(s)" >>"$campaign/logs/$name.log"
+done
+exec >>"$campaign/logs/${names[0]}.log" 2>&1
+@ENVIRONMENT@
 @SETUP@
 export HPCCILIA_THREADS=@THREADS@
 
-# TERM would make the launcher kill the ranks outright, so both signals go on as USR1: checkpoint, and stop.
-signalled=no
-trap 'signalled=yes; kill -USR1 "$launcher" 2>/dev/null' USR1 TERM
-@LAUNCHER@ @HPCCILIA@ run "$campaign/jobs/$name.yaml" -o "$campaign/cases/$name" &
-launcher=$!
-# A trapped signal ends `wait` early.
-while kill -0 "$launcher" 2>/dev/null; do wait "$launcher"; done
-wait "$launcher"
-code=$?
+launchers=()
+for name in "${names[@]}"; do
+    @LAUNCHER@@HPCCILIA@ run "$campaign/jobs/$name.yaml" -o "$campaign/cases/$name" >>"$campaign/logs/$name.log" 2>&1 &
+    launchers+=($!)
+done
 
-# Requeue this task if its run only stopped early; otherwise record the failure.
-if [ "$code" -ne 0 ]; then
-    @HPCCILIA@ end-task "$campaign" "$name" --code "$code" --signalled "$signalled" --max-stalls @MAX_STALLS@ || exit 1
+# Launchers differ in what they do with a signal, so runs are told to stop by a file. One that is starting clears it.
+codes=()
+for launcher in "${launchers[@]}"; do
+    while kill -0 "$launcher" 2>/dev/null; do
+        if [ "$signalled" = no ]; then
+            wait "$launcher" || true # a trapped signal ends it early
+            continue
+        fi
+        for name in "${names[@]}"; do touch "$campaign/cases/$name/stop" 2>/dev/null || true; done
+        sleep 0.2
+    done
+    wait "$launcher" && codes+=(0) || codes+=($?)
+done
+
+# Requeue this task if a run only stopped early, and record any failure.
+worst=$(printf '%s\n' "${codes[@]}" | sort -n | tail -n 1)
+if [ "$worst" -ne 0 ]; then
+    @HPCCILIA@ end-task "$campaign" "${names[@]}" "${codes[@]/#/--code=}" --signalled "$signalled" --max-stalls @MAX_STALLS@ || exit 1
 fi
-exit "$code"
+exit "$worst"

@@ -5,4 +5,4 @@
 #SBATCH --open-mode=append
 #SBATCH --requeue
 
-name=@CASE@
+names=(@CASE@)

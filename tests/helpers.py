@@ -23,6 +23,7 @@ from hpccilia.solver.system import System
 from hpccilia.stopwatch import Stopwatch
 
 ROOT = Path(__file__).parents[1]
+INPUTS = ROOT / "tests" / "data" / "inputs"
 SERIES = ("time", "psi1", "psi2", "position", "orientation", "velocity", "angular_velocity", "dissipation")
 TINY = {"surface.radius": 1.0, "surface.blobs": 301, "surface.placement": "spiral", "cilia.placement": "spiral"}
 TINY |= {"cilia.count": 7, "cilia.segments": 8, "cilia.tilt": 20}

@@ -27,12 +27,14 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=1000
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=main Nodes=ALL Default=YES State=UP
+PartitionName=lean Nodes=ALL State=UP MaxMemPerCPU=1000
 """
 
 
@@ -45,9 +47,13 @@ class Cluster:
         self.prefix = ["nsenter", f"--net=/proc/{holder}/ns/net"]
         self.environment = ENVIRONMENT | {"SLURM_CONF": str(root / "slurm.conf"), "PATH": _path()}
 
-    def call(self, *command, check=True):
+    def call(self, *command, check=True, env=None):
         done = subprocess.run(
-            [*self.prefix, *map(str, command)], env=self.environment, capture_output=True, text=True, timeout=120
+            [*self.prefix, *map(str, command)],
+            env=self.environment | (env or {}),
+            capture_output=True,
+            text=True,
+            timeout=120,
         )
         assert not check or done.returncode == 0, done.stdout + done.stderr
         return done.stdout + done.stderr

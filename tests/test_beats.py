@@ -30,7 +30,8 @@ def test_fitting_sampled_shapes_gives_the_beat_back(tmp_path, caplog, closed):
     in_microns = 17 * KNOWN.shape(np.linspace(0, 1, 15), phases) + [40, 3]
     beat = load_beat(write_traces(tmp_path / "beat.csv", in_microns), 20)
     np.testing.assert_allclose([beat.cosines, beat.sines], [KNOWN.cosines, KNOWN.sines], atol=1e-9)
-    assert "24 frames with 3 powers and 3 harmonics; rms error" in caplog.text
+    assert "one period, of 24" in caplog.text
+    assert "with 3 powers and 3 harmonics; rms error" in caplog.text
 
 
 def test_noisy_unevenly_traced_shapes_fit_about_as_well_as_their_noise(tmp_path):
@@ -59,7 +60,7 @@ def test_a_file_of_coefficients_of_higher_order_drives_every_engine(tmp_path, en
         ("2 1 0 1 0", "stalls"),
         ("2 1 0 0.1 0\n1 1 1 1 0\n2 2 1 0 0.6", "through the surface"),
         ("2 1 0 0 0", "no length"),
-        ("3 1 0 1 0", "line 1: the component must be"),
+        ("4 1 0 1 0", "line 1: the component must be"),
         ("2 1 0 1 0\n2 1 0 1 0", "line 2: .* twice"),
         ("1 0 0\n1 0 1\n1 0 2", "at least 4 different frames"),
     ],

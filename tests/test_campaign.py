@@ -1,13 +1,15 @@
 import csv
 import json
+import shutil
 import signal
 import subprocess
 
 import pytest
-from helpers import ENVIRONMENT, PAIR, ROOT, assert_same_run, cli, job, job_file, start, wait_for
+from helpers import ENVIRONMENT, INPUTS, PAIR, ROOT, assert_same_run, cli, job, job_file, start, wait_for
 
 import hpccilia
-from hpccilia.campaign import slurm
+from hpccilia import scheduler
+from hpccilia.campaign import requeue
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.scripts import array_range, write_scripts
 from hpccilia.campaign.site import load_site, resources_for
@@ -147,7 +149,7 @@ def test_a_task_that_fails_before_its_run_begins_shows_the_error(tmp_path):
     (tmp_path / "phases").write_text("0\n1\n")
     cases = load_cases(job_file(tmp_path, PAIR, start_phases="phases"), {})
     (script,) = scripts_for(tmp_path / "out", cases, "launcher: sh -c 'shift; exec \"$@\"'")
-    (tmp_path / "phases").unlink()
+    shutil.rmtree(tmp_path / "out" / "inputs")
     assert subprocess.run(["bash", script.path], env=ENVIRONMENT).returncode == 2
     status = Campaign.open(tmp_path / "out").status("base")
     assert status.state == "failed"
@@ -156,23 +158,73 @@ def test_a_task_that_fails_before_its_run_begins_shows_the_error(tmp_path):
 
 def test_a_task_requeues_only_itself_and_not_for_ever(tmp_path, monkeypatch):
     calls = []
-    monkeypatch.setattr(slurm, "_call", lambda *command: calls.append(command) or "RUNNING\n")
+    monkeypatch.setattr(scheduler, "call", lambda *command: calls.append(command) or "RUNNING\n")
     for name, value in {"SLURM_JOB_ID": "40", "SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "2"}.items():
         monkeypatch.setenv(name, value)
     for done in (1.0, 1.0, 2.0, 2.0):
         write_status(tmp_path, Status("stopped", done))
-        slurm.requeue(tmp_path, max_stalls=2)
+        requeue.requeue([tmp_path], max_stalls=2)
     with pytest.raises(hpccilia.HpcciliaError, match="without progress"):
-        slurm.requeue(tmp_path, max_stalls=2)
+        requeue.requeue([tmp_path], max_stalls=2)
     assert [call for call in calls if call[0] == "scontrol"] == [("scontrol", "requeue", "40_2")] * 4
     assert read_status(tmp_path).state == "failed"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "jobs").glob("*.yaml")), ids=lambda path: path.stem)
-def test_shipped_jobs_are_sound_and_state_their_cost(path):
+def test_shipped_jobs_are_sound_and_state_their_cost(path, caplog):
     assert all(size.cilia for size in check_cases(load_cases(path, {})))
     assert "# Cost:" in path.read_text()
+    assert "WARNING" not in caplog.text
 
 
 def test_the_shipped_site_file_shows_the_defaults():
     assert load_site(ROOT / "slurm" / "site.yaml").model_dump() == load_site(None).model_dump()
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("sweep: {cilia.stiffness: {from: 0.1, to: 0.5}}", "gives only 0.1, and never reaches 0.5"),
+        ("sweep: {cilia.tilt: {from: 0, to: 25, step: 10}}", "gives 0 to 20, and never reaches 25"),
+        ("cilia: {placement: spiral}\nflow: {engine: images}\nsweep: {cilia.seed: [1, 2]}", "cilia.seed is swept, but"),
+        ("start: {phases: wave}\nsweep: {start.seed: [1, 2, 3], cilia.tilt: [0, 5]}", "only 2 of the 6 cases differ"),
+        ("cilia: {placement: spiral}\nsweep: {cilia.seed: [1, 2]}", None),  # it places the blobs
+    ],
+)
+def test_a_sweep_that_falls_short_or_repeats_itself_is_warned_of(tmp_path, caplog, text, warning):
+    cases_of(tmp_path, text)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_every_key_that_differs_is_a_column(tmp_path):
+    for k, count in ((0.01, 12), (0.02, 24)):
+        cli("sweep", job_file(tmp_path, sweep={"cilia.stiffness": [k]}, cilia_count=count), "-o", tmp_path / "out")
+    assert cli("analyse", tmp_path / "out").stdout.split()[:2] == ["case", "cilia.count"]
+    table = hpccilia.open_campaign(tmp_path / "out").table()
+    assert table[["cilia.stiffness", "cilia.count"]].values.tolist() == [[0.01, 12], [0.02, 24]]
+
+
+def test_a_campaign_keeps_its_inputs_and_can_be_copied_and_extended_without_them(tmp_path):
+    project, keys = (
+        tmp_path / "project",
+        PAIR | {"time.periods": 0.2, "cilia.beat": "beat.csv", "start.phases": "source"},
+    )
+    hpccilia.run(job(PAIR, time_periods=0.1), project / "source")
+    shutil.copy(INPUTS / "one-period.csv", project / "beat.csv")
+    path = job_file(project, keys, sweep={"cilia.tilt": [0, 10]})
+    expected = hpccilia.run(hpccilia.load_job(path, {"time.periods": 0.3}), tmp_path / "expected")
+    (tmp_path / "site.yaml").write_text("launcher: sh -c 'shift; exec \"$@\"'")
+    cli("sweep", path, "-o", project / "out", "--site", tmp_path / "site.yaml")
+
+    shutil.copy(INPUTS / "mirrored.csv", project / "beat.csv")
+    copy = shutil.copytree(project / "out", tmp_path / "copy")
+    subprocess.run(
+        ["bash", copy / "slurm" / "array-1.sbatch"], env=ENVIRONMENT | {"SLURM_ARRAY_TASK_ID": "0"}, check=True
+    )
+    assert not (project / "out" / "cases").exists()
+
+    shutil.rmtree(project)
+    moved = copy.rename(tmp_path / "moved")
+    cli("sweep", moved / "swept-job.yaml", "-o", moved, "--set", "time.periods=0.3", "--local", 2)
+    assert_same_run(moved / "cases" / "tilt=0", expected)
+    assert hpccilia.open_campaign(moved).table()["status"].tolist() == ["finished"] * 2

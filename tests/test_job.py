@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpccilia
-from hpccilia.inputs.geometry import points_on
+from hpccilia.inputs.points import points_on
 from hpccilia.inputs.start import read_phases
 from hpccilia.job.load import job_from_text, job_to_text, parse_overrides
 from hpccilia.job.values import format_duration, parse_duration

@@ -1,7 +1,9 @@
 import json
+import shlex
+import shutil
 
 import pytest
-from helpers import TINY, assert_same_run, cli, command, job_file, missing_tool, needs_mpi, wait_for
+from helpers import PAIR, TINY, assert_same_run, cli, command, job_file, missing_tool, needs_mpi, wait_for
 from slurm_cluster import Unavailable, running_cluster
 
 import hpccilia
@@ -21,7 +23,7 @@ def cluster():
 
 @needs_mpi
 def test_a_signalled_task_checkpoints_requeues_and_ends_as_if_uninterrupted(cluster, tmp_path):
-    keys = TINY | {"flow.engine": "images", "time.periods": 7}
+    keys = TINY | {"flow.engine": "images", "time.periods": 20}
     cli("run", job_file(tmp_path, keys, start_seed=2), "-o", tmp_path / "straight", ranks=2)
     job, campaign = job_file(tmp_path, keys, sweep={"start.seed": [1, 2, 3]}), tmp_path / AWKWARD
     site = {
@@ -57,7 +59,80 @@ def test_a_signalled_task_checkpoints_requeues_and_ends_as_if_uninterrupted(clus
     assert [case["state"] for case in listed] == ["finished"] * 3
     runs = [hpccilia.open_run(campaign / "cases" / case["case"]) for case in listed]
     assert [[launch["ranks"] for launch in run.launches] for run in runs] == [[2], [2, 2], [2, 2]]
-    assert 0 < runs[1].launches[1]["from_time"] < 7
+    assert 0 < runs[1].launches[1]["from_time"] < 20
     assert "after 1 requeue" in (campaign / "logs" / "start.seed=2.log").read_text()
     assert_same_run(runs[1], tmp_path / "straight")
     assert not list(tmp_path.rglob("hacked"))
+
+
+def sweep(cluster, folder, keys, axes, site, **options):
+    (folder / "site.yaml").write_text(json.dumps(site))
+    words = ("sweep", job_file(folder, keys, sweep=axes), "-o", folder / "out", "--site", folder / "site.yaml")
+    return cluster.call(*command(*words, "--submit"), **options)
+
+
+def drain(cluster):
+    wait_for(lambda: not cluster.call("squeue", "-h").strip())
+
+
+def test_queued_cases_are_known_whatever_their_name_or_the_users_settings(cluster, tmp_path):
+    site, axes = {"sbatch": ["--job-name=mine", "--hold"], "max_queued": 2}, {"start.seed": [1, 2, 3]}
+    settings = {"SQUEUE_STATES": "RUNNING", "SQUEUE_PARTITION": "lean", "SQUEUE_FORMAT2": "jobid"}
+    assert "1 case(s) are left" in sweep(cluster, tmp_path, PAIR, axes, site, env=settings)
+    assert "submitted 1 case" in sweep(cluster, tmp_path, PAIR, axes, site | {"max_queued": 9}, env=settings)
+    assert "nothing to submit" in sweep(cluster, tmp_path, PAIR, axes, site, env=settings)
+
+    def queued(campaign):
+        return cluster.call(*command("status", campaign)).count("queued")
+
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy")
+    cluster.call("sbatch", "--array=1", copy / "slurm" / "array-1.sbatch")
+    assert (queued(tmp_path / "out"), queued(copy)) == (3, 1)
+    cluster.call("scancel", "--name=mine")
+    drain(cluster)
+
+
+@pytest.mark.parametrize(
+    ("site", "expected"),
+    [({"memory": "3000M", "partition": "lean"}, "cpu=3,mem=3000M"), ({"sbatch": ["--mem=1500M"]}, "cpu=1,mem=1500M")],
+    ids=["MaxMemPerCPU", "--mem"],
+)
+def test_a_step_gets_the_jobs_memory_and_the_scripts_variables(cluster, tmp_path, site, expected):
+    (tmp_path / "srun").write_text(
+        '#!/bin/sh\nexec srun "$1" "$2" sh -c \'echo "seen: $FROM_SETUP"; scontrol show step "$SLURM_JOB_ID.0"\'\n'
+    )
+    (tmp_path / "srun").chmod(0o755)
+    setup = [f"export FROM_SETUP=yes SLURM_CONF={cluster.environment['SLURM_CONF']}"]
+    options = ["--export=NONE", *site.get("sbatch", [])]
+    sweep(cluster, tmp_path, PAIR, None, site | {"launcher": str(tmp_path / "srun"), "setup": setup, "sbatch": options})
+    drain(cluster)
+    log = (tmp_path / "out" / "logs" / "base.log").read_text()
+    assert "seen: yes" in log
+    assert expected in log
+
+
+def test_packed_cases_share_a_task_and_a_copy_submitted_by_hand_runs_itself(cluster, tmp_path):
+    site = {"cases_per_task": 2, "memory": "none", "sbatch": ["--hold"]}
+    sweep(cluster, tmp_path, PAIR | {"time.periods": 0.5}, {"start.seed": [1, 2, 3]}, site)
+    assert cluster.call("squeue", "-h", "--array", "-o", "%C").split() == ["2", "2"]
+    cluster.call("scancel", "--user=root")
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "a copy")
+    by_hand = cluster.call("sbatch", "--parsable", f"--chdir={tmp_path}", copy / "slurm" / "array-1.sbatch")
+    cluster.call("scontrol", "release", by_hand.strip())
+    drain(cluster)
+    assert hpccilia.open_campaign(copy).table()["status"].tolist() == ["finished"] * 3
+    assert not (tmp_path / "out" / "cases").exists()
+
+
+@needs_mpi
+def test_a_shell_of_several_tasks_starts_one_process_or_its_own_ranks(cluster, tmp_path):
+    job = job_file(tmp_path, PAIR, time_periods=0.1)
+    launches = {"alone": [], "mpirun": ["mpirun", "-n", "2"], "srun": ["srun", "--overlap", "--mpi=pmix", "-n", "2"]}
+    lines = [shlex.join([*words, *command("run", job, "-o", tmp_path / name)]) for name, words in launches.items()]
+    # Only the first task has the terminal. The others end at once, as a shell with no input does.
+    script = f"[ $SLURM_PROCID = 0 ] || exit 0; {'; '.join(lines)}; true"
+    output = cluster.call(
+        "script", "-qec", shlex.join(["srun", "--mpi=pmix", "-n", "2", "--pty", "bash", "-c", script]), "/dev/null"
+    )
+    assert "error" not in output
+    assert [hpccilia.open_run(tmp_path / name).launches[0]["ranks"] for name in launches] == [1, 2, 2]

@@ -28,6 +28,11 @@ class Window:
         first = max(int(np.searchsorted(time, self.start)) - 4, 0)
         return CubicSpline(time[first:], values[first:]).integrate(self.start, self.end) / (self.end - self.start)
 
+    def mean_from_integrals(self, time: Array, integrals: Array) -> Array:
+        """The same from their running integrals."""
+        start, end = CubicSpline(time, integrals)([self.start, self.end])
+        return (end - start) / (self.end - self.start)
+
 
 def last_periods(time: Array, psi1: Array, most: int = PERIODS) -> Window:
     """The window in which the mean phase made its last `most` turns. `psi1` (n, M) is not wrapped.

@@ -20,7 +20,7 @@ _RING_COHERENCE = 0.6
 _NEAR_POLE = np.radians(30)
 _FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
 _RING_MARGIN = 0.2  # in rad, inside the last cilia
-FEWEST_FOR_A_WAVE = 8
+FEWEST_FOR_A_WAVE, _FEWEST_ON_A_RING = 8, 4
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,25 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
 
     `snapshots` (n, M) of that period give the origin.
     """
-    if len(anchors) < FEWEST_FOR_A_WAVE:
-        return Wave("synchronous" if order_parameter(phases) > 0.99 else "disordered")
-    if local_gradients(anchors, phases)[1] < _LOCAL_COHERENCE:
-        return Wave("disordered")
     radius = float(np.linalg.norm(anchors[0]))
     points = anchors / radius
     polar, azimuth = spherical_angles(points)
-    windings = sorted(range(-int(np.sqrt(len(points)) / 2), int(np.sqrt(len(points)) / 2) + 1), key=abs)
+    # The second nearest, as the nearest may be a twin.
+    spacing = float(np.median(cKDTree(points).query(points, [3])[0])) if len(points) >= _FEWEST_ON_A_RING else 0.0
+    if np.ptp(polar) < 0.5 * spacing:
+        return _ring_wave(azimuth, phases, radius)
+    if len(anchors) < FEWEST_FOR_A_WAVE:
+        return Wave("synchronous" if order_parameter(phases) > 0.99 else "disordered")
+    most = int(min(np.pi / spacing, len(points) / 2))
+    windings = sorted(range(-most, most + 1), key=abs)
     winding_fits = [_ring_coherence(polar, phases + winding * azimuth) for winding in windings]
     winding = windings[int(np.argmax(winding_fits))]
+    if local_gradients(anchors, phases)[1] < _LOCAL_COHERENCE:
+        # A wave too short for that test passes it once it is unwound.
+        rings = len(np.unique(_ring_of(polar)))
+        beyond_chance = max(winding_fits) > max(_RING_COHERENCE, (0.89 * np.sqrt(rings) + 1.7) / np.sqrt(len(points)))
+        unwound = beyond_chance and local_gradients(anchors, phases + winding * azimuth)[1] >= _LOCAL_COHERENCE
+        return _azimuthal(winding, radius) if winding and unwound else Wave("disordered")
 
     origin = PhaseField(points, snapshots).best_axis()
     angle = np.arccos(np.clip(points @ origin, -1, 1))
@@ -64,9 +73,7 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
         return Wave("disordered")
     # A tie goes to the winding: round a thin band, rings about a sideways pole fit an azimuthal wave nearly as well.
     if winding and max(winding_fits) > ring_fit - 0.05:
-        return Wave(
-            "diaplectic", 2 * np.pi * radius / abs(winding), "azimuthal", abs(winding), _handedness(winding > 0)
-        )
+        return _azimuthal(winding, radius)
     fall = _rate_of_fall(angle, phases)
     if abs(fall) * np.ptp(angle) < _FLAT_SPHERE:
         return Wave("synchronous")
@@ -75,6 +82,22 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
     change = _change_end_to_end(points @ axes_about(origin).T if state == "quasi-symplectic" else points, phases)
     end_to_end = 2 * np.pi**2 * radius / abs(change) if change else None
     return Wave(state, 2 * np.pi * radius / abs(fall), "polar", origin=(theta, phi), wavelength_end_to_end=end_to_end)
+
+
+def _azimuthal(winding: int, radius: float) -> Wave:
+    return Wave("diaplectic", 2 * np.pi * radius / abs(winding), "azimuthal", abs(winding), _handedness(winding > 0))
+
+
+def _ring_wave(azimuth: Array, phases: Array, radius: float) -> Wave:
+    """On one ring, the wave number is the count of turns from neighbour to neighbour all the way round."""
+    order = np.argsort(azimuth)
+    gaps, steps = (np.roll(values[order], -1) - values[order] for values in (azimuth, phases))
+    winding = -round(wrapped(steps).sum() / (2 * np.pi))
+    if np.cos(steps + winding * gaps).mean() < np.clip(2.6 / np.sqrt(len(phases)), _LOCAL_COHERENCE, 0.97):
+        return Wave("disordered")
+    if winding:
+        return _azimuthal(winding, radius)
+    return Wave("synchronous" if order_parameter(phases) > 0.95 else "disordered")
 
 
 def _change_end_to_end(points: Array, phases: Array) -> float | None:
@@ -91,9 +114,14 @@ def _change_end_to_end(points: Array, phases: Array) -> float | None:
     return float(estimate + wrapped(on_rings[-1] - on_rings[0] - estimate).mean())
 
 
+def _ring_of(angle: Array) -> Array:
+    """Rings about one cilium's spacing wide."""
+    return (angle / np.pi * max(0.9 * np.sqrt(len(angle)), 4)).astype(int)
+
+
 def _ring_coherence(angle: Array, phases: Array) -> float:
-    """The mean order parameter of rings about one cilium's spacing wide."""
-    ring = (angle / np.pi * max(0.9 * np.sqrt(len(angle)), 4)).astype(int)
+    """The mean order parameter within rings."""
+    ring = _ring_of(angle)
     return float(np.hypot(np.bincount(ring, np.cos(phases)), np.bincount(ring, np.sin(phases))).sum() / len(angle))
 
 

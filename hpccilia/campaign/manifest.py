@@ -2,12 +2,18 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from hpccilia.campaign.copies import Copies
 from hpccilia.errors import InputError
+from hpccilia.inputs.preflight import check_cases
+from hpccilia.inputs.size import Size
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import KEYS, SAME_TIME, Job, flatten
 from hpccilia.job.sweep import Case
@@ -21,10 +27,11 @@ from hpccilia.storage.files import (
     write_file,
     write_json,
 )
-from hpccilia.storage.setup import FREE_KEYS, differences, read_setup
+from hpccilia.storage.setup import FREE_KEYS, differences, digest_of, read_setup
 from hpccilia.storage.status import Status, read_status, write_status
 
 LAUNCH_MARK = "--- started "  # begins each launch's part of a case's log
+_QUICK_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def is_campaign(directory: Path) -> bool:
@@ -34,13 +41,29 @@ def is_campaign(directory: Path) -> bool:
 
 
 @dataclass
+class Queue:
+    """A batch script's *name* is a digest of its tasks. A task is one case, or as many in a row as `packs` says."""
+
+    arrays: dict[str, list[str]] = field(default_factory=dict)  # the cases of each name
+    packs: dict[str, int] = field(default_factory=dict)
+    scripts: dict[str, str] = field(default_factory=dict)  # the name that each file has now
+    jobs: list[dict[str, str]] = field(default_factory=list)  # the id, cluster, name and directory of each submission
+    clusters: list[str] = field(default_factory=list)  # to which a site file has sent its jobs
+    submitted: bool = False  # if not, `status` need not wait for a SLURM that may not be running
+
+    def task(self, name: str, index: int) -> list[str]:
+        pack = self.packs.get(name, 1)
+        return self.arrays.get(name, [])[index * pack : (index + 1) * pack]
+
+
+@dataclass
 class Campaign:
-    """`cases` maps names to swept `values`, `periods` and `until`. `arrays` maps SLURM job names to cases."""
+    """`cases` maps names to swept `values`, `periods` and `until`. `queue` is what SLURM has been given."""
 
     directory: Path
+    copies: Copies
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
-    arrays: dict[str, list[str]] = field(default_factory=dict)
-    submitted: bool = False  # if not, `status` need not wait for a SLURM that may not be running
+    queue: Queue = field(default_factory=Queue)
 
     @classmethod
     def open(cls, directory: Path) -> "Campaign":
@@ -48,15 +71,15 @@ class Campaign:
         if (directory / SETUP_FILE).exists():
             raise InputError(f"{directory} holds a single run; choose another directory for the campaign")
         if not (directory / MANIFEST_FILE).exists():
-            return cls(directory)
+            return cls(directory, Copies(directory))
         content = read_json(directory / MANIFEST_FILE)
         cases = {plain_name(name): case for name, case in content["cases"].items()}
-        return cls(directory, cases, content["arrays"], content["submitted"])
+        queue = Queue(**{name: content[name] for name in vars(Queue()) if name in content})
+        return cls(directory, Copies(directory, content.get("inputs", {})), cases, queue)
 
     def save(self) -> None:
-        write_json(
-            self.directory / MANIFEST_FILE, {"cases": self.cases, "arrays": self.arrays, "submitted": self.submitted}
-        )
+        content = {"cases": self.cases, "inputs": self.copies.origins} | vars(self.queue)
+        write_json(self.directory / MANIFEST_FILE, content)
 
     def job_path(self, name: str) -> Path:
         return self.directory / "jobs" / f"{name}.yaml"
@@ -70,19 +93,43 @@ class Campaign:
     def log_path(self, name: str) -> Path:
         return self.directory / "logs" / f"{name}.log"
 
+    def last_log(self, name: str) -> str:
+        """What the case's latest launch printed."""
+        return self.log_path(name).read_text(errors="replace").rpartition(LAUNCH_MARK)[2]
+
     def job(self, name: str) -> Job:
-        return job_from_text(self.job_path(name).read_text("utf-8"))
+        return job_from_text(self.job_path(name).read_text("utf-8"), self.job_path(name).parent)
 
-    @cached_property
-    def swept_keys(self) -> list[str]:
-        return [key for key in KEYS if any(key in case["values"] for case in self.cases.values())]
+    def values(self) -> dict[str, dict[str, Any]]:
+        """Each case's value of every key that is swept, or that differs between cases for any other reason."""
+        defaults, written = {key: plain_value(value) for key, value in flatten(Job()).items()}, {}
+        for name, case in self.cases.items():
+            # Validating each job would take a hundred times as long.
+            sections = yaml.load(self.job_path(name).read_text("utf-8"), _QUICK_LOADER)
+            keys = {f"{section}.{key}": value for section in sections for key, value in sections[section].items()}
+            written[name] = defaults | keys | case["values"]
+        swept = {key for case in self.cases.values() for key in case["values"]}
+        shown = [key for key in KEYS if key in swept or len({repr(each[key]) for each in written.values()}) > 1]
+        return {name: {key: each[key] for key in shown} for name, each in written.items()}
 
-    def values(self, name: str) -> dict[str, Any]:
-        """The case's value of every swept key, including axes that were added after it."""
-        values, keys = self.cases[name]["values"], self.swept_keys
-        if len(values) < len(keys):
-            values = {key: plain_value(value) for key, value in flatten(self.job(name)).items()}
-        return {key: values[key] for key in keys}
+    def stand_in(self, lost: Path) -> Path | None:
+        """For an input file that has gone: its copy. Format 1 kept none, but a case that has begun needs none."""
+        if copy := self.copies.stand_in(lost):
+            return copy
+        begun = (name for name in self.cases if (self.run_directory(name) / SETUP_FILE).exists())
+        return lost if any(lost in flatten(self.job(name)).values() for name in begun) else None
+
+    def sizes(self, cases: list[Case]) -> list[Size]:
+        """Check the cases' inputs. One whose files have gone has its size from its run."""
+        sizes = {}
+        for case in cases:
+            lost = any(isinstance(value, Path) and not value.exists() for value in flatten(case.job).values())
+            if lost and (self.run_directory(case.name) / SETUP_FILE).exists():
+                geometry = read_setup(self.run_directory(case.name)).geometry
+                sizes[case.name] = Size(case.job, len(geometry.anchors), len(geometry.blobs))
+        others = [case for case in cases if case.name not in sizes]
+        sizes |= {case.name: size for case, size in zip(others, check_cases(others))}
+        return [sizes[case.name] for case in cases]
 
     def status(self, name: str, queued: bool = False) -> Status:
         status, periods = read_status(self.run_directory(name)), self.cases[name]["periods"]
@@ -97,8 +144,7 @@ class Campaign:
         """Record an exit that the run itself could not, with the last error in the case's log."""
         status = self.status(name)
         if status.state not in ("running", "finished"):
-            log = self.log_path(name).read_text(errors="replace").rpartition(LAUNCH_MARK)[2]
-            errors = re.findall(r"^(?:\w+: )?error: (.*(?:\n  .*)*)", log, re.MULTILINE)
+            errors = re.findall(r"^(?:\w+: )?error: (.*(?:\n  .*)*)", self.last_log(name), re.MULTILINE)
             error = errors[0] if errors else f"exit code {code}; see {self.log_path(name)}"
             make_directory(self.run_directory(name))
             write_status(self.run_directory(name), dataclasses.replace(status, state="failed", error=error))
@@ -109,11 +155,12 @@ class Campaign:
         A new axis renames every case, so one whose job is already here takes that one's name.
         """
         names = {case.name for case in cases}
-        others = {_identity(self.job(name)): name for name in self.cases if name not in names}
+        digest = cache(digest_of)
+        others = {_identity(self.job(name), digest): name for name in self.cases if name not in names}
         adopted = []
         for case in cases:
             if case.name not in self.cases and not set(case.values) & set(FREE_KEYS):
-                case = dataclasses.replace(case, name=others.pop(_identity(case.job), case.name))
+                case = dataclasses.replace(case, name=others.pop(_identity(case.job, digest), case.name))
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))
                 if lines := differences(setup.job, setup.digests, case.job):
@@ -125,9 +172,11 @@ class Campaign:
         return adopted
 
     def add(self, cases: list[Case]) -> None:
-        """Write the cases' job files. Cases that the sweep no longer lists stay as they are."""
+        """Write the cases' job files, and copy their inputs. Cases that the sweep no longer lists stay as they are."""
+        keep = cache(self.copies.keep)
         for case in cases:
-            text, path = job_to_text(case.job), self.job_path(case.name)
+            copies = {key: keep(value) for key, value in flatten(case.job).items() if isinstance(value, Path)}
+            text, path = job_to_text(case.job, copies), self.job_path(case.name)
             if not path.exists() or path.read_text("utf-8") != text:
                 write_file(path, text)
             self.cases[case.name] = {
@@ -139,5 +188,6 @@ class Campaign:
         self.save()
 
 
-def _identity(job: Job) -> tuple[Any, ...]:
-    return tuple(value for key, value in flatten(job).items() if key not in FREE_KEYS)
+def _identity(job: Job, digest: Callable[[Path], str | None]) -> tuple[Any, ...]:
+    values = (value for key, value in flatten(job).items() if key not in FREE_KEYS)
+    return tuple((isinstance(value, Path) and digest(value)) or value for value in values)

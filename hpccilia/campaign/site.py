@@ -38,9 +38,11 @@ def _option(value: Any) -> str:
 def _megabytes(value: Any) -> int | None:
     if str(value).strip().lower() == "auto":
         return None
+    if str(value).strip().lower() in ("none", "off", "no", "false"):
+        return 0
     match = re.fullmatch(r"(\d+\.?\d*)\s*([mgt])?(i?b)?", str(value).strip().lower())
-    if not match or (match[3] and not match[2]):
-        raise ValueError(f"{value!r} is not an amount of memory such as 4G or 500M")
+    if not match or (match[3] and not match[2]) or not float(match[1]):
+        raise ValueError(f"{value!r} is not an amount of memory such as 4G or 500M, or auto, or none")
     return math.ceil(float(match[1]) * 1024 ** "mgt".index(match[2] or "m"))
 
 
@@ -53,7 +55,8 @@ class Request(Section):
     partition: Line | None = None
     ranks: Ranks = Field(None, ge=1)
     cpus_per_task: Count = Field(1, ge=1)
-    memory: Annotated[int | None, BeforeValidator(_megabytes)] = Field(None, ge=1)
+    memory: Annotated[int | None, BeforeValidator(_megabytes)] = None  # in MB; 0 asks for none
+    cases_per_task: Count = Field(1, ge=1)
     time: Duration = "12:00:00"
 
 
@@ -70,10 +73,16 @@ class Site(Request):
     launcher: Annotated[str, BeforeValidator(_command)] = "srun"
     sbatch: Annotated[tuple[Annotated[str, BeforeValidator(_option)], ...], BeforeValidator(as_list)] = ()
     throttle: Count | None = Field(None, ge=1)
+    max_queued: Count | None = Field(None, ge=1)
     max_ranks: Count = Field(32, ge=1)
     max_array_size: Count = Field(1000, ge=1)
     max_stalls: Count = Field(3, ge=1)
     sizes: tuple[SizeClass, ...] = ()
+
+    @property
+    def options(self) -> dict[str, str]:
+        """The `sbatch` options by name."""
+        return dict(option.removeprefix("--").partition("=")[::2] for option in self.sbatch)
 
 
 def load_site(path: Path | None) -> Site:
@@ -94,8 +103,9 @@ class Resources:
     partition: str | None
     ranks: int
     cpus_per_task: int
-    megabytes_per_cpu: int
+    megabytes_per_cpu: int | None
     time: str
+    cases_per_task: int
 
 
 def resources_for(site: Site, size: Size) -> Resources:
@@ -108,7 +118,9 @@ def resources_for(site: Site, size: Size) -> Resources:
         if size.cilia >= larger.from_cilia:
             request = request.model_copy(update={key: getattr(larger, key) for key in larger.model_fields_set})
     ranks = request.ranks or (
-        1 if missing_stack() else min(max(size.useful_ranks() // request.cpus_per_task, 1), site.max_ranks)
+        1
+        if missing_stack() or request.cases_per_task > 1
+        else min(max(size.useful_ranks() // request.cpus_per_task, 1), site.max_ranks)
     )
     cpus = ranks * request.cpus_per_task
     # Rounding up to a power of two leaves a margin, and lets cases of like size share an array.
@@ -117,6 +129,6 @@ def resources_for(site: Site, size: Size) -> Resources:
         if request.memory
         else 2 ** math.ceil(math.log2(1.3 * size.memory(ranks) / cpus / 2**20))
     )
-    return Resources(
-        request.partition, ranks, request.cpus_per_task, megabytes, format_duration(parse_duration(request.time))
-    )
+    leave_memory = request.memory == 0 or site.options.keys() & {"mem", "mem-per-cpu", "mem-per-gpu"}
+    time, pack = format_duration(parse_duration(request.time)), request.cases_per_task if ranks == 1 else 1
+    return Resources(request.partition, ranks, request.cpus_per_task, None if leave_memory else megabytes, time, pack)

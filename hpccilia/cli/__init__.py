@@ -7,7 +7,7 @@ import sys
 import click
 
 import hpccilia
-from hpccilia.cli import campaigns, results, running, validate
+from hpccilia.cli import beat, campaigns, results, running, validate
 from hpccilia.errors import HpcciliaError
 
 
@@ -20,7 +20,7 @@ def commands() -> None:
     """
 
 
-for _module in (running, campaigns, results, validate):
+for _module in (running, campaigns, results, beat, validate):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)
@@ -31,6 +31,18 @@ class _Lines(logging.Formatter):
         return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
 
 
+class _Once(logging.Filter):
+    """The cases of a sweep share their files, and so their warnings."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return new
+
+
 def main() -> None:
     # Left alone, the BLAS would start a thread for every core in every rank.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -39,6 +51,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Lines())
+    handler.addFilter(_Once())
     log = logging.getLogger("hpccilia")
     log.addHandler(handler)
     log.setLevel(logging.INFO)

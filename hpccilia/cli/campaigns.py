@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from hpccilia.campaign.site import Resources
     from hpccilia.inputs.size import Size
 
+KEPT_JOB = "swept-job.yaml"
+
 log = logging.getLogger("hpccilia")
 
 
@@ -51,14 +53,14 @@ def sweep(
 
     Run it again after adding values or raising time.periods: finished cases are left alone.
     """
-    from hpccilia.campaign import slurm
+    from hpccilia.campaign import submission
     from hpccilia.campaign.local import run_locally
     from hpccilia.campaign.manifest import Campaign
     from hpccilia.campaign.scripts import write_scripts
     from hpccilia.campaign.site import load_site, resources_for
-    from hpccilia.inputs.preflight import check_cases
     from hpccilia.job.load import parse_overrides
     from hpccilia.job.sweep import load_cases
+    from hpccilia.job.text import read_text
     from hpccilia.storage.files import make_directory, write_file
     from hpccilia.storage.lock import DirectoryLock
 
@@ -67,24 +69,30 @@ def sweep(
     kept_site = directory / "site.yaml"
     site_file = site_file or (kept_site if kept_site.exists() else Path(os.environ.get("HPCCILIA_SITE", "")))
     site = load_site(site_file if site_file != Path() else None)
-    cases = load_cases(job_file, parse_overrides(settings))
-    sizes = check_cases(cases)
+    campaign = Campaign.open(directory)
+    cases = load_cases(job_file, parse_overrides(settings), campaign.stand_in)
+    sizes = campaign.sizes(cases)
     needs = [resources_for(site, size) for size in sizes]
     if dry_run:
-        _print_estimates([case.name for case in Campaign.open(directory).adopt(cases)], sizes, needs)
+        _print_estimates([case.name for case in campaign.adopt(cases)], sizes, needs)
         return
     make_directory(directory)
     with contextlib.closing(DirectoryLock(directory)):
-        campaign = Campaign.open(directory)
+        campaign = Campaign.open(directory)  # again, now that nothing else can change it
         cases = campaign.adopt(cases)
         campaign.add(cases)
         if site_file not in (kept_site, Path()):
             write_file(kept_site, site_file.read_bytes())
+        if job_file.resolve() != (directory / KEPT_JOB).resolve():
+            given = "".join(f"# It was given --set {setting!r}.\n" for setting in settings)
+            write_file(
+                directory / KEPT_JOB, f"# A copy of the job that was last swept.\n{given}{read_text(job_file, 2**20)}"
+            )
         names = [case.name for case in cases]
         scripts = write_scripts(campaign, site, dict(zip(names, needs)))
         log.info(f"{len(cases)} case(s) in {directory}, with {len(scripts)} batch script(s) in {directory / 'slurm'}")
-        if submit and not slurm.submit(campaign, scripts, site.throttle):
-            log.info("nothing to submit: every case is finished, running or queued")
+        if submit:
+            submission.submit(campaign, scripts, site)
     if local:
         states = set(run_locally(campaign, names, local))
         sys.exit(1 if "failed" in states else 0 if states == {"finished"} else STOPPED)
@@ -113,13 +121,13 @@ def _print_estimates(names: list[str], sizes: "list[Size]", needs: "list[Resourc
 def status(directory: Path, as_json: bool) -> None:
     """Show the progress of a run or a campaign. It is safe while they run."""
     from hpccilia.campaign.manifest import Campaign, is_campaign
-    from hpccilia.campaign.slurm import queued_cases
+    from hpccilia.campaign.submission import queued_cases
     from hpccilia.storage.status import read_status
 
     content: dict[str, Any]
     if is_campaign(directory):
         campaign, queued = Campaign.open(directory), set()
-        if shutil.which("squeue") and campaign.submitted:
+        if shutil.which("squeue") and campaign.queue.submitted:
             try:
                 queued = queued_cases(campaign)
             except HpcciliaError as error:
@@ -149,13 +157,13 @@ def _status_row(row: dict[str, Any]) -> list[str]:
 
 @click.command("end-task", hidden=True)
 @directory_argument
-@click.argument("name")
-@click.option("--code", type=int, required=True)
+@click.argument("names", nargs=-1)
+@click.option("--code", "codes", type=int, multiple=True, required=True)
 @click.option("--signalled", type=bool, required=True)
 @click.option("--max-stalls", type=click.IntRange(1), required=True)
-def end_task(directory: Path, name: str, code: int, signalled: bool, max_stalls: int) -> None:
-    """What a batch script does after its run exits with an error code. Queued scripts rely on these arguments."""
-    from hpccilia.campaign import slurm
+def end_task(directory: Path, names: tuple[str, ...], codes: tuple[int, ...], signalled: bool, max_stalls: int) -> None:
+    """What a batch script does after a run exits with an error code. Queued scripts rely on these arguments."""
+    from hpccilia.campaign import requeue
     from hpccilia.campaign.manifest import Campaign
 
-    slurm.end_task(Campaign.open(directory), name, code, signalled, max_stalls)
+    requeue.end_task(Campaign.open(directory), dict(zip(names, codes)), signalled, max_stalls)

@@ -27,3 +27,12 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows)]
     for row in rows:
         click.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+
+
+def write_output(path: Path, content: bytes | str, announce: bool = True) -> None:
+    from hpccilia.storage.files import make_directory, write_file
+
+    make_directory(path.parent)
+    write_file(path, content)
+    if announce:
+        click.echo(path)

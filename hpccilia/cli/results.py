@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hpccilia.cli.common import PATH, directory_argument, json_option, print_json, print_table
+from hpccilia.cli.common import PATH, directory_argument, json_option, print_json, print_table, write_output
 from hpccilia.errors import InputError, StorageError
 
 if TYPE_CHECKING:
@@ -29,14 +29,6 @@ def _open(directory: Path) -> "Recording | Campaign":
     return Campaign.open(directory) if is_campaign(directory) else Recording(directory)
 
 
-def _write(path: Path, content: bytes | str) -> None:
-    from hpccilia.storage.files import make_directory, write_file
-
-    make_directory(path.parent)
-    write_file(path, content)
-    click.echo(path)
-
-
 def _frames(run: "Recording", start: float | None, end: float | None, every: int, span: float) -> range:
     last = run.frame_at(end)
     first = run.frame_at(max(run.time[last] - span, 0) if start is None else start)
@@ -53,18 +45,19 @@ def _frames(run: "Recording", start: float | None, end: float | None, every: int
 )
 def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
     """Summarise a run, or tabulate a campaign."""
-    from hpccilia.campaign.table import brief_table, campaign_rows, csv_text
+    from hpccilia.campaign.table import brief_table, campaign_rows, csv_text, warn_of
     from hpccilia.results.recording import Recording
-    from hpccilia.results.summary import summarise, summary_rows
+    from hpccilia.results.summary import logged, summarise, summary_rows
     from hpccilia.storage.files import write_file
 
     source = _open(directory)
     if isinstance(source, Recording):
         summary = summarise(source)
-        print_json(summary) if as_json else print_table(summary_rows(summary))
+        print_json(logged(summary)) if as_json else print_table(summary_rows(summary))
         return
     rows = campaign_rows(source)
     print_json({"cases": rows}) if as_json else print_table(brief_table(rows))
+    warn_of(rows)
     try:
         write_file(csv_path or directory / "summary.csv", csv_text(rows))
     except StorageError as error:
@@ -124,7 +117,7 @@ def plot(
     elif movie:
         for name in checked_kinds(source, names or ["ciliate"]):
             for extension in formats or ["gif"]:
-                _write(
+                write_output(
                     output / f"{name}.{extension}",
                     render_movie(source, name, _frames(source, start, time, every, 1), extension),
                 )
@@ -134,7 +127,7 @@ def plot(
     formats = formats or ("png", "pdf")
     for picture in pictures:
         for extension, content in zip(formats, picture.render(*formats)):
-            _write(output / f"{picture.name}.{extension}", content)
+            write_output(output / f"{picture.name}.{extension}", content)
 
 
 @click.command()
@@ -146,7 +139,7 @@ def report(directory: Path, output: Path | None) -> None:
     from hpccilia.results.recording import Recording
 
     source = _open(directory)
-    _write(
+    write_output(
         output or directory / "report.html",
         run_report(source) if isinstance(source, Recording) else campaign_report(source),
     )

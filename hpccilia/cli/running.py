@@ -42,10 +42,10 @@ def run(job_file: Path, directory: Path, settings: tuple[str, ...], walltime: st
                 sys.exit(error.exit_code)  # rank 0 gives the message
             raise
     if finished and team.rank == 0:
-        from hpccilia.results.run import Run
-        from hpccilia.results.summary import summary_rows
+        from hpccilia.results.recording import Recording
+        from hpccilia.results.summary import summarise, summary_rows
 
-        print_table(summary_rows(Run(directory).summary()))
+        print_table(summary_rows(summarise(Recording(directory))))
     sys.exit(0 if finished else STOPPED)
 
 

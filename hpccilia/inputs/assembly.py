@@ -17,6 +17,7 @@ from hpccilia.model.forces.drive import Drive
 from hpccilia.model.forces.spring import Spring
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import LoneCilium
+from hpccilia.model.stroke import Stroke
 from hpccilia.surfaces.body import Body
 
 
@@ -28,6 +29,7 @@ class Geometry:
     profile: Array | None
     anchors: Array
     blobs: Array
+    slip_power: float | None = None
 
 
 # Each gives its term of the generalised forces, or None if the job has it off.
@@ -52,6 +54,8 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
         free=job.surface.motion == "free",
         load=job.surface.force,
         slip=job.surface.slip,
+        stroke=Stroke(None if cilia.beat == "fulford-blake" else geometry.beat),
+        slip_power=geometry.slip_power or 0.0,
     )
 
 

@@ -11,18 +11,20 @@ from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 from hpccilia.engines.table import ENGINES
-from hpccilia.errors import InputError, blaming
+from hpccilia.errors import InputError, blaming, quietly
 from hpccilia.inputs.assembly import Geometry, assemble, flow_settings
 from hpccilia.inputs.beats import load_beat
+from hpccilia.inputs.points import points_on
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import placement_of, read_profile, surface_of
-from hpccilia.job.text import read_table
 from hpccilia.model.beat import even_phases, segment_radius
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.surface import Surface
 
 _SPARSE_SPACING = 0.27  # of blobs, in L: twice the paper's
+_LEAKY = 1.1  # the speed at which a shell settles, over a solid body's
+_HOLE = 2.5  # the distance to the nearest blob, in mean spacings
 
 log = logging.getLogger("hpccilia")
 
@@ -52,37 +54,29 @@ def without_blobs(job: Job) -> Geometry:
 def place_blobs(job: Job) -> Array:
     if not ENGINES[job.flow.engine].has_shell:
         return np.zeros((0, 3))
-    body = cast(Body, surface_of(job, read_profile(job)))
+    with quietly():
+        body = cast(Body, surface_of(job, read_profile(job)))
     with blaming("surface.blobs"):
         blobs = _blobs(job, body)
-    spacing = body.radius * math.sqrt(4 * math.pi / len(blobs))
-    if job.cilia.count != 0 and spacing > _SPARSE_SPACING:
-        log.warning(f"the blobs are {spacing:.2f} L apart, against the paper's 0.13 L, so the surface will leak badly")
+    _warn_of_leaks(body, blobs, segment_radius(job.cilia.segments), job.cilia.count != 0)
     return blobs
 
 
-def read_points(path: Path, coordinates: tuple[int, ...], most: int) -> Array:
-    """x y z, one point a line or all on one line. `coordinates` says how many numbers a line may hold."""
-    table = read_table(path, ("x", "y", "z"), ("x", "y"))
-    if len(table.rows[-1]) > 3 and (len(table.rows) == 1 or (len(table.rows) == 2 and len(table.rows[0]) == 1)):
-        numbers = np.concatenate(table.rows)
-        numbers = numbers[1:] if 3 * numbers[0] == len(numbers) - 1 else numbers
-        if len(numbers) % 3:
-            raise InputError(f"{path} holds {len(numbers)} numbers, which is not three for each point")
-        points = numbers.reshape(-1, 3)
-    else:
-        points = table.columns(coordinates, "x y z on every line")
-    if len(points) > most:
-        raise InputError(f"{path} holds {len(points)} points; the limit is {most}")
-    return points
-
-
-def points_on(surface: Surface, path: Path, most: int) -> Array:
-    points = read_points(path, surface.coordinates, most)
-    try:
-        return surface.onto(points)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _warn_of_leaks(body: Body, blobs: Array, a: float, has_cilia: bool) -> None:
+    """P even blobs settle 1 + R/(P a) − 1.1/√P times as fast as a solid sphere: each slips by its own drag, and the
+    last term is the patch that it stands for, as in Thomson's problem."""
+    spacing = body.radius * math.sqrt(4 * math.pi / len(blobs))
+    settling = 1 + body.radius / (len(blobs) * a) - 1.1 / math.sqrt(len(blobs))
+    hole = cKDTree(blobs).query(body.spiral(1000))[0].max()
+    if settling > _LEAKY:
+        log.warning(
+            f"a shell of {len(blobs)} blobs will leak badly: it would settle about {settling:.2g} times as fast as a"
+            " solid body; raise surface.blobs"
+        )
+    elif has_cilia and spacing > _SPARSE_SPACING:
+        log.warning(f"the blobs are {spacing:.2f} L apart, against the paper's 0.13 L, so the surface will leak badly")
+    if hole > _HOLE * spacing:
+        log.warning(f"the shell will leak through a hole: part of the surface is {hole:.2g} L from any blob")
 
 
 def _anchors(job: Job, surface: Surface) -> Array:

@@ -36,9 +36,10 @@ def _quick(job: Job) -> Job:
     placement = "spiral" if job.cilia.placement in slow else job.cilia.placement
     # Another run's directory may not hold its last state yet.
     phases = job.start.phases if isinstance(job.start.phases, Path) and job.start.phases.is_file() else "synchronous"
+    stiffness = job.cilia.stiffness if isinstance(phases, Path) else 0  # a file may say what its own was
     return Job(
         surface=job.surface.model_copy(update={"placement": "spiral"}),
-        cilia=job.cilia.model_copy(update={"placement": placement, "stiffness": 0, "tilt": 0, "seed": 1}),
+        cilia=job.cilia.model_copy(update={"placement": placement, "stiffness": stiffness, "tilt": 0, "seed": 1}),
         start=job.start.model_copy(update={"phases": phases, "seed": 1}),
         flow=job.flow,
     )

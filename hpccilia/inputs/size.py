@@ -12,11 +12,11 @@ import psutil
 from hpccilia.engines.engine import Cost
 from hpccilia.engines.precision import words
 from hpccilia.engines.table import ENGINES
-from hpccilia.errors import InputError, blaming
-from hpccilia.inputs.geometry import read_points
+from hpccilia.errors import InputError, blaming, quietly
+from hpccilia.inputs.points import points_on
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
+from hpccilia.job.surface import read_profile, surface_of
 from hpccilia.solver.system import remembered_solves
-from hpccilia.surfaces.table import SURFACES
 
 _PROCESS_BYTES = 350e6  # Python, numba and PETSc
 
@@ -32,9 +32,10 @@ class Size:
     @classmethod
     def of(cls, job: Job) -> "Size":
         def count(key: str, given: int | Path | None, most: int) -> int:
-            with blaming(key):
-                coordinates = SURFACES[job.surface.kind].coordinates
-                return len(read_points(given, coordinates, most)) if isinstance(given, Path) else given or 0
+            if not isinstance(given, Path):
+                return given or 0
+            with blaming(key), quietly():
+                return len(points_on(surface_of(job, read_profile(job)), given, most))
 
         placement, blobs = job.cilia.placement, job.surface.blobs if ENGINES[job.flow.engine].has_shell else 0
         cilia = count("cilia.placement", placement if isinstance(placement, Path) else job.cilia.count, MAX_CILIA)

@@ -1,6 +1,8 @@
 """The state in which a job starts."""
 
-from collections.abc import Callable
+import logging
+import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +10,12 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, blaming
 from hpccilia.job.schema import Job
-from hpccilia.job.text import read_table
+from hpccilia.job.table import Table, read_table
 from hpccilia.model.ciliate import Ciliate, State
 
 EndOfRun = Callable[[Path, Ciliate], tuple[Array, Array]]
+
+log = logging.getLogger("hpccilia")
 
 
 def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = None) -> State:
@@ -21,7 +25,7 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     if isinstance(start.phases, Path):
         with blaming("start.phases"):
             from_run = end_of_run and start.phases.is_dir() and end_of_run(start.phases, ciliate)
-            psi1, psi2 = from_run or read_phases(start.phases, count)
+            psi1, psi2 = from_run or read_phases(start.phases, count, job.cilia.stiffness)
     elif start.phases == "random":
         psi1 = np.random.default_rng(start.seed).uniform(0, 2 * np.pi, count)
     elif start.phases == "wave" and count:
@@ -30,20 +34,40 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     return State.at_origin(psi1, psi2 if ciliate.dynamic else np.zeros(count))
 
 
-def read_phases(path: Path, count: int) -> tuple[Array, Array]:
+def read_phases(path: Path, count: int, stiffness: float | None = None) -> tuple[Array, Array]:
     """ψ₁ and ψ₂, from one line a cilium, or from the authors' one line of k, the period, every ψ₁ and every ψ₂."""
-    table = read_table(path, ("psi1", "psi2"), ("psi1",))
-    first = np.array(table.rows[0])
-    if len(table.rows) == 1 and len(first) == 2 + 2 * count:
+    table = read_table(path, ("cilium", "psi1", "psi2"), ("psi1", "psi2"), ("cilium", "psi1"), ("psi1",))
+    first, one_line = np.array(table.rows[0]), len(table.rows) == 1 and not table.places
+    if one_line and len(first) == 2 + 2 * count:
+        if stiffness is not None and not math.isclose(first[0], stiffness, rel_tol=1e-3):
+            log.warning(
+                f"{path} is a state at k = {first[0]:g}, but cilia.stiffness is {stiffness:g}, and that is used"
+            )
         return first[2 : 2 + count], first[2 + count :]
-    if len(table.rows) == 1 and len(first) == count:
-        return first, np.zeros(count)
-    if len(table.rows) == 1 and len(first) > 2:
+    if one_line and len(first) == count:
+        columns = Table(path, [], table.lines).labelled(first[:, None], ("psi1",))
+    elif one_line and len(first) > 2:
         raise InputError(f"{path} holds {len(first)} numbers on one line; {count} cilia need {2 + 2 * count}")
-    if len(table.rows) == count and all(len(row) == 1 for row in table.rows):
-        values = np.array(table.rows)  # the first value is a phase, even if it looks like a count
+    elif len(table.rows) == count and all(len(row) == 1 for row in table.rows):
+        columns = table.labelled(np.array(table.rows), ("psi1",))  # the first is a phase, even if it looks like a count
     else:
-        values = table.columns((1, 2), "ψ₁, or ψ₁ and ψ₂, on every line")
-    if len(values) != count:
-        raise InputError(f"{path} holds phases for {len(values)} cilia, but the job has {count}")
-    return values[:, 0].copy(), values[:, 1].copy() if values.shape[1] == 2 else np.zeros(count)
+        columns = table.columns("ψ₁, or ψ₁ and ψ₂, on every line", ("psi1",), ("psi1", "psi2"))
+    if len(columns["psi1"]) != count:
+        raise InputError(f"{path} holds phases for {len(columns['psi1'])} cilia, but the job has {count}")
+    psi1, psi2 = columns.angle("psi1"), columns.angle("psi2") if "psi2" in columns else np.zeros(count)
+    for doubt in _doubts(psi1, psi2, "psi1" in columns.units, "psi2" in columns and not table.places):
+        log.warning(f"{path}: {doubt}")
+    order = columns.by_cilium()
+    return psi1[order], psi2[order]
+
+
+def _doubts(psi1: Array, psi2: Array, has_unit: bool, two_unnamed: bool) -> Iterator[str]:
+    if two_unnamed and len(psi1) > 2 and (np.diff(psi1) == 1).all():
+        yield "its first column counts up like an index, but is read as ψ₁; head the columns 'cilium, psi1'"
+        return
+    if not has_unit and np.ptp(psi1) > 6 * np.pi and np.abs(psi1).max() <= 720:
+        yield "ψ₁ looks like degrees, but is read as radians; head its column 'psi1 (deg)', or 'psi1 (rad)' if it is"
+    if not has_unit and len(psi1) > 3 and np.abs(psi1).max() <= 1 and 0.5 < np.ptp(psi1) <= 1:
+        yield "ψ₁ looks like cycles, but is read as radians; head its column 'psi1 (cycles)', or 'psi1 (rad)' if it is"
+    if np.abs(psi2).max() > 2:
+        yield f"ψ₂ reaches {np.abs(psi2).max():.3g} rad, into the surface; if it is in degrees, head it 'psi2 (deg)'"

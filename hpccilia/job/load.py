@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -14,7 +15,9 @@ from hpccilia.errors import InputError
 from hpccilia.job.document import Document, parse_yaml, read_document
 from hpccilia.job.resolve import check_rules, kind_defaults, size_defaults
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
-from hpccilia.job.values import ShellText
+from hpccilia.job.values import ShellText, StandIn
+
+log = logging.getLogger("hpccilia")
 
 
 def load_job(path: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Job:
@@ -25,15 +28,28 @@ def load_job(path: str | os.PathLike[str] | None = None, overrides: Mapping[str,
     """
     if path is None:
         return job_from_document(Document("the job", {}), Path(), overrides or {})
-    return job_from_document(read_document(Path(path)), Path(path).parent, overrides or {})
+    return job_from_document(read_job(Path(path)), Path(path).parent, overrides or {})
+
+
+def read_job(path: Path) -> Document:
+    document = read_document(path)
+    if not any(document.content.values()):
+        log.warning(
+            f"{path} sets no key. The defaults are the paper's ciliate for 1000 periods, which takes many hours"
+        )
+    return document
 
 
 def job_from_document(
-    document: Document, directory: Path, overrides: Mapping[str, Any], files_must_exist: bool = True
+    document: Document,
+    directory: Path,
+    overrides: Mapping[str, Any],
+    files_must_exist: bool = True,
+    stand_in: StandIn | None = None,
 ) -> Job:
     lines = {key: line for key, line in document.lines.items() if key not in overrides}
     document = Document(document.name, document.content, lines)
-    context = {"directory": directory, "files_must_exist": files_must_exist}
+    context = {"directory": directory, "files_must_exist": files_must_exist, "stand_in": stand_in}
     with located_errors(document):
         values = _dotted_values(document.content) | dict(overrides)
         for key in values:
@@ -129,14 +145,14 @@ def plain_value(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else list(value) if isinstance(value, tuple) else value
 
 
-def job_to_text(job: Job) -> str:
+def job_to_text(job: Job, replaced: Mapping[str, Any] | None = None) -> str:
     """The job as a job file, with every key spelled out, absolute paths and no sweep."""
-    nested = _nested({key: plain_value(value) for key, value in flatten(job).items()})
+    nested = _nested({key: plain_value(value) for key, value in (flatten(job) | dict(replaced or {})).items()})
     return yaml.safe_dump(nested, sort_keys=False, allow_unicode=True)
 
 
-def job_from_text(text: str, overrides: Mapping[str, Any] | None = None) -> Job:
+def job_from_text(text: str, directory: Path = Path()) -> Job:
     """The inverse of `job_to_text`. The files that the job names need no longer exist."""
     document = Document("the stored job", {})
     document.content = parse_yaml(text, document)
-    return job_from_document(document, Path(), overrides or {}, files_must_exist=False)
+    return job_from_document(document, directory, {}, files_must_exist=False)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from hpccilia.engines.table import ENGINES
-from hpccilia.errors import InputError
+from hpccilia.errors import InputError, quietly
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job, flatten
 from hpccilia.job.surface import placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
@@ -40,7 +40,8 @@ def size_defaults(job: Job, given: set[str]) -> dict[str, Any]:
     _refuse_broken(job, _surface_rules(job))
     settled = given | ({"cilia.count"} if isinstance(job.cilia.placement, Path) else set()) >= set(SIZED_KEYS)
     if not (profile and (settled or not profile.exists())):
-        surface = surface_of(job, read_profile(job))
+        with quietly():
+            surface = surface_of(job, read_profile(job))
         if not isinstance(job.cilia.placement, Path):
             count = surface.usual_count(placement_of(job))
             defaults["cilia.count"] = _nearest_icosahedral(count) if job.cilia.placement == "icosahedral" else count

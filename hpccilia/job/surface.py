@@ -3,14 +3,14 @@
 import math
 from pathlib import Path
 
+import numpy as np
+
 from hpccilia.arrays import Array
 from hpccilia.errors import blaming
 from hpccilia.job.schema import Job
-from hpccilia.job.text import read_table
+from hpccilia.job.table import read_table
 from hpccilia.surfaces.surface import Dimensions, Placement, Surface
 from hpccilia.surfaces.table import SURFACES
-
-_PROFILE_LAYOUTS = [("z", name) for name in ("r", "rho", "ρ", "radius", "distance")]
 
 
 def read_profile(job: Job) -> Array | None:
@@ -18,8 +18,12 @@ def read_profile(job: Job) -> Array | None:
     if job.surface.profile is None:
         return None
     with blaming("surface.profile"):
-        table = read_table(job.surface.profile, *_PROFILE_LAYOUTS)
-        return table.columns((2,), "z and the distance from the axis on every line")
+        table = read_table(job.surface.profile, ("z", "r"), ("r", "theta"))
+        columns = table.columns("z and the distance from the axis on every line", ("z", "r"))
+        if "theta" in columns:
+            polar = columns.angle("theta")
+            return columns.lengths("r", in_cilium_lengths=True) * np.column_stack([np.cos(polar), np.sin(polar)])
+        return columns.lengths("z", "r", in_cilium_lengths=True)
 
 
 def surface_of(job: Job, profile: Array | None) -> Surface:

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import logging
 import math
 import re
 from collections.abc import Mapping
@@ -10,15 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from hpccilia.errors import InputError
-from hpccilia.job.document import read_document
-from hpccilia.job.load import check_key, job_from_document, located_errors, plain_value
+from hpccilia.job.effects import idle_keys
+from hpccilia.job.load import check_key, job_from_document, located_errors, plain_value, read_job
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
-from hpccilia.job.values import degrees, whole_number
+from hpccilia.job.values import StandIn, degrees, whole_number
 
 MAX_CASES = 10_000
 _LONGEST_NAME = 120
 
 Axis = list[dict[str, Any]]  # one dict of keys for each step along the axis
+
+log = logging.getLogger("hpccilia")
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,9 @@ class Case:
     job: Job
 
 
-def load_cases(path: Path, overrides: Mapping[str, Any]) -> list[Case]:
+def load_cases(path: Path, overrides: Mapping[str, Any], stand_in: StandIn | None = None) -> list[Case]:
     """Every combination of the axes. An overridden key is not swept. A job with no sweep is one case."""
-    document = read_document(path)
+    document = read_job(path)
     # The base job need not stand alone: it may name a placement whose count only the sweep gives.
     with located_errors(document):
         axes = [[_without(step, overrides) for step in axis] for axis in _axes(document.content.get("sweep") or {})]
@@ -39,11 +42,25 @@ def load_cases(path: Path, overrides: Mapping[str, Any]) -> list[Case]:
     cases: dict[str, Case] = {}
     for steps in itertools.product(*axes):
         swept = {key: value for step in steps for key, value in step.items()}
-        job = job_from_document(document, path.parent, swept | dict(overrides))
+        job = job_from_document(document, path.parent, swept | dict(overrides), stand_in=stand_in)
         values = {key: value for key, value in flatten(job).items() if key in swept}
         name = _name(values, swept)
         cases[name] = Case(name, {key: plain_value(value) for key, value in values.items()}, job)
+    _warn_of_repeats(list(cases.values()))
     return list(cases.values())
+
+
+def _warn_of_repeats(cases: list[Case]) -> None:
+    first_of: dict[str, Case] = {}
+    causes: dict[str, str] = {}
+    for case in cases:
+        idle = idle_keys(case.job)
+        first = first_of.setdefault(repr([item for item in flatten(case.job).items() if item[0] not in idle]), case)
+        causes |= {key: idle[key] for key, value in case.values.items() if key in idle and value != first.values[key]}
+    for key, reason in causes.items():
+        log.warning(
+            f"{key} is swept, but has no effect where {reason}; only {len(first_of)} of the {len(cases)} cases differ"
+        )
 
 
 def _without(step: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,7 +90,9 @@ def _axis(together: dict[str, Any], where: str) -> Axis:
     for key, given in together.items():
         try:
             check_key(key, KEYS)
-            columns[key] = _range(given) if isinstance(given, dict) else given if isinstance(given, list) else [given]
+            columns[key] = (
+                _range(key, given) if isinstance(given, dict) else given if isinstance(given, list) else [given]
+            )
             if not columns[key] or given is None:
                 raise ValueError("has no values")
         except ValueError as error:
@@ -84,7 +103,7 @@ def _axis(together: dict[str, Any], where: str) -> Axis:
     return [dict(zip(columns, step)) for step in zip(*columns.values())]
 
 
-def _range(given: dict[str, Any]) -> list[float]:
+def _range(key: str, given: dict[str, Any]) -> list[float]:
     """from, to, and either step (1 by default) or count, with an optional scale: log. Both ends are included."""
     form = set(given) - {"from", "to"}
     if not {"from", "to"} <= set(given) or form not in (set(), {"step"}, {"count"}, {"count", "scale"}):
@@ -100,6 +119,9 @@ def _range(given: dict[str, Any]) -> list[float]:
         count = math.floor(min((last - first) / step, 1e18) + 1e-9) + 1 if step else 0
     if count > MAX_CASES:
         raise ValueError(f"has {count} values; the limit is {MAX_CASES} cases")
+    if count > 0 and abs(first + (count - 1) * step - last) > 1e-6 * abs(last - first):
+        values = f"only {first:g}" if count == 1 else f"{first:g} to {first + (count - 1) * step:g}"
+        log.warning(f"{key}: the range gives {values}, and never reaches {last:g}; give it a step or a count that does")
     if scale == "log":
         return [float(f"{first * (last / first) ** (i / max(count - 1, 1)):.6g}") for i in range(count)]
     return [float(f"{round(first + i * step, 14):.12g}") for i in range(count)]

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,8 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from hpccilia.errors import InputError
 from hpccilia.job.text import parse_number
+
+StandIn = Callable[[Path], Path | None]  # for a file that has gone
 
 
 def _number(value: Any) -> float:
@@ -91,6 +94,8 @@ def resolve_path(value: Any, info: ValidationInfo, expected: str) -> Path:
     path = Path(os.path.abspath(context.get("directory", Path()) / os.path.expanduser(value)))
     if isinstance(value, ShellText) and not os.path.exists(path) and os.path.exists(value):
         path = Path(os.path.abspath(value))
+    if context.get("stand_in") and not os.path.exists(path) and (other := context["stand_in"](path)):
+        return other
     if context.get("files_must_exist", True) and not os.path.exists(path):
         neither = f"expected {expected}, but {str(value)!r} is neither: " * (" or " in expected)
         raise ValueError(f"{neither}there is no {path}")

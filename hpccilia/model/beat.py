@@ -1,4 +1,4 @@
-"""A planar beat: the cilium's shape as a function of its phase."""
+"""A beat: the cilium's shape as a function of its phase."""
 
 from dataclasses import dataclass
 
@@ -21,21 +21,29 @@ _FULFORD_BLAKE_SINES = [
 class Beat:
     """ξᵢ(s, ψ₁) = Σₘ Σₙ sᵐ (Aᵢₘₙ cos nψ₁ + Bᵢₘₙ sin nψ₁), for m ≥ 1, n ≥ 0 and s in [0, 1].
 
-    ξ₁ lies along the effective stroke and ξ₂ along the surface normal, in L.
-    `cosines` (A) and `sines` (B) have shape (2, powers, harmonics + 1).
+    ξ₁ lies along the effective stroke, ξ₂ along the surface normal and ξ₃ across both, in L. A planar beat has no ξ₃.
+    `cosines` (A) and `sines` (B) have shape (components, powers, harmonics + 1).
     """
 
     cosines: Array
     sines: Array
 
+    @property
+    def planar(self) -> bool:
+        return len(self.cosines) == 2
+
+    def along(self, axes: Array) -> "Beat":
+        """Its components along other `axes` (components, components), one a row."""
+        return Beat(*(np.tensordot(axes, terms, 1) for terms in (self.cosines, self.sines)))
+
     def shape(self, s: Array, psi1: Array, ds: int = 0, dpsi: int = 0) -> Array:
-        """ξ at every phase and s, (phases, len(s), 2); or its first derivative in s or ψ₁, if `ds` or `dpsi` is 1."""
+        """ξ at every phase and s, (phases, len(s), components); or with `ds` or `dpsi` 1, that derivative."""
         powers = np.arange(1, self.cosines.shape[1] + 1)
         monomials = powers**ds * np.asarray(s, float)[:, None] ** (powers - ds)
         return monomials @ self.by_power(psi1, dpsi)
 
     def by_power(self, psi1: Array, dpsi: int = 0) -> Array:
-        """The coefficients of s, s², … in ξ or in ∂ξ/∂ψ₁ at every phase, (phases, powers, 2)."""
+        """The coefficients of s, s², … in ξ or in ∂ξ/∂ψ₁ at every phase, (phases, powers, components)."""
         harmonics = np.arange(self.cosines.shape[2])
         waves = (1j * harmonics) ** dpsi * np.exp(1j * np.outer(psi1, harmonics))
         return np.einsum("imn,pn->pmi", self.cosines - 1j * self.sines, waves).real
@@ -59,9 +67,29 @@ class Beat:
         energy = np.einsum("imn,ml,iln->n", amplitudes, 1 / (powers + powers[:, None] + 1), amplitudes.conj()).real
         return float((energy @ harmonics**8.0 / (energy @ harmonics**2.0)) ** (1 / 6))
 
+    def forward_speed(self, psi1: Array) -> Array:
+        """The mean of ∂ξ₁/∂ψ₁ along the cilium, less half its peak: positive in the effective stroke."""
+        speeds = [self.shape(np.linspace(0, 1, 20), at, dpsi=1)[..., 0].mean(axis=1) for at in (psi1, even_phases(720))]
+        return speeds[0] - speeds[1].max() / 2
+
+    def pumping(self) -> Array:
+        """The mean flux that it drives along a wall, ∮∫ ξ₂ f ds dψ₁ with f = (2I − t tᵀ) ∂ξ/∂ψ₁, over the mean of its
+        size at each phase: (components,), with nothing along the normal."""
+        s, phases = (np.arange(40) + 0.5) / 40, even_phases(200)
+        height, tangent, motion = self.shape(s, phases)[..., 1:2], self.shape(s, phases, 1), self.shape(s, phases, 0, 1)
+        stretch = np.maximum(np.linalg.norm(tangent, axis=2, keepdims=True), 1e-12)
+        drag = 2 * stretch * motion - tangent * (tangent * motion).sum(axis=2, keepdims=True) / stretch
+        flux = (height * drag).mean(axis=1) * (np.arange(len(self.cosines)) != 1)
+        return flux.mean(axis=0) / max(np.linalg.norm(flux, axis=1).mean(), 1e-300)
+
     def reach(self) -> float:
         """The furthest that any point gets from the base, at any ψ₁ and ψ₂."""
         return float(np.linalg.norm(self.shape(np.linspace(0, 1, 65), even_phases(1000)), axis=-1).max())
+
+
+def turning(shape: Array) -> Array:
+    """∂ξ/∂ψ₂ = (ξ₂, −ξ₁, 0), for ξ (..., components)."""
+    return np.concatenate([shape[..., 1::-1] * [1, -1], 0 * shape[..., 2:]], axis=-1)
 
 
 def even_phases(count: int) -> Array:

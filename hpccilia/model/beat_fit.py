@@ -6,7 +6,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
-from hpccilia.model.beat import Beat, even_phases, segment_radius
+from hpccilia.model.beat import Beat, even_phases, segment_radius, turning
 from hpccilia.surfaces.wall import Wall
 
 MOST_POWERS, MOST_HARMONICS = 6, 10
@@ -14,8 +14,8 @@ _EVEN_SPACING = 2.5  # the most that the longest gap between traced points may e
 _FIT_FLOOR = 1e-5  # in L: no order is raised to do better than this
 
 
-def fit_beat(shapes: list[Array], phases: Array) -> tuple[Beat, float]:
-    """The least-squares beat through `shapes`, each (points, 2) from base to tip, and its rms error over the length.
+def fit_beat(shapes: list[Array], phases: Array, most_harmonics: int = MOST_HARMONICS) -> tuple[Beat, float]:
+    """The least-squares beat through `shapes`, each (points, components) from base to tip, and its rms error in L.
 
     The orders are chosen by the Bayesian information criterion. Points are placed in s by arclength or, if they are
     spaced about evenly and that fits better, by their number: evenly numbered points may mark material points.
@@ -29,7 +29,7 @@ def fit_beat(shapes: list[Array], phases: Array) -> tuple[Beat, float]:
     points = np.concatenate([shape[1:] for shape in shapes]) / length
     point_phases = np.repeat(phases, [len(gap) for gap in gaps])
     powers = range(1, min(MOST_POWERS, min(map(len, gaps))) + 1)
-    harmonics = range(1, min(MOST_HARMONICS, (len(shapes) - 1) // 2) + 1)
+    harmonics = range(1, min(most_harmonics, (len(shapes) - 1) // 2) + 1)
     fits = [
         _fit(np.concatenate(placing), point_phases, points, *orders)
         for placing in placings
@@ -39,15 +39,20 @@ def fit_beat(shapes: list[Array], phases: Array) -> tuple[Beat, float]:
     return beat, error
 
 
+def harmonic_basis(phases: Array, harmonics: int) -> Array:
+    """1, cos ψ, …, cos nψ, sin ψ, …, sin nψ at each phase."""
+    angles = np.outer(phases, np.arange(harmonics + 1))
+    return np.concatenate([np.cos(angles), np.sin(angles[:, 1:])], axis=1)
+
+
 def _fit(s: Array, phases: Array, points: Array, powers: int, harmonics: int) -> tuple[float, Beat, float]:
     """The information criterion, the beat and the rms error at these orders."""
-    angles = np.outer(phases, np.arange(harmonics + 1))
-    waves = np.concatenate([np.cos(angles), np.sin(angles[:, 1:])], axis=1)
+    waves = harmonic_basis(phases, harmonics)
     design = (s[:, None, None] ** np.arange(1, powers + 1)[:, None] * waves[:, None]).reshape(len(s), -1)
     coefficients = np.linalg.lstsq(design, points, rcond=None)[0]
     error = float(np.sqrt(((design @ coefficients - points) ** 2).sum(axis=1).mean()))
     criterion = 2 * points.size * np.log(max(error, _FIT_FLOOR)) + coefficients.size * np.log(points.size)
-    cosines, sines = np.split(coefficients.T.reshape(2, powers, -1), [harmonics + 1], axis=2)
+    cosines, sines = np.split(coefficients.T.reshape(points.shape[1], powers, -1), [harmonics + 1], axis=2)
     return criterion, Beat(cosines, np.pad(sines, ((0, 0), (0, 0), (1, 0)))), error
 
 
@@ -59,13 +64,13 @@ def check_beat(beat: Beat, segments: int) -> None:
     if lowest.min() < -base:
         raise InputError(
             f"the beat goes through the surface: at ψ₁ = {phases[lowest.argmin()]:.2f} it reaches {-lowest.min():.3f} L"
-            " below its base (y must point away from the surface)"
+            " below its base. y must point away from the surface; `hpccilia beat --normal` turns traces upright"
         )
     speed = np.linalg.norm(motion, axis=(1, 2))
     if speed.min() <= 0.01 * speed.mean():
         raise InputError(f"the beat stalls: its shape stops changing at ψ₁ = {phases[speed.argmin()]:.2f}")
-    turning = shape[..., ::-1] * [1, -1]
-    alignment = np.abs((motion * turning).sum(axis=(1, 2))) / (speed * np.linalg.norm(turning, axis=(1, 2)))
+    pivoting = turning(shape)
+    alignment = np.abs((motion * pivoting).sum(axis=(1, 2))) / (speed * np.linalg.norm(pivoting, axis=(1, 2)))
     if alignment.max() > 1 - 1e-5:
         raise InputError(
             f"the beat stalls: at ψ₁ = {phases[alignment.argmax()]:.2f} it only pivots about its base,"

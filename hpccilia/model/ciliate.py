@@ -9,6 +9,7 @@ from hpccilia.arrays import Array
 from hpccilia.model.filament import Filament
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import LoneCilium
+from hpccilia.model.stroke import Stroke
 from hpccilia.native.jit import kernel
 from hpccilia.surfaces.surface import Surface
 
@@ -63,6 +64,8 @@ class Ciliate:
     free: bool
     load: tuple[float, float, float]
     slip: tuple[float, ...]
+    stroke: Stroke
+    slip_power: float = 0.0  # to add to the power of a slipping shell; see `solver/slip.py`
 
     @property
     def filament(self) -> Filament:

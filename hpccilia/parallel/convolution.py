@@ -6,6 +6,7 @@ mpi4py-fft's FFTW plans, joined by its pencil transfers.
 """
 
 import functools
+import logging
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +21,32 @@ from hpccilia.native.threads import share
 from hpccilia.parallel.team import Team
 
 Triple = tuple[int, int, int]
+FFTW_CURE = "start Python with LD_PRELOAD=libfftw3f.so.3:libfftw3.so.3"
+
+log = logging.getLogger("hpccilia")
+
+
+def _plans(source: Array, spectrum: Array, result: Array, axis: int) -> tuple[Any, Any]:
+    from mpi4py_fft import fftw
+
+    # A measured plan would change the rounding from run to run, and restarts must be exact.
+    options = {"s": (source.shape[axis],), "axes": (axis,), "flags": (fftw.FFTW_ESTIMATE,)}
+    there, back = (fftw.rfftn, fftw.irfftn) if source.dtype.kind == "f" else (fftw.fftn, fftw.ifftn)
+    return there(source, output_array=spectrum, **options), back(spectrum, output_array=result, **options)
+
+
+@functools.cache
+def fftw_problem() -> str | None:
+    """MKL exports FFTW's names. Loaded first, as by conda's NumPy, it takes FFTW's calls, and cannot plan ours."""
+    try:
+        for dtype, axis, width in ((np.complex64, 1, 4), (np.complex128, 1, 4), (np.float32, 2, 3), (np.float64, 2, 3)):
+            spectrum = np.zeros((3, 4, width), np.result_type(dtype, np.complex64))
+            _plans(np.zeros((3, 4, 4), dtype), spectrum, np.zeros((3, 4, 4), dtype), axis)
+    except RuntimeError:
+        problem = "FFTW cannot make its plans, as when MKL has been loaded and has taken its place, so SciPy transforms"
+        log.info(f"{problem}; to use FFTW, {FFTW_CURE}")
+        return problem
+    return None
 
 
 class _Lines:
@@ -32,13 +59,8 @@ class _Lines:
         self.spectrum = aligned_zeros(spectrum_shape, np.result_type(dtype, np.complex64))
         self.forward: Callable[[], object]
         self.backward: Callable[[], object]
-        if use_fftw:
-            from mpi4py_fft import fftw
-
-            # A measured plan would change the rounding from run to run, and restarts must be exact.
-            options = {"s": (shape[axis],), "axes": (axis,), "flags": (fftw.FFTW_ESTIMATE,)}
-            self.forward = (fftw.rfftn if real else fftw.fftn)(self.source, output_array=self.spectrum, **options)
-            self.backward = (fftw.irfftn if real else fftw.ifftn)(self.spectrum, output_array=self.result, **options)
+        if use_fftw and not fftw_problem():
+            self.forward, self.backward = _plans(self.source, self.spectrum, self.result, axis)
         else:
             there, back = (scipy.fft.rfft, scipy.fft.irfft) if real else (scipy.fft.fft, scipy.fft.ifft)
             self.forward = lambda: np.copyto(self.spectrum, there(self.source, axis=axis))

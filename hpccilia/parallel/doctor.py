@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import os
 import re
+import secrets
 import shutil
 import subprocess
 import sys
@@ -15,12 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from hpccilia.errors import HpcciliaError
-from hpccilia.native.jit import cache_candidates, cache_directory
+from hpccilia.native.cache import cache_candidates, cache_directories, write_entry
 from hpccilia.parallel import launcher
-from hpccilia.parallel.convolution import Convolution
+from hpccilia.parallel.convolution import FFTW_CURE, Convolution, fftw_problem
 from hpccilia.parallel.gmres import make_gmres, petsc
 from hpccilia.parallel.team import Team, world
 
+_TRIAL_BYTES = 2**21
 _REBUILD = "rebuild it against the mpicc on the PATH (docs/install.md)"
 
 
@@ -64,12 +66,21 @@ def examine() -> list[Finding]:
 
 
 def check_cache() -> Finding:
-    preferred, directory = cache_candidates()[0], cache_directory()
-    if directory and directory.parent == preferred:
-        return Finding("ok", "kernel cache", str(directory))
-    fallback = f"using {directory}" if directory else "every run will compile for a minute"
-    cure = "set HPCCILIA_CACHE_DIR to a directory of your own"
-    return Finding("note" if directory else "FAIL", "kernel cache", f"{preferred} cannot be written; {fallback}", cure)
+    """It writes as much as a large kernel takes, as a full disk still lets an empty file be made."""
+    preferred, problem, cure = cache_candidates()[0], "", "set HPCCILIA_CACHE_DIR to a directory of your own, with room"
+    for directory in cache_directories():
+        trial = directory / f"trial-{secrets.token_hex(8)}"
+        try:
+            write_entry(trial, secrets.token_bytes(_TRIAL_BYTES))
+            trial.unlink()
+        except OSError as error:
+            problem = problem or f" ({error.strerror})"
+            continue
+        if directory.parent == preferred:
+            return Finding("ok", "kernel cache", str(directory))
+        return Finding("note", "kernel cache", f"{preferred} cannot be written{problem}; using {directory}", cure)
+    detail = f"{preferred} cannot be written{problem}; every run will compile for a minute"
+    return Finding("FAIL", "kernel cache", detail, cure)
 
 
 def check_transforms(team: Team) -> Finding:
@@ -86,6 +97,8 @@ def check_transforms(team: Team) -> Finding:
         convolution.apply(lambda spectrum, row: None)
         if not np.allclose(convolution.field[..., :size] / (2 * size) ** 3, values, atol=1e-5):
             return Finding("FAIL", "FFT", f"a {np.dtype(dtype)} transform and its inverse do not cancel", _REBUILD)
+    if team.comm is not None and (problem := fftw_problem()):
+        return Finding("note", "FFT", problem, FFTW_CURE)
     return Finding("ok", "FFT", "single and double precision transform there and back")
 
 
@@ -109,7 +122,8 @@ def check_hdf5(team: Team) -> Finding:
     import h5py
 
     if not h5py.get_config().mpi:
-        cure = "CC=mpicc HDF5_MPI=ON pip install --force-reinstall --no-deps --no-binary h5py --no-build-isolation h5py"
+        cure = "CC=mpicc HDF5_MPI=ON pip install --no-cache-dir --force-reinstall --no-deps --no-binary h5py"
+        cure += " --no-build-isolation h5py"
         return Finding("note", "h5py", "this is a serial build, so checkpoints are gathered to one rank", cure)
     if team.size > 1:
         folder = team.on_root(lambda: tempfile.mkdtemp(prefix=".hpccilia-doctor-", dir="."))

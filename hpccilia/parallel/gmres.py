@@ -162,11 +162,13 @@ class _PetscGmres:
         return self._solution.array_r.copy(), self._vectors[-1] if self._one_cycle else right_side, iterations
 
     def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
-        """y = Σ cₖ vₖ in the orthonormal basis, so A x = Σ cₖ A P⁻¹vₖ."""
+        """y = Σ cₖ vₖ in the Krylov basis, so A x = Σ cₖ A P⁻¹vₖ."""
         if not (self._one_cycle and self._products):
             return right_side - self._multiply(x)
+        # The basis is only nearly orthonormal.
+        overlaps = self._team.sum(np.array([[u @ v for v in self._vectors] for u in self._vectors[:-1]]))
         left = right_side.copy()
-        for weight, product in zip(self._team.sum(np.array([v @ y for v in self._vectors[:-1]])), self._products):
+        for weight, product in zip(np.linalg.solve(overlaps[:, :-1], overlaps[:, -1]), self._products):
             left -= float(weight) * product
         return left
 

@@ -1,12 +1,18 @@
 """What the environment says about how this process was started. Cheap to import."""
 
+import contextlib
 import importlib.util
 import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
 
 STACK = ("mpi4py", "mpi4py_fft", "petsc4py")
 # SLURM_NTASKS is not here: a batch script has it too, and may rightly start one plain process.
 _TASK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _TASK_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_BY_MPIRUN = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMI_FD", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE")
+_STEP = re.compile("SLURM_|PMIX?_")
 
 
 def _first_integer(names: tuple[str, ...]) -> int | None:
@@ -14,9 +20,37 @@ def _first_integer(names: tuple[str, ...]) -> int | None:
     return next((int(value) for value in values if value.isdigit()), None)
 
 
+def _typed_in_a_step() -> bool:
+    """Whether this was started alone from the shell of `srun --pty`, whose variables describe the shell's own step.
+
+    A further srun has no terminal, and mpirun sets variables that the shell did not have.
+    """
+    shell = os.environ.get("SLURM_TASK_PID", "")
+    if "SLURM_PTY_PORT" not in os.environ or shell in ("", str(os.getpid())):
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+        entries = Path("/proc", shell, "environ").read_bytes().split(b"\0")
+    except OSError:
+        return False
+    return all(os.fsencode(f"{name}={os.environ[name]}") in entries for name in _BY_MPIRUN if name in os.environ)
+
+
+@contextlib.contextmanager
+def own_launch() -> Iterator[None]:
+    """Within this, MPI sees nothing of a step that is not ours, and so does not wait for its other tasks."""
+    hidden = {name: value for name, value in os.environ.items() if _STEP.match(name)} if _typed_in_a_step() else {}
+    for name in hidden:
+        del os.environ[name]
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
 def launched_tasks() -> int:
     """How many processes mpirun or srun started."""
-    return _first_integer(_TASK_COUNTS) or 1
+    return 1 if _typed_in_a_step() else _first_integer(_TASK_COUNTS) or 1
 
 
 def is_first_task() -> bool:

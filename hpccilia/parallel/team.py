@@ -167,7 +167,8 @@ def world() -> Team:
             )
         return Team()
     try:
-        from mpi4py import MPI
+        with launcher.own_launch():
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise HpcciliaError(f"mpi4py is installed but does not load ({error}); run 'hpccilia doctor'") from None
     if launched > 1 and MPI.COMM_WORLD.Get_size() == 1:

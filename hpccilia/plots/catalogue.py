@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
 from hpccilia.errors import InputError
+from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import flows, histories, movies, snapshots, sweeps
 from hpccilia.plots.style import new_figure
@@ -100,6 +101,15 @@ def _level_count(rows: sweeps.Rows, keys: Sequence[str]) -> int:
 def _varied_keys(rows: sweeps.Rows) -> list[str]:
     swept = list(rows[0]["values"]) if rows else []
     varied = [key for key in swept if _level_count(rows, [key]) > 1] or swept
+    # Counts and boxes that only follow the size of the body say nothing more.
+    for size in (
+        key for key in ("surface.radius", "surface.aspect", "surface.profile", "flow.engine") if key in varied
+    ):
+        varied = [
+            key
+            for key in varied
+            if key not in SIZED_KEYS or _level_count(rows, [size, key]) > _level_count(rows, [size])
+        ]
     return [key for key in varied if not key.endswith(".seed")] or varied
 
 

@@ -71,18 +71,19 @@ def g_map(figure: Figure, run: Recording, _: int) -> None:
 
 def propulsion(figure: Figure, run: Recording, _: int) -> None:
     ending = run.ending
-    shown = ending.time >= ending.last.start - SAME_TIME
-    series = {
-        "speed ($L/T$)": run.speed[ending.frames],
-        "angular speed (rad/$T$)": run.angular_speed[ending.frames],
-        r"dissipation ($\eta L^3/T^2$)": run.dissipation[ending.frames],
-        "cilia in effective stroke": run.count_in_stroke(ending.psi1),
+    time, saved = run.time[ending.frames], ending.saved()
+    shown = time >= ending.last.start - SAME_TIME
+    labels = {
+        "speed": "speed ($L/T$)",
+        "angular_speed": "angular speed (rad/$T$)",
+        "dissipation": r"dissipation ($\eta L^3/T^2$)",
+        "in_effective_stroke": "cilia in effective stroke",
     }
     moving = run.job.surface.motion == "free"
     panels = figure.subplots(1 + moving, 2, sharex=True, squeeze=False)
-    for axes, (label, values) in zip(panels.flat, list(series.items())[0 if moving else 2 :]):
-        axes.plot(ending.time[shown], values[shown], ".-")
-        axes.axhline(ending.mean(values), color=GREY, linestyle="--", linewidth=0.9, label="mean")
+    for axes, (name, label) in zip(panels.flat, list(labels.items())[0 if moving else 2 :]):
+        axes.plot(time[shown], saved[name][shown], ".-")
+        axes.axhline(ending.means[name], color=GREY, linestyle="--", linewidth=0.9, label="mean")
         axes.set_ylabel(label)
     panels[0, 0].legend()
     for axes in panels[-1]:

@@ -1,16 +1,18 @@
 """The last stretch of a run, from which its state and averages are taken."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 
-from hpccilia.analysis.averages import RECENT, last_periods
+from hpccilia.analysis.averages import RECENT, along_body_axis, last_periods
 from hpccilia.analysis.origin import PhaseField
+from hpccilia.analysis.tally import AVERAGED
 from hpccilia.analysis.waves import Wave
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.storage.trajectory import Trajectory
 from hpccilia.surfaces.body import Body
 
@@ -18,21 +20,54 @@ _SNAPSHOTS = 6
 
 
 class Ending:
-    """`frames` selects the stretch, whose `time` and `psi1` are in memory. `window` is its last ten emergent periods,
-    and `last` its last one. `phases` (M,) are the means over that one, and `snapshots` (6, M) are spread through it."""
+    """Its `time` and `psi1` are in memory. `window` is its last ten emergent periods, and `last` its last one.
+    `phases` (M,) are the means over that one, and `snapshots` (6, M) are spread through it.
+
+    They come from the run's tally of every step. If it is not `tallied`, they come from the saved `frames`.
+    """
 
     def __init__(self, ciliate: Ciliate, time: Array, trajectory: Trajectory) -> None:
-        self._ciliate = ciliate
+        self._ciliate, self._trajectory = ciliate, trajectory
         self.frames = slice(min(int(np.searchsorted(time, time[-1] - RECENT)), max(len(time) - 2, 0)), None)
-        self.time, self.psi1 = time[self.frames], trajectory.read("psi1", self.frames)
+        self._tally = tally = trajectory.recent() or {}
+        # A run of format 1 begins its tally when it is resumed.
+        self.tallied = bool(tally) and tally["time"][-1] >= time[-1] and tally["time"][0] <= max(time[-1] - 12, 0)
+        if self.tallied:
+            self.time, self.psi1 = tally["time"], tally["psi1"]
+        else:
+            self.time, self.psi1 = time[self.frames], trajectory.read("psi1", self.frames)
         self.window = last_periods(self.time, self.psi1)
         self.last = last_periods(self.time, self.psi1, most=1)
         times = np.linspace(self.last.start, self.last.end, _SNAPSHOTS + 1)[1:]
         self.snapshots = self.psi1[np.abs(self.time - times[:, None]).argmin(axis=1)]
 
-    def mean(self, values: Array) -> float:
-        """Over the window, of a quantity given at the stretch's frames."""
-        return float(self.window.mean(self.time, values))
+    def saved(self) -> dict[str, Array]:
+        """Each of `AVERAGED`, at the frames."""
+        read = partial(self._trajectory.read, frames=self.frames)
+        psi1, count = read("psi1"), max(len(self._ciliate.anchors), 1)
+        return {
+            "speed": along_body_axis(read("velocity"), read("orientation")),
+            "angular_speed": along_body_axis(read("angular_velocity"), read("orientation")),
+            "dissipation": read("dissipation"),
+            "order_parameter": np.abs(np.exp(1j * psi1).sum(axis=1)) / count,
+            "mean_psi2": read("psi2").sum(axis=1) / count,
+            "in_effective_stroke": self._ciliate.stroke.holds(psi1).sum(axis=1),
+        }
+
+    @cached_property
+    def means(self) -> dict[str, float]:
+        """Each of `AVERAGED`, over the window."""
+        if self.tallied and self.window.end > self.window.start:
+            return dict(zip(AVERAGED, self.window.mean_from_integrals(self.time, self._tally["integrals"]).tolist()))
+        return {name: float(self.window.mean(self.time, values)) for name, values in self.saved().items()}
+
+    @cached_property
+    def tipped(self) -> int:
+        """How many cilia pass the angle at which the spring hardens, in the window."""
+        if self.tallied:
+            return int((self._tally["tipped_at"] >= self.window.start).sum())
+        psi2 = self._trajectory.read("psi2", self.frames)[self.time >= self.window.start]
+        return int((np.abs(psi2).max(axis=0) > HARDENING_ANGLE).sum())
 
     @cached_property
     def phases(self) -> Array:

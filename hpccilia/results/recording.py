@@ -20,8 +20,6 @@ from hpccilia.storage.trajectory import Trajectory
 if TYPE_CHECKING:
     from hpccilia.results.flow import Flow, FlowSolver
 
-FULFORD_BLAKE_STROKE = 1.3  # the effective stroke lasts from ψ₁ = 0 to this
-
 
 def _stored(name: str) -> Any:
     return cached_property(lambda recording: recording.trajectory.read(name))
@@ -51,6 +49,11 @@ class Recording:
     def finished(self) -> bool:
         return self._setup.finished(self.time[-1])
 
+    @property
+    def counts_inner_fluid(self) -> bool:
+        """Whether its dissipation has that inside a slipping shell too, as in format 1."""
+        return any(self.ciliate.slip) and self._setup.geometry.slip_power is None
+
     @cached_property
     def order_parameter(self) -> Array:
         return np.concatenate([order_parameter(block) for block in self.trajectory.blocks("psi1")])
@@ -65,16 +68,8 @@ class Recording:
 
     @cached_property
     def in_effective_stroke(self) -> Array:
-        return np.concatenate([self.count_in_stroke(block) for block in self.trajectory.blocks("psi1")])
-
-    def count_in_stroke(self, psi1: Array) -> Array:
-        """A user's own beat is in its effective stroke while it moves along ξ₁ at over half its peak speed."""
-        phase = psi1 % (2 * np.pi)
-        if self.job.cilia.beat == "fulford-blake":
-            return (phase <= FULFORD_BLAKE_STROKE).sum(axis=1)
-        table = np.linspace(0, 2 * np.pi, 721)
-        forward = self.ciliate.filament.beat.shape(np.linspace(0, 1, 20), table, dpsi=1)[..., 0].mean(axis=1)
-        return (np.interp(phase, table, forward) > forward.max() / 2).sum(axis=1)
+        holds = self.ciliate.stroke.holds
+        return np.concatenate([holds(block).sum(axis=1) for block in self.trajectory.blocks("psi1")])
 
     @cached_property
     def ending(self) -> Ending:

@@ -12,7 +12,7 @@ from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.results.labelled import dataset
 from hpccilia.results.recording import Recording
-from hpccilia.results.summary import summarise
+from hpccilia.results.summary import logged, summarise
 from hpccilia.storage.trajectory import frame_shapes
 
 
@@ -61,7 +61,7 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """The state and the mean propulsion over the last ten emergent periods. docs/analysis.md lists the keys."""
-        return summarise(self._recording)
+        return logged(summarise(self._recording))
 
     def to_xarray(self) -> Any:
         """The arrays above as an xarray Dataset, labelled and with units. It needs the `tables` extra."""

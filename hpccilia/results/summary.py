@@ -1,15 +1,20 @@
 """The numbers that describe how a run ended."""
 
+import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hpccilia.analysis.averages import efficiency
-from hpccilia.analysis.order import order_parameter, phases_by_period, settling_time, wrapped
+from hpccilia.analysis.order import phases_by_period, settling_time, wrapped
 from hpccilia.job.schema import SAME_TIME
-from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.results.ending import Ending
 from hpccilia.results.recording import Recording
+
+_ENOUGH_SAVES, _SAVES_TO_SEE_SETTLING = 20, 10  # a period
+
+log = logging.getLogger("hpccilia")
 
 LABELS = ("state", "direction", "handedness")
 # Each number's label and unit.
@@ -42,37 +47,55 @@ QUANTITIES = {
 def summarise(run: Recording) -> dict[str, Any]:
     """Every key is always there; one that does not apply is None."""
     ending, drag = run.ending, run.surface.axial_drag
-    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases"])
+    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases", "settling_seen"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished}
     summary["ended_early"] = run.finished and run.time[-1].item() < run.job.time.periods - SAME_TIME
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
-    summary |= {
-        name: ending.mean(getattr(run, name)[ending.frames]) for name in ("speed", "angular_speed", "dissipation")
-    }
+    summary |= {name: ending.means[name] for name in ("speed", "angular_speed", "dissipation")}
     if drag and summary["dissipation"] > 0:
         summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
         summary |= _coordination(run, ending) | _tipping(run, ending) | _along_row(ending)
+    summary["caveats"] = list(_caveats(run))
+    return summary
+
+
+def _caveats(run: Recording) -> Iterator[str]:
+    ending, saves = run.ending, run.job.output.saves_per_period
+    if not run.finished:
+        yield f"the run is unfinished: these figures are up to t = {run.time[-1]:g} of {run.job.time.periods:g} T"
+    if len(run.bases) and not ending.window.periods and len(run.time) > 1:
+        yield "the run is shorter than one beat, so its averages depend on where in the beat it ends"
+    if not ending.tallied and len(run.time) > 1:
+        yield (
+            f"the run has no tally of every step, so its averages are from its {saves} saves a period"
+            + (", which are too few to trust" if saves < _ENOUGH_SAVES else ", and in_effective_stroke may be 10% out")
+            + "; 12 more periods would mend that"
+        )
+    if run.counts_inner_fluid:
+        yield "the dissipation counts the fluid inside the slipping shell, and is far too high; run the job afresh"
+
+
+def logged(summary: dict[str, Any]) -> dict[str, Any]:
+    for caveat in summary["caveats"]:
+        log.warning(caveat)
     return summary
 
 
 def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
     wave = vars(ending.wave).copy()
     wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
-    if wave["state"] != "disordered" and ending.window.periods and ending.window.period:
+    wave["settling_seen"] = enough = run.job.output.saves_per_period >= _SAVES_TO_SEE_SETTLING
+    if enough and wave["state"] != "disordered" and ending.window.periods and ending.window.period:
         by_period = phases_by_period(run.time, run.trajectory.blocks("psi1"), ending.window.period)
         wave["settled_at"] = settling_time(*by_period, run.bases)
-    return wave | {
-        "order_parameter": ending.mean(order_parameter(ending.psi1)),
-        "in_effective_stroke": ending.mean(run.count_in_stroke(ending.psi1)),
-    }
+    return wave | {name: ending.means[name] for name in ("order_parameter", "in_effective_stroke")}
 
 
 def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:
-    psi2 = run.trajectory.read("psi2", ending.frames)
     return {
-        "mean_psi2": ending.mean(psi2.mean(axis=1)),
-        "tipped": int((np.abs(psi2[ending.time >= ending.window.start]).max(axis=0) > HARDENING_ANGLE).sum()),
+        "mean_psi2": ending.means["mean_psi2"],
+        "tipped": ending.tipped,
         "lowest_height": float(run.trajectory.read("lowest_height", slice(-1, None))[0]),
         "contacts": int(run.trajectory.read("contacts", slice(-1, None))[0]),
     }
@@ -103,7 +126,7 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if summary[key] is not None:
             rows.append((label, f"{show(summary[key])} {unit}".strip()))
         elif key == "settled_at" and summary["state"]:
-            rows.append((label, "not settled"))
+            rows.append((label, "not settled" if summary["settling_seen"] else "not known, from so few saves"))
     if summary["ended_early"]:
         rows.append(("ended early", "the state had settled"))
-    return rows
+    return rows + [("note", caveat) for caveat in summary["caveats"]]

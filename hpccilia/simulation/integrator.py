@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from hpccilia.analysis.settling import Settling, why_settled
+from hpccilia.analysis.tally import Tally
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import State
+from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.solver.checks import Checks
 from hpccilia.solver.system import System
 from hpccilia.stepping.phase_error import PhaseError
@@ -45,6 +47,7 @@ class Integrator:
         self.phase_error = (
             PhaseError(cilia, steps_per_period, SCHEMES[scheme].error_scale) if system.team.rank == 0 else None
         )
+        self.tally = Tally(cilia, steps_per_period, system.ciliate.stroke.passed(), HARDENING_ANGLE)
         self._until_settled = until_settled
         self._settling: Settling | None = None
         self.settled: str | None = None
@@ -65,12 +68,14 @@ class Integrator:
 
     def begin(self, state: State) -> None:
         self._arrive(state, self._system.solve(state))
+        self._count(self.step, self.time)
         self._watch({})
 
     def advance(self) -> None:
         arrival = self._stepper.step(self.state, self.motion, 1 / self.steps_per_period)
         self.step += 1
         self._arrive(*arrival)
+        self._count(self.step, self.time)
         if self.phase_error:
             self.phase_error.observe(self.motion.omega1, self.time)
         if self._settling and not self.settled and self._settling.observe(self.state.psi1, self.motion.omega1):
@@ -90,6 +95,12 @@ class Integrator:
         A checkpoint must come before it, so that an extended run keeps its even steps.
         """
         self._arrive(*self._stepper.lone_step(self.state, self.motion, time - self.time))
+        self._count(None, time)
+
+    def _count(self, step: int | None, time: float) -> None:
+        state, motion = self.state, self.motion
+        parts = state.psi1, state.psi2, state.orientation, motion.velocity, motion.angular_velocity
+        self.tally.observe(step, time, parts, motion.dissipation)
 
     def _arrive(self, state: State, motion: Solution) -> None:
         self.state, self.motion = state, motion
@@ -121,6 +132,7 @@ class Integrator:
             "guess_features": guesses.features[: guesses.count],
         }
         common |= {f"settling_{name}": getattr(self._settling, name) for name in _SETTLING if self._settling}
+        common |= {f"tally_{name}": values for name, values in self.tally.record().items()}
         return Checkpoint(common, {name: part[: guesses.count].swapaxes(0, 1) for name, part in self._guess_parts()})
 
     def _guess_parts(self) -> Iterator[tuple[str, Array]]:
@@ -139,6 +151,10 @@ class Integrator:
         self._touching = self.motion.clearance < self._system.ciliate.segment_radius
         self._any_touching = bool(self._touching.any())
         self._watch(common)
+        if tally := {name.removeprefix("tally_"): common[name] for name in common if name.startswith("tally_")}:
+            self.tally.restore(self.step, tally)
+        else:
+            self._count(self.step, self.time)
         guesses.count, self._system.checks = 0, Checks(*map(int, common.get("unchecked", ())))
         # Format 1 laid out the guesses of `images` in another way. They only save time, so they are left behind.
         if set(checkpoint.shares) == set(self._system.engine.guess_parts):

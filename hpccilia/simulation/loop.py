@@ -23,10 +23,10 @@ from hpccilia.simulation.preparation import (
     time_choices,
 )
 from hpccilia.simulation.progress import Progress, report_times
-from hpccilia.simulation.stopping import StopRequest
+from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.checkpoints import checkpoint_files, read_checkpoint, write_checkpoint
-from hpccilia.storage.files import make_directory
+from hpccilia.storage.files import clear_partials, make_directory
 from hpccilia.storage.lock import DirectoryLock
 from hpccilia.storage.setup import Setup, read_setup, write_setup
 from hpccilia.storage.status import write_status
@@ -37,13 +37,14 @@ log = logging.getLogger("hpccilia")
 
 def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
     """Run the job in the directory, from wherever it got to. Returns whether it reached the end. Collective."""
-    with team.working(), _locked(team, directory):
+    with team.working(), _locked(team, directory) as lock:
+        team.on_root(lambda: stop.watch(directory))
         setup = team.on_root(lambda: stored_setup(directory, job))
-        launch = team.together(lambda: _Launch(job, directory, team, stop))
+        launch = team.together(lambda: _Launch(job, directory, team, stop, lock))
         try:
             finished = launch.go(setup)
         except Exception as error:
-            if launch.progress:
+            if launch.progress and lock and lock.held():
                 launch.progress.close("failed", str(error) or type(error).__name__)
             raise
         if launch.progress:
@@ -52,16 +53,18 @@ def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
 
 
 @contextlib.contextmanager
-def _locked(team: Team, directory: Path) -> Iterator[None]:
+def _locked(team: Team, directory: Path) -> Iterator[DirectoryLock | None]:
     def acquire() -> DirectoryLock | None:
         if team.rank:
             return None
         make_directory(directory)
-        return DirectoryLock(directory)
+        lock = DirectoryLock(directory)
+        clear_partials(directory)
+        return lock
 
     lock = team.together(acquire)
     try:
-        yield
+        yield lock
     finally:
         if lock:
             lock.close()
@@ -70,8 +73,8 @@ def _locked(team: Team, directory: Path) -> Iterator[None]:
 class _Launch:
     """One stretch of a run. Rank 0 alone has the trajectory and the progress report."""
 
-    def __init__(self, job: Job, directory: Path, team: Team, stop: StopRequest) -> None:
-        self._job, self._directory, self._team, self._stop = job, directory, team, stop
+    def __init__(self, job: Job, directory: Path, team: Team, stop: StopRequest, lock: DirectoryLock | None) -> None:
+        self._job, self._directory, self._team, self._stop, self._lock = job, directory, team, stop, lock
         self._clock = Stopwatch()
         self.progress = Progress(directory, job.time.periods) if team.rank == 0 else None
         self._writer: TrajectoryWriter | None = None
@@ -146,7 +149,7 @@ class _Launch:
         team, integrator, cilia = self._team, self._integrator, len(setup.geometry.anchors)
 
         def open_writer(frames: int) -> None:
-            self._writer = TrajectoryWriter(self._directory, cilia, frames)
+            self._writer = TrajectoryWriter(self._directory, cilia, frames, integrator.tally.record)
 
         resumed, problems = False, []
         for path in team.on_root(lambda: checkpoint_files(self._directory)):
@@ -195,13 +198,13 @@ class _Launch:
             # Only rank 0's clock counts, so that all ranks decide alike. A signal to any rank is enough.
             now, root = time.monotonic(), self._team.rank == 0
             late = root and self._stop.out_of_time(2 * (now - began + self._checkpoint_seconds))
-            flags = [self._stop.signal_name is not None, late, root and now - self._checkpointed_at > interval]
+            flags = [self._stop.asked(now), late, root and now - self._checkpointed_at > interval]
             signalled, late, due = self._team.any(flags)
             if (signalled or late) and integrator.step < last_step:
                 self._checkpoint()
                 self._show(integrator.time, force=True)
                 reason = f"on {self._stop.signal_name or 'a signal'}" if signalled else "before the wall time ends"
-                self._say(f"stopped {reason}, at t = {integrator.time:g} T; run the same command again to resume")
+                self._say(f"stopped {reason}, at t = {integrator.time:g} T; {STOPPED_MARK}")
                 return False
             if due or integrator.step % steps_between == 0:
                 self._checkpoint()
@@ -237,6 +240,7 @@ class _Launch:
             self._team.together(lambda: self._writer.append(self._integrator.frame(at)) if self._writer else None)
 
     def _flush(self) -> None:
+        self._team.together(lambda: self._lock.confirm() if self._lock else None)
         with self._clock("storage"):
             self._team.together(lambda: self._writer.flush() if self._writer else None)
 

@@ -17,13 +17,13 @@ from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.inputs.size import Size, check_memory
 from hpccilia.inputs.start import starting_state
-from hpccilia.job.document import read_document
-from hpccilia.job.load import job_from_document, located_errors, parse_overrides
+from hpccilia.job.load import job_from_document, located_errors, parse_overrides, read_job
 from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.schema import Job, flatten
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.parallel.launcher import STACK
 from hpccilia.parallel.team import Team
+from hpccilia.solver.slip import slip_power
 from hpccilia.solver.system import System
 from hpccilia.stepping.schemes import accurate_steps, choose_scheme, stable_steps
 from hpccilia.stopwatch import Stopwatch
@@ -38,7 +38,7 @@ log = logging.getLogger("hpccilia")
 def job_for(directory: Path, job_file: Path, settings: Iterable[str]) -> Job:
     """The job of `hpccilia run`. A run that has begun holds what its input files gave, and so no longer needs them."""
     begun = os.path.exists(directory / SETUP_FILE)
-    document, overrides = read_document(job_file), parse_overrides(settings)
+    document, overrides = read_job(job_file), parse_overrides(settings)
     job = job_from_document(document, job_file.parent, overrides, not begun)
     if job.surface.profile and not job.surface.profile.exists():
         stored, defaults = flatten(read_setup(directory).job), flatten(Job())
@@ -61,7 +61,11 @@ def new_setup(job: Job, team: Team) -> Setup:
         require_memory(team.on_root(lambda: Size.of(job)), team)
         placed = team.collect(team.together(place))
     bare, start, digests = placed[0][0]
-    return Setup(job, dataclasses.replace(bare, blobs=placed[-1][1]), start, {}, digests, [])
+    geometry = dataclasses.replace(bare, blobs=placed[-1][1])
+    if any(job.surface.slip):
+        ciliate = assemble(job, geometry)
+        geometry = dataclasses.replace(geometry, slip_power=slip_power(ciliate, flow_settings(job, ciliate), team))
+    return Setup(job, geometry, start, {}, digests, [])
 
 
 def system_for(setup: Setup, team: Team, clock: Stopwatch) -> System:

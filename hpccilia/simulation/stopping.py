@@ -1,4 +1,4 @@
-"""When to stop early: on a signal, or before the wall time ends.
+"""When to stop early: on a signal or a file, or before the wall time ends.
 
 Cheap to import, so that it can listen from the start.
 """
@@ -7,12 +7,18 @@ import contextlib
 import math
 import os
 import signal
-import subprocess
 import threading
 import time
 from collections.abc import Iterator
+from pathlib import Path
+
+from hpccilia import scheduler
+from hpccilia.errors import HpcciliaError
 
 SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+STOP_FILE = "stop"
+STOPPED_MARK = "run the same command again to resume"  # in the log of a run that stopped cleanly
+_LOOK_SECONDS = 0.1
 
 
 class StopRequest:
@@ -21,7 +27,7 @@ class StopRequest:
     def __init__(self, walltime: float | None = None) -> None:
         self.signal_name: str | None = None
         self._started = time.monotonic()
-        self._limit = math.inf
+        self._limit, self._file, self._looked = math.inf, Path(), math.inf
         self.limit_to(walltime)
 
     @contextlib.contextmanager
@@ -36,6 +42,20 @@ class StopRequest:
         finally:
             for number, handler in previous.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def watch(self, directory: Path) -> None:
+        """Also stop once a file appears in the run's directory. One from before is cleared."""
+        self._file, self._looked = directory / STOP_FILE, time.monotonic()
+        with contextlib.suppress(OSError):
+            self._file.unlink()
+
+    def asked(self, now: float) -> bool:
+        """Whether a signal or the file has come. `now` is the monotonic time."""
+        if now - self._looked > _LOOK_SECONDS:
+            self._looked = now
+            if os.path.isfile(self._file):
+                self.signal_name = self.signal_name or f"the file {STOP_FILE!r}"
+        return self.signal_name is not None
 
     def limit_to(self, walltime: float | None) -> None:
         self._limit = min(self._limit, math.inf if walltime is None else walltime)
@@ -54,15 +74,7 @@ def _slurm_seconds_left() -> float:
 
     if os.environ.get("SLURM_JOB_END_TIME", "").isdigit():
         return int(os.environ["SLURM_JOB_END_TIME"]) - time.time()
-    if job := slurm_job():
-        with contextlib.suppress(OSError, ValueError, subprocess.SubprocessError):
-            command = ["squeue", "--noheader", f"--jobs={job}", "--format=%L"]
-            return parse_duration(subprocess.run(command, capture_output=True, text=True, timeout=20).stdout)
+    if job := scheduler.this_job():
+        with contextlib.suppress(ValueError, HpcciliaError):
+            return parse_duration(scheduler.call("squeue", "--noheader", "--all", f"--jobs={job}", "--format=%L"))
     return math.inf
-
-
-def slurm_job() -> str | None:
-    """This job's id. An array task's plain id can mean the whole array."""
-    if "SLURM_ARRAY_JOB_ID" in os.environ:
-        return f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ.get('SLURM_ARRAY_TASK_ID')}"
-    return os.environ.get("SLURM_JOB_ID")

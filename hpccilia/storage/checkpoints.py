@@ -44,7 +44,7 @@ def _crc(path: Path) -> str:
 def write_checkpoint(team: Team, directory: Path, checkpoint: Checkpoint) -> None:
     """Write through MPI-IO where h5py can, and through rank 0 where it cannot. Then keep only the newest few."""
     folder = directory / "checkpoints"
-    partial = partial_path(folder / "checkpoint.h5")
+    partial = team.on_root(lambda: partial_path(folder / "checkpoint.h5"))
     counts = {name: sum(team.collect(len(rows))) for name, rows in checkpoint.shares.items()}
     in_parallel = all(team.collect(team.size > 1 and h5py.get_config().mpi))
     datasets = {f"common/{name}": np.asarray(values) for name, values in checkpoint.common.items()}
@@ -75,7 +75,6 @@ def write_checkpoint(team: Team, directory: Path, checkpoint: Checkpoint) -> Non
 def _make_room(partial: Path, size: int) -> None:
     with writing(partial, f"a checkpoint in {partial.parent}"):
         partial.parent.mkdir(exist_ok=True)
-        partial.unlink(missing_ok=True)
         if shutil.disk_usage(partial.parent).free < size + 2**16:
             raise OSError("No space left on device")
 

@@ -8,8 +8,8 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.model.ciliate import Ciliate
-from hpccilia.storage.setup import read_setup
-from hpccilia.storage.trajectory import Trajectory
+from hpccilia.storage.setup import read_setup, write_setup
+from hpccilia.storage.trajectory import Trajectory, TrajectoryWriter, frame_shapes
 
 log = logging.getLogger("hpccilia")
 
@@ -30,3 +30,16 @@ def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
     if not np.allclose(anchors, ciliate.anchors, atol=1e-3):
         log.warning(f"the cilia of {directory} stand in other places; their phases are taken in order all the same")
     return trajectory.read("psi1", slice(-1, None))[0], trajectory.read("psi2", slice(-1, None))[0]
+
+
+def copy_end(directory: Path, copy: Path) -> bool:
+    """Make a small run that ends as this one does, if it has finished. Returns whether it had."""
+    source, trajectory = read_setup(directory), Trajectory(directory)
+    if len(trajectory) == 0 or not source.finished(trajectory.read("time", slice(-1, None))[0]):
+        return False
+    copy.mkdir(parents=True, exist_ok=True)
+    writer = TrajectoryWriter(copy, len(source.geometry.anchors), 0)
+    writer.append({name: trajectory.read(name, slice(-1, None))[0] for name in frame_shapes(0)})
+    writer.flush()
+    write_setup(copy, source)
+    return True

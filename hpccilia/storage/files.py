@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,16 @@ SETUP_FILE, STATUS_FILE, MANIFEST_FILE = "run.h5", "status.json", "campaign.json
 
 
 def partial_path(path: Path) -> Path:
-    return path.with_name(f".{path.name}.partial")
+    """A name that is never reused: an NFS client may remember a name's old file, which by then has been published."""
+    return path.with_name(f".{path.name[:60]}.{secrets.token_hex(8)}.partial")
+
+
+def clear_partials(directory: Path) -> None:
+    """Remove what a killed run left half written. The caller must hold the run's lock."""
+    for folder in (directory / "checkpoints", directory / "trajectory"):
+        for path in folder.glob(".*.partial"):
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def make_directory(directory: Path) -> None:

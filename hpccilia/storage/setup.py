@@ -10,6 +10,7 @@ from typing import Any
 
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.inputs.assembly import Geometry, assemble
+from hpccilia.inputs.traced import files_in
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import SAME_TIME, Job, flatten
 from hpccilia.model.beat import Beat
@@ -74,6 +75,8 @@ def write_setup(directory: Path, setup: Setup) -> None:
     }
     if setup.settled_at is not None:
         datasets["settled_at"] = setup.settled_at
+    if geometry.slip_power is not None:
+        datasets["slip_power"] = geometry.slip_power
     if geometry.profile is not None:
         datasets["surface/profile"] = geometry.profile
     write_file(directory / SETUP_FILE, hdf5_image(datasets))
@@ -87,21 +90,29 @@ def read_setup(directory: Path) -> Setup:
         beat = Beat(file["beat/cosines"][()], file["beat/sines"][()])
         job = job_from_text(file["job"][()].decode())
         profile = file["surface/profile"][()] if "surface" in file else None
-        geometry = Geometry(beat, profile, file["placement/cilia"][()], file["placement/blobs"][()])
+        settled_at, slip_power = (
+            float(file[name][()]) if name in file else None for name in ("settled_at", "slip_power")
+        )
+        geometry = Geometry(beat, profile, file["placement/cilia"][()], file["placement/blobs"][()], slip_power)
         start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
         choices, digests, launches = (json.loads(file[name][()]) for name in ("choices", "digests", "launches"))
-        settled_at = float(file["settled_at"][()]) if "settled_at" in file else None
         return Setup(job, geometry, start, choices, digests, launches, settled_at)
 
 
 def input_digests(job: Job) -> dict[str, str]:
     """SHA-256 of each file that the job names. Files are known by content, so a project may move between launches."""
-    digests = {}
-    for key, value in flatten(job).items():
-        if isinstance(value, Path):
-            with contextlib.suppress(OSError, HpcciliaError):
-                digests[key] = hashlib.sha256(_essence(value) if value.is_dir() else value.read_bytes()).hexdigest()
-    return digests
+    paths = {key: value for key, value in flatten(job).items() if isinstance(value, Path)}
+    return {key: digest for key, path in paths.items() if (digest := digest_of(path))}
+
+
+def digest_of(path: Path) -> str | None:
+    """Of a file, a run or a folder of files; None if it cannot be read."""
+    with contextlib.suppress(OSError, HpcciliaError):
+        if (path / SETUP_FILE).is_file():
+            return hashlib.sha256(_essence(path)).hexdigest()
+        files = files_in(path) if path.is_dir() else [path]
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest() if files else None
+    return None
 
 
 def _essence(directory: Path) -> bytes:

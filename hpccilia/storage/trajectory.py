@@ -1,6 +1,6 @@
 """The saved frames, in files of bounded size that are named after their first frame."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from hpccilia.storage.files import write_file
 from hpccilia.storage.hdf5 import hdf5_image, reading
 
 BLOCK_BYTES = 32 * 2**20
+_RECENT_FILE = "trajectory/recent.h5"
 
 
 def frame_shapes(cilia: int) -> dict[str, tuple[int, ...]]:
@@ -58,15 +59,27 @@ class Trajectory:
                     raise StorageError(f"frames are missing after {_block_path(self._directory, first)}")
                 yield values
 
+    def recent(self) -> dict[str, Array] | None:
+        """The run's `Tally` as it was last written. Format 1 has none."""
+        if not (self._directory / _RECENT_FILE).exists():
+            return None
+        with reading(self._directory / _RECENT_FILE) as file:
+            return {name: dataset[()] for name, dataset in file.items()}
+
     def read(self, name: str, frames: slice = slice(None)) -> Array:
         return np.concatenate(list(self.blocks(name, frames)) or [np.zeros(0)])
 
 
 class TrajectoryWriter:
-    """Appends after the first `frames` frames on disk. Only the last file's frames are in memory."""
+    """Appends after the first `frames` frames on disk. Only the last file's frames are in memory.
 
-    def __init__(self, directory: Path, cilia: int, frames: int) -> None:
-        self._directory = directory
+    `recent` gives the run's `Tally`, which is written before them.
+    """
+
+    def __init__(
+        self, directory: Path, cilia: int, frames: int, recent: Callable[[], dict[str, Array]] | None = None
+    ) -> None:
+        self._directory, self._recent = directory, recent
         self._first = max((first for first in _block_starts(directory) if first < frames), default=0)
         self._held = frames - self._first
         self._capacity = max(BLOCK_BYTES // (16 * cilia + 136), self._held, 1)
@@ -88,6 +101,8 @@ class TrajectoryWriter:
         self._held += 1
 
     def flush(self) -> None:
+        if self._recent:
+            write_file(self._directory / _RECENT_FILE, hdf5_image(self._recent()))
         # Later files are from before a fall back to an older checkpoint, and are being computed again.
         for later in reversed(_block_starts(self._directory)):
             if later > self._first:

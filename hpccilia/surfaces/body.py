@@ -67,6 +67,10 @@ class Body(Surface):
     def band(self, count: int, seed: int, first_angle: float, last_angle: float) -> Array:
         """The same between two polar angles."""
 
+    def as_given(self, points: Array) -> Array:
+        """Points (n, 3) of the body frame in the coordinates of a user's files."""
+        return points
+
     def usual_counts(self) -> tuple[int, int]:
         """Of cilia and blobs, at the paper's densities."""
         return round(CILIA_DENSITY * self.radius**2), round(BLOB_DENSITY * self.radius**2)

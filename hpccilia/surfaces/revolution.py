@@ -1,6 +1,7 @@
 """A body of revolution with any profile."""
 
 import logging
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ log = logging.getLogger("hpccilia")
 class Revolution(Body):
     """`profile` is the user's, if the meridian came from one."""
 
-    own_dimensions = ("profile",)
+    own_dimensions: ClassVar[tuple[str, ...]] = ("profile",)
 
     def __init__(self, meridian: Meridian, profile: Array | None = None) -> None:
         self._meridian, self._profile, self.meridian_length = meridian, profile, meridian.length
@@ -115,13 +116,19 @@ class Revolution(Body):
         """Each goes to the nearest point of the surface."""
         points = points - [0, 0, self._shift]
         heights, normals = self.locate(points)
-        if np.abs(heights).max() > _OFF_SURFACE:
-            worst = np.abs(heights).argmax()
-            log.warning(
-                f"point {worst + 1} is {abs(heights[worst]):.2g} L from the body; points are taken in L, and each is"
-                " moved to the nearest point of the surface"
-            )
         return points - heights[:, None] * normals
+
+    def as_given(self, points: Array) -> Array:
+        return points + np.array([0, 0, self._shift])
+
+    def doubt_about(self, points: Array) -> str | None:
+        heights = np.abs(self.locate(points - [0, 0, self._shift])[0])
+        if heights.max() <= _OFF_SURFACE:
+            return None
+        return (
+            f"point {heights.argmax() + 1} is {heights.max():.2g} L from the body; points are taken in L, and each is"
+            " moved to the nearest point of the surface"
+        )
 
 
 def _revolved(in_meridian: Array, azimuth: ArrayLike) -> Array:

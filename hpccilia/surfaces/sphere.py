@@ -19,10 +19,13 @@ PAPER_SIZES = {
     15.0: (2539, 163839),
     19.5: (4291, 276888),
 }
+_ROUND = 0.03  # the most that points' distances from a centre may vary, rms over their mean
 
 
 class Sphere(Body, ExactSurface):
     figures = (*Body.figures, "modes", "squirmer")
+    own_dimensions = ("radius",)
+    takes_any_unit = True
 
     def __init__(self, radius: float) -> None:
         self.radius = self.girth = self.half_height = self.extent = radius
@@ -68,3 +71,27 @@ class Sphere(Body, ExactSurface):
         if not lengths.all():
             raise InputError(f"point {lengths.argmin() + 1} is at the centre, so it has no direction")
         return self.radius * (points / lengths)
+
+    def doubt_about(self, points: Array) -> str | None:
+        def spread(centre: Array) -> float:
+            distances = np.linalg.norm(points - centre, axis=1)
+            return float(distances.std() / distances.mean())
+
+        # |x|² = 2 c · x + constant, on a sphere about c.
+        middle = points.mean(axis=0)
+        squares = ((points - middle) ** 2).sum(axis=1)
+        fit, _, rank, _ = np.linalg.lstsq(2 * (points - middle), squares - squares.mean(), rcond=1e-3)
+        centre, lengths = middle + fit, np.linalg.norm(points, axis=1)
+        astray = np.linalg.norm(centre) > 0.1 * np.linalg.norm(points - centre, axis=1).mean()
+        if len(points) > 4 and rank == 3 and astray and spread(centre) < min(_ROUND, spread(np.zeros(3)) / 3 - 1e-4):
+            named = ", ".join(f"{round(value, 3) + 0.0:.4g}" for value in centre)
+            return (
+                f"the points lie on a sphere whose centre is ({named}), but their directions are taken from the origin;"
+                " subtract that centre"
+            )
+        if spread(np.zeros(3)) > _ROUND:
+            return (
+                f"the points are not on a sphere: they are from {lengths.min():.3g} to {lengths.max():.3g} from the"
+                " origin. Only their directions count; surface.kind has other bodies"
+            )
+        return None

@@ -13,7 +13,7 @@ from hpccilia.surfaces.surface import Dimensions
 class Spheroid(Revolution):
     """Semi-axes b across and c along the axis. Oberbeck's drag is 16πη/(2 R_F + ⅔ c² R_D), in Carlson's integrals."""
 
-    own_dimensions = ("aspect",)
+    own_dimensions = ("radius", "aspect")
 
     def __init__(self, b: float, c: float) -> None:
         angle = np.linspace(0, np.pi, SAMPLES)

@@ -36,8 +36,9 @@ class Placement:
 class Surface(ABC):
     placements: ClassVar[tuple[str, ...]]  # the first is the default
     motions: ClassVar[tuple[str, ...]]  # the same
-    own_dimensions: ClassVar[tuple[str, ...]] = ()  # those, besides the radius, that it reads
+    own_dimensions: ClassVar[tuple[str, ...]] = ()  # those that it reads
     coordinates: ClassVar[tuple[int, ...]] = (3,)  # how many numbers may give a point on it
+    takes_any_unit: ClassVar[bool] = False  # whether the scale of a user's points is of no account
     figures: ClassVar[tuple[str, ...]]  # those that suit it, besides the ones that suit any surface
     viewpoint: ClassVar[tuple[float, float]]  # θ and φ of the eye in pictures, in degrees
     base_height: ClassVar[float]  # of a cilium's first segment, in segment radii
@@ -69,6 +70,10 @@ class Surface(ABC):
     @abstractmethod
     def onto(self, points: Array) -> Array:
         """A user's points (n, 3), put on the surface."""
+
+    @abstractmethod
+    def doubt_about(self, points: Array) -> str | None:
+        """Why a user's points seem not to be on it, if they do."""
 
     @abstractmethod
     def in_unit_square(self, points: Array) -> Array:

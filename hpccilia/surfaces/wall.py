@@ -11,6 +11,7 @@ from hpccilia.surfaces.placement import grid
 from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
 
 _ALONG, _UP = np.eye(3)[1:]
+_UNEVEN = 0.05  # in L
 
 
 class Wall(ExactSurface):
@@ -44,6 +45,13 @@ class Wall(ExactSurface):
 
     def onto(self, points: Array) -> Array:
         return np.column_stack([points[:, :2], np.zeros(len(points))])
+
+    def doubt_about(self, points: Array) -> str | None:
+        if points.shape[1] == 3 and np.ptp(points[:, 2]) > _UNEVEN:
+            return (
+                f"z runs from {points[:, 2].min():g} to {points[:, 2].max():g}, but a wall is flat: only x and y count"
+            )
+        return None
 
     def in_unit_square(self, points: Array) -> Array:
         return (points - points.min(axis=0))[:, :2] / max(np.ptp(points, axis=0).max(), 1)

@@ -10,7 +10,7 @@ from scipy.signal import resample
 from hpccilia.api import solve
 from hpccilia.arrays import Array
 from hpccilia.job.load import load_job
-from hpccilia.job.text import read_table
+from hpccilia.job.table import read_table
 from hpccilia.model.beat import even_phases, segment_radius
 from hpccilia.model.ciliate import State
 from hpccilia.parallel.team import world
@@ -79,7 +79,7 @@ def omori(count: int, with_blobs: bool, reference: Path | None) -> Outcome:
     """`reference` holds omori2020_{speed,dissipation}_{160,640}.csv, for comparing whole curves."""
     quantities = ("speed", "dissipation")
     theirs = [
-        read_table(reference / f"omori2020_{name}_{count}.csv").columns((2,), "t, value").T
+        read_table(reference / f"omori2020_{name}_{count}.csv").array((2,), "t, value").T
         for name in quantities
         if reference
     ]

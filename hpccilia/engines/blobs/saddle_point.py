@@ -167,7 +167,10 @@ class BlobEngine(Engine):
         sums = self._team.sum(np.append(self._rigid @ vector[unknowns.forces], power))
         omega1, omega2 = self._team.join(rates.reshape(-1, 2), len(unsorted))[unsorted].T.copy()
         velocity, spin, force, torque = np.append(body, sums[:6]).reshape(4, 3) @ shape.rotation.T
-        dissipation, clearance = float(sums[6] + sums[:6] @ body), shape.heights.min(axis=1)[unsorted]
+        dissipation, clearance = (
+            float(sums[6] + sums[:6] @ body + self._ciliate.slip_power),
+            shape.heights.min(axis=1)[unsorted],
+        )
         return Solution(omega1, omega2, velocity, spin, dissipation, force, torque, clearance, iterations)
 
     def probe(self, targets: Array) -> Array:

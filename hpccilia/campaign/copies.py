@@ -1,0 +1,62 @@
+"""A campaign's own copies of its input files, as inputs/DIGEST/NAME."""
+
+import logging
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hpccilia.errors import StorageError
+from hpccilia.inputs.traced import files_in
+from hpccilia.storage.continuation import copy_end
+from hpccilia.storage.files import SETUP_FILE, make_directory, write_file
+from hpccilia.storage.setup import digest_of
+
+log = logging.getLogger("hpccilia")
+
+
+@dataclass
+class Copies:
+    """`origins` maps each original's path to its newest copy, from the campaign's `directory`."""
+
+    directory: Path
+    origins: dict[str, str] = field(default_factory=dict)
+
+    def keep(self, original: Path) -> Path:
+        """The copy, as a case's job file names it; or the original, if that cannot be copied yet."""
+        digest = digest_of(original)
+        if digest is None:
+            return original
+        name = Path("inputs", digest[:12], original.name)
+        copy = self.directory / name
+        if digest_of(copy) != digest:
+            if not self._write(original, copy):
+                log.warning(f"{original} has not finished, so cases will read it where it is, when they start")
+                return original
+            if digest_of(copy) != digest:
+                raise StorageError(f"{original} changed while it was being copied; give the command again")
+        if not copy.samefile(original):
+            self.origins[str(original)] = str(name)
+        return ".." / name
+
+    @staticmethod
+    def _write(original: Path, copy: Path) -> bool:
+        if (original / SETUP_FILE).is_file():
+            return copy_end(original, copy)
+        make_directory(copy.parent)
+        for file in files_in(original) if original.is_dir() else [original]:
+            write_file(copy / file.name if original.is_dir() else copy, file.read_bytes())
+        return True
+
+    def stand_in(self, lost: Path) -> Path | None:
+        """The copy of a file that has gone. Its job may have moved too, so the paths need only end alike."""
+        shared = {origin: _shared_ending(Path(origin), lost) for origin in self.origins}
+        best = {self.origins[origin] for origin, count in shared.items() if count == max(shared.values()) > 0}
+        if len(best) != 1:
+            return None
+        log.info(f"{lost} has gone, so the campaign's own copy is used")
+        return Path(os.path.abspath(self.directory / best.pop()))
+
+
+def _shared_ending(first: Path, second: Path) -> int:
+    alike = [one == other for one, other in zip(first.parts[::-1], second.parts[::-1])]
+    return [*alike, False].index(False)

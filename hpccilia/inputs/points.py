@@ -1,0 +1,73 @@
+"""Files of points: the bases of cilia, or the blobs of a shell."""
+
+import logging
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from hpccilia.angles import directions
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.table import Columns, Table, read_table
+from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.surface import Surface
+
+_CARTESIAN = ("x", "y", "z"), ("x", "y")
+_ANGULAR = ("r", "theta", "phi"), ("r", "latitude", "phi"), ("r", "phi", "z"), ("theta", "phi"), ("latitude", "phi")
+
+log = logging.getLogger("hpccilia")
+
+
+def points_on(surface: Surface, path: Path, most: int) -> Array:
+    """The file's points (n, 3), put on the surface."""
+    table = read_table(path, _CARTESIAN[0], *_ANGULAR, _CARTESIAN[1])
+    if len(table.rows[-1]) > 3 and (len(table.rows) == 1 or (len(table.rows) == 2 and len(table.rows[0]) == 1)):
+        points = _from_one_line(table)
+    else:
+        columns = table.columns("x y z on every line", *(_CARTESIAN[3 - count] for count in surface.coordinates))
+        points = _cartesian(columns, surface) if "x" in columns else _from_angles(columns, surface)
+    if len(points) > most:
+        raise InputError(f"{path} holds {len(points)} points; the limit is {most}")
+    try:
+        placed = surface.onto(points)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if doubt := surface.doubt_about(points):
+        log.warning(f"{path}: {doubt}")
+    return placed
+
+
+def _from_one_line(table: Table) -> Array:
+    numbers = np.concatenate(table.rows)
+    numbers = numbers[1:] if 3 * numbers[0] == len(numbers) - 1 else numbers
+    if len(numbers) % 3:
+        raise InputError(f"{table.path} holds {len(numbers)} numbers, which is not three for each point")
+    return numbers.reshape(-1, 3)
+
+
+def _cartesian(columns: Columns, surface: Surface) -> Array:
+    if len(columns.values) not in surface.coordinates:
+        raise InputError(f"{columns.path}: its header names x and y, but no z")
+    return columns.lengths(*columns.values, in_cilium_lengths=not surface.takes_any_unit)
+
+
+def _from_angles(columns: Columns, surface: Surface) -> Array:
+    angles = {name: columns.angle(name) for name in ("theta", "latitude", "phi") if name in columns}
+    azimuth, in_lengths = angles["phi"], not surface.takes_any_unit
+    polar = angles["theta"] if "theta" in angles else np.pi / 2 - angles.get("latitude", 0 * azimuth)
+    if max(np.abs(values).max() for values in angles.values()) > 4 * np.pi:
+        log.warning(f"{columns.path}: its angles look like degrees, but are read as radians; put (deg) in the header")
+    elif np.abs(polar - np.pi / 2).max() > np.pi / 2 + 1e-3:
+        log.warning(
+            f"{columns.path}: its polar angle leaves 0 to π. theta is read as the angle from the z axis, and phi as the"
+            " azimuth; if they are the other way round, swap their names"
+        )
+    if "z" in columns:
+        across, along = columns.lengths("r", "z", in_cilium_lengths=in_lengths).T
+        return np.column_stack([across * np.cos(azimuth), across * np.sin(azimuth), along])
+    if "r" in columns:
+        return columns.lengths("r", in_cilium_lengths=in_lengths) * directions(polar, azimuth)
+    if 2 in surface.coordinates:
+        raise InputError(f"{columns.path}: angles alone give no point on a wall")
+    return cast(Body, surface).as_given(cast(Body, surface).at(polar, azimuth))

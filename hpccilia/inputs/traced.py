@@ -1,0 +1,201 @@
+"""Files of traced shapes, as a job takes them and as tracing programs save them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.header import Layout, match, parse_header
+from hpccilia.job.table import Columns, Table, read_table
+from hpccilia.model.beat import Beat
+from hpccilia.model.traces import Folded, Traces, fold, likely_normal, upright_axes
+
+_SHAPES = ("x", "y", "z"), ("x", "y"), ("s", "angle")
+LAYOUTS = tuple(("frame", *point, *shape) for shape in _SHAPES for point in (("point",), ()))
+_POOR_FIT, _FLAT = 0.02, 1e-4  # in L
+_WIDE_GAP = 2.0  # of the longest step between two frames
+
+log = logging.getLogger("hpccilia")
+
+
+def traces_of(columns: Columns) -> Traces:
+    by_angle = "angle" in columns
+    if by_angle:
+        rows = np.column_stack([columns["s"], columns.angle("angle")])
+        if np.abs(rows[:, 1]).max() > 3 * np.pi:
+            log.warning(
+                f"{columns.path}: the angles look like degrees, but are read as radians; head them 'angle (deg)'"
+            )
+    else:
+        rows = columns.lengths(*(name for name in "xyz" if name in columns))
+    order = np.lexsort((columns.values.get("point", columns.values.get("s", np.arange(len(rows)))), columns["frame"]))
+    times, starts = np.unique(columns["frame"][order], return_index=True)
+    shapes = np.split(rows[order], starts[1:])
+    return _checked(columns.path, times, [_integrated(*shape.T) for shape in shapes] if by_angle else shapes)
+
+
+def _integrated(s: Array, angle: Array) -> Array:
+    """x = ∫ sin θ ds and y = ∫ cos θ ds, from s = 0."""
+    if s[0] > 0:
+        s, angle = np.append(0, s), np.append(angle[0], angle)
+    return cumulative_trapezoid(np.column_stack([np.sin(angle), np.cos(angle)]), s, axis=0, initial=0)
+
+
+def _checked(name: object, times: Array, shapes: list[Array]) -> Traces:
+    for time, shape in zip(times, shapes):
+        if len(shape) < 3 or not np.ptp(shape, axis=0).any():
+            raise InputError(
+                f"{name}: frame {time:g} needs at least 3 distinct points, from base to tip. If the columns are in"
+                " another order, name them in a header, or give them to `hpccilia beat --columns`"
+            )
+    if len(times) > 3 and _wander(shapes, -1) < 0.3 * _wander(shapes, 0):
+        log.warning(f"{name}: the last point moves far less than the first, so it is taken as the base")
+        shapes = [shape[::-1] for shape in shapes]
+    traces = Traces(times, shapes)
+    if shapes[0].shape[1] == 3 and max(np.ptp(shape[:, 2]) for shape in shapes) < _FLAT * traces.length:
+        return Traces(times, [shape[:, :2] for shape in shapes])
+    return traces
+
+
+def _wander(shapes: list[Array], point: int) -> float:
+    return float(np.linalg.norm(np.diff([shape[point] for shape in shapes], axis=0), axis=1).mean())
+
+
+def read_saved(paths: Sequence[Path], names: str | None = None) -> Traces:
+    """One table, whose columns may be given `names`; or a matrix for each coordinate; or a folder of those."""
+    if len(paths) == 1 and paths[0].is_dir():
+        paths = files_in(paths[0])
+    if len(paths) in (2, 3) and not names:
+        return _from_matrices(paths)
+    if len(paths) != 1:
+        raise InputError("give one table, or two or three matrices, one for each coordinate; --columns is for a table")
+    table = read_table(paths[0], *(() if names else LAYOUTS))
+    if table.places:
+        return traces_of(table.columns("the columns that the header names"))
+    rows = table.array((len(table.rows[-1]),), "as many as on the last line")
+    if not names:
+        return traces_of(table.labelled(rows, _guessed_layout(paths[0], rows)))
+    header = parse_header(names)
+    if len(header) != rows.shape[1] or not (places := match(header, LAYOUTS)):
+        raise InputError(
+            f"--columns must name each of the {rows.shape[1]} columns of {paths[0]}, and among them frame, x and y, or"
+            " frame, s and angle"
+        )
+    named = Table(table.path, [], table.lines, header, places)
+    return traces_of(named.labelled(rows[:, list(places.values())], tuple(places)))
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Those that hold coordinates, whose names begin or end with x, y or z; failing any, all."""
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    return [path for path in files if {path.stem[0].lower(), path.stem[-1].lower()} & set("xyz")] or files
+
+
+def _guessed_layout(path: Path, rows: Array) -> Layout:
+    """The frame is the column that changes least often, and a point's number the one that counts up within it."""
+    changes = np.diff(rows, axis=0) != 0
+    frame = int(np.where(changes.any(axis=0), changes.sum(axis=0), len(rows)).argmin())
+    counting = (np.diff(rows, axis=0)[~changes[:, frame]] == 1).all(axis=0) & (rows.shape[1] > 3)
+    coordinates = iter("xyz")
+    names = tuple(
+        "frame" if i == frame else "point" if counting[i] else next(coordinates, "") for i in range(len(counting))
+    )
+    if sorted(names) not in map(sorted, LAYOUTS) or 3 * changes[:, frame].sum() > len(rows):
+        raise InputError(f"{path}: it is not clear what its columns hold; name them, as in --columns point,x,y,frame")
+    log.info(f"{path.name}: the columns are taken as {', '.join(names)}")
+    return names
+
+
+def _from_matrices(paths: Sequence[Path]) -> Traces:
+    tables = [read_table(path) for path in paths]
+    matrices = [table.array((len(table.rows[-1]),), "as many as on the last line") for table in tables]
+    if len({matrix.shape for matrix in matrices}) > 1:
+        sizes = ", ".join(f"{path.name} is {len(m)} × {m.shape[1]}" for path, m in zip(paths, matrices))
+        raise InputError(f"the matrices must be of one size, but {sizes}")
+    points = np.stack(matrices, axis=-1)
+    # The base is the edge that moves least.
+    by_rows = points[:, [0, -1]].std(axis=0).sum(axis=1).min() <= points[[0, -1]].std(axis=1).sum(axis=1).min()
+    points = points if by_rows else points.swapaxes(0, 1)
+    roles = ", ".join(f"{path.name} as {axis}" for path, axis in zip(paths, "xyz"))
+    log.info(f"{roles}: each {'row' if by_rows else 'column'} is taken as a frame, of {points.shape[1]} points")
+    return _checked(paths[0], np.arange(len(points), dtype=float), list(points))
+
+
+def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
+    """Fold the traces, and say how that went."""
+    try:
+        folded = fold(traces, period)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if folded.repeats:
+        covered = np.ptp(folded.phases) / (2 * np.pi) * len(traces.times) / (len(traces.times) - 1)
+        how = "given" if period else "found"
+        log.info(f"{name}: the period {how} is {folded.period:.4g}, and {covered:.2f} of them are folded together")
+    elif folded.gap > _WIDE_GAP:
+        log.warning(
+            f"{name}: the traces do not come back to where they began, but are taken as one period, of"
+            f" {folded.period:.4g}; trace a whole period, or give `hpccilia beat --period`"
+        )
+    else:
+        log.info(f"{name}: the traces do not repeat, and are taken as one period, of {folded.period:.4g}")
+    _, powers, harmonics = folded.beat.cosines.shape
+    log.log(
+        logging.WARNING if folded.error > _POOR_FIT else logging.INFO,
+        f"{name}: fitted {len(traces.times)} frames with {powers} powers and {harmonics - 1} harmonics;"
+        f" rms error {folded.error:.2g} L",
+    )
+    return folded
+
+
+@dataclass(frozen=True, eq=False)
+class Upright:
+    """A fit stood on the surface. `axes` are its stroke, normal and so on in the traces' own."""
+
+    traces: Traces
+    folded: Folded
+    axes: Array
+    mirrored: bool
+
+    @property
+    def beat(self) -> Beat:
+        return self.folded.beat.along(self.axes)
+
+    @property
+    def shapes(self) -> list[Array]:
+        """The traces, as the beat has them."""
+        length = self.traces.length
+        return [(shape - shape[0]) @ self.axes.T / length for shape in self.traces.shapes]
+
+
+def stand_up(
+    name: str, traces: Traces, period: float | None = None, normal: float | None = None, mirror: bool | None = None
+) -> Upright:
+    """`normal` is in degrees from +x toward +y. What is None is worked out, and reported."""
+    folded = fitted(name, traces, period)
+    if normal is None:
+        upward = likely_normal(folded.beat)
+        log.info(f"{name}: the surface's normal is taken to be {_direction(upward)}, from the way the cilium leans")
+    else:
+        upward = np.array([np.cos(np.radians(normal)), np.sin(np.radians(normal)), 0])[: len(folded.beat.cosines)]
+    axes = upright_axes(folded.beat, upward)
+    if mirror is None:
+        mirror = bool(folded.beat.along(axes).pumping()[0] < 0)
+    axes[0] *= -1 if mirror else 1
+    log.info(
+        f"{name}: the effective stroke is taken to be {_direction(axes[0])}" + ", so the beat is mirrored" * mirror
+    )
+    return Upright(traces, folded, axes, mirror)
+
+
+def _direction(unit: Array) -> str:
+    axis = np.abs(unit).argmax()
+    if abs(unit[axis]) > 1 - 1e-9:
+        return f"along {'+-'[int(unit[axis] < 0)]}{'xyz'[axis]}"
+    if len(unit) == 2:
+        return f"at {np.degrees(np.arctan2(unit[1], unit[0])) % 360:.0f}° from +x"
+    return "along ({:.2f}, {:.2f}, {:.2f})".format(*unit)

@@ -1,0 +1,121 @@
+"""A table's header: the names of its columns, their usual synonyms, and their units."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+Layout = tuple[str, ...]
+
+ANGLE_UNITS = {"rad": 1.0, "deg": math.pi / 180, "cycles": 2 * math.pi, "pi": math.pi}  # in radians
+LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}  # in metres
+_UNIT_SPELLINGS = {
+    "rad": "radian radians rads",
+    "deg": "degree degrees degs °",
+    "cycles": "cycle cyc turn turns rev revs revolutions period periods 2pi",
+    "pi": "pirad",
+    "um": "μm micron microns micrometer micrometers micrometre micrometres",
+    "px": "pixel pixels pix",
+    "s": "sec secs second seconds",
+    "frames": "frame",
+    "1/t": "",
+    "l": "",
+    "t": "",
+    "hz": "1/s",
+    **dict.fromkeys(("m", "cm", "mm", "nm", "ms"), ""),
+}
+_UNITS = {spelling: unit for unit, others in _UNIT_SPELLINGS.items() for spelling in (unit, *others.split())}
+_NO_UNIT = ("", "-", "1", "none", "au", "a.u.", "#")
+
+_COORDINATE = "{0}pos pos{0} {0}position position{0} {0}coord coord{0} {0}coordinate centroid{0} {0}m p{0} points:{1}"
+_SYNONYMS = {
+    **{axis: _COORDINATE.format(axis, index) for index, axis in enumerate("xyz")},
+    "r": "rho radius radial distance",
+    "theta": "polar polarangle colatitude colat inclination zenith",
+    "phi": "azimuth azimuthal azimuthalangle longitude lon long",
+    "latitude": "lat elevation",
+    "psi1": "psi phase phases phase1 phi theta",
+    "psi2": "angle angles tipping rotation phase2",
+    "frame": "frames framenumber frameno frameindex slice time t phase",
+    "point": "points pointindex pointnumber node segment",
+    "s": "arclength arc",
+    "angle": "tangent tangentangle theta psi phi",
+    "cilium": "cilia filament",
+    "cos": "cosine a",
+    "sin": "sine b",
+    "frequency": "freq f",
+    "tilt": "chi",
+    "stiffness": "k spring",
+}
+_LABELS = ("", "#", "id", "index", "idx", "i", "n", "no", "number", "row", "label", "name", "cilium", "point", "note")
+_GREEK = str.maketrans({"ψ": "psi", "θ": "theta", "φ": "phi", "ρ": "rho", "χ": "chi", "π": "pi"})
+_SEPARATORS = r"[,;\t|]"
+
+
+@dataclass(frozen=True)
+class Column:
+    text: str  # as it was written
+    name: str
+    unit: str | None  # as ANGLE_UNITS and LENGTH_UNITS spell it, if it is known
+
+    def means(self, name: str) -> bool:
+        return self.name == name or self.name in _SYNONYMS.get(name, "").split()
+
+    @property
+    def is_label(self) -> bool:
+        return self.name in _LABELS or self.means("point") or self.means("cilium")
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().translate(_GREEK).strip("\"' ")
+
+
+def _cells(line: str) -> list[str]:
+    if re.search(_SEPARATORS, line):
+        return re.split(_SEPARATORS, line)
+    return re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?" if line[:1] not in "([" else r"\S+", line)
+
+
+def _unit(text: str) -> str | None:
+    text = re.sub(r"[\s()\[\]]", "", _plain(text))
+    return None if text in _NO_UNIT else _UNITS.get(text, text)
+
+
+def _column(text: str) -> Column:
+    """The unit may be in brackets, or follow the name as in x/um, x_um, x um and psi°."""
+    name, unit = _plain(text), None
+    if bracketed := re.search(r"[(\[].*?[)\]]", name):
+        name, unit = name.replace(bracketed[0], ""), _unit(bracketed[0])
+    elif (suffix := re.fullmatch(r"(.+?)(?:[\s_/]+(?:in[\s_])?|(?=°))([^\s_]+)", name)) and suffix[2] in _UNITS:
+        name, unit = suffix[1], _unit(suffix[2])
+    return Column(text.strip("\"' "), re.sub(r"[\s_.-]", "", name), unit)
+
+
+def is_units(line: str) -> bool:
+    units = [_unit(cell) for cell in _cells(line)]
+    return any(units) and all(unit is None or unit in _UNITS for unit in units)
+
+
+def has_separators(line: str) -> bool:
+    return bool(re.search(r"[,;|]", line))
+
+
+def parse_header(names: str, units: str = "") -> list[Column]:
+    """From the line of names, and the line of units under it if there is one."""
+    columns = [_column(cell) for cell in _cells(names)]
+    below = [*map(_unit, _cells(units)), *[None] * len(columns)]
+    return [Column(column.text, column.name, unit or column.unit) for column, unit in zip(columns, below)]
+
+
+def match(columns: list[Column], layouts: tuple[Layout, ...]) -> dict[str, int] | None:
+    """Where each column of the first layout that the header names is. A name itself goes before its synonyms."""
+    for layout in layouts:
+        places: dict[str, int] = {}
+        for exactly in (True, False):
+            for name in layout:
+                for place, column in enumerate(columns):
+                    if place not in places.values() and (column.name == name if exactly else column.means(name)):
+                        places.setdefault(name, place)
+        if len(places) == len(layout):
+            return {name: places[name] for name in layout}
+    return None

@@ -1,0 +1,222 @@
+"""Tables of numbers, in any common layout."""
+
+import csv
+import logging
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.header import ANGLE_UNITS, LENGTH_UNITS, Column, Layout, has_separators, is_units, match, parse_header
+from hpccilia.job.text import parse_number, read_text
+
+MAX_TABLE_BYTES = 256 * 2**20
+
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
+_SPREADSHEET_ERROR = r"N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?"
+_COMMENT = re.compile(rf"(#(?!{_SPREADSHEET_ERROR})|(?:^|\s)!|//|^\s*%).*")
+_COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
+
+log = logging.getLogger("hpccilia")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table's values (n,) by name, the units that its header gave, and each row's line."""
+
+    path: Path
+    values: dict[str, Array]
+    units: dict[str, str]
+    lines: list[int]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[name]
+
+    def by_cilium(self) -> Array:
+        """The rows in the order that a column of the cilia's numbers gives, or else in the file's."""
+        return np.argsort(self.values.get("cilium", np.zeros(len(next(iter(self.values.values()))))), kind="stable")
+
+    def angle(self, name: str, usual: str = "rad") -> Array:
+        """In radians."""
+        unit = self.units.get(name, usual)
+        if unit not in ANGLE_UNITS:
+            log.warning(f"{self.path}: {unit!r} is no unit of angle that is known here, so {name} is read in {usual}")
+        return self[name] * ANGLE_UNITS.get(unit, ANGLE_UNITS[usual])
+
+    def lengths(self, *names: str, in_cilium_lengths: bool = False) -> Array:
+        """(n, names), all in the first's unit."""
+        units = [self.units.get(name) for name in names]
+        given = sorted({unit for unit in units if unit})
+        scales = np.ones(len(names))
+        if set(units) <= set(LENGTH_UNITS):
+            scales = np.array([LENGTH_UNITS[str(unit)] / LENGTH_UNITS[str(units[0])] for unit in units])
+        elif len(given) > 1:
+            log.warning(f"{self.path}: {' and '.join(given)} cannot be converted, so they are taken as one unit")
+        if in_cilium_lengths and given not in ([], ["l"]):
+            log.warning(
+                f"{self.path} is in {given[0]}, but is read in cilium lengths; divide it by the cilium's length"
+            )
+        return np.column_stack([self[name] for name in names]) * scales
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of numbers in a file, and the line that each came from.
+
+    If the header names a layout, the rows hold just that, and `places` says where in the `header` each column was.
+    """
+
+    path: Path
+    rows: list[list[float]]
+    lines: list[int]
+    header: list[Column] = field(default_factory=list)
+    places: dict[str, int] | None = None
+
+    def array(self, widths: tuple[int, ...], expected: str) -> Array:
+        """The rows, less a leading count and whatever shares its line. All must have the same one of `widths`."""
+        rows, lines = self.rows, self.lines
+        if len(rows) > 1 and (len(rows[0]) == 1 or len(rows[0]) != len(rows[1])):
+            if rows[0][0] == len(rows) - 1 and (len(rows[0]) == 1 or len(rows) > 2):
+                if len(rows[0]) > 1:
+                    log.info(f"{self.path}: line {lines[0]} is taken as a count, and the rest of it is not used")
+                rows, lines = rows[1:], lines[1:]
+            elif len(rows[0]) == 1 < len(rows[1]) and rows[0][0].is_integer():
+                raise InputError(
+                    f"{self.path}, line {lines[0]}: the count is {rows[0][0]:g}, but {len(rows) - 1} rows follow"
+                )
+        for row, line in zip(rows, lines):
+            if len(row) not in widths or len(row) != len(rows[0]):
+                raise InputError(f"{self.path}, line {line}: found {len(row)} numbers; expected {expected}")
+        return np.array(rows)
+
+    def columns(self, expected: str, *unnamed: Layout) -> Columns:
+        """By the header's names, or else as the one of the `unnamed` layouts that is as wide."""
+        by_width = {len(layout): layout for layout in ([tuple(self.places)] if self.places else unnamed)}
+        rows = self.array(tuple(by_width), expected)
+        return self.labelled(rows, by_width[rows.shape[1]])
+
+    def labelled(self, rows: Array, names: Layout) -> Columns:
+        """Give the rows these names, and warn of whatever in the header that leaves unheeded."""
+        places = self.places or dict(zip(names, range(len(self.header))))
+        unread = [each.text for at, each in enumerate(self.header) if at not in places.values() and not each.is_label]
+        if self.places and unread:
+            log.warning(f"{self.path}: {', '.join(names)} are read, and {', '.join(unread)[:200]} left out")
+        elif not self.places and any(column.text for column in self.header):
+            log.warning(
+                f"{self.path}: the header ({', '.join(column.text for column in self.header)[:200]}) is not one that is"
+                f" known here, so the columns are read as {', '.join(names)}"
+            )
+        units = {name: unit for name, place in places.items() if (unit := self.header[place].unit)}
+        return Columns(self.path, dict(zip(names, rows.T.copy())), units, self.lines[-len(rows) :])
+
+
+def read_table(path: Path, *layouts: Layout) -> Table:
+    """Read numbers separated by spaces, tabs, commas or semicolons, skipping comments, blank lines and a heading.
+
+    If a header names all the columns of one of `layouts`, just those are read, in that order.
+    """
+    lines = read_text(path, MAX_TABLE_BYTES).translate(_LOOKALIKES).split("\n")
+    numbered = [(number, _COMMENT.sub("", line).strip()) for number, line in enumerate(lines, start=1)]
+    numbered = [(number, line) for number, line in numbered if line.strip(",;|\"' \t")]
+    count = _heading_length([line for _, line in numbered], layouts)
+    heading, numbered = [line for _, line in numbered[:count]], numbered[count:]
+    if not numbered:
+        raise InputError(f"{path} holds no rows of numbers")
+    # NumPy and gnuplot write their header as a comment.
+    comments = [line.strip().lstrip("#%!/ ") for line in lines[: numbered[0][0] - 1] if _COMMENT.match(line.strip())]
+    header, places, separator = _choose_header(path, heading, list(filter(None, comments)), numbered, layouts)
+    wanted = places and list(places.values())
+    rows = [_parse_row(path, number, line, separator, wanted or None) for number, line in numbered]
+    return Table(path, rows, [number for number, _ in numbered], header, places)
+
+
+def _heading_length(lines: list[str], layouts: tuple[Layout, ...]) -> int:
+    # A count may come before the heading, as well as after it.
+    count = int(len(lines) > 1 and lines[0].isdigit() and _is_words(lines[1]))
+    while count < len(lines) and (not _is_data(lines[count]) or (count and is_units(lines[count]))):
+        count += 1
+        if "," in lines[count - 1] and match(parse_header(lines[count - 1]), layouts):
+            return count + (count < len(lines) and is_units(lines[count]))  # the rows below may be mostly words
+    return count
+
+
+def _choose_header(
+    path: Path, heading: list[str], comments: list[str], numbered: list[tuple[int, str]], layouts: tuple[Layout, ...]
+) -> tuple[list[Column], dict[str, int] | None, str]:
+    """The header, where it has a layout's columns, and what parts the cells. A title is no header."""
+    candidates = []
+    for lines in (heading, comments):
+        units = lines[-1] if lines and is_units(lines[-1]) and not match(parse_header(lines[-1]), layouts) else ""
+        names = lines[:-1] if units else lines
+        candidates += [(line, parse_header(line, units), lines is heading) for line in reversed(names[-5:])]
+        if units and not names:
+            candidates.append((units, parse_header("," * (len(parse_header(units)) - 1), units), lines is heading))
+    for line, header, certain in candidates:
+        if certain and has_separators(line) and (places := match(header, layouts)):
+            return header, places, "," if "," in line and ";" not in line else _separator(path, numbered)
+    separator = _separator(path, numbered)
+    width = len(_cells(numbered[-1][1].rstrip(",;| "), separator))
+    fitting = [(header, certain) for _, header, certain in candidates if len(header) == width]
+    for header, _ in fitting:
+        if places := match(header, layouts):
+            return header, places, separator
+    return (
+        next((header for header, certain in fitting if certain or any(each.unit for each in header)), []),
+        None,
+        separator,
+    )
+
+
+def _is_words(line: str) -> bool:
+    return not _is_data(line) and line[0].isalpha() and len(re.findall(r"[^\W\d]\w*", line)) > 1
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _is_data(line: str) -> bool:
+    """Whether a line is numbers rather than a title: a first row with one bad value must not pass as a heading."""
+    cells = [cell for cell in re.split(r"[\s,;|\"']+", line) if cell]
+    numeric = [(parse_number(cell) is not None or cell.lower().lstrip("+-") in ("nan", "inf")) for cell in cells]
+    return all(numeric) or 2 * sum(numeric) > len(cells)
+
+
+def _separator(path: Path, numbered: list[tuple[int, str]]) -> str:
+    """What parts the cells. Commas are decimal marks unless they are the separator."""
+    lines = [line for _, line in numbered]
+    for mark in ";|":
+        if any(mark in line for line in lines):
+            return mark
+    if not any("," in line for line in lines):
+        return " "
+    if all(_COMMA_NUMBER.fullmatch(cell) for line in lines for cell in line.split()):
+        if any(len(line.split()) > 1 for line in lines):
+            return " "
+        number, line = next((number, line) for number, line in numbered if "," in line)
+        raise InputError(f"{path}, line {number}: {line!r} could be one number or two; write it with a decimal point")
+    return ","
+
+
+def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[int] | None) -> list[float]:
+    cells = _cells(line, separator)
+    while not cells[-1].strip():
+        cells.pop()
+    if wanted and len(cells) > max(wanted):
+        cells = [cells[column] for column in wanted]
+    elif wanted and len(cells) > 1:  # a lone number may be a count
+        raise InputError(f"{path}, line {number}: found {len(cells)} values, fewer than the header names")
+    row = []
+    for cell in cells:
+        value = parse_number(cell.strip("\"' \t").replace(",", "."))
+        if value is None or not math.isfinite(value):
+            raise InputError(f"{path}, line {number}: {cell.strip()[:40]!r} is not a finite number")
+        row.append(value)
+    return row
