@@ -14,6 +14,7 @@ _HOMES = {
     "solve": "api",
     "run": "api",
     "mobility": "api",
+    "find_orbit": "api",
     "open_run": "results.run",
     "open_campaign": "campaign.public",
     "HpcciliaError": "errors",

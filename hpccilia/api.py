@@ -2,15 +2,20 @@
 
 import contextlib
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
+from hpccilia.analysis.floquet import Orbit
 from hpccilia.engines.points import PointMobility, as_points
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.job.schema import Job
+from hpccilia.orbits.period_map import Stopped
+from hpccilia.orbits.search import Request, search
 from hpccilia.parallel.team import world
 from hpccilia.results.run import Run
 from hpccilia.simulation.loop import simulate
@@ -45,6 +50,28 @@ def run(job: Job, directory: str | os.PathLike[str], *, walltime: float | None =
     if stop.signal_name == "SIGINT":
         raise KeyboardInterrupt
     return Run(directory)
+
+
+def find_orbit(
+    run: Run | str | os.PathLike[str],
+    directory: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> Orbit:
+    """The periodic orbit near the last state of a run, with its leading multipliers. Under MPI it is collective.
+
+    With a `directory` the orbit is kept there, and an interrupted search resumes. `overrides` change the run's keys.
+    """
+    if not isinstance(run, Run | str | os.PathLike):
+        raise InputError(f"expected a run or its directory, not {type(run).__name__}")
+    request = Request(run.directory if isinstance(run, Run) else Path(run), overrides or {})
+    with StopRequest().listening() as stop:
+        try:
+            return search(request, Path(directory) if directory else None, world(), stop).points[0].orbit
+        except Stopped:
+            if stop.signal_name == "SIGINT":
+                raise KeyboardInterrupt from None
+            raise
 
 
 def mobility(

@@ -46,6 +46,7 @@ class Cluster:
     def __init__(self, root, holder):
         self.prefix = ["nsenter", f"--net=/proc/{holder}/ns/net"]
         self.environment = ENVIRONMENT | {"SLURM_CONF": str(root / "slurm.conf"), "PATH": _path()}
+        self.environment["OMPI_MCA_oob_tcp_if_include"] = "lo"  # which is all the network that it has
 
     def call(self, *command, check=True, env=None):
         done = subprocess.run(

@@ -60,8 +60,11 @@ def test_a_squirmer_has_an_efficiency_of_a_half_and_adds_its_power_to_that_of_a_
     runs = (hpccilia.run(job(squirmer, time_periods=0, surface_blobs=n), tmp_path / str(n)) for n in (1000, 4000))
     coarse, fine = (run.summary() for run in runs)
     assert [coarse["dissipation"], fine["dissipation"]] == pytest.approx([8 * np.pi] * 2, rel=2e-3)
-    # The speed's error falls as the root of the count of blobs.
-    assert 2 * fine["efficiency"] - coarse["efficiency"] == pytest.approx(0.5, rel=0.02)
+    # What is left is the shell's error in the speed, which `validate` follows to 20 000 blobs.
+    assert [run["efficiency"] * (2 / 3 / run["speed"]) ** 2 for run in (coarse, fine)] == pytest.approx(
+        [0.5] * 2, rel=2e-3
+    )
+    assert 0.5 < fine["efficiency"] < coarse["efficiency"] < 0.54
     # By the reciprocal theorem a force adds F²/drag, whichever way it pulls.
     towed = hpccilia.solve(job(squirmer, surface_force=[0, 0, 30]))
     assert towed.dissipation == pytest.approx(8 * np.pi + 900 / (9 * np.pi), rel=0.02)

@@ -33,7 +33,7 @@ def test_the_tabulated_beat_has_the_known_mean_length():
     assert fulford_blake().mean_length() == pytest.approx(0.97474, abs=1e-5)
 
 
-def test_generalised_forces_match_the_known_figures(forcing):
+def test_drive_match_the_known_figures(forcing):
     phases = even_phases(2000)
     q1, q2 = forcing(phases).T / (2 * np.pi)
     assert [q1[0], q1.max(), q1.mean()] == pytest.approx([0.573, 1.486, 0.336], abs=1e-3)
@@ -43,7 +43,7 @@ def test_generalised_forces_match_the_known_figures(forcing):
 
 
 @pytest.mark.parametrize("which", [0, 1])
-def test_generalised_forces_match_the_authors_tables(forcing, reference, which):
+def test_drive_match_the_authors_tables(forcing, reference, which):
     table = np.loadtxt(reference / f"q{which + 1}_20_segments.dat")[1:] / 49.4**3
     # They space segments by arclength, which accounts for most of the half per cent.
     assert np.abs(forcing(even_phases(300))[:, which] - table).max() < 0.0051 * table.max()
@@ -81,7 +81,7 @@ def test_signs_and_base_heights():
     wall = build_ciliate(job(PAIR))
     points = wall.shape(np.full(2, 0.6), np.array([0.0, 0.3]), np.eye(3))
     assert points.modes[0, 0, -2] > 0, "the effective stroke is along +y"
-    assert points.planar[1, -1, 0] > points.planar[0, -1, 0], "positive ψ₂ tips the cilium toward it"
+    assert points.local[1, -1, 0] > points.local[0, -1, 0], "positive ψ₂ tips the cilium toward it"
     assert points.points[0, 0] == pytest.approx([0, 0, 1.3 / 49.4])
 
     sphere = build_ciliate(job(TINY, cilia_count=1, cilia_tilt=30, flow_engine="images"))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 from hpccilia.surfaces.body import Body
-from hpccilia.surfaces.greens import lifted_in_plane
+from hpccilia.surfaces.greens import lifted
 from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
 from hpccilia.surfaces.table import SURFACES
 
@@ -129,10 +129,10 @@ def test_a_shell_is_even_by_area(name, pattern):
 
 
 @those(ExactSurface)
-@given(along=st.floats(-1, 1), up=st.floats(-0.5, 1))
-def test_kernels_lift_a_point_as_the_surface_does(name, along, up):
+@given(place=st.tuples(st.floats(-1, 1), st.floats(-0.5, 1), st.floats(-1, 1)))
+def test_kernels_lift_a_point_as_the_surface_does(name, place):
     surface, anchors = example(name)
-    plane = surface.frames(anchors[:1], 0.3)[0, :2]
-    found = lifted_in_plane(along, up, surface.curvature, 0.05)
-    expected = surface.lifted(anchors[:1] + [along, up] @ plane, 0.05)[0]
-    np.testing.assert_allclose([*anchors[0] + found[:2] @ plane, found[2], *found[3:] @ plane], expected, atol=1e-12)
+    frame = surface.frames(anchors[:1], 0.3)[0]
+    raised, height, normal = lifted(place, surface.curvature, 0.05)
+    expected = surface.lifted(anchors[:1] + place @ frame, 0.05)[0]
+    np.testing.assert_allclose([*anchors[0] + raised @ frame, height, *normal @ frame], expected, atol=1e-12)

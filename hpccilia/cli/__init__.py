@@ -7,7 +7,8 @@ import sys
 import click
 
 import hpccilia
-from hpccilia.cli import beat, campaigns, results, running, validate
+from hpccilia.cli import beat, campaigns, orbit, results, running, validate
+from hpccilia.cli.common import STOPPED
 from hpccilia.errors import HpcciliaError
 
 
@@ -20,7 +21,7 @@ def commands() -> None:
     """
 
 
-for _module in (running, campaigns, results, beat, validate):
+for _module in (running, campaigns, results, beat, orbit, validate):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)
@@ -58,7 +59,7 @@ def main() -> None:
     try:
         commands(prog_name="hpccilia")
     except HpcciliaError as error:
-        click.echo(f"error: {error}", err=True)
+        click.echo("error: " * (error.exit_code != STOPPED) + str(error), err=True)
         sys.exit(error.exit_code)
     except MemoryError:
         click.echo("error: out of memory; ask for more, or run a smaller job", err=True)

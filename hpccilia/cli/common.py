@@ -15,6 +15,9 @@ directory_argument = click.argument("directory", metavar="DIR", type=PATH)
 set_option = click.option(
     "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a job key. Repeatable."
 )
+walltime_option = click.option(
+    "--walltime", metavar="12:00:00", help="Checkpoint and stop before this much time has passed."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
 
 

@@ -1,46 +1,60 @@
 """`run`, `doctor` and `example`."""
 
+import contextlib
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from hpccilia.cli.common import PATH, STOPPED, job_argument, print_table, set_option
+from hpccilia.cli.common import PATH, STOPPED, job_argument, print_table, set_option, walltime_option
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.shipped import example_jobs
 from hpccilia.simulation.stopping import StopRequest
 
+if TYPE_CHECKING:
+    from hpccilia.parallel.team import Team
 
-@click.command()
-@job_argument
-@click.option("-o", "--output", "directory", required=True, type=PATH, metavar="DIR", help="The run directory.")
-@set_option
-@click.option("--walltime", metavar="12:00:00", help="Checkpoint and stop before this much time has passed.")
-def run(job_file: Path, directory: Path, settings: tuple[str, ...], walltime: str | None) -> None:
-    """Run a job, alone or under mpirun or srun.
 
-    Run it again and it resumes; raise time.periods and it extends.
-    """
+@contextlib.contextmanager
+def launched(walltime: str | None) -> "Iterator[tuple[Team, StopRequest]]":
+    """For a command that may run on many ranks. It hears signals from the start, and only rank 0 reports an error."""
     with StopRequest().listening() as stop:
         from hpccilia.parallel.team import world
 
         team = world()
         try:
             from hpccilia.job.values import parse_duration
-            from hpccilia.simulation.loop import simulate
-            from hpccilia.simulation.preparation import job_for
 
             try:
                 stop.limit_to(parse_duration(walltime) if walltime else None)
             except ValueError as error:
                 raise InputError(f"--walltime: {error}") from None
-            with team.working():
-                job = team.on_root(lambda: job_for(directory, job_file, settings))
-            finished = simulate(job, directory, team, stop)
+            yield team, stop
         except HpcciliaError as error:
             if team.rank:
-                sys.exit(error.exit_code)  # rank 0 gives the message
+                sys.exit(error.exit_code)
             raise
+
+
+@click.command()
+@job_argument
+@click.option("-o", "--output", "directory", required=True, type=PATH, metavar="DIR", help="The run directory.")
+@set_option
+@walltime_option
+def run(job_file: Path, directory: Path, settings: tuple[str, ...], walltime: str | None) -> None:
+    """Run a job, alone or under mpirun or srun.
+
+    Run it again and it resumes; raise time.periods and it extends.
+    """
+    with launched(walltime) as (team, stop):
+        from hpccilia.simulation.loop import simulate
+        from hpccilia.simulation.preparation import job_for
+
+        with team.working():
+            job = team.on_root(lambda: job_for(directory, job_file, settings))
+        finished = simulate(job, directory, team, stop)
     if finished and team.rank == 0:
         from hpccilia.results.recording import Recording
         from hpccilia.results.summary import summarise, summary_rows

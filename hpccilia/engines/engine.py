@@ -2,9 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.precision import working_type
 from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.parallel.team import Team
@@ -21,6 +24,10 @@ class FlowSettings:
     tolerance: float
     diagonal: bool  # the paper's preconditioner, in place of the engine's own
     max_iterations: int
+    double: bool = False  # precision, even where the tolerance does not need it
+
+    def working_type(self, extent_in_radii: float) -> Any:
+        return np.float64 if self.double else working_type(self.tolerance, extent_in_radii)
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,14 @@ class Cost:
     seconds: float  # of one solve, on one 2 GHz core
     memory: float  # in bytes, which the ranks share between them
     ranks: float  # that would still spend most of their time computing
+
+
+class Stop(NamedTuple):
+    """When a solve may end. Residuals are in tolerances."""
+
+    residual: float = 1.0  # at which GMRES stops
+    last_step: bool = False  # whether a step of Richardson's iteration follows, which needs no product
+    good_guess: float = 0.0  # the residual of a guess so good that the next few need no check
 
 
 class Engine(ABC):
@@ -42,11 +57,9 @@ class Engine(ABC):
     takes: ClassVar[type[Surface]]  # the kind of surface that it can stand cilia on
     has_shell: ClassVar[bool]  # of blobs, which can also slip
     can_be_periodic: ClassVar[bool] = False
-    # Residuals, in tolerances: that which a last step of Richardson's iteration takes within the tolerance, if any;
-    last_step_from: ClassVar[float] = 0.0
-    good_guess: ClassVar[float] = 0.0  # and that of a guess so good that the next few need no check
     long_memory_points: ClassVar[int] = 20_000  # beyond, a period of guesses would make checkpoints too large
 
+    stop = Stop()  # of the solve that has begun
     size: int  # of this rank's part of x
     order: Array  # the user's cilia in the engine's own order, which keeps neighbours together
     # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. Their rows
@@ -64,8 +77,8 @@ class Engine(ABC):
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost: ...
 
     @abstractmethod
-    def begin(self, state: State, generalised: Array, guess: Array) -> None:
-        """Take a state, its generalised forces (M, 2) and a guess, and find that guess's x."""
+    def begin(self, state: State, drive: Array, guess: Array) -> None:
+        """Take a state, its `Ciliate.drive` (M, 2) and a guess, and find that guess's x."""
 
     @abstractmethod
     def check(self) -> tuple[Array, float, float]:

@@ -151,6 +151,14 @@ def job_to_text(job: Job, replaced: Mapping[str, Any] | None = None) -> str:
     return yaml.safe_dump(nested, sort_keys=False, allow_unicode=True)
 
 
+def changed_job(job: Job, overrides: Mapping[str, Any]) -> Job:
+    """A stored job with other values. Another engine takes its own default box."""
+    values = {key: plain_value(value) for key, value in flatten(job).items()}
+    if str(overrides.get("flow.engine", job.flow.engine)).lower() != job.flow.engine:
+        overrides = {"flow.box": None, **overrides}
+    return job_from_document(Document("the job", _nested(values)), Path(), overrides, files_must_exist=False)
+
+
 def job_from_text(text: str, directory: Path = Path()) -> Job:
     """The inverse of `job_to_text`. The files that the job names need no longer exist."""
     document = Document("the stored job", {})

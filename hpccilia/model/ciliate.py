@@ -8,7 +8,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.model.filament import Filament
 from hpccilia.model.forces.term import Force
-from hpccilia.model.lone_cilium import LoneCilium
+from hpccilia.model.lone_cilium import OMEGA0, LoneCilium
 from hpccilia.model.stroke import Stroke
 from hpccilia.native.jit import kernel
 from hpccilia.surfaces.surface import Surface
@@ -33,14 +33,14 @@ class Shape:
     """Every cilium at one instant, in the body frame.
 
     points (M, N, 3): the segments.
-    planar (M, N, 2): the same in each beat plane: along the stroke, and up from the surface under the base.
+    local (M, N, components): the same from the surface under each base: along the stroke, up, and across.
     heights (M, N): above the surface.
     modes (M, 2, 3N): ∂x/∂ψ₁ and ∂x/∂ψ₂, the columns of K̃₁ and K̃₂.
     rotation (3, 3): from the body frame to the laboratory's.
     """
 
     points: Array
-    planar: Array
+    local: Array
     heights: Array
     modes: Array
     rotation: Array
@@ -75,6 +75,11 @@ class Ciliate:
     def segments(self) -> int:
         return self.filament.segments
 
+    @property
+    def components(self) -> int:
+        """Of the beat: 2 if it is planar, and otherwise 3."""
+        return self.filament.components
+
     @cached_property
     def segment_radius(self) -> float:
         return self.filament.segment_radius
@@ -90,24 +95,27 @@ class Ciliate:
 
     @cached_property
     def frames(self) -> Array:
-        """For each cilium the unit vectors along the stroke, along the normal, and across the beat plane: (M, 3, 3)."""
+        """For each cilium the unit vectors along the stroke, along the normal, and across both: (M, 3, 3)."""
         return self.surface.frames(self.anchors, self.tilt)
 
-    def generalised_forces(self, psi1: Array, psi2: Array) -> Array:
-        """The sum of the forces' (Q₁, Q₂) on each cilium, (M, 2)."""
+    def drive(self, psi1: Array, psi2: Array) -> Array:
+        """The sum of the forces' (Q₁, Q₂) on each cilium; or, of cilia that are not dynamic, (ω₁, ω₂). It is (M, 2)."""
         totals = np.zeros((len(psi1), 2))
+        if not self.dynamic:
+            totals[:, 0] = OMEGA0
+            return totals
         for force in self.forces:
             force.add(psi1, psi2, totals)
         return totals
 
     def shape(self, psi1: Array, psi2: Array, rotation: Array) -> Shape:
-        """x = base + ξ turned by ψ₂ in the beat plane. Positive ψ₂ tips the cilium toward the effective stroke."""
+        """x = base + ξ turned by ψ₂ about the axis across the stroke. Positive ψ₂ tips it toward the stroke."""
         count, segments = len(self.anchors), self.segments
-        points, planar = np.empty((count, segments, 3)), np.empty((count, segments, 2))
+        points, local = np.empty((count, segments, 3)), np.empty((count, segments, self.components))
         modes = np.empty((count, 2, 3 * segments))
         posed, psi2 = self.filament.pose(psi1), np.ascontiguousarray(psi2)
-        _stand(posed, self.anchors, self.frames, self.base_height, psi2, points, planar, modes)
-        return Shape(points, planar, np.ascontiguousarray(self.surface.locate(points)[0]), modes, rotation)
+        _stand(posed, self.anchors, self.frames, self.base_height, psi2, points, local, modes)
+        return Shape(points, local, np.ascontiguousarray(self.surface.locate(points)[0]), modes, rotation)
 
 
 @kernel
@@ -118,19 +126,26 @@ def _stand(
     base_height: float,
     psi2: Array,
     points: Array,
-    planar: Array,
+    local: Array,
     modes: Array,
 ) -> None:
+    components = local.shape[2]
     for m in range(len(anchors)):
         cos2, sin2 = np.cos(psi2[m]), np.sin(psi2[m])
         for s in range(posed.shape[2]):
-            xi1, xi2, rate1, rate2 = posed[m, 0, s], posed[m, 1, s], posed[m, 2, s], posed[m, 3, s]
-            along, up = cos2 * xi1 + sin2 * xi2, cos2 * xi2 - sin2 * xi1
+            xi1, xi2, rate1, rate2 = (
+                posed[m, 0, s],
+                posed[m, 1, s],
+                posed[m, components, s],
+                posed[m, components + 1, s],
+            )
+            along, up, across, across_rate = cos2 * xi1 + sin2 * xi2, cos2 * xi2 - sin2 * xi1, 0.0, 0.0
             along_rate, up_rate = cos2 * rate1 + sin2 * rate2, cos2 * rate2 - sin2 * rate1
-            level = base_height + up
-            planar[m, s, 0], planar[m, s, 1] = along, level
+            local[m, s, 0], local[m, s, 1] = along, base_height + up
+            if components == 3:
+                local[m, s, 2], across, across_rate = posed[m, 2, s], posed[m, 2, s], posed[m, 5, s]
             for axis in range(3):
-                stroke, normal = frames[m, 0, axis], frames[m, 1, axis]
-                points[m, s, axis] = anchors[m, axis] + along * stroke + level * normal
-                modes[m, 0, 3 * s + axis] = along_rate * stroke + up_rate * normal
+                stroke, normal, side = frames[m, 0, axis], frames[m, 1, axis], frames[m, 2, axis]
+                points[m, s, axis] = anchors[m, axis] + along * stroke + (base_height + up) * normal + across * side
+                modes[m, 0, 3 * s + axis] = along_rate * stroke + up_rate * normal + across_rate * side
                 modes[m, 1, 3 * s + axis] = up * stroke - along * normal

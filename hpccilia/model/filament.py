@@ -30,6 +30,10 @@ class Filament:
     def segment_radius(self) -> float:
         return segment_radius(self.segments)
 
+    @property
+    def components(self) -> int:
+        return len(self.beat.cosines)
+
     @cached_property
     def _places(self) -> Array:
         """sₙ(ψ₁) as periodic cubics, (intervals, 4, N), with N raised to at least 16."""
@@ -47,7 +51,7 @@ class Filament:
         return np.ascontiguousarray(np.pad(terms, ((0, 0), (0, 0), (0, -terms.shape[2] % WIDTH))))
 
     def pose(self, psi1: Array) -> Array:
-        """ξ₁, ξ₂, ∂ξ₁/∂ψ₁ and ∂ξ₂/∂ψ₁ of the segments at each phase, in L: (phases, 4, N)."""
+        """ξ and then ∂ξ/∂ψ₁ of the segments at each phase, in L: (phases, 2 · components, N)."""
         components, powers, _ = self.beat.cosines.shape
         posed = np.empty((len(psi1), 2 * components, max(self.segments, WIDTH)))
         _pose(self._terms, powers, self._places, np.ascontiguousarray(psi1, float), posed)

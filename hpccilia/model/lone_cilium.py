@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.model.beat import even_phases
+from hpccilia.model.beat import even_phases, turning
 from hpccilia.model.filament import Filament
 from hpccilia.model.periodic import TABLE_PHASES, cubics_at, periodic_cubics
 from hpccilia.surfaces.greens import between_cilia, mirror_of
@@ -55,22 +55,21 @@ class LoneCilium:
 
 
 def _resistance(filament: Filament, base_height: float, phases: Array) -> Array:
-    """Kᵀ M⁻¹ K at each phase, (phases, 2, 2). The beat is planar, so M is needed in its plane only."""
-    a, segments = filament.segment_radius, filament.segments
-    shape, motion = np.split(filament.pose(phases).swapaxes(1, 2), 2, axis=2)
-    height = np.maximum(shape[..., 1] + base_height, a)
-    points = np.stack([shape[..., 0], height], axis=-1)
-    separation = points[:, :, None] - points[:, None]
-    along, rise = separation[..., 0], separation[..., 1]
+    """Kᵀ M⁻¹ K at each phase, (phases, 2, 2). For a planar beat M is needed in its plane only."""
+    a, size = filament.segment_radius, filament.components * filament.segments
+    shape, motion = np.split(filament.pose(phases).transpose(1, 0, 2), 2)
+    points = shape.copy()
+    points[1] = height = np.maximum(shape[1] + base_height, a)
+    s = points[..., None] - points[..., None, :]
     c0, ss, sn, ns, nn = between_cilia(
-        along**2 + rise**2, rise, height[:, :, None], height[:, None], mirror_of(Wall.curvature), a
+        (s * s).sum(axis=0), s[1], height[:, :, None], height[:, None], mirror_of(Wall.curvature), a
     )
-    mobility = np.block(
-        [
-            [c0 + ss * along**2, along * (ss * rise + sn)],
-            [along * (ss * rise + ns), c0 + rise * (ss * rise + sn + ns) + nn],
-        ]
-    ) / (8 * np.pi)
-    modes = np.stack([motion, shape[..., ::-1] * [1, -1]], axis=-1)
-    modes = modes.transpose(0, 2, 1, 3).reshape(len(phases), 2 * segments, 2)
+    blocks = ss * s[:, None] * s
+    blocks[:, 1] += sn * s
+    blocks[1] += ns * s
+    blocks[1, 1] += nn
+    for axis in range(len(s)):
+        blocks[axis, axis] += c0
+    mobility = blocks.transpose(2, 0, 3, 1, 4).reshape(-1, size, size) / (8 * np.pi)
+    modes = np.stack([motion, turning(shape.T).T], axis=-1).swapaxes(0, 1).reshape(-1, size, 2)
     return modes.transpose(0, 2, 1) @ np.linalg.solve(mobility, modes)

@@ -23,17 +23,10 @@ class Threads:
         for other in others:
             other.result()
 
-    def split(self, count: int, work: Callable[[int, int], object]) -> None:
-        """Call work(start, stop) on runs that together cover range(count)."""
+    def run(self, count: int, work: Callable[..., object], *arguments: object) -> None:
+        """Call work(*arguments, start, stop) on runs that together cover range(count)."""
         if self.count == 1 or count < 2:
-            work(0, count)
+            work(*arguments, 0, count)
             return
         runs = [share(count, thread, self.count) for thread in range(self.count)]
-        self.each(lambda thread: work(runs[thread].start, runs[thread].stop))
-
-    def run(self, count: int, work: Callable[..., object], *arguments: object) -> None:
-        """The same for work(*arguments, start, stop)."""
-        if self.count == 1:
-            work(*arguments, 0, count)
-        else:
-            self.split(count, lambda start, stop: work(*arguments, start, stop))
+        self.each(lambda thread: work(*arguments, runs[thread].start, runs[thread].stop))

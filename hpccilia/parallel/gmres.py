@@ -17,14 +17,14 @@ _OTHER_METHODS = {"ksp_type", "ksp_gmres_restart", "ksp_pc_side", "ksp_monitor_t
 
 
 class Gmres(Protocol):
-    def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
+    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
         """x with ‖b − A x‖ ≤ `residual`, from a zero guess; the y of which x = P⁻¹y; and the iterations taken.
 
         `norm` is ‖b‖. y serves only to guess later solutions, and may be approximate. Raises SolveError.
         """
 
     def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
-        """b − A x of the last solve. If it was made to `keep` its products, this seldom needs another."""
+        """b − A x of the last solve. If that was told to `keep` its products, this seldom needs another."""
 
     def remaining(self) -> float:
         """During a product: a bound on the residual that its vector is to remove."""
@@ -32,13 +32,11 @@ class Gmres(Protocol):
     def close(self) -> None: ...
 
 
-def make_gmres(
-    team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int, keep: bool = False
-) -> Gmres:
+def make_gmres(team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> Gmres:
     """`size` is the length of this rank's part of a vector."""
     if team.comm is None:
         return _ScipyGmres(size, multiply, precondition, max_iterations)
-    return _PetscGmres(team, size, multiply, precondition, max_iterations, keep)
+    return _PetscGmres(team, size, multiply, precondition, max_iterations)
 
 
 def _failure(reason: str, iterations: int, reached: float, wanted: float) -> SolveError:
@@ -57,7 +55,7 @@ class _ScipyGmres:
         self._operator = LinearOperator((size, size), product, dtype=float)
         self._precondition, self._max_iterations = precondition, max_iterations
 
-    def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
+    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
         history: list[float] = []
         right_side, self._norm = np.asarray(right_side, float), norm
         # With a "legacy" callback, maxiter counts iterations rather than restarts.
@@ -110,17 +108,15 @@ class _Shell:
 
 
 class _PetscGmres:
-    def __init__(
-        self, team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int, keep: bool
-    ) -> None:
+    def __init__(self, team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
         library, self._team, self._multiply = petsc(), team, multiply
         self._vectors: list[Array] = []  # that were preconditioned: the Krylov basis, and then y
         self._products: list[Array] = []
-        self._count = 0
+        self._count, self._keep = 0, False
 
         def multiplying(x: Array) -> Array:
             product, self._count = multiply(x), self._count + 1
-            if keep and self._count <= RESTART:
+            if self._keep and self._count <= RESTART:
                 self._products.append(product)
             return product
 
@@ -145,9 +141,9 @@ class _PetscGmres:
         self._ksp.setFromOptions()
         self._as_made = not library.Options().getAll().keys() & _OTHER_METHODS
 
-    def solve(self, right_side: Array, norm: float, residual: float) -> tuple[Array, Array, int]:
+    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
         self._right_side.array[:], self._norm, self._count = right_side, norm, 0
-        self._vectors, self._products = [], []
+        self._vectors, self._products, self._keep = [], [], keep
         self._ksp.setTolerances(atol=residual)
         try:
             self._ksp.solve(self._right_side, self._solution)

@@ -12,6 +12,7 @@ STACK = ("mpi4py", "mpi4py_fft", "petsc4py")
 _TASK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _TASK_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _BY_MPIRUN = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMI_FD", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE")
+_NO_DAEMON = "OMPI_MCA_ess_singleton_isolated"
 _STEP = re.compile("SLURM_|PMIX?_")
 
 
@@ -38,13 +39,20 @@ def _typed_in_a_step() -> bool:
 
 @contextlib.contextmanager
 def own_launch() -> Iterator[None]:
-    """Within this, MPI sees nothing of a step that is not ours, and so does not wait for its other tasks."""
+    """Within this, MPI sees nothing of a step that is not ours, and so does not wait for its other tasks.
+
+    A lone process of Open MPI is also spared the daemon that it would start, and the network that that needs.
+    """
     hidden = {name: value for name, value in os.environ.items() if _STEP.match(name)} if _typed_in_a_step() else {}
+    added = {_NO_DAEMON: "1"} if _NO_DAEMON not in os.environ else {}
     for name in hidden:
         del os.environ[name]
+    os.environ.update(added)
     try:
         yield
     finally:
+        for name in added:
+            del os.environ[name]
         os.environ.update(hidden)
 
 

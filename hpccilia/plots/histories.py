@@ -19,7 +19,8 @@ _KYMOGRAPH_TIME = 5.0
 def beat(figure: Figure, run: Recording, _: int) -> None:
     shapes, forces = figure.subplots(1, 2)
     phases = even_phases(24)
-    draw_cilia(shapes, run.ciliate.filament.beat.shape(np.linspace(0, 1, 50), phases), phase_colours(phases), 1.8)
+    from_the_side = run.ciliate.filament.beat.shape(np.linspace(0, 1, 50), phases)[..., :2]
+    draw_cilia(shapes, from_the_side, phase_colours(phases), 1.8)
     shapes.axhspan(-0.04, 0, color=GREY)
     shapes.set(xlim=(-1.05, 1.05), ylim=(-0.04, 1.15), aspect="equal")
     shapes.set(xlabel=r"$\xi_1/L$ (along the stroke)", ylabel=r"$\xi_2/L$")

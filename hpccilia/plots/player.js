@@ -8,8 +8,8 @@
   const tips = new Int8Array(bytes(data.tips));
   const beat = new Float32Array(bytes(data.beat));
   const bases = new Float32Array(bytes(data.bases));
-  const cilia = bases.length / 6;
-  const points = beat.length / 512;
+  const cilia = bases.length / 8;
+  const points = beat.length / 768;
   const pen = canvas.getContext("2d");
   const body = new Image();
 
@@ -18,12 +18,13 @@
       const phase = phases[frame * cilia + m];
       const tip = (tips[frame * cilia + m] * Math.PI) / 128;
       const [cos, sin] = [Math.cos(tip), Math.sin(tip)];
-      const [x, y, strokeX, strokeY, normalX, normalY] = bases.subarray(6 * m, 6 * m + 6);
+      const [x, y, strokeX, strokeY, normalX, normalY, sideX, sideY] = bases.subarray(8 * m, 8 * m + 8);
       pen.beginPath();
-      for (let n = 2 * points * phase; n < 2 * points * (phase + 1); n += 2) {
+      for (let n = 3 * points * phase; n < 3 * points * (phase + 1); n += 3) {
         const along = cos * beat[n] + sin * beat[n + 1];
         const up = cos * beat[n + 1] - sin * beat[n];
-        pen.lineTo(x + along * strokeX + up * normalX, y + along * strokeY + up * normalY);
+        const across = beat[n + 2];
+        pen.lineTo(x + along * strokeX + up * normalX + across * sideX, y + along * strokeY + up * normalY + across * sideY);
       }
       pen.strokeStyle = data.colours[phase];
       pen.stroke();

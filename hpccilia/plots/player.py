@@ -1,7 +1,7 @@
 """The moving picture in a run's report.
 
 The page draws the cilia itself, from two bytes a cilium a frame: ψ₁ and ψ₂ in 256ths of a turn. Beside those it gets
-the beat at each such phase, each base with its stroke and normal in pixels, back to front, and a picture of the body.
+the beat at each such phase, each base with its three axes in pixels, back to front, and a picture of the body.
 """
 
 import base64
@@ -50,6 +50,10 @@ def player(run: Recording) -> str:
     to_pixels = scale * view[:, :2] * [1, -1]
     bases = (run.bases + ciliate.base_height * ciliate.frames[:, 1]) @ to_pixels - scale * np.array([low[0], -high[1]])
     segments = np.linspace(0, ciliate.segments - 1, min(_POINTS, ciliate.segments)).round().astype(int)
+    beat = np.zeros((256, len(segments), 3))
+    beat[..., : ciliate.components] = ciliate.filament.pose(even_phases(256))[
+        :, : ciliate.components, segments
+    ].swapaxes(1, 2)
     turns = {
         name: np.round(run.trajectory.read(name, frames)[:, order] * 128 / np.pi) % 256 for name in ("psi1", "psi2")
     }
@@ -57,8 +61,8 @@ def player(run: Recording) -> str:
         "times": run.time[frames].round(6).tolist(),
         "phases": _encoded(turns["psi1"], "u1"),
         "tips": _encoded(turns["psi2"], "u1"),
-        "beat": _encoded(ciliate.filament.pose(even_phases(256))[:, :2, segments].swapaxes(1, 2), "<f4"),
-        "bases": _encoded(np.column_stack([bases, (ciliate.frames[:, :2] @ to_pixels).reshape(-1, 4)])[order], "<f4"),
+        "beat": _encoded(beat, "<f4"),
+        "bases": _encoded(np.column_stack([bases, (ciliate.frames @ to_pixels).reshape(-1, 6)])[order], "<f4"),
         "behind": int(behind.sum()),
         "colours": [to_hex(colour) for colour in phase_colours(even_phases(256))],
         "width": float(np.clip(0.09 * scale, 1.5, 8)),

@@ -70,6 +70,12 @@ class Ending:
         return int((np.abs(psi2).max(axis=0) > HARDENING_ANGLE).sum())
 
     @cached_property
+    def slips(self) -> Array:
+        """The turns (M,) that each cilium has gained on the median one in all of `time`, less any lost."""
+        advance = self.psi1[-1] - self.psi1[0]
+        return np.trunc((advance - np.sort(advance)[len(advance) // 2]) / (2 * np.pi)).astype(int)
+
+    @cached_property
     def phases(self) -> Array:
         return self.last.mean(self.time, self.psi1)
 

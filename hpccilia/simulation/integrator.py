@@ -89,12 +89,13 @@ class Integrator:
                 setattr(self._settling, name, stored[f"settling_{name}"])
             self.settled = why_settled(self._settling.patterns)
 
-    def finish_at(self, time: float) -> None:
-        """Take the last, shorter step.
+    def finish_at(self, time: float, angles: tuple[Array, Array] | None = None) -> None:
+        """Take the last, shorter step, and end on these `angles` if they are known better.
 
         A checkpoint must come before it, so that an extended run keeps its even steps.
         """
-        self._arrive(*self._stepper.lone_step(self.state, self.motion, time - self.time))
+        state, motion = self._stepper.lone_step(self.state, self.motion, time - self.time)
+        self._arrive(State(*angles, state.position, state.orientation) if angles else state, motion)
         self._count(None, time)
 
     def _count(self, step: int | None, time: float) -> None:

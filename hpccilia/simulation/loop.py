@@ -37,7 +37,7 @@ log = logging.getLogger("hpccilia")
 
 def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
     """Run the job in the directory, from wherever it got to. Returns whether it reached the end. Collective."""
-    with team.working(), _locked(team, directory) as lock:
+    with team.working(), locked(team, directory) as lock:
         team.on_root(lambda: stop.watch(directory))
         setup = team.on_root(lambda: stored_setup(directory, job))
         launch = team.together(lambda: _Launch(job, directory, team, stop, lock))
@@ -53,7 +53,7 @@ def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
 
 
 @contextlib.contextmanager
-def _locked(team: Team, directory: Path) -> Iterator[DirectoryLock | None]:
+def locked(team: Team, directory: Path) -> Iterator[DirectoryLock | None]:
     def acquire() -> DirectoryLock | None:
         if team.rank:
             return None

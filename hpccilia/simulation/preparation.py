@@ -29,7 +29,8 @@ from hpccilia.stepping.schemes import accurate_steps, choose_scheme, stable_step
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.checkpoints import checkpoint_files
 from hpccilia.storage.continuation import end_of_run
-from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE
+from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE
+from hpccilia.storage.orbits import ORBIT_FILE
 from hpccilia.storage.setup import Setup, differences, input_digests, read_setup
 
 log = logging.getLogger("hpccilia")
@@ -81,6 +82,8 @@ def stored_setup(directory: Path, job: Job) -> Setup | None:
     """The directory's set-up with the job's free keys, or None if it holds no run yet."""
     if (directory / MANIFEST_FILE).exists():
         raise InputError(f"{directory} holds a campaign; use 'hpccilia sweep', or choose another directory")
+    if (directory / SEARCH_FILE).exists() or (directory / ORBIT_FILE).exists():
+        raise InputError(f"{directory} holds an orbit; give it as start.phases, and choose another directory")
     if not (directory / SETUP_FILE).exists():
         if checkpoint_files(directory) or any(directory.glob("trajectory/frames-*")):
             raise StorageError(

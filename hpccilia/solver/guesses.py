@@ -46,6 +46,26 @@ class Guesses:
         self.count += 1
 
 
+class Retraced(Guesses):
+    """For a trajectory that runs beside an `earlier` one, solve by solve: only the difference has to be guessed.
+
+    `earlier` holds that one's velocities, or nothing, and `solved` gathers this one's.
+    """
+
+    def __init__(self, like: Guesses, order: Array, noise: float, earlier: list[Array]) -> None:
+        super().__init__(like.velocities.shape[1], order, SHORT_MEMORY, noise, like.velocities.dtype)
+        self._earlier = earlier
+        self.solved: list[Array] = []
+
+    def guess(self, psi1: Array, psi2: Array) -> Array:
+        self._difference = super().guess(psi1, psi2)
+        return self._difference + self._earlier[self.count] if self._earlier else self._difference
+
+    def remember(self, guess: Array, error: Array) -> None:
+        super().remember(self._difference, error)
+        self.solved.append((guess + error[: len(guess)]).astype(guess.dtype))
+
+
 @inlined
 def _likeness(features: Array, first: int, others: Array, second: int, cilia: int) -> float:
     """The mean over cilia of Poisson's kernel in Δψ₁ times a Lorentzian in Δψ₂. Padding is alike, and adds nothing."""

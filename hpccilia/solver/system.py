@@ -5,7 +5,6 @@ from typing import Any
 
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import Engine, FlowSettings
-from hpccilia.engines.precision import working_type
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, State
@@ -21,7 +20,10 @@ def remembered_solves(engine: type[Engine], points: int) -> int:
 
 
 class System:
-    """Solves the engine's system until the residual is the tolerance times the norm of the points' velocities."""
+    """Solves the engine's system until the residual is `tolerance` times the norm of the points' velocities.
+
+    That is the flow's own, unless it is lowered; the engine's sums keep the flow's.
+    """
 
     def __init__(
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, clock: Stopwatch, choices: dict[str, Any] | None = None
@@ -31,11 +33,11 @@ class System:
         size = sum(rows * width for rows, width in engine.guess_parts.values())
         points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
         self.guesses = Guesses(
-            size, engine.order, remembered_solves(flow.engine, points), flow.tolerance, working_type(flow.tolerance, 0)
+            size, engine.order, remembered_solves(flow.engine, points), flow.tolerance, flow.working_type(0)
         )
-        self._allowed, self.checks = 0.0, Checks()
+        self.tolerance, self._allowed, self.checks = flow.tolerance, 0.0, Checks()
         operators = self._multiply, engine.precondition
-        self._gmres = make_gmres(team, engine.size, *operators, flow.max_iterations, bool(engine.last_step_from))
+        self._gmres = make_gmres(team, engine.size, *operators, flow.max_iterations)
         self.solves = self.iterations = 0
 
     def close(self) -> None:
@@ -57,7 +59,7 @@ class System:
         if not math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0]):
             raise SolveError("the state is no longer finite; shorten the time step, or use time.scheme: auto")
         guess = self.guesses.guess(state.psi1, state.psi2)
-        self.engine.begin(state, self.ciliate.generalised_forces(state.psi1, state.psi2), guess)
+        self.engine.begin(state, self.ciliate.drive(state.psi1, state.psi2), guess)
         return guess
 
     def solve(self, state: State) -> Solution:
@@ -65,10 +67,10 @@ class System:
         residual, norm, velocities = self.engine.check()
         if not math.isfinite(norm + velocities):
             raise SolveError("the forces are no longer finite; shorten the time step, or use time.scheme: auto")
-        self._allowed = self.flow.tolerance * velocities
+        self._allowed = self.tolerance * velocities
         correction, improvement, iterations = self._correct(residual, norm)
         self.guesses.remember(guess, improvement)
-        self.checks.learn(norm, self.engine.good_guess * self._allowed)
+        self.checks.learn(norm, self.engine.stop.good_guess * self._allowed)
         self.solves, self.iterations = self.solves + 1, self.iterations + iterations
         return self.engine.finish(correction, iterations)
 
@@ -77,19 +79,19 @@ class System:
 
         The guess gets its step of Richardson's iteration even when x needs none, so that errors do not build up.
         """
-        engine, last_step_from = self.engine, self.engine.last_step_from
-        if norm <= (last_step_from or 1) * self._allowed:
-            return engine.precondition(residual) if last_step_from and 2 * norm > self._allowed else None, residual, 0
+        engine, stop = self.engine, self.engine.stop
+        if norm <= stop.residual * self._allowed:
+            return engine.precondition(residual) if stop.last_step and 2 * norm > self._allowed else None, residual, 0
         with self._clock("Krylov"):
             correction, improvement, iterations = self._gmres.solve(
-                residual, norm, (last_step_from or 1) * self._allowed
+                residual, norm, stop.residual * self._allowed, stop.last_step
             )
-            if last_step_from:
+            if stop.last_step:
                 left = self._gmres.left_over(residual, correction, improvement)
                 return correction + engine.precondition(left), improvement + left, iterations
         return correction, improvement, iterations
 
     def _multiply(self, vector: Array) -> Array:
         """A product's error reaches the answer in proportion to the residual left, so later ones may be rougher."""
-        share = 1 if self.engine.last_step_from else 0.5  # of the residual allowed, that it may add
-        return self.engine.multiply(vector, share * self._allowed / max(self._gmres.remaining(), self._allowed, 1e-300))
+        wanted = self.engine.stop.residual * self._allowed
+        return self.engine.multiply(vector, 0.4 * wanted / max(self._gmres.remaining(), wanted, 1e-300))

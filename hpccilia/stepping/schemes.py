@@ -27,6 +27,10 @@ class Scheme(NamedTuple):
     solves: float  # a step
     error_scale: float = 1.0  # of `PhaseError`
 
+    @property
+    def explicit(self) -> bool:
+        return math.isfinite(self.stable_step)
+
 
 SCHEMES = {
     "ab3": Scheme(120, 0.545, 1),

@@ -11,7 +11,7 @@ from typing import Any
 from hpccilia.errors import InputError, StorageError
 
 FORMAT_VERSION = 2
-SETUP_FILE, STATUS_FILE, MANIFEST_FILE = "run.h5", "status.json", "campaign.json"
+SETUP_FILE, STATUS_FILE, MANIFEST_FILE, SEARCH_FILE = "run.h5", "status.json", "campaign.json", "search.json"
 
 
 def partial_path(path: Path) -> Path:

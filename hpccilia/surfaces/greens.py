@@ -10,6 +10,7 @@ s runs from the source to the target, and n is the surface's unit normal under t
 
 from hpccilia.native.jit import inlined
 from hpccilia.native.lanes import Lanes, larger, reciprocal, rsqrt, select
+from hpccilia.native.vectors import Vector, plus_times
 
 Coefficients = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 Mirror = float | None
@@ -174,11 +175,13 @@ def unshielded(height: Lanes, mirror: Mirror) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def lifted_in_plane(along: Lanes, up: Lanes, curvature: float, lowest: float) -> Coefficients:
-    """`Surface.lifted` in a plane through the normal at the origin: along, up, height, and the normal's two parts."""
-    outward = 1 + curvature * up
-    ratio2 = curvature * curvature * along * along + outward * outward
+def lifted(place: Vector, curvature: float, lowest: float) -> tuple[Vector, Lanes, Vector]:
+    """`Surface.lifted` in a cilium's frame, whose second axis is the normal at the origin: place, height and normal."""
+    along, up, across = place
+    outward, aside2 = 1 + curvature * up, along * along + across * across
+    ratio2 = curvature * curvature * aside2 + outward * outward
     inverse = rsqrt(ratio2)
-    height = (curvature * (along * along + up * up) + 2 * up) * reciprocal(1 + ratio2 * inverse)
-    normal_along, normal_up, lift = curvature * along * inverse, outward * inverse, larger(lowest - height, 0.0)
-    return along + lift * normal_along, up + lift * normal_up, height + lift, normal_along, normal_up
+    height = (curvature * (aside2 + up * up) + 2 * up) * reciprocal(1 + ratio2 * inverse)
+    normal = curvature * along * inverse, outward * inverse, curvature * across * inverse
+    lift = larger(lowest - height, 0.0)
+    return plus_times(place, lift, normal), height + lift, normal

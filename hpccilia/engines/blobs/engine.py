@@ -50,7 +50,7 @@ class FcmEngine(BlobEngine):
 
         plan = Plan.from_record(self.choices) if self.choices else team.on_root(new_plan)
         self.choices = plan.record()
-        return FastFcm(team, plan, -half, a, flow.tolerance, flow.box, self._clock)
+        return FastFcm(team, plan, -half, a, flow.tolerance, flow.box, self._clock, flow.double)
 
     def probe(self, targets: Array) -> Array:
         flow, rotation = self._flow, self._shape.rotation

@@ -58,15 +58,16 @@ class BlockInverse(Inverse):
 
     def __init__(self, partition: Partition, depth: float, shell: ShellInverse) -> None:
         super().__init__(partition)
-        ciliate, self._cilia, self._depth, self.shell = partition.ciliate, partition.cilia, depth, shell
+        ciliate, self._cilia, self.shell = partition.ciliate, partition.cilia, shell
         curvature = ciliate.surface.curvature / (1 - depth * ciliate.surface.curvature)
-        geometry = (ciliate.frames[partition.cilia], ciliate.segments, ciliate.segment_radius, curvature)
+        geometry = (ciliate.frames[partition.cilia], ciliate.filament, curvature)
+        self._raised = np.array([0, depth, 0])[: ciliate.components]
         self._blocks = CiliumBlocks(*geometry, partition.team.threads)
         self._crossings = Crossings(partition, curvature, depth)
 
     def move(self, shape: Shape) -> None:
         super().move(shape)
-        self._blocks.move(shape.planar[self._cilia] + [0, self._depth])
+        self._blocks.move(shape.local[self._cilia] + self._raised)
         self._crossings.move(shape)
 
     def resist(self, velocities: Array) -> Array:

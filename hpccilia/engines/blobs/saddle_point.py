@@ -17,7 +17,6 @@ from hpccilia.engines.fcm.fast import FastFcm
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import Ciliate, Shape, State
-from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
@@ -98,11 +97,12 @@ class BlobEngine(Engine):
         with self._clock("mobility"):
             return self._mobility.apply(forces @ self._to_box.T) @ self._to_box
 
-    def begin(self, state: State, generalised: Array, guess: Array) -> None:
+    def begin(self, state: State, drive: Array, guess: Array) -> None:
         shape, on_points = self.move(state), self._unknowns.forces
         with self._clock("preconditioner"):
             self._preconditioner.move(shape, self._rigid)
-            self._rows = self._right_side(generalised)
+            self._drive = drive[self.order[self.partition.cilia]]
+            self._rows = self._right_side()
             rows = self._rows.copy()
             rows[on_points] += guess
             # The preconditioner meets the force rows exactly, so they end exact whatever the tolerance.
@@ -117,14 +117,14 @@ class BlobEngine(Engine):
         squares = self._team.sum(np.array([residual @ residual, velocities2]))
         return residual, math.sqrt(squares[0]), math.sqrt(squares[1])
 
-    def _right_side(self, generalised: Array) -> Array:
+    def _right_side(self) -> Array:
         unknowns = self._unknowns
         rows = np.zeros(unknowns.size)
         rows[unknowns.shell] = self._slip
         if unknowns.dynamic:
-            rows[unknowns.rates] = -generalised[self.order[self.partition.cilia]].ravel()
+            rows[unknowns.rates] = -self._drive.ravel()
         else:
-            rows[unknowns.cilia] = OMEGA0 * self._modes[:, 0].ravel()
+            add_along_modes(self._modes, self._drive.ravel(), 1.0, rows)
         if unknowns.holds_body:
             rows[unknowns.body][:3] = -(self._ciliate.load @ self._shape.rotation)
         return rows
@@ -162,7 +162,7 @@ class BlobEngine(Engine):
         vector = self._vector if correction is None else self._vector + correction
         self.forces = vector[unknowns.forces].reshape(-1, 3)
         body = self._body(vector) if unknowns.free else np.zeros(6)
-        rates = vector[unknowns.rates] if unknowns.dynamic else np.tile([OMEGA0, 0], self.partition.cilium_count)
+        rates = vector[unknowns.rates] if unknowns.dynamic else self._drive.ravel()
         power = rates @ onto_modes(self._modes, vector) + self._slip @ vector[unknowns.shell]
         sums = self._team.sum(np.append(self._rigid @ vector[unknowns.forces], power))
         omega1, omega2 = self._team.join(rates.reshape(-1, 2), len(unsorted))[unsorted].T.copy()

@@ -30,9 +30,10 @@ class FastFcm:
         tolerance: float,
         box: float | None,
         clock: Stopwatch,
+        double: bool = False,
     ) -> None:
         self._team, self._plan, self._origin, self._clock = team, plan, origin, clock
-        self._dtype = working_type(tolerance, plan.spacing * max(plan.block) / radius)
+        self._dtype = np.float64 if double else working_type(tolerance, plan.spacing * max(plan.block) / radius)
         accuracy = tolerance / 30
         extent = max(plan.spacing * max(plan.padded), plan.cutoff, box or 0)
         smooth = mixture(gaussian_width(radius), plan.width, extent, accuracy / 10)
@@ -62,18 +63,18 @@ class FastFcm:
     def apply(self, forces: Array) -> Array:
         """The velocities (n, 3) of this rank's points."""
         stencils = (self._window.terms, self._plan.support, self._corners)
-        field, split = self._convolution.field, self._team.threads.split
+        field, run = self._convolution.field, self._team.threads.run
         with self._clock("spreading"):
             arrived = self._to_grid.send(forces.astype(self._dtype))
         # Its exchange comes straight after that one, so that the ranks wait for each other once rather than twice.
         with self._clock("near field"):
             velocities = self._near.apply(forces)
         with self._clock("spreading"):
-            split(field.shape[1], lambda start, stop: spread(*stencils, arrived, field, start, stop))
+            run(field.shape[1], spread, *stencils, arrived, field)
         with self._clock("transforms"):
             self._convolution.apply(self._multiply)
         with self._clock("interpolation"):
-            split(len(arrived), lambda start, stop: interpolate(*stencils, field, arrived, start, stop))
+            run(len(arrived), interpolate, *stencils, field, arrived)
             self._to_grid.add_replies(arrived, velocities)
         return velocities
 

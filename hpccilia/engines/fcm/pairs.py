@@ -100,12 +100,8 @@ class PairSum:
         fill_lanes(self._forces, tiles.slots, forces)
         fill_lanes(self._forces, tiles.slots[len(forces) :], ghost_forces)
         geometry = (tiles.offsets, tiles.spheres, tiles.group_spheres)
-        self._team.threads.split(
-            tiles.own_count,
-            lambda start, stop: _sum_pairs(
-                *geometry, self._forces, *self._lengths, *self._polynomials, self._velocities, start, stop
-            ),
-        )
+        kernel = (*self._lengths, *self._polynomials)
+        self._team.threads.run(tiles.own_count, _sum_pairs, *geometry, self._forces, *kernel, self._velocities)
         velocities = np.empty(forces.shape)
         read_lanes(self._velocities, tiles.slots, velocities)
         return velocities

@@ -9,9 +9,9 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.images.distant import Rows, add_rows
-from hpccilia.engines.images.layout import HEIGHT, NODE_ROWS
 from hpccilia.engines.images.nodes import stretch
 from hpccilia.engines.images.tiles import Tiles, principal_axes
+from hpccilia.engines.own_block import HEIGHT, POINT_ROWS
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, aligned_zeros, load, splat, store, total
 from hpccilia.native.vectors import dot, minus, one_vector, plus_times, put, times, vector, zero_vector
@@ -85,7 +85,7 @@ class Tree:
         return pairs[np.lexsort((pairs[:, 0], self.tiles.spans[pairs[:, 0], 0]))], np.concatenate(left)
 
     def proxies(self, clusters: Array) -> Array:
-        """Their positions, heights and normals, (n, NODE_ROWS, 16)."""
+        """Their positions, heights and normals, (n, POINT_ROWS, 16)."""
         points = self.centres[clusters, None] + _PATTERN[:2].T @ self.axes[clusters]
         upward = self._normals[clusters, None]
         for _ in range(6):  # Newton's method, for the point straight above with the wanted height
@@ -106,7 +106,7 @@ class Clusters:
             np.repeat(targets << WIDTH | 0xFFFF, WIDTH),
         )
         self._rows = Rows.of(lanes, 0 * lanes, entries, np.arange(2))
-        self._nodes = aligned_zeros((len(used), NODE_ROWS, WIDTH), dtype)
+        self._nodes = aligned_zeros((len(used), POINT_ROWS, WIDTH), dtype)
         self._nodes[:] = tree.proxies(used)
         self._forces, self._flows = (aligned_zeros((len(used), 3, WIDTH), dtype) for _ in range(2))
         duals = tree.axes[used] / (tree.axes[used] ** 2).sum(axis=2, keepdims=True)
@@ -122,9 +122,9 @@ class Clusters:
 
 @inlined
 def _monomials_at(nodes: Array, tile: int, k: int, maps: Array, cluster: int, values: Array) -> None:
-    offset = minus(vector(nodes, tile, NODE_ROWS * k), one_vector(maps, cluster, 0, 0))
+    offset = minus(vector(nodes, tile, POINT_ROWS * k), one_vector(maps, cluster, 0, 0))
     u, v = dot(offset, one_vector(maps, cluster, 3, 0)), dot(offset, one_vector(maps, cluster, 6, 0))
-    for m, value in enumerate(_monomials(u, v, load(nodes, (tile, NODE_ROWS * k + HEIGHT)))):
+    for m, value in enumerate(_monomials(u, v, load(nodes, (tile, POINT_ROWS * k + HEIGHT)))):
         store(values, (m,), value)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.images.clusters import Clusters, Tree
 from hpccilia.engines.images.distant import Rows, add_rows, survey
-from hpccilia.engines.images.layout import NODE_ROWS
 from hpccilia.engines.images.near import add_near, measure_gaps
 from hpccilia.engines.images.nodes import compress, expand, make_levels, place_nodes
 from hpccilia.engines.images.tiles import Tiles
+from hpccilia.engines.own_block import POINT_ROWS
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.threads import Threads, share
@@ -53,6 +53,7 @@ class Coupling:
             mirror_of(ciliate.surface.curvature),
             ciliate.segment_radius,
         )
+        self._geometry = (ciliate.segments, ciliate.components, self._curvature, self._a)
         self.levels = levels = make_levels(ciliate.segments, dtype)
         self._least_gaps = levels.gaps(tolerance), levels.gaps(max(tolerance, _ROUGH_TOLERANCE))
         proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)
@@ -76,11 +77,11 @@ class Coupling:
         self._lengths = levels.kriging_lengths(tolerance)
         self._weights = aligned_zeros((tiles.count, levels.starts[len(self._lengths)], ciliate.segments, WIDTH), dtype)
         self._heights = aligned_zeros((tiles.count, nodes, WIDTH), dtype)
-        self._tiled_nodes = aligned_zeros((tiles.count, NODE_ROWS * tiled, WIDTH), dtype)
+        self._tiled_nodes = aligned_zeros((tiles.count, POINT_ROWS * tiled, WIDTH), dtype)
         self._tiled_forces = aligned_zeros((tiles.count, 3 * tiled, WIDTH), dtype)
         self._tiled_flows = aligned_zeros((len(mine), *self._tiled_forces.shape), dtype)
         # A table is read 16 columns at a time from any level's start, and so has room to spare.
-        self.nodes = aligned_zeros((WIDTH * tiles.count, WIDTH * (tile_count(NODE_ROWS * nodes) + 1)), dtype)
+        self.nodes = aligned_zeros((WIDTH * tiles.count, WIDTH * (tile_count(POINT_ROWS * nodes) + 1)), dtype)
         self._forces = aligned_zeros((WIDTH * tiles.count, WIDTH * (tile_count(3 * nodes) + 1)), dtype)
         self._flows = aligned_zeros((len(mine), *self._forces.shape), dtype)
         self._induced = aligned_zeros((tiles.count, 3 * ciliate.segments, WIDTH), dtype)
@@ -89,10 +90,7 @@ class Coupling:
         """Measure the near pairs' gaps. Returns the least, or a bound on it if that is large."""
         self._poses, self._placed = poses, False
         return min(
-            [
-                measure_gaps(poses, self._tiles.bases, part.near, self._curvature, self._a, part.gaps)
-                for part in self.parts
-            ]
+            [measure_gaps(poses, self._tiles.bases, part.near, self._geometry, part.gaps) for part in self.parts]
         )
 
     def place(self) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import HEIGHT, NODE_ROWS, NORMAL, interact
+from hpccilia.engines.images.layout import interact
+from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, load, mask_of, splat, total
 from hpccilia.native.vectors import one_vector, put, vector, zero_vector
@@ -77,15 +78,15 @@ def add_rows(
         cilium, start, stop, first, last = groups[group]
         tile, lane = cilium // WIDTH, cilium % WIDTH
         for k in range(start, stop):
-            row, flow = NODE_ROWS * k, zero_vector(nodes)
+            row, flow = POINT_ROWS * k, zero_vector(nodes)
             place, normal = one_vector(nodes, tile, row, lane), one_vector(nodes, tile, row + NORMAL, lane)
             source = place, splat(nodes, nodes[tile, row + HEIGHT, lane]), normal, one_vector(forces, tile, 3 * k, lane)
             for entry in range(first, last):
                 bits = np.int64(entries[np.uint64(entry)])
                 other, mask = bits >> WIDTH, mask_of(bits)
                 for n in range(start, stop):
-                    height = load(nodes, (other, NODE_ROWS * n + HEIGHT))
-                    target = vector(nodes, other, NODE_ROWS * n), height, vector(forces, other, 3 * n)
+                    height = load(nodes, (other, POINT_ROWS * n + HEIGHT))
+                    target = vector(nodes, other, POINT_ROWS * n), height, vector(forces, other, 3 * n)
                     flow, there = interact(source, flow, target, vector(flows, other, 3 * n), mask, mirror, a)
                     put(flows, other, 3 * n, there)
             for axis in range(3):

@@ -6,18 +6,17 @@ from typing import Any, cast
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.engine import Cost, Engine, FlowSettings
+from hpccilia.engines.engine import Cost, Engine, FlowSettings, Stop
 from hpccilia.engines.images.coupling import Coupling
 from hpccilia.engines.images.joints import Joints
 from hpccilia.engines.images.layout import FORCES, POSED, SPEED2
 from hpccilia.engines.images.probe import flow_round_body, probe_images
 from hpccilia.engines.images.response import factor_rows, for_the_user, mismatch, pose, respond, totals
 from hpccilia.engines.images.tiles import Tiles
-from hpccilia.engines.own_block import SEGMENT_FIELDS
-from hpccilia.engines.precision import words, working_type
+from hpccilia.engines.own_block import POINT_ROWS
+from hpccilia.engines.precision import words
 from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import Ciliate, State
-from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.native.lanes import WIDTH, aligned_zeros
 from hpccilia.native.threads import Threads
@@ -27,6 +26,8 @@ from hpccilia.surfaces.greens import mirror_of
 from hpccilia.surfaces.surface import ExactSurface
 
 _CILIA_A_THREAD = 150  # with fewer, waking a thread costs more than it saves
+# Richardson's iteration stalls or diverges on close cilia that the preconditioner has not joined.
+_STOP, _CROWDED_STOP = Stop(2.5, True, 1.5), Stop(0.5, False, 0.5)
 
 
 class ImagesEngine(Engine):
@@ -41,8 +42,6 @@ class ImagesEngine(Engine):
 
     takes = ExactSurface
     has_shell = False
-    last_step_from = 2.5
-    good_guess = 1.5
     long_memory_points = 100_000
 
     @classmethod
@@ -62,7 +61,7 @@ class ImagesEngine(Engine):
         self.choices = choices or {"parts": team.on_root(lambda: parts)}
         parts = self.choices["parts"]
         self._threads = team.threads if parts > 1 else Threads(1)
-        dtype = working_type(flow.tolerance, 2 * np.abs(ciliate.anchors).max(initial=0) / a)
+        dtype = flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / a)
         self._tiles = tiles = Tiles(ciliate, dtype)
         self._mine, self.order = team.share(tiles.count), tiles.order
         self._cilia = tiles.cilia[WIDTH * self._mine.start : WIDTH * self._mine.stop]
@@ -75,21 +74,21 @@ class ImagesEngine(Engine):
         self._joints = Joints(ciliate, tiles, team, not flow.diagonal)
         self._mirror = mirror_of(self._surface.curvature)
         self._geometry = (self._surface.curvature, self._mirror, a, ciliate.base_height)
-        self._poses = aligned_zeros((tiles.count, POSED + 4 * segments, WIDTH), dtype)
+        self._poses = aligned_zeros((tiles.count, POSED + 2 * ciliate.components * segments, WIDTH), dtype)
         self._answers = aligned_zeros((tiles.count, FORCES + 3 * segments, WIDTH), dtype)
-        self._points = aligned_zeros((own, SEGMENT_FIELDS * segments, WIDTH), dtype)
-        self._factors = aligned_zeros((own, factor_rows(segments), WIDTH), dtype)
+        self._points = aligned_zeros((own, POINT_ROWS * segments, WIDTH), dtype)
+        self._factors = aligned_zeros((own, factor_rows(segments, ciliate.components), WIDTH), dtype)
         self._sums, self._body, self._applied = np.zeros(FORCES), np.zeros(6), np.array([np.zeros(3), ciliate.load])
         self._body_mobility = 1 / self._surface.drag if ciliate.free else np.zeros(6)
 
-    def begin(self, state: State, generalised: Array, guess: Array) -> None:
-        ciliate, poses, self._state = self._ciliate, self._poses, state
+    def begin(self, state: State, drive: Array, guess: Array) -> None:
+        ciliate, poses, self._state, self._drive = self._ciliate, self._poses, state, drive
         with self._clock("geometry"):
             posed, own = ciliate.filament.pose(state.psi1[self._cilia]), poses[self._mine]
             pose(
                 posed,
                 state.psi2,
-                generalised,
+                drive,
                 self._cilia,
                 ciliate.dynamic,
                 self._surface.curvature,
@@ -99,9 +98,10 @@ class ImagesEngine(Engine):
             self._team.fill(poses)
             self._flows = self._as_flows(guess)
             self._joints.move(poses, self._coupling, self._coupling.move(poses))
-            self._joints.add(self._flows, OMEGA0)
+            self._joints.add(self._flows, True)
+        self.stop = _CROWDED_STOP if self._joints.left_out else _STOP
         self._rotation = rotation_matrix(state.orientation)
-        self._respond(self._flows, OMEGA0, moved=True)
+        self._respond(self._flows, True, moved=True)
 
     def check(self) -> tuple[Array, float, float]:
         residual, norm2 = self._mismatch(self._flows, 0.0, -1.0)
@@ -112,17 +112,15 @@ class ImagesEngine(Engine):
     def _as_flows(self, vector: Array) -> Array:
         return vector.astype(self._poses.dtype).reshape(self._shape)
 
-    def _respond(self, flows: Array, drive: float, moved: bool = False) -> None:
+    def _respond(self, flows: Array, driven: bool, moved: bool = False) -> None:
         """Find the answers of all the cilia, their sums, and the body's motion."""
         with self._clock("own blocks"):
             arrays = (flows, self._poses, self._tiles.bases, self._points, self._factors, self._answers)
             self._threads.run(
-                len(flows), respond, *arrays, self._geometry, self._mine.start, self._ciliate.dynamic, drive, moved
+                len(flows), respond, *arrays, self._geometry, self._mine.start, self._ciliate.dynamic, driven, moved
             )
             self._team.fill(self._answers)
-        totals(
-            self._answers, self._applied[1 if drive else 0], self._rotation, self._body_mobility, self._sums, self._body
-        )
+        totals(self._answers, self._applied[int(driven)], self._rotation, self._body_mobility, self._sums, self._body)
 
     def _mismatch(self, flows: Array, error: float, sign: float) -> tuple[Array, float]:
         with self._clock("cilium pairs"):
@@ -133,20 +131,22 @@ class ImagesEngine(Engine):
 
     def multiply(self, vector: Array, error: float) -> Array:
         flows = self._as_flows(vector)
-        self._respond(flows, 0.0)
+        self._respond(flows, False)
         return self._mismatch(flows, error, 1.0)[0]
 
     def precondition(self, vector: Array) -> Array:
         with self._clock("preconditioner"):
             flows = self._as_flows(vector)
-            self._joints.add(flows, 0.0)
+            self._joints.add(flows, False)
         return flows.reshape(-1)
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
         if correction is not None:
-            self._respond(self._flows + self._as_flows(correction), OMEGA0)
+            self._respond(self._flows + self._as_flows(correction), True)
         body = (self._sums, self._body, self._surface.drag, self._rotation)
-        cilia, vectors, power = for_the_user(self._answers, self._poses, self.order, self._ciliate.dynamic, *body)
+        cilia, vectors, power = for_the_user(self._answers, self._poses, self.order, *body)
+        if not self._ciliate.dynamic:
+            cilia[0] = self._drive[:, 0]  # not its single-precision neighbour
         return Solution(cilia[0], cilia[1], vectors[0], vectors[1], power, vectors[2], vectors[3], cilia[2], iterations)
 
     def probe(self, targets: Array) -> Array:

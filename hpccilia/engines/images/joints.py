@@ -8,9 +8,9 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.images.coupling import Coupling
-from hpccilia.engines.images.layout import DRIVE, HEIGHT, NODE_ROWS, NORMAL, POSED
+from hpccilia.engines.images.layout import DRIVE, POSED, modes_at, posed_vector
 from hpccilia.engines.images.tiles import Tiles
-from hpccilia.engines.own_block import PIVOT_FLOOR
+from hpccilia.engines.own_block import PIVOT_FLOOR, POINT_ROWS, point, put_pair
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.cholesky import factorise, substitute, triangle
 from hpccilia.native.jit import kernel
@@ -22,6 +22,7 @@ from hpccilia.surfaces.greens import Mirror, between_cilia, mirror_of, within_ci
 
 # A pair's coupling fades out between these gaps, in a, which keeps the solver's guesses continuous in time.
 _NEAR, _FAR = 2.5, 5.0
+_NEAR_ENOUGH = 4.0  # in a, to matter if it is left out
 _FEWEST_CILIA = 50  # with fewer, iterations cost less than a joint solve
 _CILIA_A_PAIR = 16  # more pairs than this allows would cost more than the iterations that they save
 _MOST_BYTES = 2**28
@@ -30,7 +31,8 @@ _MOST_BYTES = 2**28
 class Joints:
     """Adds to a flow y what each cilium of a pair drives at the other, once both have answered y and each other.
 
-    The same pairs are chosen on any number of ranks, and every method is collective.
+    The same pairs are chosen on any number of ranks, and every method is collective. `left_out` says whether
+    a close pair had no room.
     """
 
     def __init__(self, ciliate: Ciliate, tiles: Tiles, team: Team, wanted: bool) -> None:
@@ -41,18 +43,20 @@ class Joints:
         batches = min(tile_count(cilia // _CILIA_A_PAIR), _MOST_BYTES // (rows * WIDTH * tiles.bases.itemsize))
         self._most = WIDTH * batches * (wanted and cilia >= _FEWEST_CILIA)
         self._factors = aligned_zeros((self._most // WIDTH, rows, WIDTH), tiles.bases.dtype)
-        self._any, self._far = False, _FAR * self._a
+        self._any, self._far, self._components = False, _FAR * self._a, ciliate.components
 
     def move(self, poses: Array, coupling: Coupling, least_gap: float) -> None:
         """`least_gap` is among this rank's pairs."""
-        self._any = bool(self._most) and self._team.any([least_gap < self._far])[0]
+        close, self.left_out = self._team.any([least_gap < self._far, least_gap < _NEAR_ENOUGH * self._a])
+        self._any = close and bool(self._most)
         if not self._any:
             return
         coupling.place()
-        close = [(part, np.flatnonzero(part.gaps[: part.counts[0]] < self._far)) for part in coupling.parts]
-        found = self._team.collect([(part.near.T[chosen], part.gaps[chosen]) for part, chosen in close])
+        listed = [(part, np.flatnonzero(part.gaps[: part.counts[0]] < self._far)) for part in coupling.parts]
+        found = self._team.collect([(part.near.T[chosen], part.gaps[chosen]) for part, chosen in listed])
         pairs, gaps = map(np.concatenate, zip(*(each for rank in found for each in rank)))
-        chosen = np.argsort(gaps, kind="stable")[: self._most]
+        chosen, others = np.split(np.argsort(gaps, kind="stable"), [self._most])
+        self.left_out = bool((gaps[others] < _NEAR_ENOUGH * self._a).any())
         tiles = pairs[chosen] // WIDTH
         chosen = chosen[((self._mine.start <= tiles) & (tiles < self._mine.stop)).any(axis=1)]
         self._count, padded = len(chosen), np.resize(chosen, WIDTH * tile_count(len(chosen)))
@@ -67,17 +71,18 @@ class Joints:
             self._mirror,
             self._a,
             self._base,
+            self._components,
         )
         self._team.threads.run(
             len(padded) // WIDTH, _build, self._pairs, weights, *geometry, self._modes, self._factors
         )
 
-    def add(self, flows: Array, drive: float) -> None:
-        """In place, to this rank's flows (tiles, 3N, 16). `drive` is as for `respond`."""
+    def add(self, flows: Array, driven: bool) -> None:
+        """In place, to this rank's flows (tiles, 3N, 16). `driven` is as for `respond`."""
         if self._any:
             everyone = self._team.join(flows, self._tiles.count)
             pairs = (self._pairs, self._count, self._factors, self._modes)
-            _add(everyone, *pairs, self._poses, self._tiles.bases, drive, self._mine.start, flows)
+            _add(everyone, *pairs, self._poses, self._tiles.bases, driven, self._mine.start, flows)
 
 
 @kernel
@@ -100,45 +105,35 @@ def _build(
     mirror: Mirror,
     a: float,
     base: float,
+    components: int,
     modes: int,
     factors: Array,
     start: int,
     stop: int,
 ) -> None:
     """Factorise both cilia's system, in the body frame. After it comes the block that carries A's forces to B."""
-    segments, scale = (poses.shape[1] - POSED) // 4, 0.125 / np.pi
-    width, zero = 3 * segments, splat(factors, 0.0)
-    nodes = np.empty((2, NODE_ROWS * segments + WIDTH, WIDTH), factors.dtype)
+    segments, scale = (poses.shape[1] - POSED) // (2 * components), splat(factors, 0.125 / np.pi)
+    width = 3 * segments
+    nodes = np.empty((2, POINT_ROWS * segments + WIDTH, WIDTH), factors.dtype)
     posed, frames = np.empty((2, *poses.shape[1:]), poses.dtype), np.empty((2, *bases.shape[1:]), bases.dtype)
     for batch in range(start, stop):
         for side in range(2):
-            gather(table, pairs[side], WIDTH * batch, NODE_ROWS * finest, NODE_ROWS * segments, nodes, side)
+            gather(table, pairs[side], WIDTH * batch, POINT_ROWS * finest, POINT_ROWS * segments, nodes, side)
             _pick(poses, pairs[side], WIDTH * batch, posed, side)
             _pick(bases, pairs[side], WIDTH * batch, frames, side)
         for j in range(2 * segments):
-            side, row = j // segments, NODE_ROWS * (j % segments)
-            place, height, n = (
-                vector(nodes, side, row),
-                load(nodes, (side, row + HEIGHT)),
-                vector(nodes, side, row + NORMAL),
-            )
+            side = j // segments
+            place, height, n = point(nodes, side, j % segments)
             for i in range(j, 2 * segments):
-                other, row = i // segments, NODE_ROWS * (i % segments)
-                s, weight = minus(vector(nodes, other, row), place), zero + scale
-                arguments = dot(s, s), dot(s, n), load(nodes, (other, row + HEIGHT)), height
-                if other == side:
-                    c0, ss, sn, ns, nn = within_cilium(*arguments, mirror, a)
+                target, target_height, _ = point(nodes, i // segments, i % segments)
+                s = minus(target, place)
+                arguments = dot(s, s), dot(s, n), target_height, height
+                if i // segments == side:
+                    terms, weight = within_cilium(*arguments, mirror, a), scale
                 else:
-                    c0, ss, sn, ns, nn = between_cilia(*arguments, mirror, a)
-                    weight *= load(weights, (WIDTH * batch,))
-                for axis in range(3):
-                    line = plus_times(times(ss * s[axis] + ns * n[axis], s), sn * s[axis] + nn * n[axis], n)
-                    for column in range(3 if i > j else axis + 1):
-                        value = weight * (line[column] + c0 if column == axis else line[column])
-                        store(factors, (batch, triangle(3 * i + axis) + 3 * j + column), value)
-            row = POSED + 4 * (j % segments)
-            stroke = load(posed, (side, row + 2)), load(posed, (side, row + 3)), zero
-            pivot = load(posed, (side, row + 1)) - base, -load(posed, (side, row)), zero
+                    terms, weight = between_cilia(*arguments, mirror, a), scale * load(weights, (WIDTH * batch,))
+                put_pair(factors, batch, i, j, s, n, terms, weight)
+            stroke, pivot = modes_at(posed, side, j % segments, components, base)
             for mode in range(modes):
                 motion = times(mode // 2 == side, out_of_frame(frames, side, pivot if mode % 2 else stroke))
                 put(factors, batch, triangle(2 * width + mode) + 3 * j, motion)
@@ -158,12 +153,12 @@ def _add(
     modes: int,
     poses: Array,
     bases: Array,
-    drive: float,
+    active: bool,
     first: int,
     flows: Array,
 ) -> None:
     width, zero = flows.shape[1], splat(factors, 0.0)
-    batches = pairs.shape[1] // WIDTH
+    batches, components = pairs.shape[1] // WIDTH, (poses.shape[1] - POSED) // (2 * width // 3)
     posed, frames = np.empty((2, *poses.shape[1:]), poses.dtype), np.empty((2, *bases.shape[1:]), bases.dtype)
     work, driven = (
         np.empty((1, 2 * width + 4, WIDTH), factors.dtype),
@@ -175,12 +170,13 @@ def _add(
             _pick(everyone, pairs[side], WIDTH * batch, driven, slot)
             _pick(poses, pairs[side], WIDTH * batch, posed, side)
             _pick(bases, pairs[side], WIDTH * batch, frames, side)
+            prescribed = load(posed, (side, DRIVE)) * (active and not modes)
             for n in range(width // 3):
-                stroke = load(posed, (side, POSED + 4 * n + 2)), load(posed, (side, POSED + 4 * n + 3)), zero
-                flow = plus_times(vector(driven, slot, 3 * n), 0.0 if modes else drive, stroke)
+                stroke = posed_vector(posed, side, 2 * n + 1, components)
+                flow = plus_times(vector(driven, slot, 3 * n), prescribed, stroke)
                 put(work, 0, width * side + 3 * n, out_of_frame(frames, side, flow))
             for mode in range(2):
-                store(work, (0, 2 * width + 2 * side + mode), load(posed, (side, DRIVE + mode)) * (drive > 0))
+                store(work, (0, 2 * width + 2 * side + mode), load(posed, (side, DRIVE + mode)) * active)
         substitute(factors, batch, 0, 2 * width, modes, work, 0)
         for j in range(width):
             store(driven, (2 * batch, j), zero)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import ANCHOR, CLEARANCE, HEIGHT, NODE_ROWS, NORMAL, POSED, interact
+from hpccilia.engines.images.layout import CLEARANCE, in_body_frame, interact, posed_vector
+from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import (
     WIDTH,
@@ -20,27 +21,25 @@ from hpccilia.native.lanes import (
     store,
 )
 from hpccilia.native.packing import gather, scatter, scatter_add
-from hpccilia.native.vectors import Vector, dot, minus, one_vector, plus_times, put, vector, zero_vector
-from hpccilia.surfaces.greens import Mirror, lifted_in_plane
+from hpccilia.native.vectors import Vector, dot, minus, one_vector, put, vector, zero_vector
+from hpccilia.surfaces.greens import Mirror, lifted
 
 _PROBES = 5  # points along a cilium: their coordinates fill one row of 16
 _TOUCHING = 0.4  # of its true gap is what a pair is given if either is lifted, which puts a kink in it
 _MEASURED = 0.3  # in L: under this gap between probes, the gap between segments is found
+Geometry = tuple[int, int, float, float]  # N, the beat's components, the surface's curvature, and a
 
 
 @inlined
-def _segment(poses: Array, bases: Array, tile: int, n: int, curvature: float, a: float) -> Vector:
-    along, up = load(poses, (tile, POSED + 4 * n)), load(poses, (tile, POSED + 4 * n + 1))
-    along, up, _, _, _ = lifted_in_plane(along, up, curvature, a)
-    return plus_times(
-        plus_times(vector(bases, tile, ANCHOR), along, vector(bases, tile, 0)), up, vector(bases, tile, 3)
-    )
+def _segment(poses: Array, bases: Array, tile: int, n: int, geometry: Geometry) -> Vector:
+    _, components, curvature, a = geometry
+    return in_body_frame(bases, tile, lifted(posed_vector(poses, tile, 2 * n, components), curvature, a)[0])
 
 
 @kernel
-def measure_gaps(poses: Array, bases: Array, pairs: Array, curvature: float, a: float, gaps: Array) -> float:
+def measure_gaps(poses: Array, bases: Array, pairs: Array, geometry: Geometry, gaps: Array) -> float:
     """Fill the gaps of the pairs (2, n), where n is a multiple of 16, and return the least."""
-    segments, lanes, closest = (poses.shape[1] - POSED) // 4, np.arange(WIDTH), np.inf
+    segments, a, lanes, closest = geometry[0], geometry[3], np.arange(WIDTH), np.inf
     probes, work = np.empty((WIDTH * len(poses), WIDTH), poses.dtype), np.zeros((2, WIDTH, WIDTH), poses.dtype)
     for tile in range(len(poses)):
         for k in range(_PROBES):
@@ -48,7 +47,7 @@ def measure_gaps(poses: Array, bases: Array, pairs: Array, curvature: float, a: 
                 work,
                 0,
                 3 * k,
-                _segment(poses, bases, tile, ((k + 1) * (segments - 1) + _PROBES // 2) // _PROBES, curvature, a),
+                _segment(poses, bases, tile, ((k + 1) * (segments - 1) + _PROBES // 2) // _PROBES, geometry),
             )
         store(work, (0, WIDTH - 1), load(poses, (tile, CLEARANCE)))
         scatter(probes[WIDTH * tile :], lanes, 0, 0, WIDTH, work, 0)
@@ -67,21 +66,21 @@ def measure_gaps(poses: Array, bases: Array, pairs: Array, curvature: float, a: 
         while close:
             index = batch + first_lane(close)
             close &= close - 1
-            gaps[index] = _segment_gap(poses, bases, pairs[0, index], pairs[1, index], curvature, a, work)
+            gaps[index] = _segment_gap(poses, bases, pairs[0, index], pairs[1, index], geometry, work)
             closest = min(closest, gaps[index])
     return min(closest, _MEASURED)
 
 
 @inlined
-def _segment_gap(poses: Array, bases: Array, first: int, second: int, curvature: float, a: float, work: Array) -> float:
+def _segment_gap(poses: Array, bases: Array, first: int, second: int, geometry: Geometry, work: Array) -> float:
     """Between 16 segments of one cilium and all of another's."""
-    segments, nearest2 = (poses.shape[1] - POSED) // 4, splat(work, np.inf)
+    segments, nearest2 = geometry[0], splat(work, np.inf)
     for k in range(WIDTH):
-        put(work, 1, 0, _segment(poses, bases, first // WIDTH, (k * (segments - 1) + 7) // (WIDTH - 1), curvature, a))
+        put(work, 1, 0, _segment(poses, bases, first // WIDTH, (k * (segments - 1) + 7) // (WIDTH - 1), geometry))
         for axis in range(3):
             work[0, axis, k] = work[1, axis, first % WIDTH]
     for n in range(segments):
-        put(work, 1, 0, _segment(poses, bases, second // WIDTH, n, curvature, a))
+        put(work, 1, 0, _segment(poses, bases, second // WIDTH, n, geometry))
         offset = minus(vector(work, 0, 0), one_vector(work, 1, 0, second % WIDTH))
         nearest2 = smaller(nearest2, dot(offset, offset))
     return np.sqrt(least(nearest2))
@@ -120,7 +119,7 @@ def add_near(
 ) -> None:
     """`nodes`, `forces` and `flows` are tables, and `gaps` has no padding. A batch takes its closest pair's level."""
     listed, most = _by_level(pairs, gaps, least_gaps), starts[-1] - starts[-2]
-    places = np.empty((2, NODE_ROWS * most + WIDTH, WIDTH), nodes.dtype)
+    places = np.empty((2, POINT_ROWS * most + WIDTH, WIDTH), nodes.dtype)
     pushes, sums = (
         np.empty((2, 3 * most + WIDTH, WIDTH), nodes.dtype),
         np.empty((2, 3 * most + WIDTH, WIDTH), nodes.dtype),
@@ -129,12 +128,12 @@ def add_near(
         start, mask = starts[listed[2, batch]], mask_of((1 << min(len(gaps) - batch, WIDTH)) - 1)
         count = starts[listed[2, batch] + 1] - start
         for side in range(2):
-            gather(nodes, listed[side], batch, NODE_ROWS * start, NODE_ROWS * count, places, side)
+            gather(nodes, listed[side], batch, POINT_ROWS * start, POINT_ROWS * count, places, side)
             gather(forces, listed[side], batch, 3 * start, 3 * count, pushes, side)
             for row in range((3 * count + WIDTH - 1) // WIDTH * WIDTH):
                 store(sums, (side, row), splat(sums, 0.0))
         for k in range(count):
-            row, flow = NODE_ROWS * k, zero_vector(sums)
+            row, flow = POINT_ROWS * k, zero_vector(sums)
             source = (
                 vector(places, 0, row),
                 load(places, (0, row + HEIGHT)),
@@ -143,8 +142,8 @@ def add_near(
             )
             for n in range(count):
                 target = (
-                    vector(places, 1, NODE_ROWS * n),
-                    load(places, (1, NODE_ROWS * n + HEIGHT)),
+                    vector(places, 1, POINT_ROWS * n),
+                    load(places, (1, POINT_ROWS * n + HEIGHT)),
                     vector(pushes, 1, 3 * n),
                 )
                 flow, other = interact(source, flow, target, vector(sums, 1, 3 * n), mask, mirror, a)

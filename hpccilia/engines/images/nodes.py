@@ -18,13 +18,14 @@ from scipy.interpolate import CubicSpline
 from scipy.special import roots_sh_jacobi
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import ANCHOR, FORCES, HEIGHT, NODE_ROWS, NORMAL, POSED
+from hpccilia.engines.images.layout import FORCES, POSED, in_body_frame, posed_vector
+from hpccilia.engines.own_block import POINT_ROWS, put_point
 from hpccilia.native.cholesky import factorise, substitute, triangle
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, converted, load, reciprocal, splat, store
 from hpccilia.native.packing import gather, scatter
-from hpccilia.native.vectors import into_frame, out_of_frame, plus_times, put, times, vector, zero_vector
-from hpccilia.surfaces.greens import lifted_in_plane
+from hpccilia.native.vectors import dot, into_frame, minus, out_of_frame, plus_times, put, times, vector, zero_vector
+from hpccilia.surfaces.greens import lifted
 
 # The gap between two cilia, in L, beyond which p nodes are enough is a scale times its `stretch`.
 _GAPS = {1: (30.0, 0.6), 2: (8.5, 0.6), 3: (2.7, 0.6), 4: (1.4, 0.58), 6: (1.1, 0.6), 9: (0.48, 0.5)}
@@ -96,42 +97,37 @@ def place_nodes(
 ) -> None:
     """Fill the nodes' kriged `weights` (tiles, nodes, N, 16), `heights` and geometry. Any below height a is lifted."""
     (nodes, segments), lanes = placing.shape, np.arange(WIDTH)
-    finest, zero = nodes - segments, splat(poses, 0.0)
+    finest, components = nodes - segments, (poses.shape[1] - POSED) // (2 * segments)
     work = np.zeros((1, table.shape[1], WIDTH), table.dtype)
-    places, kriging = np.empty((1, 2 * nodes, WIDTH)), np.empty((2, 2 * _MOST_KRIGED**2, WIDTH))
+    places, kriging = np.empty((1, 3 * nodes, WIDTH)), np.empty((2, 2 * _MOST_KRIGED**2, WIDTH))
     for tile in range(start, stop):
         for k in range(nodes):
-            along = up = zero
+            place = zero_vector(poses)
             for n in range(0 if k < finest else k - finest, segments if k < finest else k - finest + 1):
-                along += placing[k, n] * load(poses, (tile, POSED + 4 * n))
-                up += placing[k, n] * load(poses, (tile, POSED + 4 * n + 1))
-            along, up, height, normal_along, normal_up = lifted_in_plane(along, up, curvature, a)
-            stroke, normal = vector(bases, tile, 0), vector(bases, tile, 3)
-            put(work, 0, NODE_ROWS * k, plus_times(plus_times(vector(bases, tile, ANCHOR), along, stroke), up, normal))
-            put(work, 0, NODE_ROWS * k + NORMAL, plus_times(times(normal_along, stroke), normal_up, normal))
-            store(work, (0, NODE_ROWS * k + HEIGHT), height)
+                place = plus_times(place, placing[k, n], posed_vector(poses, tile, 2 * n, components))
+            place, height, normal = lifted(place, curvature, a)
+            put_point(work, 0, k, in_body_frame(bases, tile, place), height, out_of_frame(bases, tile, normal))
             store(heights, (tile, k), height)
-            store(places, (0, 2 * k), converted(places, along))
-            store(places, (0, 2 * k + 1), converted(places, up))
+            for axis in range(3):
+                store(places, (0, 3 * k + axis), converted(places, place[axis]))
         for level in range(len(lengths)):
             _krige(places, starts[level], starts[level + 1] - starts[level], lengths[level], kriging, weights, tile)
         for row in range(tiled.shape[1]):
             store(tiled, (tile, row), load(work, (0, row)))
-        scatter(table[WIDTH * tile :], lanes, 0, 0, NODE_ROWS * nodes, work, 0)
+        scatter(table[WIDTH * tile :], lanes, 0, 0, POINT_ROWS * nodes, work, 0)
 
 
 @inlined
 def _alike(places: Array, first: int, second: int, scale: float) -> Lanes:
-    along = load(places, (0, 2 * first)) - load(places, (0, 2 * second))
-    up = load(places, (0, 2 * first + 1)) - load(places, (0, 2 * second + 1))
-    return reciprocal(1 + scale * (along * along + up * up))
+    offset = minus(vector(places, 0, 3 * first), vector(places, 0, 3 * second))
+    return reciprocal(1 + scale * dot(offset, offset))
 
 
 @inlined
 def _krige(places: Array, first: int, count: int, length: float, work: Array, weights: Array, tile: int) -> None:
     """ℓ_kn of one level. It is ill conditioned, so `places` and `work` are in double precision."""
     segments, scale = weights.shape[2], 1 / length**2
-    finest, inverse = places.shape[1] // 2 - segments, triangle(count)
+    finest, inverse = places.shape[1] // 3 - segments, triangle(count)
     for i in range(count):
         for j in range(i + 1):
             store(work, (0, triangle(i) + j), _alike(places, first + i, first + j, scale) + 1e-14 * (i == j))

@@ -31,10 +31,7 @@ def probe_images(
         np.resize(surface.lifted(targets, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
     )
     raised, velocities = surface.lifted(sources, a), np.empty((len(lanes), 3, WIDTH))
-    threads.split(
-        len(lanes),
-        lambda start, stop: _probe(lanes, raised, forces, mirror_of(surface.curvature), a, velocities, start, stop),
-    )
+    threads.run(len(lanes), _probe, lanes, raised, forces, mirror_of(surface.curvature), a, velocities)
     return velocities.transpose(0, 2, 1).reshape(-1, 3)[: len(targets)]
 
 

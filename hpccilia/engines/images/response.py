@@ -21,11 +21,13 @@ from hpccilia.engines.images.layout import (
     PRESENT,
     RATES,
     SPEED2,
+    modes_at,
+    posed_vector,
 )
-from hpccilia.engines.own_block import PIVOT_FLOOR, SEGMENT_FIELDS, fill_own_block
+from hpccilia.engines.own_block import PIVOT_FLOOR, fill_own_block, point, put_point, rows_of
 from hpccilia.native.cholesky import factorise, substitute, triangle
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import WIDTH, Lanes, converted, load, reciprocal, smaller, splat, store, total
+from hpccilia.native.lanes import WIDTH, converted, load, reciprocal, smaller, splat, store, total
 from hpccilia.native.packing import to_lanes
 from hpccilia.native.vectors import (
     Vector,
@@ -39,18 +41,18 @@ from hpccilia.native.vectors import (
     vector,
     zero_vector,
 )
-from hpccilia.surfaces.greens import Mirror, lifted_in_plane, unshielded
+from hpccilia.surfaces.greens import Mirror, lifted, unshielded
 
 
-def factor_rows(segments: int) -> int:
-    return triangle(2 * segments + 2) + triangle(segments)
+def factor_rows(segments: int, components: int) -> int:
+    return triangle(components * segments + 2) + triangle((3 - components) * segments)
 
 
 @kernel
 def pose(
     posed: Array,
     psi2: Array,
-    generalised: Array,
+    drive: Array,
     cilia: Array,
     dynamic: bool,
     curvature: float,
@@ -58,29 +60,33 @@ def pose(
     poses: Array,
 ) -> None:
     """Fill `poses` for the user's `cilia` (16 · tiles,), from their `Filament.pose`, with bases at height `base`."""
-    segments = posed.shape[2]
-    rows, work, own = posed.reshape(len(posed), 4 * segments), np.empty((1, 4 * segments, WIDTH)), np.empty((4, WIDTH))
+    components, segments = posed.shape[1] // 2, posed.shape[2]
+    rows, own = posed.reshape(len(posed), 2 * components * segments), np.empty((4, WIDTH))
+    work, rates = np.empty((1, rows.shape[1], WIDTH)), components * segments
     for tile in range(len(poses)):
         to_lanes(rows, WIDTH * tile, WIDTH, work, 0, 0)
         for lane in range(WIDTH):
             cilium = cilia[WIDTH * tile + lane]
             own[0, lane], own[1, lane] = np.cos(psi2[cilium]), np.sin(psi2[cilium])
-            own[2, lane], own[3, lane] = generalised[cilium, 0], generalised[cilium, 1]
+            own[2, lane], own[3, lane] = drive[cilium, 0], drive[cilium, 1]
         cos, sin = load(own, (0,)), load(own, (1,))
         overlap = length2 = splat(work, 0.0)
         for n in range(segments):
             x, y = load(work, (0, n)), load(work, (0, segments + n))
-            overlap += load(work, (0, 2 * segments + n)) * y - load(work, (0, 3 * segments + n)) * x
+            overlap += load(work, (0, rates + n)) * y - load(work, (0, rates + segments + n)) * x
             length2 += x * x + y * y
         lean, lowest = overlap * reciprocal(length2) * dynamic, splat(poses, np.inf)
         for n in range(segments):
-            x, y = load(work, (0, n)), load(work, (0, segments + n))
-            dx, dy = load(work, (0, 2 * segments + n)) - lean * y, load(work, (0, 3 * segments + n)) + lean * x
-            along, up = converted(poses, cos * x + sin * y), converted(poses, cos * y - sin * x + base)
-            mode = converted(poses, cos * dx + sin * dy), converted(poses, cos * dy - sin * dx)
-            for row, value in enumerate((along, up, mode[0], mode[1])):
-                store(poses, (tile, POSED + 4 * n + row), value)
-            lowest = smaller(lowest, lifted_in_plane(along, up, curvature, -np.inf)[2])
+            x, y, row = load(work, (0, n)), load(work, (0, segments + n)), POSED + 2 * components * n
+            dx, dy = load(work, (0, rates + n)) - lean * y, load(work, (0, rates + segments + n)) + lean * x
+            store(poses, (tile, row), converted(poses, cos * x + sin * y))
+            store(poses, (tile, row + 1), converted(poses, cos * y - sin * x + base))
+            store(poses, (tile, row + components), converted(poses, cos * dx + sin * dy))
+            store(poses, (tile, row + components + 1), converted(poses, cos * dy - sin * dx))
+            if components == 3:
+                store(poses, (tile, row + 2), converted(poses, load(work, (0, 2 * segments + n))))
+                store(poses, (tile, row + 5), converted(poses, load(work, (0, 5 * segments + n))))
+            lowest = smaller(lowest, lifted(posed_vector(poses, tile, 2 * n, components), curvature, -np.inf)[1])
         store(poses, (tile, CLEARANCE), lowest)
         store(poses, (tile, LEAN), converted(poses, lean))
         store(poses, (tile, DRIVE), converted(poses, load(own, (2,)) - lean * load(own, (3,))))
@@ -88,20 +94,10 @@ def pose(
 
 
 @inlined
-def _modes(poses: Array, tile: int, n: int, base: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The two parts of each mode at segment n."""
-    row = POSED + 4 * n
-    turning = load(poses, (tile, row + 1)) - base, -load(poses, (tile, row))
-    return load(poses, (tile, row + 2)), load(poses, (tile, row + 3)), turning[0], turning[1]
-
-
-@inlined
 def _beside_body(points: Array, slot: int, n: int, anchor: Vector, mirror: Mirror) -> tuple[Vector, Vector, Vector]:
     """Segment n's place from the body's centre and its normal, in the cilium's frame, and its `unshielded` factors."""
-    along, up, height = vector(points, slot, SEGMENT_FIELDS * n)
-    _, normal_along, normal_up = vector(points, slot, SEGMENT_FIELDS * n + 2)
-    normal = normal_along, normal_up, splat(points, 0.0)
-    return (anchor[0] + along, anchor[1] + up, anchor[2]), normal, unshielded(height, mirror)
+    place, height, normal = point(points, slot, n)
+    return plus_times(anchor, 1.0, place), normal, unshielded(height, mirror)
 
 
 @kernel
@@ -115,50 +111,51 @@ def respond(
     geometry: tuple[float, Mirror, float, float],
     first: int,
     dynamic: bool,
-    drive: float,
+    driven: bool,
     moved: bool,
     start: int,
     stop: int,
 ) -> None:
-    """Fill `answers`. `drive` is ω₀, or 0 to leave out Q and prescribed rates. If the cilia have `moved`, first build
-    their lifted `points` and their `factors`. `geometry` is the curvature, its mirror, a and the base's height."""
+    """Fill `answers`. Unless the cilia are `driven`, leave out Q and prescribed rates. If they have `moved`, first
+    build their lifted `points` and `factors`. `geometry` is the curvature, its mirror, a and the base's height."""
     curvature, mirror, a, base = geometry
     segments, modes = flows.shape[1] // 3, 2 * dynamic
-    plane, across = 2 * segments, triangle(2 * segments + 2)
-    work = np.empty((1, 3 * segments + 2, WIDTH), factors.dtype)  # in the plane, the modes, across
+    components = (poses.shape[1] - POSED) // (2 * segments)
+    size, across = components * segments, triangle(components * segments + 2)
+    work = np.empty((1, 3 * segments + 2, WIDTH), factors.dtype)  # the first block, the modes, the second block
     for slot in range(start, stop):
         tile = first + slot
         if moved:
             for n in range(segments):
-                along, up = load(poses, (tile, POSED + 4 * n)), load(poses, (tile, POSED + 4 * n + 1))
-                for field, value in enumerate(lifted_in_plane(along, up, curvature, a)):
-                    store(points, (slot, SEGMENT_FIELDS * n + field), value)
-                for part, value in enumerate(_modes(poses, tile, n, base)):
-                    store(factors, (slot, triangle(plane + part // 2) + 2 * n + part % 2), value)
-            fill_own_block(points, slot, mirror, a, factors, slot, across)
-        present = load(bases, (tile, PRESENT))
-        prescribed = present * (0.0 if dynamic else drive)
+                place, height, normal = lifted(posed_vector(poses, tile, 2 * n, components), curvature, a)
+                put_point(points, slot, n, place, height, normal)
+                for i, mode in enumerate(modes_at(poses, tile, n, components, base)):
+                    for axis in range(components):
+                        store(factors, (slot, triangle(size + i) + components * n + axis), mode[axis])
+            fill_own_block(points, slot, components, mirror, a, factors, slot, across)
+        active = load(bases, (tile, PRESENT)) * driven
+        prescribed = load(poses, (tile, DRIVE)) * active * (not dynamic)
         for n in range(segments):
-            mode, flow = _modes(poses, tile, n, base), vector(flows, slot, 3 * n)
-            store(work, (0, 2 * n), flow[0] + prescribed * mode[0])
-            store(work, (0, 2 * n + 1), flow[1] + prescribed * mode[1])
-            store(work, (0, plane + 2 + n), flow[2])
+            flow = plus_times(vector(flows, slot, 3 * n), prescribed, posed_vector(poses, tile, 2 * n + 1, components))
+            for row, value in zip(rows_of(n, segments, components, 2), flow):
+                store(work, (0, row), value)
         for i in range(2):
-            store(work, (0, plane + i), load(poses, (tile, DRIVE + i)) * present * (modes * drive > 0))
-        for offset, size, extra, row in ((0, plane, modes, 0), (across, segments, 0, plane + 2)):
+            store(work, (0, size + i), load(poses, (tile, DRIVE + i)) * active * dynamic)
+        for offset, count, extra, row in ((0, size, modes, 0), (across, 3 * segments - size, 0, size + 2)):
             if moved:
-                factorise(factors, slot, offset, size, extra, PIVOT_FLOOR)
-            substitute(factors, slot, offset, size, extra, work, row)
+                factorise(factors, slot, offset, count, extra, PIVOT_FLOOR)
+            substitute(factors, slot, offset, count, extra, work, row)
 
-        rate, turn = prescribed - load(work, (0, plane)), -load(work, (0, plane + 1))
+        rate, turn = prescribed - load(work, (0, size)), -load(work, (0, size + 1))
         power = speed2 = splat(work, 0.0)
         force = torque = zero_vector(work)
         for n in range(segments):
-            f = load(work, (0, 2 * n)), load(work, (0, 2 * n + 1)), load(work, (0, plane + 2 + n))
+            rows = rows_of(n, segments, components, 2)
+            f = load(work, (0, rows[0])), load(work, (0, rows[1])), load(work, (0, rows[2]))
             put(answers, tile, FORCES + 3 * n, f)
-            mode = _modes(poses, tile, n, base)
-            along, up = rate * mode[0] + turn * mode[2], rate * mode[1] + turn * mode[3]
-            power, speed2 = power + along * f[0] + up * f[1], speed2 + along * along + up * up
+            stroke, pivot = modes_at(poses, tile, n, components, base)
+            velocity = plus_times(times(rate, stroke), turn, pivot)
+            power, speed2 = power + dot(velocity, f), speed2 + dot(velocity, velocity)
             place, normal, felt = _beside_body(points, slot, n, vector(bases, tile, OWN_ANCHOR), mirror)
             force = plus_times(plus_times(force, felt[0], f), felt[1] * dot(normal, f), normal)
             torque = plus_times(torque, felt[2], cross(place, f))
@@ -215,13 +212,13 @@ def mismatch(
 
 @kernel
 def for_the_user(
-    answers: Array, poses: Array, order: Array, dynamic: bool, sums: Array, body: Array, drag: Array, rotation: Array
+    answers: Array, poses: Array, order: Array, sums: Array, body: Array, drag: Array, rotation: Array
 ) -> tuple[Array, Array, float]:
     """ω₁, ω₂ and clearance in the user's order (3, M); V, Ω, force and torque in the laboratory (4, 3); the power."""
     cilia, vectors, power = np.empty((3, len(order))), np.zeros((4, 3)), sums[POWER]
     for i, cilium in enumerate(order):
         tile, lane = i // WIDTH, i % WIDTH
-        cilia[0, cilium] = answers[tile, RATES, lane] if dynamic else 2 * np.pi  # not its single-precision neighbour
+        cilia[0, cilium] = answers[tile, RATES, lane]
         cilia[1, cilium], cilia[2, cilium] = answers[tile, RATES + 1, lane], poses[tile, CLEARANCE, lane]
     for i in range(6):
         exerted = sums[LOAD + i] + drag[i] * body[i]

@@ -1,0 +1,1 @@
+"""Periodic orbits by Newton–Krylov shooting, their multipliers, and their branches."""

@@ -1,0 +1,131 @@
+"""Pseudo-arclength continuation, which goes round folds.
+
+Arclength is in rad rms of the angles, with the way from the key's start to its target counting as one radian.
+"""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpccilia.analysis.floquet import Crossing, Orbit, Point, between, crossings, unknowns
+from hpccilia.arrays import Array
+from hpccilia.errors import SolveError
+from hpccilia.orbits.newton import Newton, NoOrbit
+from hpccilia.orbits.period_map import PeriodMap
+
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.08, 0.25, 1e-3
+_AIM = 0.02  # for the distance from a prediction to its orbit
+_SHARPEST_TURN = 0.7  # the least cosine between two tangents in a row
+_MOST_POINTS = 200
+
+log = logging.getLogger("hpccilia")
+
+
+class Follower:
+    def __init__(self, period_map: PeriodMap, cilia: int, speaks: bool) -> None:
+        self._family, self._speaks = period_map.family, speaks
+        span = self._family.target - self._family.start
+        self._scale, self._onward = abs(span) or abs(self._family.start) or 1.0, np.sign(span) or 1.0
+        self._newton = Newton(period_map, self._scale, speaks)
+        self._given_up: set[float] = set()
+        self._weights = np.append(np.full(2 * cilia, 1 / (2 * cilia)), [0, self._scale**-2])
+
+    def _length(self, change: Array) -> float:
+        return float(np.sqrt(self._weights @ change**2))
+
+    def _point(self, z: Array, residual: float, place: float, heading: Array, before: Orbit | None) -> Point:
+        orbit, linear = self._newton.orbit(z, residual, before)
+        tangent = linear.tangent(self._weights * heading / self._length(heading))
+        return Point(orbit, float(z[-1]), place, tangent / self._length(tangent))
+
+    def first(self, z: Array) -> Point:
+        z, residual = self._newton.converge(z)
+        return self._point(z, residual, 0.0, np.append(np.zeros(len(z) - 1), self._onward), None)
+
+    def ended(self, points: list[Point]) -> str | None:
+        """Why there is no going on, if so."""
+        family, last = self._family, points[-1]
+        if abs(last.value - family.target) <= 1e-12 * self._scale:
+            return "reached"
+        if len(points) > 1 and (
+            last.value in family.bounds or (last.value - family.start) * self._onward <= -self._scale
+        ):
+            return f"the branch turned back, and was followed to {family.key} = {last.value:g}"
+        if len(points) >= _MOST_POINTS:
+            return f"the branch has {_MOST_POINTS} orbits, and may be a closed loop"
+        return None
+
+    def refinable(self, points: list[Point]) -> Crossing | None:
+        """The first crossing that another orbit would locate better."""
+        for crossing in crossings(points):
+            first, second = points[crossing.after : crossing.after + 2]
+            if not (crossing.located or first.place in self._given_up) and second.place - first.place > _SHORTEST_STEP:
+                return crossing
+        return None
+
+    def _refine(self, first: Point, second: Point, share: float) -> Point | None:
+        guess, heading = between(first, second, share)
+        try:
+            z, residual = self._newton.converge(guess, self._weights * heading)
+        except NoOrbit:
+            self._given_up.add(first.place)
+            return None
+        return self._point(z, residual, first.place + share * (second.place - first.place), heading, first.orbit)
+
+    def next(self, points: list[Point]) -> Point | None:
+        """The point that locates a crossing better, if that can be found; or else one further on."""
+        if crossing := self.refinable(points):
+            return self._refine(points[crossing.after], points[crossing.after + 1], crossing.share)
+        last = points[-1]
+        for longest in self._steps(points):
+            guess, heading, step, landing = self._predict(points, longest)
+            reason = "it turns too sharply"
+            try:
+                z, residual = self._newton.converge(guess, None if landing else self._weights * heading, patience=2)
+                passed = (z[-1] - self._family.target) * (last.value - self._family.target) < 0
+                if not passed and self._length(z - guess) < max(step / 2, _SHORTEST_STEP):
+                    point = self._point(z, residual, last.place + step, heading, last.orbit)
+                    if self._weights @ (point.tangent * last.tangent) > _SHARPEST_TURN:
+                        return point
+            except SolveError as error:
+                reason = str(error)
+            if self._speaks:
+                log.info(f"  toward {self._family.key} = {guess[-1]:g}, {reason}; taking a shorter step")
+        raise SolveError(
+            f"the branch is lost beyond {self._family.key} = {last.value:g}: at the shortest step, {reason},"
+            " as when cilia begin to cross. The orbits up to there are kept"
+        )
+
+    def _steps(self, points: list[Point]) -> Iterator[float]:
+        """The error of a prediction grows as the cube of its step."""
+        step = _FIRST_STEP
+        if len(points) > 1:
+            step = points[-1].place - points[-2].place
+            missed = self._length(unknowns(points[-1]) - _extrapolated(points[:-1], step)[0])
+            step = np.clip(
+                step * np.clip((_AIM / max(missed, 1e-9)) ** (1 / 3), 0.5, 2.5), _SHORTEST_STEP, _LONGEST_STEP
+            )
+        while step >= _SHORTEST_STEP / 2:
+            yield step
+            step /= 2.5
+
+    def _predict(self, points: list[Point], step: float) -> tuple[Array, Array, float, bool]:
+        """z and its tangent; the step, which may end at the target or a bound instead; and whether it does."""
+        trials = step * np.linspace(0, 1.2, 241)
+        values = np.array([_extrapolated(points, trial, slice(-1, None))[0][0] for trial in trials])
+        for index in range(1, len(trials)):
+            for stop in (self._family.target, *self._family.bounds):
+                before, after = values[index - 1] - stop, values[index] - stop
+                if before != 0 and before * after <= 0:
+                    guess, heading = _extrapolated(points, trials[index])
+                    guess[-1] = stop
+                    return guess, heading, trials[index], True
+        return *_extrapolated(points, step), step, False
+
+
+def _extrapolated(points: list[Point], step: float, part: slice = slice(None)) -> tuple[Array, Array]:
+    """z and its tangent a step beyond the last point, on the parabola that the last two tangents give."""
+    last, before = points[-1], points[max(len(points) - 2, 0)]
+    bend = (last.tangent[part] - before.tangent[part]) / ((last.place - before.place) or 1)
+    return unknowns(last)[part] + step * (last.tangent[part] + step * bend / 2), last.tangent[part] + step * bend

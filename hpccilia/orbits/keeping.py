@@ -1,0 +1,57 @@
+"""Writing an orbit as a run of one period, so that whatever takes a run takes it too."""
+
+import contextlib
+import dataclasses
+import math
+from pathlib import Path
+
+import numpy as np
+
+from hpccilia.analysis.floquet import Point
+from hpccilia.job.load import changed_job
+from hpccilia.model.ciliate import State
+from hpccilia.parallel.team import Team
+from hpccilia.simulation.integrator import Integrator
+from hpccilia.simulation.preparation import launch_record, system_for
+from hpccilia.stopwatch import Stopwatch
+from hpccilia.storage.files import make_directory, write_file
+from hpccilia.storage.orbits import ORBIT_FILE, write_point
+from hpccilia.storage.setup import Setup, write_setup
+from hpccilia.storage.status import Status, write_status
+from hpccilia.storage.trajectory import TrajectoryWriter
+
+_SAVES = 30  # a period, at the least
+
+
+def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_period: int, team: Team) -> None:
+    """The frames are a plain run's, except that the last has the orbit's own angles. Collective."""
+    orbit, start = point.orbit, State.at_origin(point.orbit.psi1, point.orbit.psi2)
+    job = changed_job(setup.job, {"time.periods": orbit.period, "time.until": "end"})
+    setup = dataclasses.replace(setup, job=job, start=start, launches=[launch_record(team, 0.0)])
+    with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
+        integrator = Integrator(system, scheme, steps_per_period, max(job.output.saves_per_period, _SAVES))
+        integrator.begin(start)
+        frames = [integrator.frame(0.0)]
+        for _ in range(math.ceil(orbit.period * steps_per_period - 0.5) - 1):
+            integrator.advance()
+            frames += [integrator.frame(integrator.time)] * integrator.on_frame
+        integrator.finish_at(orbit.period, (orbit.psi1 + 2 * np.pi, orbit.psi2))
+        choices = {"scheme": scheme, "steps_per_period": steps_per_period, "engine": system.engine.choices}
+
+    def write() -> None:
+        make_directory(directory)
+        writer = TrajectoryWriter(directory, len(orbit.psi1), 0, integrator.tally.record)
+        for frame in [*frames, integrator.frame(orbit.period)]:
+            writer.append(frame)
+        writer.flush()
+        write_setup(directory, dataclasses.replace(setup, choices=choices))
+        write_status(directory, Status("finished", orbit.period, orbit.period, 0.0))
+        write_point(directory, point)  # last, as it marks the whole as there
+
+    team.on_root(write)
+
+
+def copy_orbit(source: Path, directory: Path) -> None:
+    files = [path.relative_to(source) for path in source.rglob("[!.]*") if path.is_file()]
+    for name in sorted(files, key=lambda name: name.name == ORBIT_FILE):
+        write_file(directory / name, (source / name).read_bytes())

@@ -1,0 +1,93 @@
+"""Newton's method on the period map, within a trust region."""
+
+import logging
+import time
+
+import numpy as np
+
+from hpccilia.analysis.floquet import Orbit
+from hpccilia.arrays import Array
+from hpccilia.errors import SolveError
+from hpccilia.orbits.linearised import Linearised
+from hpccilia.orbits.period_map import PeriodMap, rms
+
+RESIDUAL = 1e-6  # in rad rms
+_ROUGH_DOWN_TO = 1e-4  # a smaller residual needs the fine map
+_STILL_LINEAR = 0.03  # in rad: a derivative serves this far from where it was taken
+_FORCING = 0.03  # of the residual, that a step is solved to
+_FIRST_RADIUS, _MOST_RADIUS = 0.3, 0.6  # in rad rms
+_SILENCE = 20.0  # in seconds
+
+log = logging.getLogger("hpccilia")
+
+
+class NoOrbit(SolveError):
+    """`miss` (2M,) is where Newton's method got to."""
+
+    def __init__(self, miss: Array) -> None:
+        super().__init__(f"Newton's method stalled at a residual of {rms(miss):.1e} rad")
+        self.miss = miss
+
+
+class Newton:
+    """`scale` is as for `Linearised`. Progress is logged if it `speaks`."""
+
+    def __init__(self, period_map: PeriodMap, scale: float, speaks: bool) -> None:
+        self._map, self._scale, self._speaks, self._spoke = period_map, scale, speaks, time.monotonic()
+
+    def _say(self, message: str, always: bool = False) -> None:
+        if self._speaks and (always or time.monotonic() - self._spoke > _SILENCE):
+            self._spoke = time.monotonic()
+            log.info(f"  {message}, after {self._map.periods} periods")
+
+    def converge(self, z: Array, normal: Array | None = None, patience: int = 6) -> tuple[Array, float]:
+        """The orbit near z with the same normal · z, or the same key, and its residual.
+
+        It gives up after `patience` steps in a row that have not halved the residual.
+        """
+        period_map, radius, idle = self._map, _FIRST_RADIUS, 0
+        linear, fine = Linearised(period_map, z, self._scale), period_map.fine is period_map.rough
+        miss, best = linear.miss, rms(linear.miss)
+        goal = min(30 * period_map.fine.solves, 0.9 * RESIDUAL)
+        while True:
+            if not fine and rms(miss) < _ROUGH_DOWN_TO:
+                fine, miss = True, period_map.miss(z, period_map.fine)
+                best = rms(miss)
+            residual = rms(miss)
+            self._say(f"residual {residual:.1e} rad", always=not self._scale)
+            if residual <= (RESIDUAL if idle else goal):
+                return z, residual
+            if idle >= patience:
+                raise NoOrbit(miss)
+            change, expected = linear.solve(-miss, max(_FORCING * residual, 0.4 * goal), radius, normal)
+            trial = z + change
+            trial[-1] = np.clip(trial[-1], *period_map.family.bounds)
+            far = np.abs(trial - linear.z)[:-2].max() > _STILL_LINEAR
+            there = Linearised(period_map, trial, self._scale) if far else linear
+            if fine and not (far and period_map.fine is period_map.rough):
+                found = period_map.miss(trial, period_map.fine, nudged=period_map.fine is period_map.rough)
+            else:
+                found = there.miss if far else period_map.miss(trial, period_map.rough, nudged=True)
+            gain = (residual - rms(found)) / max(residual - expected, 1e-300)
+            idle, best = (0, rms(found)) if rms(found) < best / 2 else (idle + 1, best)
+            stale = linear.z is not z
+            if gain > 0.75:
+                radius = min(max(radius, 2 * rms(change[:-2])), _MOST_RADIUS)
+            elif gain < 0.5 and not stale:
+                radius = rms(change[:-2]) / 2
+            if gain > 0:
+                z, miss, linear = trial, found, there
+            if gain < 0.75 and stale and linear.z is not z:
+                linear = Linearised(period_map, z, self._scale)
+
+    def orbit(self, z: Array, residual: float, before: Orbit | None = None) -> tuple[Orbit, Linearised]:
+        """With its multipliers, and the space that gave them. The modes of a nearby orbit speed that up."""
+        linear = Linearised(self._map, z, self._scale)
+        seed = None if before is None else (before.modes.real + before.modes.imag).sum(axis=0).ravel()
+        values, errors, modes, trivial = linear.spectrum(
+            seed, lambda error: self._say(f"multipliers within {error:.1e}")
+        )
+        psi1, psi2 = np.split(z[:-2], 2)
+        return Orbit(
+            float(z[-2]), residual, psi1, psi2, values, errors, modes.reshape(len(modes), 2, -1), trivial
+        ), linear

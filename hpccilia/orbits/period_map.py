@@ -1,0 +1,160 @@
+"""The miss after one period: G(ψ, T) = Φ_T(ψ) − ψ − (2π, 0), where Φ is the job's own scheme in even steps.
+
+A vector of unknowns z (2M + 2,) holds ψ₁, ψ₂, T and the value of the family's key.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.table import ENGINES
+from hpccilia.errors import HpcciliaError
+from hpccilia.inputs.assembly import flow_settings
+from hpccilia.model.ciliate import State
+from hpccilia.orbits.family import Family
+from hpccilia.parallel.team import Team
+from hpccilia.simulation.preparation import time_choices
+from hpccilia.solver.guesses import Retraced
+from hpccilia.solver.system import System
+from hpccilia.stepping.schemes import SCHEMES, make_stepper
+from hpccilia.stopwatch import Stopwatch
+from hpccilia.storage.orbits import Journal
+from hpccilia.storage.setup import Setup
+
+_CHEAP_SOLVE = 5e-3  # in seconds: a system that costs less even with exact sums is always solved so
+_KEPT_SYSTEMS = 3
+
+
+class Stopped(HpcciliaError):
+    exit_code = 75
+
+
+@dataclass(frozen=True)
+class Precision:
+    """`sums` is the engine's tolerance, and `solves` GMRES's. Differences are over a `nudge` of at most so many rad."""
+
+    sums: float
+    solves: float
+    nudge: float
+    double: bool = True
+
+
+def state_at(z: Array) -> State:
+    return State.at_origin(*np.split(z[:-2].copy(), 2))
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _is_cheap(setup: Setup) -> bool:
+    ciliate, engine = setup.ciliate, ENGINES[setup.job.flow.engine]
+    return engine.cost(len(ciliate.anchors), ciliate.segments, len(ciliate.blobs), 1e-9).seconds < _CHEAP_SOLVE
+
+
+def stepping_for(setup: Setup) -> dict[str, Any]:
+    """The job's scheme and steps. Where it leaves both open, a cheap system takes a far more accurate pair."""
+    choices, time = time_choices(setup.job, setup.ciliate), setup.job.time
+    if _is_cheap(setup) and choices["scheme"] == "ab3" and (time.scheme, time.steps_per_period) == ("auto", None):
+        return {"scheme": "ab4", "steps_per_period": 5 * choices["steps_per_period"] // 2}
+    return choices
+
+
+class PeriodMap:
+    """Residuals are `fine`. Derivatives may be `rough`, in the job's own precision. Every method is collective.
+
+    `watch` is called at every step, and may raise `Stopped`. `periods` counts those computed.
+    """
+
+    def __init__(self, family: Family, scheme: str, team: Team, journal: Journal, watch: Callable[[], None]) -> None:
+        self.family, self._scheme, self._team, self._journal, self._watch = family, scheme, team, journal, watch
+        setup = family.at(family.start)
+        sums = setup.job.flow.tolerance
+        if _is_cheap(setup):
+            self.fine = self.rough = Precision(min(sums, 1e-9), 1e-10, 1e-5)
+        else:
+            self.fine = Precision(sums, min(sums, 3e-8), 1e-3)
+            self.rough = Precision(sums, min(sums, 1e-5), 5e-3, False) if SCHEMES[scheme].explicit else self.fine
+        self.steps = self.periods = 0
+        self._systems: dict[tuple[float, Precision], System] = {}
+        self._tracks: dict[Precision, tuple[Array, list[Array]]] = {}
+
+    def close(self) -> None:
+        for system in self._systems.values():
+            system.close()
+
+    def _system(self, value: float, precision: Precision) -> System:
+        system = self._systems.pop((value, precision), None)
+        if system is None:
+            setup = self.family.at(value)
+            flow = flow_settings(setup.job, setup.ciliate)
+            flow = dataclasses.replace(flow, tolerance=precision.sums, double=precision.double)
+            system = System(setup.ciliate, flow, self._team, Stopwatch())
+        if len(self._systems) >= _KEPT_SYSTEMS:
+            self._systems.pop(next(iter(self._systems))).close()
+        self._systems[value, precision] = system
+        return system
+
+    def _prepared(self, z: Array, precision: Precision, tolerance: float, retrace: bool) -> tuple[System, Retraced]:
+        system = self._system(z[-1], precision)
+        origin, track = self._tracks.get(precision, (z, [])) if retrace else (z, [])
+        noise = tolerance / max(rms(z - origin), 30 * tolerance) if track else tolerance
+        system.guesses = guesses = Retraced(system.guesses, system.engine.order, noise, track)
+        system.tolerance = tolerance
+        return system, guesses
+
+    def _remembered(self, question: Array, compute: Callable[[], Array]) -> Array:
+        answer = self._journal.replay(question)
+        if answer is None:
+            answer = compute()
+            self._team.together(lambda: self._journal.add(question, answer))
+        return answer
+
+    def slope(self, z: Array) -> Array:
+        """(ω₁, ω₂) at the start, (2M,)."""
+
+        def compute() -> Array:
+            motion = self._prepared(z, self.rough, self.rough.solves, False)[0].solve(state_at(z))
+            return np.concatenate([motion.omega1, motion.omega2])
+
+        return self._remembered(np.append(z, 0), compute)
+
+    def miss(self, z: Array, precision: Precision, nudged: bool = False) -> Array:
+        """G, (2M,). Unless z is only `nudged` from the last, later periods take their guesses from this one."""
+
+        def compute() -> Array:
+            # An error in the period that others are compared with would be in every derivative.
+            tolerance = precision.solves / (1 if nudged or precision.double else 4)
+            system, guesses = self._prepared(z, precision, tolerance, SCHEMES[self._scheme].explicit)
+            stepper = make_stepper(self._scheme, system.solve, system.solve, system.ciliate, tolerance)
+            state = state_at(z)
+            motion = system.solve(state)
+            for _ in range(self.steps):
+                self._watch()
+                state, motion = stepper.step(state, motion, z[-2] / self.steps)
+            if not nudged or precision not in self._tracks:
+                self._tracks[precision] = z, guesses.solved
+            self.periods += 1
+            return np.concatenate([state.psi1 - 2 * np.pi, state.psi2]) - z[:-2]
+
+        return self._remembered(np.append(z, 1 + (precision is self.fine)), compute)
+
+    def turn_time(self, psi1: Array, psi2: Array, steps_per_period: int, longest: float) -> float | None:
+        """The time in which the mean phase makes one turn, at the family's start."""
+        setup, dt = self.family.at(self.family.start), 1 / steps_per_period
+        flow = flow_settings(setup.job, setup.ciliate)
+        with contextlib.closing(System(setup.ciliate, flow, self._team, Stopwatch())) as system:
+            stepper = make_stepper(self._scheme, system.solve, system.solve_next, setup.ciliate, flow.tolerance)
+            state = State.at_origin(psi1, psi2)
+            motion = system.solve(state)
+            for step in range(1, int(longest * steps_per_period)):
+                self._watch()
+                state, motion = stepper.step(state, motion, dt)
+                if (beyond := (state.psi1 - psi1).mean() - 2 * np.pi) >= 0:
+                    return float(step * dt - beyond / motion.omega1.mean())
+        return None

@@ -1,0 +1,209 @@
+"""A search from a run: one orbit, or a branch. With a directory it keeps what it finds, and resumes."""
+
+import contextlib
+import hashlib
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpccilia.analysis.floquet import Point, crossings
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError, SolveError
+from hpccilia.job.load import job_to_text
+from hpccilia.orbits import start
+from hpccilia.orbits.branch import Follower
+from hpccilia.orbits.family import Family, changed
+from hpccilia.orbits.keeping import copy_orbit, keep
+from hpccilia.orbits.newton import Newton, NoOrbit
+from hpccilia.orbits.period_map import PeriodMap, Stopped, stepping_for
+from hpccilia.parallel.team import Team
+from hpccilia.results.recording import Recording
+from hpccilia.simulation.loop import locked
+from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
+from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE, read_json, write_json
+from hpccilia.storage.orbits import Journal, read_branch, read_point
+from hpccilia.storage.setup import read_setup
+
+_DOUBTFUL = 0.01  # a multiplier's error
+
+log = logging.getLogger("hpccilia")
+
+
+@dataclass(frozen=True)
+class Request:
+    """`follow` is a key and its target. A branch that is followed `while_stable` ends where it stops being so."""
+
+    run: Path
+    overrides: Mapping[str, Any]
+    follow: tuple[str, Any] | None = None
+    while_stable: bool = False
+
+
+@dataclass(frozen=True)
+class Found:
+    """`short` says why a branch did not reach its target, and it is `lost` if that is for want of convergence."""
+
+    points: list[Point]
+    short: str | None = None
+    lost: bool = False
+
+
+def search(request: Request, directory: Path | None, team: Team, stop: StopRequest) -> Found:
+    """Collective. Raises `Stopped` if asked to stop."""
+    with team.working():
+        found = _Search(request, directory, team, stop)
+        with found.in_directory():
+            return found.branch() if request.follow else found.orbit()
+
+
+class _Search:
+    def __init__(self, request: Request, directory: Path | None, team: Team, stop: StopRequest) -> None:
+        self._request, self._directory, self._team, self._stop = request, directory, team, stop
+        self._run = team.together(lambda: Recording(request.run))
+        setup = team.on_root(lambda: changed(read_setup(request.run), request.overrides))
+        start.check_model(setup, len(self._run.bases))
+        self._family = family = Family(setup, *request.follow or ())
+        ends = [family.at(value) for value in {family.start, family.target}]
+        choices = team.on_root(lambda: [stepping_for(end) for end in ends])
+        self._record: dict[str, Any] = max(choices, key=lambda each: each["steps_per_period"])
+        state = self._run.state(len(self._run.time) - 1)
+        angles = hashlib.sha256(np.array([state.psi1, state.psi2]).tobytes()).hexdigest()
+        self._identity = {"state": angles, "job": job_to_text(setup.job), "key": family.key}
+        self._journal = Journal(directory, team.rank == 0)
+
+    @contextlib.contextmanager
+    def in_directory(self) -> Iterator[None]:
+        team, directory = self._team, self._directory
+        with contextlib.ExitStack() as stack:
+            if directory:
+                team.on_root(lambda: _refuse_others(directory))
+                stack.enter_context(locked(team, directory))
+                self._record = team.on_root(lambda: self._resume(directory))
+                self._journal.resume(team.on_root(self._journal.stored))
+            team.on_root(self._stop.heed_slurm)
+            self._map = PeriodMap(self._family, self._record["scheme"], team, self._journal, self._watch)
+            stack.callback(self._map.close)
+            try:
+                yield
+            except Stopped:
+                team.together(self._journal.flush)
+                raise
+
+    def _resume(self, directory: Path) -> dict[str, Any]:
+        """The record of the search: what it is of, its scheme and steps, and once it is known its first guess."""
+        self._stop.watch(directory)
+        if not (directory / SEARCH_FILE).exists():
+            return self._identity | self._record
+        record = read_json(directory / SEARCH_FILE)
+        names = {"state": "from another state", "job": "with other settings", "key": "along another key"}
+        for name, value in self._identity.items():
+            if record[name] != value:
+                raise InputError(f"{directory} holds a search {names[name]}; choose another directory")
+        return record
+
+    def _watch(self) -> None:
+        late = self._team.rank == 0 and self._stop.out_of_time(0)
+        if any(self._team.any([self._stop.asked(time.monotonic()), late])):
+            raise Stopped(f"stopped after {self._map.periods} periods; {STOPPED_MARK}")
+
+    def _say(self, message: str, level: int = logging.INFO) -> None:
+        if self._team.rank == 0:
+            log.log(level, message)
+
+    def _guess(self) -> Array:
+        """Nothing is written until the start has proved to be worth a search."""
+        record, directory = self._record, self._directory
+        if "guess" not in record:
+            record["guess"] = start.first_guess(self._run, self._map, record["steps_per_period"]).tolist()
+            record["steps"] = self._map.steps
+            self._journal.clear()
+            if directory:
+                self._team.on_root(lambda: write_json(directory / SEARCH_FILE, record))
+        self._map.steps = record["steps"]
+        return np.array(record["guess"])
+
+    def _keep(self, point: Point, directory: Path | None) -> None:
+        orbit, key = point.orbit, self._family.key
+        if directory:
+            stepping = self._record["scheme"], self._record["steps_per_period"]
+            keep(directory, self._family.at(point.value), point, *stepping, self._team)
+        self._journal.clear()
+        self._say(
+            (f"{key} = {point.value:.6g}: " if key else "")
+            + f"period {orbit.period:.6f} T, {'' if orbit.stable else 'un'}stable, largest multiplier"
+            f" {abs(orbit.multipliers[0]):.5f} ± {orbit.errors[0]:.0e}; {self._map.periods} periods so far"
+        )
+        if orbit.errors.max() > _DOUBTFUL:
+            self._say(
+                f"the multipliers may be out by {orbit.errors.max():.1g}, and the trivial one is"
+                f" {orbit.trivial_error:.1g} from 1; raise time.steps_per_period, or lower flow.tolerance",
+                logging.WARNING,
+            )
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except NoOrbit as failure:
+            raise SolveError(start.why_no_orbit(self._run, failure.miss)) from None
+
+    def orbit(self) -> Found:
+        directory = self._directory
+        point = self._team.on_root(lambda: directory and read_point(directory))
+        if not point:
+            newton = Newton(self._map, 0.0, self._team.rank == 0)
+            with self._explained():
+                z, residual = newton.converge(self._guess())
+            point = Point(newton.orbit(z, residual)[0], 0.0, 0.0, np.zeros(0))
+            self._keep(point, directory)
+        if abs(abs(point.orbit.multipliers[0]) - 1) < point.orbit.errors[0]:
+            self._say("the largest multiplier is within its error of 1, so stability is undecided", logging.WARNING)
+        return Found([point])
+
+    def branch(self) -> Found:
+        directory, guess = self._directory, self._guess()
+        assert directory
+        stored = self._team.on_root(lambda: read_branch(directory))
+        points, follower = (
+            stored.points if stored else [],
+            Follower(self._map, len(self._run.bases), self._team.rank == 0),
+        )
+        while True:
+            self._team.on_root(lambda: _show_last(directory))
+            refine = points and follower.refinable(points)
+            if points and not refine and (ended := self._ended(follower, points)):
+                return Found(points, None if ended == "reached" else ended)
+            try:
+                with self._explained():
+                    point = follower.next(points) if points else follower.first(guess)
+            except SolveError as error:
+                if not points:
+                    raise
+                return Found(points, str(error), lost=True)
+            if point:
+                self._keep(point, directory / "orbits" / f"{len(points):03}")
+                points = sorted([*points, point], key=lambda each: each.place)
+
+    def _ended(self, follower: Follower, points: list[Point]) -> str | None:
+        if self._request.while_stable and not points[-1].orbit.stable:
+            return "the orbit has stopped being stable" if crossings(points) else "the first orbit is not stable"
+        return follower.ended(points)
+
+
+def _refuse_others(directory: Path) -> None:
+    if not (directory / SEARCH_FILE).exists() and any(
+        (directory / name).exists() for name in (SETUP_FILE, MANIFEST_FILE)
+    ):
+        raise InputError(f"{directory} holds a run or a campaign; choose another directory")
+
+
+def _show_last(directory: Path) -> None:
+    """A branch's own directory is that of its last orbit."""
+    branch, shown = read_branch(directory), read_point(directory)
+    if branch and (shown is None or shown.place != branch.points[-1].place):
+        copy_orbit(branch.directories[-1], directory)
