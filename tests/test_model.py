@@ -52,12 +52,12 @@ def test_drive_match_the_authors_tables(forcing, reference, which):
 def test_the_spring_is_linear_up_to_the_hardening_angle_and_follows_its_formula_beyond():
     def spring_force(psi2, k, hardening):
         totals = np.zeros((len(psi2), 2))
-        Spring(k, hardening).add(psi2, psi2, totals)
+        Spring(np.full(len(psi2), k), 1.0, hardening).add(psi2, psi2, totals)
         return totals[:, 1]
 
     beside = np.array([-1.2, 0.3, 0.9])
     slope = (spring_force(beside + 1e-6, 0.01, True) - spring_force(beside - 1e-6, 0.01, True)) / 2e-6
-    np.testing.assert_allclose(Spring(0.01, True).stiffness(beside), -slope, rtol=1e-7)
+    np.testing.assert_allclose(Spring(np.full(len(beside), 0.01), 1.0, True).stiffness(beside), -slope, rtol=1e-7)
     psi2 = np.array([-1.2, -0.78, 0.3, 0.78, 1.2])
     linear = spring_force(psi2, 0.01, hardening=False)
     factor = (1 + (1.2 / 0.78) ** 2 * np.exp(0.42)) / 2

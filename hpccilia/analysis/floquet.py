@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq
 
 from hpccilia.arrays import Array
 
-_TIGHT = 0.05  # a crossing is located once an orbit is within this share of the way to its neighbour
+# A crossing is located once an orbit is within this share of the way to its neighbour, or of its value.
+_NEAR_SHARE, _NEAR_VALUE = 0.05, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,17 +93,22 @@ def crossings(points: list[Point]) -> list[Crossing]:
             if outer.imag < 0:
                 continue
             share = float(excess[0] / (excess[0] - excess[1]))
-            nearer = (first if share < 0.5 else second).orbit
-            located = min(share, 1 - share) < _TIGHT or min(map(abs, excess)) < nearer.errors[rank]
             turns = first.tangent[-1] * second.tangent[-1] < 0
             kind = (
                 "torus" if outer.imag else "period doubling" if outer.real < 0 else "fold" if turns else "branch point"
             )
-            value = float(between(first, second, share)[0][-1])
+            share = _turning_share(first, second) if kind == "fold" else share
+            value, nearer = float(between(first, second, share)[0][-1]), first if share < 0.5 else second
+            near = min(share, 1 - share) < _NEAR_SHARE or abs(value - nearer.value) < _NEAR_VALUE * abs(value)
+            located = near or min(map(abs, excess)) < nearer.orbit.errors[rank]
             found.append(
                 Crossing(kind, value, float(np.angle(outer)), bool(excess[1] > 0), index, share, bool(located))
             )
     return found
+
+
+def _turning_share(first: Point, second: Point) -> float:
+    return brentq(lambda share: between(first, second, share)[1][-1], 0, 1)
 
 
 def unknowns(point: Point) -> Array:

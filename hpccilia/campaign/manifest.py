@@ -125,8 +125,8 @@ class Campaign:
         for case in cases:
             lost = any(isinstance(value, Path) and not value.exists() for value in flatten(case.job).values())
             if lost and (self.run_directory(case.name) / SETUP_FILE).exists():
-                geometry = read_setup(self.run_directory(case.name)).geometry
-                sizes[case.name] = Size(case.job, len(geometry.anchors), len(geometry.blobs))
+                ciliate = read_setup(self.run_directory(case.name)).ciliate
+                sizes[case.name] = Size(case.job, len(ciliate.anchors), len(ciliate.blobs))
         others = [case for case in cases if case.name not in sizes]
         sizes |= {case.name: size for case, size in zip(others, check_cases(others))}
         return [sizes[case.name] for case in cases]

@@ -98,7 +98,8 @@ def plot(
     """Draw figures and movies.
 
     For a run, FIGURE is ciliate, row, phases, origin, flow or modes (the snapshot views), or gmap, profile, kymograph,
-    order, propulsion, squirmer or beat. For a campaign it is any quantity of the summary. By default, all that suit.
+    order, propulsion, squirmer or beat. An orbit also has multipliers, mode and branch. For a campaign it is any
+    quantity of the summary. By default, all that suit.
     """
     from hpccilia.campaign.table import campaign_rows
     from hpccilia.plots.catalogue import campaign_pictures, checked_kinds, render_movie, run_picture

@@ -1,9 +1,13 @@
 """From a job and its geometry to the plain objects of the model and the solver."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
+
+import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import FlowSettings
@@ -13,50 +17,90 @@ from hpccilia.job.surface import surface_of
 from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.filament import Filament
+from hpccilia.model.forces.basal import BasalSprings
 from hpccilia.model.forces.drive import Drive
 from hpccilia.model.forces.spring import Spring
+from hpccilia.model.forces.steric import Repulsion
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import LoneCilium
+from hpccilia.model.noise import PhaseNoise
 from hpccilia.model.stroke import Stroke
 from hpccilia.surfaces.body import Body
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """All that a job's files and placements gave. A run stores it, and then needs neither again."""
+    """All that a job's files, placements and draws gave. A run stores it, and then needs none of them again.
+
+    `anchors` are the bases, each of which may hold twins. `properties` has any of each cilium's `frequency`, `tilt`
+    and `stiffness`, and its `detuning` in standard deviations.
+    """
 
     beat: Beat
     profile: Array | None
     anchors: Array
     blobs: Array
     slip_power: float | None = None
+    properties: dict[str, Array] = field(default_factory=dict)
 
 
-# Each gives its term of the generalised forces, or None if the job has it off.
-FORCES: list[Callable[[Job, Geometry, LoneCilium], Force | None]] = [
-    lambda job, geometry, lone: Drive(lone),
-    lambda job, geometry, lone: Spring(job.cilia.stiffness, job.cilia.spring == "hardening"),
+def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force:
+    stiffness = geometry.properties.get("stiffness", np.full(len(bare.anchors), job.cilia.stiffness))
+    return Spring(stiffness, bare.pace, job.cilia.spring == "hardening")
+
+
+# Each gives its term of the generalised forces on a ciliate that has none yet, or nothing if the job has it off.
+FORCES: list[Callable[[Job, Geometry, Ciliate], Force | None]] = [
+    lambda job, geometry, bare: Drive(bare.lone, bare.pace),
+    _spring,
+    lambda job, geometry, bare: (
+        BasalSprings(bare.anchors, job.cilia.basal_stiffness, job.cilia.basal_range)
+        if job.cilia.basal_stiffness
+        else None
+    ),
+    lambda job, geometry, bare: Repulsion(bare, job.cilia.steric) if job.cilia.steric else None,
 ]
 
 
+def draw_detuning(count: int, seed: int) -> Array:
+    """Normal deviates, cut off at 3 and then given a mean of exactly 0 and a standard deviation of 1."""
+    values = np.clip(np.random.default_rng([seed, 1]).normal(size=count), -3, 3)
+    return np.maximum((values - values.mean()) / values.std(), -3.2) if count > 1 else np.zeros(count)
+
+
+@functools.lru_cache(maxsize=4)
+def _lone_cilium(beat: Beat, segments: int, by_arclength: bool, height: float | None) -> LoneCilium:
+    """Its tables serve every ciliate along a branch of orbits."""
+    return LoneCilium(Filament(beat, segments, by_arclength), height)
+
+
 def assemble(job: Job, geometry: Geometry) -> Ciliate:
-    cilia = job.cilia
-    filament = Filament(geometry.beat, cilia.segments, cilia.segment_spacing == "arclength")
-    lone = LoneCilium(filament, cilia.calibration_height)
-    return Ciliate(
-        surface=surface_of(job, geometry.profile),
-        lone=lone,
-        forces=tuple(filter(None, (make(job, geometry, lone) for make in FORCES))),
-        anchors=geometry.anchors,
+    cilia, own, surface = job.cilia, geometry.properties, surface_of(job, geometry.profile)
+    anchors, tilt, pace = geometry.anchors, own.get("tilt", math.radians(cilia.tilt)), own.get("frequency", 1.0)
+    if cilia.twins:
+        anchors = surface.twinned(anchors, np.broadcast_to(tilt, 2 * len(anchors))[::2], cilia.twins)
+    if cilia.frequency_spread:
+        pace = pace * (1 + cilia.frequency_spread * own.get("detuning", draw_detuning(len(anchors), cilia.seed)))
+    bare = Ciliate(
+        surface=surface,
+        lone=_lone_cilium(
+            geometry.beat, cilia.segments, cilia.segment_spacing == "arclength", cilia.calibration_height
+        ),
+        forces=(),
+        anchors=anchors,
         blobs=geometry.blobs,
-        tilt=math.radians(cilia.tilt),
+        tilt=tilt,
         dynamic=cilia.motion == "dynamic",
         free=job.surface.motion == "free",
         load=job.surface.force,
         slip=job.surface.slip,
         stroke=Stroke(None if cilia.beat == "fulford-blake" else geometry.beat),
         slip_power=geometry.slip_power or 0.0,
+        pace=pace,
+        per_base=2 if cilia.twins else 1,
+        noise=PhaseNoise(cilia.noise, job.start.seed) if cilia.noise else None,
     )
+    return dataclasses.replace(bare, forces=tuple(filter(None, (make(job, geometry, bare) for make in FORCES))))
 
 
 def flow_settings(job: Job, ciliate: Ciliate) -> FlowSettings:

@@ -12,9 +12,10 @@ from scipy.spatial import cKDTree
 from hpccilia.arrays import Array
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, blaming, quietly
-from hpccilia.inputs.assembly import Geometry, assemble, flow_settings
+from hpccilia.inputs.assembly import Geometry, assemble, draw_detuning, flow_settings
 from hpccilia.inputs.beats import load_beat
 from hpccilia.inputs.points import points_on
+from hpccilia.job.properties import read_properties
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import placement_of, read_profile, surface_of
 from hpccilia.model.beat import even_phases, segment_radius
@@ -41,7 +42,16 @@ def without_blobs(job: Job) -> Geometry:
     surface.remark()
     with blaming("cilia.placement"):
         geometry = Geometry(beat, profile, _anchors(job, surface), np.zeros((0, 3)))
+    with blaming("cilia.properties"):
+        geometry = dataclasses.replace(geometry, properties=_properties(job, len(geometry.anchors)))
     ciliate = assemble(job, geometry)
+    if job.cilia.twins:
+        with blaming("cilia.twins"):
+            _refuse_coincident(ciliate.anchors, ciliate.segment_radius, "the bases of cilia")
+    if ciliate.noise and job.time.until == "settled":
+        log.warning("with noise the phases never stop changing, so the run cannot settle, and goes on to time.periods")
+    for doubt in filter(None, (force.doubt for force in ciliate.forces)):
+        log.warning(doubt)
     _refuse_hollows(ciliate)
     if box := flow_settings(job, ciliate).box:
         body = cast(Body, surface)
@@ -92,6 +102,17 @@ def _anchors(job: Job, surface: Surface) -> Array:
     return points
 
 
+def _properties(job: Job, bases: int) -> dict[str, Array]:
+    """Each cilium's. The file may have one row for both twins."""
+    cilia, count = job.cilia, bases * (2 if job.cilia.twins else 1)
+    found = {"detuning": draw_detuning(count, cilia.seed)} if cilia.frequency_spread else {}
+    for name, values in read_properties(cilia.properties).items() if cilia.properties else ():
+        if len(values) not in (count, bases):
+            raise InputError(f"{cilia.properties} has {len(values)} rows, but the job has {count} cilia")
+        found[name] = np.repeat(values, count // len(values))
+    return found
+
+
 def _blobs(job: Job, body: Body) -> Array:
     blobs = job.surface.blobs
     if isinstance(blobs, Path):
@@ -106,7 +127,9 @@ def _blobs(job: Job, body: Body) -> Array:
 
 def _refuse_hollows(ciliate: Ciliate) -> None:
     """An upright cilium must clear the surface at every phase, wherever among the others it might have stood."""
-    probes = dataclasses.replace(ciliate, anchors=ciliate.surface.near_hollows(ciliate.anchors))
+    probes = dataclasses.replace(
+        ciliate, anchors=ciliate.surface.near_hollows(ciliate.anchors), tilt=np.ravel(ciliate.tilt)[:1]
+    )
     for phase in even_phases(24) if len(probes.anchors) else ():
         upright = np.zeros(len(probes.anchors))
         lowest = probes.shape(upright + phase, upright, np.eye(3)).heights.min(axis=1)

@@ -39,7 +39,7 @@ class Size:
 
         placement, blobs = job.cilia.placement, job.surface.blobs if ENGINES[job.flow.engine].has_shell else 0
         cilia = count("cilia.placement", placement if isinstance(placement, Path) else job.cilia.count, MAX_CILIA)
-        return cls(job, cilia, count("surface.blobs", blobs, MAX_BLOBS))
+        return cls(job, cilia * (2 if job.cilia.twins else 1), count("surface.blobs", blobs, MAX_BLOBS))
 
     @property
     def points(self) -> int:
@@ -75,7 +75,10 @@ class Size:
     def core_seconds(self) -> float:
         """On one 2 GHz core."""
         job, solve = self.job, self._cost.seconds
-        steps = job.time.steps_per_period or min(max(120, 450 * job.cilia.stiffness), 750)
+        cilia = job.cilia
+        crowding = 3 if cilia.placement == "ring" else 1.7 if cilia.twins else 1  # adds both steps and iterations
+        springs = min(max(120, 450 * (cilia.stiffness + 2 * cilia.basal_stiffness)), 750)
+        steps = crowding * (job.time.steps_per_period or crowding * max(springs, 2500 * math.sqrt(cilia.steric)))
         return 10 + job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)
 
 

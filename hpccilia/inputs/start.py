@@ -25,7 +25,7 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     if isinstance(start.phases, Path):
         with blaming("start.phases"):
             from_run = end_of_run and start.phases.is_dir() and end_of_run(start.phases, ciliate)
-            psi1, psi2 = from_run or read_phases(start.phases, count, job.cilia.stiffness)
+            psi1, psi2 = from_run or read_phases(start.phases, count, job.cilia.stiffness, ciliate.per_base)
     elif start.phases == "random":
         psi1 = np.random.default_rng(start.seed).uniform(0, 2 * np.pi, count)
     elif start.phases == "wave" and count:
@@ -34,9 +34,15 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     return State.at_origin(psi1, psi2 if ciliate.dynamic else np.zeros(count))
 
 
-def read_phases(path: Path, count: int, stiffness: float | None = None) -> tuple[Array, Array]:
-    """ψ₁ and ψ₂, from one line a cilium, or from the authors' one line of k, the period, every ψ₁ and every ψ₂."""
+def read_phases(path: Path, count: int, stiffness: float | None = None, per_base: int = 1) -> tuple[Array, Array]:
+    """ψ₁ and ψ₂, from one line a cilium, or from the authors' one line of k, the period, every ψ₁ and every ψ₂.
+
+    Twins may share a line.
+    """
     table = read_table(path, ("cilium", "psi1", "psi2"), ("psi1", "psi2"), ("cilium", "psi1"), ("psi1",))
+    if per_base > 1 and len(table.rows) * per_base == count > per_base:
+        psi1, psi2 = read_phases(path, count // per_base)
+        return np.repeat(psi1, per_base), np.repeat(psi2, per_base)
     first, one_line = np.array(table.rows[0]), len(table.rows) == 1 and not table.places
     if one_line and len(first) == 2 + 2 * count:
         if stiffness is not None and not math.isclose(first[0], stiffness, rel_tol=1e-3):

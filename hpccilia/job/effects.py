@@ -1,8 +1,19 @@
 """Keys that other keys leave without effect."""
 
+import contextlib
+
 from hpccilia.engines.table import ENGINES
+from hpccilia.errors import HpcciliaError, quietly
+from hpccilia.job.properties import read_properties
 from hpccilia.job.schema import KEYS, Job
 from hpccilia.surfaces.table import SURFACES
+
+
+def _own_properties(job: Job) -> list[str]:
+    """A file that cannot be read is reported when the job is set up."""
+    with contextlib.suppress(HpcciliaError, OSError), quietly():
+        return list(read_properties(job.cilia.properties)) if job.cilia.properties else []
+    return []
 
 
 def idle_keys(job: Job) -> dict[str, str]:
@@ -10,7 +21,11 @@ def idle_keys(job: Job) -> dict[str, str]:
     surface, cilia, start, kind = job.surface, job.cilia, job.start, SURFACES[job.surface.kind]
     has_shell = ENGINES[job.flow.engine].has_shell
     placed_blobs = has_shell and isinstance(surface.blobs, int)
-    seeded = cilia.placement in ("kmeans", "band") or (placed_blobs and surface.placement == "kmeans")
+    seeded = (
+        cilia.placement in ("kmeans", "band")
+        or cilia.frequency_spread
+        or (placed_blobs and surface.placement == "kmeans")
+    )
     placement, phases = f"cilia.placement is {cilia.placement}", f"start.phases is {start.phases}"
     of_cilia = [
         key
@@ -30,12 +45,15 @@ def idle_keys(job: Job) -> dict[str, str]:
         (["cilia.columns"], cilia.placement != "grid", placement),
         (["cilia.offset_x", "cilia.offset_y"], cilia.placement != "pair", placement),
         (["cilia.band"], cilia.placement != "band", placement),
+        (["cilia.ring"], cilia.placement != "ring", placement),
+        (["cilia.basal_range"], not cilia.basal_stiffness, "cilia.basal_stiffness is 0"),
+        ([f"cilia.{name}" for name in _own_properties(job)], True, "cilia.properties gives each cilium its own"),
         (
-            ["cilia.stiffness", "cilia.spring", "cilia.calibration_height"],
+            ["cilia.stiffness", "cilia.spring", "cilia.calibration_height", "cilia.basal_stiffness", "cilia.steric"],
             cilia.motion == "prescribed",
             "the motion is prescribed",
         ),
-        (["start.seed"], start.phases != "random", phases),
+        (["start.seed"], start.phases != "random" and not cilia.noise, phases),
         (["start.wave", "start.wavenumber"], start.phases != "wave", phases),
         (of_cilia, cilia.count == 0, "there are no cilia"),
         (["output.checkpoint_interval", "output.checkpoint_periods"], True, "only checkpoints depend on it"),

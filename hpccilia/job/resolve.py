@@ -110,6 +110,13 @@ def check_rules(job: Job) -> None:
             "icosahedral placement takes 12, 42, 162, 642, 2562, 10242, 40962, … blobs",
         ),
         (
+            "cilia.ring",
+            not all(0 < angle < 180 for angle in cilia.ring),
+            "needs polar angles between 0 and 180 degrees",
+        ),
+        ("cilia.ring", len(set(cilia.ring)) < len(cilia.ring), "has the same angle twice"),
+        ("cilia.count", cilia.placement == "ring" and 0 < (count or 0) < len(cilia.ring), "leaves a ring empty"),
+        (
             "cilia.band",
             not 0 <= cilia.band[0] < cilia.band[1] <= 180,
             "needs two rising polar angles from 0 to 180 degrees",

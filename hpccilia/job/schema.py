@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 
 from hpccilia.engines.table import ENGINES
 from hpccilia.job.document import Document
@@ -14,6 +14,7 @@ from hpccilia.job.values import (
     Duration,
     Number,
     Numbers,
+    as_list,
     choice,
     choice_or_path,
     count_or_path,
@@ -63,19 +64,28 @@ class Cilia(Section):
         ge=0,
         le=MAX_CILIA,
         description="By default the paper's density, 11.28 to an area of 4πL², or what the placement file holds;"
-        " on a wall, 45.",
+        " on a wall, 45; in rings, 0.1 L apart. With `twins` it counts the bases.",
     )
     placement: Annotated[str | Path, choice_or_path(*PLACEMENTS)] = Field(
         "kmeans",
-        description="On a body `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia) or `band`."
+        description="On a body `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia), `band` or `ring`."
         " On a wall `row` (the default there), `grid` or `pair`. On either, a file of points.",
     )
-    seed: Count = Field(1, ge=0, lt=2**63, description="Of the k-means placement of cilia and blobs.")
+    seed: Count = Field(1, ge=0, lt=2**63, description="Of the k-means placements, and of the spread of frequencies.")
     spacing: Number = Field(1.0, gt=0, le=1e4, description="Of a row or grid, in L.")
     columns: Count | None = Field(None, ge=1, description="Of a grid, across the stroke. By default it is near square.")
     offset_x: Number = Field(0.0, ge=-1e4, le=1e4, description="Δx of a pair, across the stroke, in L.")
     offset_y: Number = Field(1.0, ge=-1e4, le=1e4, description="Δy of a pair, along the stroke, in L.")
     band: tuple[Degrees, Degrees] = Field((60.0, 120.0), description="The polar angles that bound a band, in degrees.")
+    ring: Annotated[tuple[Degrees, ...], BeforeValidator(as_list)] = Field(
+        (90.0,),
+        min_length=1,
+        max_length=1000,
+        description="The polar angle of each ring, in degrees. They share the cilia equally.",
+    )
+    twins: Number | None = Field(
+        None, gt=0, le=2, description="Each base holds two cilia, this far apart across the stroke, in L."
+    )
     segments: Count = Field(20, ge=3, le=200, description="N. The segment radius is a = L / (2.6 (N − 1)).")
     segment_spacing: Annotated[str, choice("parameter", "arclength")] = Field(
         "parameter", description="Even in the beat's `parameter` s, as printed, or in `arclength`, as the paper ran it."
@@ -97,13 +107,30 @@ class Cilia(Section):
     motion: Annotated[str, choice("dynamic", "prescribed")] = Field(
         "dynamic", description="`dynamic`, or `prescribed` (ω₁ = ω₀, ψ₂ = 0)."
     )
+    properties: Annotated[Path | None, path()] = Field(
+        None, description="A file with a row a cilium, of any of `frequency` (in 1/T), `tilt` and `stiffness`."
+    )
+    frequency_spread: Number = Field(
+        0.0, ge=0, le=0.3, description="The standard deviation of the free frequencies, over their mean."
+    )
+    noise: Number = Field(0.0, ge=0, le=100, description="D, in rad²/T: a free phase's variance grows as 2Dt.")
+    basal_stiffness: Number = Field(
+        0.0, ge=0, le=1e6, description="Of a spring on the difference of ψ₂ between near cilia, in the units of k."
+    )
+    basal_range: Number = Field(0.2, gt=0, le=10, description="The furthest apart that bases are so joined, in L.")
+    steric: Number = Field(
+        0.0,
+        ge=0,
+        le=1e4,
+        description="The strength of a repulsion between cilia, and from the surface. 1 keeps them apart.",
+    )
 
 
 class Start(Section):
     phases: Annotated[str | Path, choice_or_path("random", "synchronous", "wave")] = Field(
         "random", description="`random`, `synchronous`, `wave`, a file of phases, or another run's directory."
     )
-    seed: Count = Field(1, ge=0, lt=2**63, description="Of the random phases.")
+    seed: Count = Field(1, ge=0, lt=2**63, description="Of the random phases, and of the noise.")
     wave: Annotated[str, choice("polar", "azimuthal")] = Field(
         "polar", description="`polar` (on a wall, along y) or `azimuthal` (along x)."
     )

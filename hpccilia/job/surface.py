@@ -35,5 +35,5 @@ def placement_of(job: Job) -> Placement:
     cilia = job.cilia
     name = "file" if isinstance(cilia.placement, Path) else cilia.placement
     band = (math.radians(cilia.band[0]), math.radians(cilia.band[1]))
-    offset = (cilia.offset_x, cilia.offset_y)
-    return Placement(name, cilia.count or 0, cilia.seed, band, cilia.spacing, cilia.columns, offset)
+    offset, rings = (cilia.offset_x, cilia.offset_y), tuple(map(math.radians, cilia.ring))
+    return Placement(name, cilia.count or 0, cilia.seed, band, cilia.spacing, cilia.columns, offset, rings)

@@ -1,17 +1,22 @@
 """The whole swimmer, or cilia on a wall: its fixed geometry, its state, and the shape that a state gives it."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 from hpccilia.model.filament import Filament
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import OMEGA0, LoneCilium
+from hpccilia.model.noise import PhaseNoise
 from hpccilia.model.stroke import Stroke
 from hpccilia.native.jit import kernel
 from hpccilia.surfaces.surface import Surface
+
+_CLOSE, _SCREENING = 0.29, 0.6  # in L
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +55,9 @@ class Shape:
 class Ciliate:
     """`anchors` (M, 3) are the surface points under the cilia, and `blobs` (P, 3) the shell, if there is one.
 
-    `tilt` is in radians. Cilia that are not `dynamic` keep ω₁ = ω₀ and ψ₂ = 0. A `free` body bears the force `load`,
-    along the laboratory's axes. `slip` holds the surface's squirming modes B₁, B₂, …
+    `tilt` is in radians, and `pace` is the free frequency in 1/T; either may be one for all, or (M,). Cilia that are
+    not `dynamic` keep ω₁ = pace · ω₀ and ψ₂ = 0. A `free` body bears the force `load`, along the laboratory's axes.
+    `slip` holds the surface's squirming modes B₁, B₂, …
     """
 
     surface: Surface
@@ -59,13 +65,16 @@ class Ciliate:
     forces: tuple[Force, ...]
     anchors: Array
     blobs: Array
-    tilt: float
+    tilt: float | Array
     dynamic: bool
     free: bool
     load: tuple[float, float, float]
     slip: tuple[float, ...]
     stroke: Stroke
     slip_power: float = 0.0  # to add to the power of a slipping shell; see `solver/slip.py`
+    pace: float | Array = 1.0
+    per_base: int = 1  # cilia, which follow each other in the order
+    noise: PhaseNoise | None = None
 
     @property
     def filament(self) -> Filament:
@@ -98,11 +107,27 @@ class Ciliate:
         """For each cilium the unit vectors along the stroke, along the normal, and across both: (M, 3, 3)."""
         return self.surface.frames(self.anchors, self.tilt)
 
+    def in_order(self, order: Array, blobs: Array) -> "Ciliate":
+        """Its geometry with the cilia in another order. It has no forces, which are worked out in the user's."""
+        tilt = np.broadcast_to(self.tilt, len(order))[order]
+        return dataclasses.replace(self, anchors=self.anchors[order], blobs=blobs, tilt=tilt, forces=())
+
+    @cached_property
+    def crowding(self) -> float:
+        """About how much faster the most crowded cilium moves under the same forces, if its close neighbours move too.
+
+        A rod at a distance d shares ln(1 + c²/d²)/ln(1 + c²/a²) of its drag, where the surface screens it beyond c.
+        """
+        pairs = cKDTree(self.anchors).query_pairs(_CLOSE, output_type="ndarray")
+        distances = np.linalg.norm(np.diff(self.anchors[pairs], axis=1), axis=(1, 2))
+        shares = np.log1p((_SCREENING / distances) ** 2) / np.log1p((_SCREENING / self.segment_radius) ** 2)
+        return 1 + float(np.bincount(pairs.ravel(), np.repeat(shares, 2)).max(initial=0))
+
     def drive(self, psi1: Array, psi2: Array) -> Array:
         """The sum of the forces' (Q₁, Q₂) on each cilium; or, of cilia that are not dynamic, (ω₁, ω₂). It is (M, 2)."""
         totals = np.zeros((len(psi1), 2))
         if not self.dynamic:
-            totals[:, 0] = OMEGA0
+            totals[:, 0] = OMEGA0 * self.pace
             return totals
         for force in self.forces:
             force.add(psi1, psi2, totals)

@@ -194,28 +194,29 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     return (types.void(array, index, lanes), emit) if fits else None
 
 
-@intrinsic
-def store_chosen(typing: Any, array: Any, index: Any, lanes: Any, mask: Any) -> Any:
-    """Write the lanes that the mask chooses, one after another."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
-        first = builder.bitcast(_pointer(context, builder, signature, values), values[2].type.element.as_pointer())
-        arguments = [values[2], first, values[3]]
-        name = f"llvm.masked.compressstore.v{WIDTH}f{signature.args[0].dtype.bitwidth}"
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-    return types.void(array, index, lanes, mask), emit
+def _half_pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+    half = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH // 2)
+    return builder.bitcast(_pointer(context, builder, signature, values), half.as_pointer())
 
 
 @intrinsic
-def count_of(typing: Any, mask: Any) -> Any:
-    """How many lanes the mask chooses."""
+def load_half(typing: Any, array: Any, index: Any) -> Any:
+    """As `load`, but only 8 values are read, and the other lanes are zero."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        return builder.zext(builder.ctpop(builder.bitcast(values[0], ir.IntType(WIDTH))), ir.IntType(64))
+        half = builder.load(_half_pointer(context, builder, signature, values), align=4)
+        return shuffle(builder, half, list(range(WIDTH)), ir.Constant(half.type, None))
 
-    return types.int64(mask), emit
+    return _Vector(array.dtype)(array, index), emit
+
+
+@intrinsic
+def store_half(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
+        half = shuffle(builder, values[2], list(range(WIDTH // 2)))
+        builder.store(half, _half_pointer(context, builder, signature, values), align=4)
+
+    return (types.void(array, index, lanes), emit) if lanes == _Vector(array.dtype) else None
 
 
 @intrinsic

@@ -12,10 +12,12 @@ from hpccilia.analysis.floquet import Crossing, Orbit, Point, between, crossings
 from hpccilia.arrays import Array
 from hpccilia.errors import SolveError
 from hpccilia.orbits.newton import Newton, NoOrbit
+from hpccilia.orbits.path import Path
 from hpccilia.orbits.period_map import PeriodMap
 
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.08, 0.25, 1e-3
-_AIM = 0.02  # for the distance from a prediction to its orbit
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.1, 0.3, 1e-3
+_MOST_FOR_ONE = 0.6  # in rad a step: a fold may be all in one cilium, which the rms hardly sees
+_AIM = 0.03  # for the distance from a prediction to its orbit
 _SHARPEST_TURN = 0.7  # the least cosine between two tangents in a row
 _MOST_POINTS = 200
 
@@ -24,7 +26,7 @@ log = logging.getLogger("hpccilia")
 
 class Follower:
     def __init__(self, period_map: PeriodMap, cilia: int, speaks: bool) -> None:
-        self._family, self._speaks = period_map.family, speaks
+        self._map, self._family, self._speaks = period_map, period_map.family, speaks
         span = self._family.target - self._family.start
         self._scale, self._onward = abs(span) or abs(self._family.start) or 1.0, np.sign(span) or 1.0
         self._newton = Newton(period_map, self._scale, speaks)
@@ -77,12 +79,12 @@ class Follower:
         """The point that locates a crossing better, if that can be found; or else one further on."""
         if crossing := self.refinable(points):
             return self._refine(points[crossing.after], points[crossing.after + 1], crossing.share)
-        last = points[-1]
-        for longest in self._steps(points):
-            guess, heading, step, landing = self._predict(points, longest)
+        last, heading, path = points[-1], points[-1].tangent, self._map.path(unknowns(points[-1]))
+        for longest in self._steps(points, path):
+            guess, step, landing = self._predict(last, path, longest)
             reason = "it turns too sharply"
             try:
-                z, residual = self._newton.converge(guess, None if landing else self._weights * heading, patience=2)
+                z, residual = self._newton.converge(guess, None if landing else self._weights * heading, patience=3)
                 passed = (z[-1] - self._family.target) * (last.value - self._family.target) < 0
                 if not passed and self._length(z - guess) < max(step / 2, _SHORTEST_STEP):
                     point = self._point(z, residual, last.place + step, heading, last.orbit)
@@ -97,35 +99,21 @@ class Follower:
             " as when cilia begin to cross. The orbits up to there are kept"
         )
 
-    def _steps(self, points: list[Point]) -> Iterator[float]:
-        """The error of a prediction grows as the cube of its step."""
+    def _steps(self, points: list[Point], path: Path) -> Iterator[float]:
+        """A prediction's error grows as the square of its step, and shows in one made back to the point before."""
         step = _FIRST_STEP
         if len(points) > 1:
             step = points[-1].place - points[-2].place
-            missed = self._length(unknowns(points[-1]) - _extrapolated(points[:-1], step)[0])
-            step = np.clip(
-                step * np.clip((_AIM / max(missed, 1e-9)) ** (1 / 3), 0.5, 2.5), _SHORTEST_STEP, _LONGEST_STEP
-            )
-        while step >= _SHORTEST_STEP / 2:
+            missed = self._length(unknowns(points[-2]) - path.moved(-step * points[-1].tangent))
+            step = np.clip(step * np.clip(np.sqrt(_AIM / max(missed, 1e-9)), 0.5, 3), _SHORTEST_STEP, _LONGEST_STEP)
+        step = max(min(step, _MOST_FOR_ONE / np.abs(points[-1].tangent[:-2]).max()), _SHORTEST_STEP)
+        while step >= _SHORTEST_STEP:
             yield step
             step /= 2.5
 
-    def _predict(self, points: list[Point], step: float) -> tuple[Array, Array, float, bool]:
-        """z and its tangent; the step, which may end at the target or a bound instead; and whether it does."""
-        trials = step * np.linspace(0, 1.2, 241)
-        values = np.array([_extrapolated(points, trial, slice(-1, None))[0][0] for trial in trials])
-        for index in range(1, len(trials)):
-            for stop in (self._family.target, *self._family.bounds):
-                before, after = values[index - 1] - stop, values[index] - stop
-                if before != 0 and before * after <= 0:
-                    guess, heading = _extrapolated(points, trials[index])
-                    guess[-1] = stop
-                    return guess, heading, trials[index], True
-        return *_extrapolated(points, step), step, False
-
-
-def _extrapolated(points: list[Point], step: float, part: slice = slice(None)) -> tuple[Array, Array]:
-    """z and its tangent a step beyond the last point, on the parabola that the last two tangents give."""
-    last, before = points[-1], points[max(len(points) - 2, 0)]
-    bend = (last.tangent[part] - before.tangent[part]) / ((last.place - before.place) or 1)
-    return unknowns(last)[part] + step * (last.tangent[part] + step * bend / 2), last.tangent[part] + step * bend
+    def _predict(self, last: Point, path: Path, step: float) -> tuple[Array, float, bool]:
+        """z; the step, which may end at the target or a bound instead; and whether it does."""
+        for stop in sorted((self._family.target, *self._family.bounds), key=lambda value: abs(value - last.value)):
+            if 0 < (needed := (stop - last.value) / last.tangent[-1]) < 1.2 * step:
+                return np.append(path.moved(needed * last.tangent)[:-1], stop), needed, True
+        return path.moved(step * last.tangent), step, False

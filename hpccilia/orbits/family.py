@@ -21,9 +21,11 @@ from hpccilia.surfaces.body import Body
 
 _SHAPE_KEYS, _SPACING_KEYS = {"surface.radius", "surface.aspect"}, {"cilia.spacing", "cilia.offset_x", "cilia.offset_y"}
 _BODY_KEYS = {"surface.kind", "surface.profile"}
-_CILIA_KEYS = {f"cilia.{name}" for name in ("count", "placement", "seed", "columns", "band", "beat")} | _BODY_KEYS
+_CILIA_KEYS = {
+    f"cilia.{name}" for name in ("count", "placement", "seed", "columns", "band", "ring", "beat", "properties")
+} | _BODY_KEYS
 _BLOB_KEYS = {"surface.blobs", "surface.placement", "cilia.seed"} | _BODY_KEYS
-_NOT_THE_MODEL = ("start.", "time.", "output.", "flow.tolerance")
+_NOT_THE_MODEL = ("start.", "time.", "output.", "flow.tolerance", "cilia.noise", "cilia.basal_range")
 
 
 def changed(setup: Setup, overrides: Mapping[str, Any]) -> Setup:

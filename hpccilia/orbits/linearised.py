@@ -26,14 +26,15 @@ class Linearised:
 
     def __init__(self, period_map: PeriodMap, z: Array, scale: float) -> None:
         self._map, self.z, self._scale = period_map, z, scale
-        self.miss, self._slope = period_map.miss(z, period_map.rough), period_map.slope(z)
+        self.path = period_map.path(z)
+        self.miss, self._slope = self.path.miss, self.path.slope
         self._along = self._slope / np.linalg.norm(self._slope)
         self._basis, self._images = np.zeros((2, 0, len(self.miss)))
         self._by_key: Array | None = None
         self._random = np.random.default_rng(0)
 
     def _difference(self, change: Array) -> Array:
-        return self._map.miss(self.z + change, self._map.rough, nudged=True) - self.miss
+        return self._map.miss(self.z + change, self._map.rough) - self.miss
 
     def _image(self, vector: Array, sign: float = 1) -> Array:
         nudge = sign * self._map.rough.nudge / np.abs(vector).max()

@@ -14,7 +14,6 @@ from hpccilia.orbits.period_map import PeriodMap, rms
 RESIDUAL = 1e-6  # in rad rms
 _ROUGH_DOWN_TO = 1e-4  # a smaller residual needs the fine map
 _STILL_LINEAR = 0.03  # in rad: a derivative serves this far from where it was taken
-_FORCING = 0.03  # of the residual, that a step is solved to
 _FIRST_RADIUS, _MOST_RADIUS = 0.3, 0.6  # in rad rms
 _SILENCE = 20.0  # in seconds
 
@@ -59,15 +58,16 @@ class Newton:
                 return z, residual
             if idle >= patience:
                 raise NoOrbit(miss)
-            change, expected = linear.solve(-miss, max(_FORCING * residual, 0.4 * goal), radius, normal)
-            trial = z + change
+            forcing = 0.1 if residual > 1e-3 else 0.03
+            change, expected = linear.solve(-miss, max(forcing * residual, 0.4 * goal), radius, normal)
+            trial = linear.path.moved(change) if linear.z is z else z + change
             trial[-1] = np.clip(trial[-1], *period_map.family.bounds)
             far = np.abs(trial - linear.z)[:-2].max() > _STILL_LINEAR
-            there = Linearised(period_map, trial, self._scale) if far else linear
-            if fine and not (far and period_map.fine is period_map.rough):
-                found = period_map.miss(trial, period_map.fine, nudged=period_map.fine is period_map.rough)
-            else:
-                found = there.miss if far else period_map.miss(trial, period_map.rough, nudged=True)
+            there, precision = (
+                Linearised(period_map, trial, self._scale) if far else linear,
+                period_map.fine if fine else period_map.rough,
+            )
+            found = there.miss if far and precision is period_map.rough else period_map.miss(trial, precision)
             gain = (residual - rms(found)) / max(residual - expected, 1e-300)
             idle, best = (0, rms(found)) if rms(found) < best / 2 else (idle + 1, best)
             stale = linear.z is not z

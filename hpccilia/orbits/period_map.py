@@ -17,6 +17,7 @@ from hpccilia.errors import HpcciliaError
 from hpccilia.inputs.assembly import flow_settings
 from hpccilia.model.ciliate import State
 from hpccilia.orbits.family import Family
+from hpccilia.orbits.path import Path, turn
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import time_choices
 from hpccilia.solver.guesses import Retraced
@@ -42,10 +43,6 @@ class Precision:
     solves: float
     nudge: float
     double: bool = True
-
-
-def state_at(z: Array) -> State:
-    return State.at_origin(*np.split(z[:-2].copy(), 2))
 
 
 def rms(values: Array) -> float:
@@ -100,14 +97,6 @@ class PeriodMap:
         self._systems[value, precision] = system
         return system
 
-    def _prepared(self, z: Array, precision: Precision, tolerance: float, retrace: bool) -> tuple[System, Retraced]:
-        system = self._system(z[-1], precision)
-        origin, track = self._tracks.get(precision, (z, [])) if retrace else (z, [])
-        noise = tolerance / max(rms(z - origin), 30 * tolerance) if track else tolerance
-        system.guesses = guesses = Retraced(system.guesses, system.engine.order, noise, track)
-        system.tolerance = tolerance
-        return system, guesses
-
     def _remembered(self, question: Array, compute: Callable[[], Array]) -> Array:
         answer = self._journal.replay(question)
         if answer is None:
@@ -115,34 +104,42 @@ class PeriodMap:
             self._team.together(lambda: self._journal.add(question, answer))
         return answer
 
-    def slope(self, z: Array) -> Array:
-        """(ω₁, ω₂) at the start, (2M,)."""
+    def _integrate(self, z: Array, precision: Precision, nudged: bool) -> Array:
+        """The angles at every step, and then their rates at the start: (steps + 2, 2M).
 
-        def compute() -> Array:
-            motion = self._prepared(z, self.rough, self.rough.solves, False)[0].solve(state_at(z))
-            return np.concatenate([motion.omega1, motion.omega2])
+        Unless z is only `nudged` from the last, later periods take their guesses from this one.
+        """
+        # An error in the period that others are compared with would be in every derivative.
+        tolerance = precision.solves / (1 if nudged or precision.double else 4)
+        system = self._system(z[-1], precision)
+        origin, track = self._tracks.get(precision, (z, [])) if SCHEMES[self._scheme].explicit else (z, [])
+        noise = tolerance / max(rms(z - origin), 30 * tolerance) if track else tolerance
+        system.guesses = guesses = Retraced(system.guesses, system.engine.order, noise, track)
+        system.tolerance = tolerance
+        stepper = make_stepper(self._scheme, system.solve, system.solve, system.ciliate, tolerance)
+        state, rows = State.at_origin(*np.split(z[:-2].copy(), 2)), np.empty((self.steps + 2, 2, len(z) // 2 - 1))
+        motion = system.solve(state)
+        rows[0], rows[-1] = (state.psi1, state.psi2), (motion.omega1, motion.omega2)
+        for step in range(self.steps):
+            self._watch()
+            state, motion = stepper.step(state, motion, z[-2] / self.steps)
+            rows[step + 1] = state.psi1, state.psi2
+        if not nudged or precision not in self._tracks:
+            self._tracks[precision] = z, guesses.solved
+        self.periods += 1
+        return rows.reshape(len(rows), -1)
 
-        return self._remembered(np.append(z, 0), compute)
+    def path(self, z: Array) -> Path:
+        """A rough period in full."""
+        rows = self._remembered(np.append(z, 0), lambda: self._integrate(z, self.rough, False).ravel())
+        rows = rows.reshape(self.steps + 2, -1)
+        return Path(z, rows[:-1], rows[-1])
 
-    def miss(self, z: Array, precision: Precision, nudged: bool = False) -> Array:
-        """G, (2M,). Unless z is only `nudged` from the last, later periods take their guesses from this one."""
-
-        def compute() -> Array:
-            # An error in the period that others are compared with would be in every derivative.
-            tolerance = precision.solves / (1 if nudged or precision.double else 4)
-            system, guesses = self._prepared(z, precision, tolerance, SCHEMES[self._scheme].explicit)
-            stepper = make_stepper(self._scheme, system.solve, system.solve, system.ciliate, tolerance)
-            state = state_at(z)
-            motion = system.solve(state)
-            for _ in range(self.steps):
-                self._watch()
-                state, motion = stepper.step(state, motion, z[-2] / self.steps)
-            if not nudged or precision not in self._tracks:
-                self._tracks[precision] = z, guesses.solved
-            self.periods += 1
-            return np.concatenate([state.psi1 - 2 * np.pi, state.psi2]) - z[:-2]
-
-        return self._remembered(np.append(z, 1 + (precision is self.fine)), compute)
+    def miss(self, z: Array, precision: Precision) -> Array:
+        """G, (2M,). A rough one must be near the last `path`."""
+        nudged = precision is self.rough
+        end = self._remembered(np.append(z, 1 + nudged), lambda: self._integrate(z, precision, nudged)[-2].copy())
+        return end - z[:-2] - turn(len(end))
 
     def turn_time(self, psi1: Array, psi2: Array, steps_per_period: int, longest: float) -> float | None:
         """The time in which the mean phase makes one turn, at the family's start."""

@@ -20,6 +20,8 @@ def check_model(setup: Setup, cilia: int) -> None:
     job, count = setup.job, len(setup.ciliate.anchors)
     if count == 0 or not setup.ciliate.dynamic:
         raise InputError("only dynamic cilia have orbits to find; this job's motion is prescribed, or it has no cilia")
+    if setup.ciliate.noise:
+        raise InputError("a noisy run has no orbit; look for the one under the noise with --set cilia.noise=0")
     if count != cilia:
         raise InputError(f"the run has {cilia} cilia, but with these settings there would be {count}")
     if setup.ciliate.free and any(job.surface.force[:2]):
@@ -36,7 +38,7 @@ def first_guess(run: Recording, period_map: PeriodMap, steps_per_period: int) ->
         raise InputError(f"there is no orbit near {run.directory}: its cilia make no turn in {_LONGEST_PERIOD:g} T")
     period_map.steps = math.ceil(steps_per_period * period / 10 + 0.2) * 10
     z = np.concatenate([state.psi1 % (2 * np.pi), state.psi2, [period, period_map.family.start]])
-    miss = period_map.miss(z, period_map.rough)
+    miss = period_map.path(z).miss
     disordered = len(run.bases) >= _DISORDERED_FROM and run.ending.wave.state == "disordered"
     slipping = run.ending.slips.any() and np.abs(miss).max() > _DISORDERED_MISS
     if rms(miss) > (_DISORDERED_MISS if disordered else _TOO_FAR) or slipping:

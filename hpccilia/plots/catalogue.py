@@ -11,7 +11,7 @@ from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
 from hpccilia.errors import InputError
 from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.sweep import short_key
-from hpccilia.plots import flows, histories, movies, snapshots, sweeps
+from hpccilia.plots import flows, histories, movies, orbits, snapshots, sweeps
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
@@ -49,6 +49,9 @@ class Kind:
 
 
 KINDS = {
+    "branch": Kind(orbits.branch, (8, 3), "branch", False, "The branch of orbits, solid where it is stable"),
+    "multipliers": Kind(orbits.multipliers, (7.5, 3.2), "orbit", False, "The orbit's leading Floquet multipliers"),
+    "mode": Kind(orbits.mode, (9, 3.2), "orbit", False, "The least stable mode"),
     "ciliate": Kind(snapshots.ciliate, (5.5, 4.6), "cilia", True, "The cilia, coloured by phase"),
     "row": Kind(snapshots.row, (7, 2.4), "cilia", True, "The cilia from the side"),
     "phases": Kind(snapshots.phases, (6.5, 3.2), "cilia", True, "The phase of each cilium"),
@@ -70,6 +73,7 @@ def suitable_kinds(run: Recording) -> list[str]:
     unsuited = {name for kind in SURFACES.values() for name in kind.figures} - set(run.surface.figures)
     cilia = len(run.bases)
     has = {"": True, "cilia": cilia, "wave": cilia >= FEWEST_FOR_A_WAVE, "row": run.ending.row is not None}
+    has |= {"orbit": run.orbit is not None, "branch": run.branch is not None}
     return [name for name, kind in KINDS.items() if has[kind.needs] and name not in unsuited]
 
 

@@ -12,6 +12,7 @@ from hpccilia.campaign.table import brief_table, campaign_rows
 from hpccilia.job.load import job_to_text
 from hpccilia.plots.catalogue import Picture, campaign_pictures, phase_diagram, run_picture, suitable_kinds
 from hpccilia.plots.player import player
+from hpccilia.results.orbits import branch_rows, crossing_lines, orbit_rows
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import summarise, summary_rows
 
@@ -54,12 +55,26 @@ def run_report(run: Recording) -> str:
         run.directory.resolve().name,
         f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
         f" {run.job.flow.engine} engine.",
+        *_orbit_tables(run),
         player(run) if len(run.bases) else "",
         _table([["quantity", "value"], *summary_rows(summary)]),
         *map(_figure, pictures),
         f"<h2>Job</h2><pre>{escape(job_to_text(run.job))}</pre>",
         "<h2>Launches</h2>" + _table([["date", "from t/T", "ranks", "stack", "version"], *launches]),
     )
+
+
+def _orbit_tables(run: Recording) -> list[str]:
+    sections = []
+    if branch := run.branch:
+        sections += ["<h2>The branch</h2>", _table(branch_rows(branch.key, branch.points))]
+        sections += [f"<p>{escape(line)}</p>" for line in crossing_lines(branch.key, branch.points)]
+    if run.orbit:
+        sections += [
+            f"<h2>{'Its last' if branch else 'The'} orbit</h2>",
+            _table([["quantity", "value"], *orbit_rows(run.orbit)]),
+        ]
+    return sections
 
 
 def campaign_report(campaign: Campaign) -> str:

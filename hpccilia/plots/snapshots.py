@@ -42,9 +42,10 @@ def view_of(run: Recording) -> Array:
     return np.column_stack([east, -south, toward_us])
 
 
-def draw_ciliate(axes: Any, run: Recording, frame: int) -> None:
-    """An orthographic view from a little above, painted back to front."""
-    view, (points, colours), (low, high) = view_of(run), cilia_at(run, frame), draw_surface(axes, run)
+def draw_ciliate(axes: Any, run: Recording, frame: int, colours: Array | None = None) -> None:
+    """An orthographic view from a little above, painted back to front, and by default coloured by phase."""
+    view, (points, by_phase), (low, high) = view_of(run), cilia_at(run, frame), draw_surface(axes, run)
+    colours = by_phase if colours is None else colours
     screen, depth, facing = view[:, :2], run.bases @ view[:, 2], run.ciliate.frames[:, 1] @ view[:, 2]
     width = float(np.clip(30 / (high - low).max(), 0.5, 3))
     for behind in (True, False):
@@ -82,14 +83,19 @@ def phases_about_origin(figure: Figure, run: Recording, frame: int) -> None:
 
 
 def _phase_map(figure: Figure, run: Recording, frame: int, chart: Chart) -> None:
-    """Each point of the map takes the phase of the nearest cilium, if one is near."""
-    axes, colours = figure.subplots(), np.vstack([phase_colours(run.state(frame).psi1), np.ones(4)])
-    axes.imshow(colours[chart.nearest], extent=chart.extent)
-    axes.scatter(chart.cilia[:, 0], chart.cilia[:, 1], s=min(3, 600 / len(run.bases)), color="k", linewidths=0)
-    axes.set(xlabel=chart.labels[0], ylabel=chart.labels[1], title=time_title(run, frame))
+    axes = figure.subplots()
+    draw_chart(axes, chart, phase_colours(run.state(frame).psi1))
+    axes.set_title(time_title(run, frame))
+    phase_bar(figure, axes, shrink=0.85)
+
+
+def draw_chart(axes: Any, chart: Chart, colours: Array) -> None:
+    """Each point of the map takes the colour of the nearest cilium, if one is near."""
+    axes.imshow(np.vstack([colours, np.ones(4)])[chart.nearest], extent=chart.extent)
+    axes.scatter(chart.cilia[:, 0], chart.cilia[:, 1], s=min(3, 600 / len(colours)), color="k", linewidths=0)
+    axes.set(xlabel=chart.labels[0], ylabel=chart.labels[1])
     if chart.is_angle:
         sphere_map_axes(axes, *chart.labels)
-    phase_bar(figure, axes, shrink=0.85)
 
 
 def row(figure: Figure, run: Recording, frame: int) -> None:

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT, along_body_axis, last_periods
+from hpccilia.analysis.frequencies import gained_turns
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.tally import AVERAGED
 from hpccilia.analysis.waves import Wave
@@ -28,6 +29,7 @@ class Ending:
 
     def __init__(self, ciliate: Ciliate, time: Array, trajectory: Trajectory) -> None:
         self._ciliate, self._trajectory = ciliate, trajectory
+        self._one_a_base = slice(None, None, ciliate.per_base)
         self.frames = slice(min(int(np.searchsorted(time, time[-1] - RECENT)), max(len(time) - 2, 0)), None)
         self._tally = tally = trajectory.recent() or {}
         # A run of format 1 begins its tally when it is resumed.
@@ -71,9 +73,8 @@ class Ending:
 
     @cached_property
     def slips(self) -> Array:
-        """The turns (M,) that each cilium has gained on the median one in all of `time`, less any lost."""
-        advance = self.psi1[-1] - self.psi1[0]
-        return np.trunc((advance - np.sort(advance)[len(advance) // 2]) / (2 * np.pi)).astype(int)
+        """The whole turns (M,) that each cilium has gained or lost in all of `time`."""
+        return np.trunc(gained_turns(self.psi1[-1] - self.psi1[0])).astype(int)
 
     @cached_property
     def phases(self) -> Array:
@@ -81,12 +82,14 @@ class Ending:
 
     @cached_property
     def wave(self) -> Wave:
-        ciliate = self._ciliate
-        return ciliate.surface.wave(ciliate.anchors, ciliate.frames[:, 0], self.phases, self.snapshots)
+        ciliate, one = self._ciliate, self._one_a_base
+        return ciliate.surface.wave(
+            ciliate.anchors[one], ciliate.frames[one, 0], self.phases[one], self.snapshots[:, one]
+        )
 
     @cached_property
     def row(self) -> tuple[Array, Array, Array] | None:
-        return self._ciliate.surface.row(self._ciliate.anchors, self.phases)
+        return self._ciliate.surface.row(self._ciliate.anchors[self._one_a_base], self.phases[self._one_a_base])
 
     @cached_property
     def field(self) -> PhaseField:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpccilia.analysis.averages import along_body_axis
+from hpccilia.analysis.floquet import Orbit
 from hpccilia.analysis.order import order_parameter
 from hpccilia.analysis.squirmer import ENVELOPE, Modes, squirming_modes
 from hpccilia.arrays import Array
@@ -14,6 +15,7 @@ from hpccilia.errors import InputError
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.ciliate import State
 from hpccilia.results.ending import Ending
+from hpccilia.storage.orbits import Branch, read_branch, read_point
 from hpccilia.storage.setup import read_setup
 from hpccilia.storage.trajectory import Trajectory
 
@@ -50,6 +52,10 @@ class Recording:
         return self._setup.finished(self.time[-1])
 
     @property
+    def frequencies(self) -> Array:
+        return self.ciliate.pace * np.ones(len(self.bases))
+
+    @property
     def counts_inner_fluid(self) -> bool:
         """Whether its dissipation has that inside a slipping shell too, as in format 1."""
         return any(self.ciliate.slip) and self._setup.geometry.slip_power is None
@@ -70,6 +76,16 @@ class Recording:
     def in_effective_stroke(self) -> Array:
         holds = self.ciliate.stroke.holds
         return np.concatenate([holds(block).sum(axis=1) for block in self.trajectory.blocks("psi1")])
+
+    @cached_property
+    def orbit(self) -> Orbit | None:
+        """If this is one period of an orbit."""
+        point = read_point(self.directory)
+        return point.orbit if point else None
+
+    @cached_property
+    def branch(self) -> Branch | None:
+        return read_branch(self.directory)
 
     @cached_property
     def ending(self) -> Ending:

@@ -40,6 +40,7 @@ class Run:
     angular_speed = _recorded("angular_speed", "(n,): Ω · ê")
     in_effective_stroke = _recorded("in_effective_stroke", "(n,): how many cilia are in their effective stroke")
     bases = _recorded("bases", "(M, 3): the point of the surface under each cilium, in the body frame")
+    frequencies = _recorded("frequencies", "(M,): each cilium's free frequency, in 1/T")
     job = _recorded("job", "The job, with every default filled in")
     launches = _recorded("launches", "The date, ranks, threads, stack and versions of each start or resume")
     finished = _recorded("finished", "Whether it has reached time.periods, or has settled as time.until allows")

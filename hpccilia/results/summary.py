@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hpccilia.analysis.averages import efficiency
+from hpccilia.analysis.averages import RECENT, efficiency
+from hpccilia.analysis.frequencies import advances, gained_turns
 from hpccilia.analysis.order import phases_by_period, settling_time, wrapped
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.results.ending import Ending
@@ -36,6 +37,9 @@ QUANTITIES = {
     "in_effective_stroke": ("cilia in effective stroke", ""),
     "mean_psi2": ("mean ψ₂", "rad"),
     "tipped": ("cilia tipping past 0.78 rad", ""),
+    "frequency_spread": ("spread of frequencies", ""),
+    "slips": ("slips", ""),
+    "twin_lag": ("lag within twins", "rad"),
     "lag": ("pair lag", "rad"),
     "phase_gradient": ("phase gradient", "rad/L"),
     "antiplectic_fraction": ("antiplectic fraction", ""),
@@ -55,8 +59,10 @@ def summarise(run: Recording) -> dict[str, Any]:
     if drag and summary["dissipation"] > 0:
         summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
-        summary |= _coordination(run, ending) | _tipping(run, ending) | _along_row(ending)
+        summary |= _coordination(run, ending) | _locking(run, ending) | _tipping(run, ending) | _along_row(run, ending)
     summary["caveats"] = list(_caveats(run))
+    if run.ciliate.noise and summary["settled_at"] is None:
+        summary["caveats"].append("noise keeps the phases changing, so whether the run has settled cannot be told")
     return summary
 
 
@@ -92,6 +98,22 @@ def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
     return wave | {name: ending.means[name] for name in ("order_parameter", "in_effective_stroke")}
 
 
+def _locking(run: Recording, ending: Ending) -> dict[str, Any]:
+    """Over the second half of the run; or, if it saved too sparsely for that, over as much of it as the tally holds."""
+    found: dict[str, Any] = {}
+    if run.ciliate.per_base == 2:
+        found["twin_lag"] = float(np.median(np.abs(wrapped(ending.phases[1::2] - ending.phases[::2]))))
+    half = run.time[-1] / 2
+    time, psi1 = ending.time[ending.time >= half], ending.psi1[ending.time >= half]
+    if half < ending.time[0] and run.job.output.saves_per_period >= _SAVES_TO_SEE_SETTLING:
+        frames = slice(*np.searchsorted(run.time, [half, half + RECENT / 2]))
+        time, psi1 = run.time[frames], run.trajectory.read("psi1", frames)
+    if len(run.bases) > 1 and (advance := advances(time, psi1, ending.psi1[-1])) is not None:
+        found["frequency_spread"] = float(advance.std() / advance.mean())
+        found["slips"] = int(np.abs(np.round(gained_turns(advance))).sum())
+    return found
+
+
 def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:
     return {
         "mean_psi2": ending.means["mean_psi2"],
@@ -101,12 +123,12 @@ def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:
     }
 
 
-def _along_row(ending: Ending) -> dict[str, Any]:
+def _along_row(run: Recording, ending: Ending) -> dict[str, Any]:
     if ending.row is None:
         return {}
     _, phases, gradients = ending.row
     return {
-        "lag": float(wrapped(ending.phases[1] - ending.phases[0])) if len(phases) == 2 else None,
+        "lag": float(wrapped(ending.phases[run.ciliate.per_base] - ending.phases[0])) if len(phases) == 2 else None,
         "phase_gradient": float(np.median(gradients)),
         "antiplectic_fraction": float(np.mean(gradients > 0)),
         "row_phases": phases.tolist(),

@@ -44,11 +44,13 @@ class Integrator:
         self._lowest_height, self._contacts = np.inf, 0
         cilia = len(system.ciliate.anchors)
         self._touching, self._any_touching = np.zeros(cilia, bool), False
+        noise, speaks = system.ciliate.noise, system.team.rank == 0
+        diffusion = noise.diffusion if noise else 0.0
         self.phase_error = (
-            PhaseError(cilia, steps_per_period, SCHEMES[scheme].error_scale) if system.team.rank == 0 else None
+            PhaseError(cilia, steps_per_period, SCHEMES[scheme].error_scale, diffusion) if speaks else None
         )
         self.tally = Tally(cilia, steps_per_period, system.ciliate.stroke.passed(), HARDENING_ANGLE)
-        self._until_settled = until_settled
+        self._until_settled = until_settled and not noise
         self._settling: Settling | None = None
         self.settled: str | None = None
 
@@ -72,7 +74,7 @@ class Integrator:
         self._watch({})
 
     def advance(self) -> None:
-        arrival = self._stepper.step(self.state, self.motion, 1 / self.steps_per_period)
+        arrival = self._stepper.step(self._kicked(1 / self.steps_per_period), self.motion, 1 / self.steps_per_period)
         self.step += 1
         self._arrive(*arrival)
         self._count(self.step, self.time)
@@ -80,6 +82,15 @@ class Integrator:
             self.phase_error.observe(self.motion.omega1, self.time)
         if self._settling and not self.settled and self._settling.observe(self.state.psi1, self.motion.omega1):
             self.settled = why_settled(self._settling.patterns)
+
+    def _kicked(self, dt: float) -> State:
+        """A step from here, with the motion from before the kick, is like Euler and Maruyama's."""
+        state, noise = self.state, self._system.ciliate.noise
+        return (
+            dataclasses.replace(state, psi1=state.psi1 + noise.kicks(self.step, dt, len(state.psi1)))
+            if noise
+            else state
+        )
 
     def _watch(self, stored: dict[str, Any]) -> None:
         """Start watching for the state to settle, or go on from a checkpoint that was."""
@@ -94,7 +105,7 @@ class Integrator:
 
         A checkpoint must come before it, so that an extended run keeps its even steps.
         """
-        state, motion = self._stepper.lone_step(self.state, self.motion, time - self.time)
+        state, motion = self._stepper.lone_step(self._kicked(time - self.time), self.motion, time - self.time)
         self._arrive(State(*angles, state.position, state.orientation) if angles else state, motion)
         self._count(None, time)
 
@@ -114,7 +125,7 @@ class Integrator:
         if len(new) and not self._contacts and self._system.team.rank == 0:
             log.warning(
                 f"cilium {new[0] + 1} touched the surface at t = {self.time:.2f} T."
-                " The run goes on, and counts such contacts; a stiffer or hardening spring avoids them"
+                " The run goes on, and counts such contacts; a stiffer spring, or cilia.steric, avoids them"
             )
         self._contacts += len(new)
 
@@ -159,8 +170,10 @@ class Integrator:
         guesses.count, self._system.checks = 0, Checks(*map(int, common.get("unchecked", ())))
         # Format 1 laid out the guesses of `images` in another way. They only save time, so they are left behind.
         if set(checkpoint.shares) == set(self._system.engine.guess_parts):
-            guesses.count = int(common["guess_count"])
-            features = common["guess_features"]
-            guesses.features[: guesses.count, :, : features.shape[2]] = features
+            features, count = common["guess_features"], int(common["guess_count"])
+            # A ring that was shorter then is unwound, oldest first.
+            shorter = len(features) < min(count, len(guesses.features))
+            guesses.count, shift = (len(features), -count) if shorter else (count, 0)
+            guesses.features[: len(features), :, : features.shape[2]] = np.roll(features, shift, axis=0)
             for name, part in self._guess_parts():
-                part[: guesses.count] = checkpoint.shares[name].swapaxes(0, 1)
+                part[: len(features)] = np.roll(checkpoint.shares[name].swapaxes(0, 1), shift, axis=0)

@@ -146,7 +146,7 @@ class _Launch:
 
     def _start(self, setup: Setup) -> None:
         """Resume from the newest usable checkpoint, or begin."""
-        team, integrator, cilia = self._team, self._integrator, len(setup.geometry.anchors)
+        team, integrator, cilia = self._team, self._integrator, len(setup.ciliate.anchors)
 
         def open_writer(frames: int) -> None:
             self._writer = TrajectoryWriter(self._directory, cilia, frames, integrator.tally.record)

@@ -1,6 +1,8 @@
 """The paper's implicit scheme: BDF2, with a geometric update of the orientation, solved by Broyden's method."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
@@ -23,6 +25,7 @@ class Bdf2:
 
     def __init__(self, solve: Solve, ciliate: Ciliate, tolerance: float) -> None:
         self._solve, self._ciliate, self._tolerance = solve, ciliate, tolerance
+        self._couplings = [force.coupling for force in ciliate.forces if force.coupling is not None]
         self.memory = np.zeros((0, 0))
 
     def step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
@@ -71,13 +74,18 @@ class Bdf2:
         )
 
     def _inverse_jacobian(self, state: State, weight: float, residual: Array) -> Array:
-        """(I − weight ∂F/∂x)⁻¹ residual, where F depends on x only through each lone cilium's spring."""
+        """(I − weight ∂F/∂x)⁻¹ residual, where F depends on x only through springs, and each cilium answers alone."""
         ciliate, count, result = self._ciliate, len(state.psi1), residual.copy()
         if count and ciliate.dynamic:
             stiffness = sum(force.stiffness(state.psi2) for force in ciliate.forces)
-            first, second = -weight * stiffness * ciliate.lone.response(state.psi1).T
-            result[count:-6] /= 1 - second
-            result[:count] += first * result[count:-6]
+            first, second = weight * ciliate.lone.response(state.psi1).T
+            if self._couplings:
+                springs = sparse.diags(stiffness) + sum(self._couplings)
+                result[count:-6] = spsolve(sparse.identity(count) + sparse.diags(second) @ springs, result[count:-6])
+                result[:count] -= first * (springs @ result[count:-6])
+            else:
+                result[count:-6] /= 1 + second * stiffness
+                result[:count] -= first * stiffness * result[count:-6]
         return result
 
 

@@ -20,7 +20,8 @@ class PhaseError:
     ∇³/8 passes what changes from one step to the next, as when two cilia cross, which no scheme can follow.
     """
 
-    def __init__(self, cilia: int, steps_per_period: int, scale: float) -> None:
+    def __init__(self, cilia: int, steps_per_period: int, scale: float, diffusion: float = 0.0) -> None:
+        self._warn_from = max(_WARN_FROM, 0.2 * math.sqrt(2 * diffusion))  # an error that noise drowns does no harm
         self._steps, self._scale = steps_per_period, scale / (8 * steps_per_period * math.sqrt(max(cilia, 1)))
         self._differences, self._seen, self._sum = np.zeros((3, cilia)), 0, 0.0
         self.worst = 0.0
@@ -34,7 +35,7 @@ class PhaseError:
 
     def close_period(self, time: float) -> None:
         error, self._sum = self._scale * math.sqrt(self._sum), 0.0
-        if error > _WARN_FROM >= self.worst:
+        if error > self._warn_from >= self.worst:
             log.warning(
                 f"the phases took an error of about {error:.1g} rad in the period up to t = {time:.2f} T, against the"
                 f" usual {AIM:g}; cilia that pass through each other do this. If this part of the run matters, raise"

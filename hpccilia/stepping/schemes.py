@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.beat import fulford_blake
@@ -45,16 +47,23 @@ _STABILITY_MARGIN = 1.25
 
 
 def stable_steps(ciliate: Ciliate, name: str) -> int:
-    """The fewest steps a period with which the scheme can follow the spring."""
+    """The fewest steps a period with which the scheme can follow the springs and contacts."""
     if not ciliate.dynamic or len(ciliate.anchors) == 0:
         return 1
-    rate = ciliate.lone.relaxation_rate(sum(force.greatest_stiffness for force in ciliate.forces))
-    return math.ceil(_STABILITY_MARGIN * rate / SCHEMES[name].stable_step)
+    springs = ciliate.lone.relaxation_rate(sum(force.greatest_stiffness for force in ciliate.forces))
+    contacts, limit = sum(force.contact_rate for force in ciliate.forces), SCHEMES[name].stable_step
+    contacts *= np.sqrt(np.max(ciliate.pace))
+    # Broyden's method is not told of contacts, and so needs a step that follows them.
+    return math.ceil(
+        _STABILITY_MARGIN * (ciliate.crowding * springs / limit + contacts / (limit if SCHEMES[name].explicit else 1))
+    )
 
 
 def accurate_steps(ciliate: Ciliate, name: str) -> int:
-    """More steps for a beat with stronger high harmonics than Fulford and Blake's."""
-    return round(SCHEMES[name].accurate_steps * max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1))
+    """More steps for cilia that beat faster, and for a beat with stronger high harmonics than Fulford and Blake's."""
+    harmonics = max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1)
+    haste = np.max(ciliate.pace, initial=1) * (ciliate.crowding if ciliate.dynamic else 1)
+    return round(SCHEMES[name].accurate_steps * harmonics * haste)
 
 
 def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, saves: int) -> tuple[str, int]:

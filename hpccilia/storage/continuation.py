@@ -17,7 +17,7 @@ log = logging.getLogger("hpccilia")
 def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
     """The last ψ₁ and ψ₂ that the run saved, for this ciliate to start from."""
     source, trajectory = read_setup(directory), Trajectory(directory)
-    anchors = source.geometry.anchors
+    anchors = source.ciliate.anchors
     if len(anchors) != len(ciliate.anchors):
         raise InputError(f"the run in {directory} has {len(anchors)} cilia, but the job has {len(ciliate.anchors)}")
     if len(trajectory) == 0:
@@ -38,7 +38,7 @@ def copy_end(directory: Path, copy: Path) -> bool:
     if len(trajectory) == 0 or not source.finished(trajectory.read("time", slice(-1, None))[0]):
         return False
     copy.mkdir(parents=True, exist_ok=True)
-    writer = TrajectoryWriter(copy, len(source.geometry.anchors), 0)
+    writer = TrajectoryWriter(copy, len(source.ciliate.anchors), 0)
     writer.append({name: trajectory.read(name, slice(-1, None))[0] for name in frame_shapes(0)})
     writer.flush()
     write_setup(copy, source)

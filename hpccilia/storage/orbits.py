@@ -66,7 +66,7 @@ class Journal:
         """It only saves time, so a damaged one is left behind."""
         if self._path and self._path.exists():
             with contextlib.suppress(StorageError), reading(self._path) as file:
-                return list(file["starts"][()]), list(file["misses"][()])
+                return list(file["starts"][()]), np.split(file["answers"][()], file["ends"][:-1])
         return [], []
 
     def resume(self, stored: tuple[list[Array], list[Array]]) -> None:
@@ -89,7 +89,8 @@ class Journal:
 
     def flush(self) -> None:
         if self._path and self._writes and self._questions:
-            write_file(self._path, hdf5_image({"starts": np.array(self._questions), "misses": np.array(self._answers)}))
+            answers = {"answers": np.concatenate(self._answers), "ends": np.cumsum(list(map(len, self._answers)))}
+            write_file(self._path, hdf5_image({"starts": np.array(self._questions)} | answers))
         self._written_at = time.monotonic()
 
     def clear(self) -> None:

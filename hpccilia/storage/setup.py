@@ -27,7 +27,14 @@ FREE_KEYS = (
     "flow.max_iterations",
 )
 # Keys that format 1 lacked. At their defaults they stay out of a run's digest, which other runs have stored.
-_LATER_KEYS = ("cilia.segment_spacing", "cilia.calibration_height", "surface.aspect", "surface.profile")
+_LATER_KEYS: tuple[str, ...] = (
+    "cilia.segment_spacing",
+    "cilia.calibration_height",
+    "surface.aspect",
+    "surface.profile",
+)
+_LATER_KEYS += tuple(f"cilia.{name}" for name in ("ring", "twins", "properties", "frequency_spread", "noise", "steric"))
+_LATER_KEYS += ("cilia.basal_stiffness", "cilia.basal_range")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +80,7 @@ def write_setup(directory: Path, setup: Setup) -> None:
         "start/psi1": setup.start.psi1,
         "start/psi2": setup.start.psi2,
     }
+    datasets |= {f"properties/{name}": values for name, values in geometry.properties.items()}
     if setup.settled_at is not None:
         datasets["settled_at"] = setup.settled_at
     if geometry.slip_power is not None:
@@ -93,7 +101,9 @@ def read_setup(directory: Path) -> Setup:
         settled_at, slip_power = (
             float(file[name][()]) if name in file else None for name in ("settled_at", "slip_power")
         )
-        geometry = Geometry(beat, profile, file["placement/cilia"][()], file["placement/blobs"][()], slip_power)
+        properties = {name: values[()] for name, values in file.get("properties", {}).items()}
+        placed = file["placement/cilia"][()], file["placement/blobs"][()]
+        geometry = Geometry(beat, profile, *placed, slip_power, properties)
         start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
         choices, digests, launches = (json.loads(file[name][()]) for name in ("choices", "digests", "launches"))
         return Setup(job, geometry, start, choices, digests, launches, settled_at)

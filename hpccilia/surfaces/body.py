@@ -22,11 +22,12 @@ from hpccilia.surfaces.surface import Placement, Surface
 
 CILIA_DENSITY = 11.28  # the paper's M L²/R²
 BLOB_DENSITY = 728.17  # and its P L²/R²
+RING_SPACING = 0.1  # in L, if no count is given
 POLE_MARGIN = 1.0  # in L: k-means leaves each pole a bare patch 2 L across
 
 
 class Body(Surface):
-    placements = ("kmeans", "spiral", "icosahedral", "band")
+    placements = ("kmeans", "spiral", "icosahedral", "band", "ring")
     motions = ("free", "fixed")
     figures: ClassVar[tuple[str, ...]] = ("origin", "gmap")
     viewpoint = (70, 0)
@@ -76,6 +77,8 @@ class Body(Surface):
         return round(CILIA_DENSITY * self.radius**2), round(BLOB_DENSITY * self.radius**2)
 
     def usual_count(self, placement: Placement) -> int:
+        if placement.name == "ring":
+            return round(2 * np.pi * self.at(placement.rings, 0)[:, 0].mean() / RING_SPACING) * len(placement.rings)
         share = np.ptp(self.area_before(placement.band)) if placement.name == "band" else 1
         return round(self.usual_counts()[0] * share)
 
@@ -85,6 +88,9 @@ class Body(Surface):
                 return self.kmeans(placement.count, placement.seed, POLE_MARGIN)
             case "band":
                 return self.band(placement.count, placement.seed, *placement.band)
+            case "ring":
+                rings = zip(placement.rings, map(len, np.array_split(range(placement.count), len(placement.rings))))
+                return np.concatenate([self.at(polar, 2 * np.pi * np.arange(count) / count) for polar, count in rings])
             case name:  # less its two poles, where a stroke would have no direction
                 points = self.shell(name, placement.count + 2, placement.seed)
                 return points[1:-1] if name == "spiral" else points[2:]

@@ -22,7 +22,7 @@ class Dimensions:
 
 @dataclass(frozen=True)
 class Placement:
-    """How to lay cilia out. `band` is two polar angles in radians, and `offset` is (Δx, Δy) of a pair."""
+    """How to lay cilia out. `band` and `rings` are polar angles in radians, and `offset` is (Δx, Δy) of a pair."""
 
     name: str
     count: int
@@ -31,6 +31,7 @@ class Placement:
     spacing: float = 1.0
     columns: int | None = None
     offset: tuple[float, float] = (0.0, 1.0)
+    rings: tuple[float, ...] = (np.pi / 2,)
 
 
 class Surface(ABC):
@@ -118,11 +119,20 @@ class Surface(ABC):
         """The `row_profile` of cilia that stand in a row on it."""
         return None
 
-    def frames(self, anchors: Array, tilt: float) -> Array:
-        """Unit vectors along the stroke, along the normal and across the beat plane, (M, 3, 3). `tilt` is in rad."""
+    def frames(self, anchors: Array, tilt: float | Array) -> Array:
+        """Unit vectors along the stroke, along the normal and across both, (M, 3, 3). `tilt` is in rad."""
         normal, untilted = self.locate(anchors)[1], self.strokes(anchors)
-        stroke = np.cos(tilt) * untilted + np.sin(tilt) * np.cross(normal, untilted)
+        angle = np.reshape(tilt, (-1, 1))
+        stroke = np.cos(angle) * untilted + np.sin(angle) * np.cross(normal, untilted)
         return np.stack([stroke, normal, np.cross(stroke, normal)], axis=1)
+
+    def twinned(self, bases: Array, tilt: float | Array, apart: float) -> Array:
+        """Two points (2M, 3) for each base in turn, `apart` across its stroke."""
+        points = (bases[:, None] + np.array([[-0.5], [0.5]]) * apart * self.frames(bases, tilt)[:, None, 2]).reshape(
+            -1, 3
+        )
+        heights, normals = self.locate(points)
+        return points - heights[:, None] * normals
 
     def lifted(self, points: Array, lowest: float) -> Array:
         """Position, height and unit normal (n, 7), after raising each point (n, 3) to the lowest height allowed."""

@@ -1,6 +1,6 @@
 """The two engines. They differ in how they sum over the points."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import Plan, choose_plan
 from hpccilia.engines.points import PointMobility
 from hpccilia.engines.precision import words
+from hpccilia.model.ciliate import Shape, State
 from hpccilia.surfaces.body import Body
 
 _POINTS_A_RANK = 3000
+# A second, coarse product serves GMRES's corrections, for a shell of so many blobs a rank or more.
+_ROUGH_TOLERANCE, _ROUGH_ERROR, _ROUGH_FROM = 3e-2, 8e-3, 400
 
 
 class PairwiseEngine(BlobEngine):
@@ -29,12 +32,13 @@ class PairwiseEngine(BlobEngine):
 
 class FcmEngine(BlobEngine):
     can_be_periodic = True
+    long_memory_points = 60_000
 
     @classmethod
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
         points = blobs + cilia * segments
         work = words(tolerance) ** 2 * points**1.2
-        return Cost(4.3e-6 * work, 85 * work, points / _POINTS_A_RANK)
+        return Cost(1.8e-6 * work, 85 * work, points / _POINTS_A_RANK)
 
     def _make_mobility(self) -> FastFcm:
         """The grid holds the ciliate at any phases, and in a periodic box at any orientation."""
@@ -43,14 +47,37 @@ class FcmEngine(BlobEngine):
         half = np.full(3, body.extent) if flow.box else np.array([body.girth, body.girth, body.half_height])
         half = (half + ciliate.envelope) * (1 + 1e-9) + body.rounding
 
-        def new_plan() -> Plan:
+        def new_plan(tolerance: float) -> Plan:
             count = len(ciliate.anchors)
             cilia = ciliate.shape(2.4 * np.arange(count), np.zeros(count), np.eye(3)).points.reshape(-1, 3)
-            return choose_plan(np.concatenate([cilia, ciliate.blobs]), 2 * half, a, flow.tolerance, flow.box)
+            return choose_plan(np.concatenate([cilia, ciliate.blobs]), 2 * half, a, tolerance, flow.box)
 
-        plan = Plan.from_record(self.choices) if self.choices else team.on_root(new_plan)
-        self.choices = plan.record()
-        return FastFcm(team, plan, -half, a, flow.tolerance, flow.box, self._clock, flow.double)
+        def product(record: dict[str, Any] | None, tolerance: float) -> FastFcm:
+            plan = Plan.from_record(record) if record else team.on_root(lambda: new_plan(tolerance))
+            return FastFcm(
+                team, plan, -half, a, tolerance, flow.box, self._clock, flow.double and tolerance == flow.tolerance
+            )
+
+        self._full = product({key: value for key, value in self.choices.items() if key != "rough"}, flow.tolerance)
+        rough_record, self.choices = self.choices.get("rough"), self._full.plan.record()
+        self._rough, self._rough_moved = None, False
+        if len(ciliate.blobs) >= _ROUGH_FROM * team.size and flow.tolerance < _ROUGH_TOLERANCE / 10:
+            self._rough = product(rough_record, _ROUGH_TOLERANCE)
+            self.choices["rough"] = self._rough.plan.record()
+        return self._full
+
+    def move(self, state: State) -> Shape:
+        self._rough_moved = False
+        return super().move(state)
+
+    def _mobility_within(self, error: float) -> FastFcm | PairSum:
+        if self._rough is None or error < _ROUGH_ERROR:
+            return self._mobility
+        if not self._rough_moved:
+            with self._clock("geometry"):
+                self._rough.move(self.points @ self._to_box.T, self._full)
+            self._rough_moved = True
+        return self._rough
 
     def probe(self, targets: Array) -> Array:
         flow, rotation = self._flow, self._shape.rotation

@@ -1,7 +1,5 @@
 """Which rank owns which cilia and blobs."""
 
-import dataclasses
-
 import numpy as np
 
 from hpccilia.arrays import Array
@@ -22,7 +20,7 @@ class Partition:
         self.team = team
         self.order = _curve_order(ciliate.anchors, ciliate.surface)
         blobs = ciliate.blobs[_curve_order(ciliate.blobs, ciliate.surface)]
-        self.ciliate = dataclasses.replace(ciliate, anchors=ciliate.anchors[self.order], blobs=blobs)
+        self.ciliate = ciliate.in_order(self.order, blobs)
         self.cilia, self.blobs = team.share(len(self.order)), team.share(len(blobs))
         self.own_blobs = blobs[self.blobs]
         self.cilium_count = self.cilia.stop - self.cilia.start

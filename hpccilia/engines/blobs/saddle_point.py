@@ -92,10 +92,14 @@ class BlobEngine(Engine):
             fill_rigid_modes(segments, self._rigid, 0)
         return shape
 
-    def apply(self, forces: Array) -> Array:
+    def _mobility_within(self, error: float) -> FastFcm | PairSum:
+        """The cheapest that has no more than this relative error."""
+        return self._mobility
+
+    def apply(self, forces: Array, error: float = 0.0) -> Array:
         """M f, (n, 3)."""
         with self._clock("mobility"):
-            return self._mobility.apply(forces @ self._to_box.T) @ self._to_box
+            return self._mobility_within(error).apply(forces @ self._to_box.T) @ self._to_box
 
     def begin(self, state: State, drive: Array, guess: Array) -> None:
         shape, on_points = self.move(state), self._unknowns.forces
@@ -149,7 +153,7 @@ class BlobEngine(Engine):
     def multiply(self, vector: Array, error: float) -> Array:
         vector = vector.copy()  # numba would compile everything again for one that is read-only
         result, on_points = self._without_mobility(vector), self._unknowns.forces
-        result[on_points] += self.apply(vector[on_points].reshape(-1, 3)).ravel()
+        result[on_points] += self.apply(vector[on_points].reshape(-1, 3), error).ravel()
         result *= self._scales
         return result
 

@@ -14,18 +14,25 @@ from hpccilia.native.lanes import (
     Lanes,
     aligned_zeros,
     bits_of,
-    count_of,
     first_lane,
     larger,
+    least,
     load,
+    load_half,
     rsqrt,
     select,
     splat,
     store,
-    store_chosen,
+    store_half,
 )
 from hpccilia.parallel.exchange import Exchange
 from hpccilia.parallel.team import Team
+
+_BATCH = 32  # tiles of sources
+# For each byte, the places of its set bits, and last how many they are.
+_SET_BITS = np.array(
+    [[*sorted(range(8), key=lambda bit: -(byte >> bit & 1)), byte.bit_count()] for byte in range(256)], np.float32
+)
 
 
 class PairSum:
@@ -34,6 +41,10 @@ class PairSum:
     Beyond a few radii the Gaussian terms of S vanish, leaving 8π A = (1 + s²/r²)/r and 8π B = (1 − 3s²/r²)/r³. Closer
     than that, S is a polynomial in r², as `smooth` is everywhere. Each rank sums for its own points.
     """
+
+    _tiles: Tiles
+    _forces: Array
+    _velocities: Array
 
     def __init__(
         self,
@@ -66,6 +77,15 @@ class PairSum:
             wanted.append(np.concatenate(rows))
         self._ghosts = Exchange(self._team, wanted)
         self._place(points, self._ghosts.deliver(np.concatenate([points[:0], *copies])))
+
+    def borrow(self, other: "PairSum") -> None:
+        """Take the points of one whose cut-off is no shorter."""
+        self._ghosts, self._tiles, self._forces, self._velocities = (
+            other._ghosts,
+            other._tiles,
+            other._forces,
+            other._velocities,
+        )
 
     def _place(self, own: Array, ghosts: Array) -> None:
         self._tiles = Tiles(own, ghosts, self._dtype)
@@ -157,7 +177,7 @@ def _sum_pairs(
     stop: int,
 ) -> None:
     nearby = np.empty(len(offsets), np.int64)
-    sources = np.empty((6, 65 * WIDTH), offsets.dtype)
+    sources, listed = np.empty((6, _BATCH * WIDTH), offsets.dtype), np.empty((_BATCH + 1) * WIDTH, np.float32)
     for tile in range(start, stop):
         x, y, z, radius = spheres[tile // WIDTH, :, tile % WIDTH]
         reach = cutoff + radius
@@ -175,22 +195,26 @@ def _sum_pairs(
 
         tx, ty, tz = load(offsets, (tile, 0, 0)), load(offsets, (tile, 1, 0)), load(offsets, (tile, 2, 0))
         ux = uy = uz = splat(offsets, 0.0)
-        for batch in range(0, found, 64):
-            # Pack the sources in reach first, so that the loop over them has no branch to mispredict.
+        low, high = (least(tx), least(ty), least(tz)), (-least(-tx), -least(-ty), -least(-tz))
+        for batch in range(0, found, _BATCH):
+            # List the sources in reach first, so that the loop over them has no branch to mispredict.
             count = 0
-            for k in range(batch, min(batch + 64, found)):
-                other = nearby[k]
-                sx = load(offsets, (other, 0, 0)) + (spheres[other // WIDTH, 0, other % WIDTH] - x)
-                sy = load(offsets, (other, 1, 0)) + (spheres[other // WIDTH, 1, other % WIDTH] - y)
-                sz = load(offsets, (other, 2, 0)) + (spheres[other // WIDTH, 2, other % WIDTH] - z)
-                inside = sx * sx + sy * sy + sz * sz < reach * reach
-                store_chosen(sources, (0, count), sx, inside)
-                store_chosen(sources, (1, count), sy, inside)
-                store_chosen(sources, (2, count), sz, inside)
-                for axis in range(3):
-                    store_chosen(sources, (3 + axis, count), load(forces, (other, axis, 0)), inside)
-                count += count_of(inside)
-            for j in range(count):
+            for k in range(min(_BATCH, found - batch)):
+                other = nearby[batch + k]
+                from_centre2 = from_box2 = splat(offsets, 0.0)
+                for axis, centre in enumerate((x, y, z)):
+                    place = load(offsets, (other, axis, 0)) + (spheres[other // WIDTH, axis, other % WIDTH] - centre)
+                    outside = larger(larger(low[axis] - place, place - high[axis]), 0.0)
+                    from_centre2, from_box2 = from_centre2 + place * place, from_box2 + outside * outside
+                    store(sources, (axis, WIDTH * k), place)
+                    store(sources, (3 + axis, WIDTH * k), load(forces, (other, axis, 0)))
+                chosen = bits_of(from_centre2 < reach * reach) & bits_of(from_box2 < cutoff * cutoff)
+                for half in range(2):
+                    byte = (chosen >> 8 * half) & 255
+                    store_half(listed, (count,), load_half(_SET_BITS, (byte, 0)) + (WIDTH * k + 8 * half))
+                    count += int(_SET_BITS[byte, 8])
+            for index in range(count):
+                j = np.uint64(np.int32(listed[index]))
                 dx, dy, dz = tx - sources[0, j], ty - sources[1, j], tz - sources[2, j]
                 distance2 = dx * dx + dy * dy + dz * dz
                 inverse = rsqrt(larger(distance2, close2))

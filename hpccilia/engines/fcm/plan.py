@@ -17,7 +17,7 @@ _FAST_SIZES = sorted(
 )
 # Nanoseconds for one node of the padded grid, and for one near pair. Only their ratio matters.
 NODE_COST = 30.0
-PAIR_COST = 1.8
+PAIR_COST = 2.5
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,12 @@ class Plan:
 def accuracy_settings(tolerance: float) -> tuple[float, float, int]:
     """Σ/h, R_c/Σ and the window's support.
 
-    The kernel's spectrum falls as exp(−Σ²k²), the near field as exp(−r²/4Σ²) and the window's aliasing as exp(−2.2 w).
-    The constants are fitted so that random and uniform forces, on shells and in clouds, meet the tolerance with room to
-    spare.
+    The sharpened kernel's error falls about as exp(−2.1 R_c/h), and the window's aliasing as exp(−2.2 w). The constants
+    are fitted so that random and uniform forces, on shells and in clouds, meet the tolerance with room to spare.
     """
     digits = np.log(1 / tolerance)
-    return float(np.sqrt(1.22 * digits - 0.3) / np.pi), float(2 * np.sqrt(digits)), int(np.ceil(digits / 2.15 + 1.2))
+    width = (0.82 + 0.004 * digits) * np.sqrt(1.22 * digits - 0.3) / np.pi
+    return float(width), float((0.5 + 0.35 * digits + 0.006 * digits**2) / width), int(np.ceil(digits / 2.15 + 1.2))
 
 
 def choose_plan(points: Array, extent: Array, radius: float, tolerance: float, box: float | None) -> Plan:
@@ -66,7 +66,7 @@ def choose_plan(points: Array, extent: Array, radius: float, tolerance: float, b
     # A whole tile of targets meets every source that is within the cut-off of any of them.
     tile_radius = float(np.median(tree.query(probes, [min(WIDTH // 2, len(points))])[0]))
     # The error estimates assume that a box holds many of the kernel's modes.
-    coarsest = np.inf if box is None else box / (2 * cutoff_ratio * width_ratio)
+    coarsest = np.inf if box is None else box / (3 * cutoff_ratio * width_ratio)
     best, best_cost = None, np.inf
     for size in (size for size in _FAST_SIZES if size // 2 > support + 1):
         # Finer than this, the grid would resolve the particles themselves.

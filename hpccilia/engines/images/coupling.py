@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 from hpccilia.engines.images.clusters import Clusters, Tree
@@ -21,6 +22,7 @@ _NEAR = (3.75, 2.3)
 # The relative errors of a rough product, with one node for distant pairs, and of one that also leaves out the clusters.
 _ROUGH, _NO_CLUSTERS = 0.012, 0.04
 _ROUGH_TOLERANCE = 0.08  # which chooses the nodes of near pairs in both
+_DENSE = 0.5  # in L: cilia that stand closer screen each other, which magnifies those errors until GMRES stalls
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
 
 
@@ -54,6 +56,9 @@ class Coupling:
             ciliate.segment_radius,
         )
         self._geometry = (ciliate.segments, ciliate.components, self._curvature, self._a)
+        self._can_be_rough = (
+            len(tiles.order) < 2 or np.median(cKDTree(tiles.anchors).query(tiles.anchors, [2])[0]) > _DENSE
+        )
         self.levels = levels = make_levels(ciliate.segments, dtype)
         self._least_gaps = levels.gaps(tolerance), levels.gaps(max(tolerance, _ROUGH_TOLERANCE))
         proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)
@@ -116,13 +121,13 @@ class Coupling:
         run, levels = self._threads.run, (self._tiles.bases, self.levels.lagrange, self._weights, self._heights)
         self.place()
         run(len(answers), compress, answers, *levels, self._tiled_forces, self._forces)
-        run(len(self.parts), self._sum, error)
+        run(len(self.parts), self._sum, error * self._can_be_rough)
         run(len(answers), expand, self._tiled_flows, self._flows, *levels, self._induced)
         return self._induced
 
     def _sum(self, error: float, start: int, stop: int) -> None:
         for index in range(start, stop):
-            rough = error >= _ROUGH
+            rough = int(error >= _ROUGH)
             part, kernel = self.parts[index], (self._mirror, self._a)
             tables, gaps = (self.nodes, self._forces, self._flows[index]), part.gaps[: part.counts[rough]]
             add_near(*tables, self.levels.starts, part.near, gaps, self._least_gaps[rough], *kernel)

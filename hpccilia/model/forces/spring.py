@@ -13,11 +13,14 @@ _HARDENED_STIFFNESS = 0.05
 
 
 class Spring(Force):
-    """Q₂ = −k ω₀ ψ₂. Hardening multiplies it by [1 + (ψ₂/c)² exp(|ψ₂| − c)]/2 beyond c = 0.78."""
+    """Q₂ = −k ω₀ ψ₂, for each cilium's k (M,), times its `pace`.
 
-    def __init__(self, k: float, hardening: bool) -> None:
-        self._constant, self._hardening = k * OMEGA0, hardening
-        self.greatest_stiffness = max(k, _HARDENED_STIFFNESS * hardening) * OMEGA0
+    Hardening multiplies it by [1 + (ψ₂/c)² exp(|ψ₂| − c)]/2 beyond c = 0.78.
+    """
+
+    def __init__(self, k: Array, pace: float | Array, hardening: bool) -> None:
+        self._constant, self._hardening = k * pace * OMEGA0, hardening
+        self.greatest_stiffness = (np.maximum(k, _HARDENED_STIFFNESS * hardening) * pace).max(initial=0) * OMEGA0
 
     def add(self, psi1: Array, psi2: Array, totals: Array) -> None:
         _add(self._constant, self._hardening, psi2, totals)
@@ -29,9 +32,9 @@ class Spring(Force):
 
 
 @kernel
-def _add(constant: float, hardening: bool, psi2: Array, totals: Array) -> None:
+def _add(constant: Array, hardening: bool, psi2: Array, totals: Array) -> None:
     for m in range(len(psi2)):
-        force, angle = constant * psi2[m], abs(psi2[m])
+        force, angle = constant[m] * psi2[m], abs(psi2[m])
         if hardening and angle > HARDENING_ANGLE:
             force *= (1 + (angle / HARDENING_ANGLE) ** 2 * np.exp(angle - HARDENING_ANGLE)) / 2
         totals[m, 1] -= force

@@ -1,0 +1,48 @@
+"""The file of each cilium's own frequency, tilt and stiffness."""
+
+import itertools
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.table import read_table
+
+_NAMES = ("frequency", "tilt", "stiffness")
+_LAYOUTS = tuple(
+    (*label, *names)
+    for size in (3, 2, 1)
+    for names in itertools.combinations(_NAMES, size)
+    for label in (("cilium",), ())
+)
+_RANGES = {"frequency": (0.01, 100), "tilt": (-2 * np.pi, 2 * np.pi), "stiffness": (0, 1e6)}
+
+log = logging.getLogger("hpccilia")
+
+
+def read_properties(path: Path) -> dict[str, Array]:
+    """Those that its header names, each (rows,): the frequency in 1/T, the tilt in radians, and k."""
+    table = read_table(path, *_LAYOUTS)
+    if not table.places:
+        raise InputError(f"{path} needs a header that names any of {', '.join(_NAMES)}")
+    columns = table.columns("the columns that the header names")
+    found = {
+        name: columns.angle(name, "deg") if name == "tilt" else columns[name] for name in _NAMES if name in columns
+    }
+    for name, values in found.items():
+        low, high = _RANGES[name]
+        if len(outside := np.flatnonzero((values < low) | (values > high))):
+            bounds = "within a whole turn" if name == "tilt" else f"from {low:g} to {high:g}"
+            raise InputError(f"{path}, line {columns.lines[outside[0]]}: the {name} must be {bounds}")
+    unit, mean = columns.units.get("frequency"), found.get("frequency", np.ones(1)).mean()
+    if unit not in (None, "1/t") or (unit is None and not 0.25 < mean < 4):
+        log.warning(
+            f"{path}: the frequencies are read in 1/T, in which the usual one is 1 and their mean is {mean:.3g}"
+        )
+    if "tilt" in found and "tilt" not in columns.units and 0 < np.abs(columns["tilt"]).max() < 1.6:
+        log.warning(
+            f"{path}: the tilts look like radians, but are read as degrees; head them 'tilt (rad)' or 'tilt (deg)'"
+        )
+    return {name: values[columns.by_cilium()] for name, values in found.items()}

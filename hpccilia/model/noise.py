@@ -1,0 +1,23 @@
+"""Noise in the phases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpccilia.arrays import Array
+
+
+@dataclass(frozen=True)
+class PhaseNoise:
+    """dψ₁ = ω₁ dt + √(2D) dW, where D is the `diffusion` in rad²/T.
+
+    The numbers come from a counter of the seed and the step, so they are the same after a restart and on any rank.
+    """
+
+    diffusion: float
+    seed: int
+
+    def kicks(self, step: int, dt: float, count: int) -> Array:
+        """√(2D) ΔW of each cilium, over the step of length `dt` that follows `step`."""
+        random = np.random.Generator(np.random.Philox(key=self.seed, counter=[0, step, 0, 0]))
+        return random.normal(0, np.sqrt(2 * self.diffusion * dt), count)

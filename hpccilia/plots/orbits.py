@@ -1,0 +1,82 @@
+"""An orbit's multipliers and least stable mode, and a branch. They take a frame, but do not use it."""
+
+import itertools
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from hpccilia.analysis.floquet import Point, between, crossings
+from hpccilia.plots.snapshots import draw_chart, draw_ciliate
+from hpccilia.plots.style import BLUE, GREY, ORANGE
+from hpccilia.results.recording import Recording
+
+_MARKERS = {"fold": "s", "branch point": "D", "period doubling": "^", "torus": "*"}
+
+
+def multipliers(figure: Figure, run: Recording, _: int) -> None:
+    assert run.orbit
+    values, errors, circle = run.orbit.multipliers, run.orbit.errors, np.exp(1j * np.linspace(-np.pi, np.pi, 4001))
+    panels = figure.subplots(1, 2)
+    for axes in panels:
+        axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.8)
+        axes.plot(1, 0, "+", color="k", markersize=7, label="trivial")
+        for outside, colour, label in ((False, BLUE, "decaying"), (True, ORANGE, "growing")):
+            if (chosen := (np.abs(values) > 1) == outside).any():
+                parts = values[chosen].real, values[chosen].imag, errors[chosen], errors[chosen]
+                axes.errorbar(*parts, fmt="o", color=colour, elinewidth=0.7, label=label)
+        axes.set(xlabel=r"Re $\mu$", ylabel=r"Im $\mu$", aspect="equal")
+    shown = np.append(values, 1)
+    middle, half = (shown.real.max() + shown.real.min()) / 2, 0.6 * max(np.ptp(shown.real), np.ptp(shown.imag), 1e-3)
+    panels[1].set(xlim=(middle - half, middle + half), ylim=(-half, half), title="closer")
+    panels[0].set_title(f"period {run.orbit.period:.5f} $T$")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+
+
+def mode(figure: Figure, run: Recording, _: int) -> None:
+    """A complex mode is shown at the moment when it is largest."""
+    assert run.orbit
+    change = run.orbit.modes[0, 0]
+    change = (change * np.exp(-0.5j * np.angle(change @ change))).real
+    scale = ScalarMappable(Normalize(-1, 1), mpl.colormaps["coolwarm"])
+    colours = scale.to_rgba(change / (np.quantile(np.abs(change), 0.97) or 1))
+    body, flat = figure.subplots(1, 2, width_ratios=[1, 1.7])
+    draw_ciliate(body, run, 0, colours)
+    draw_chart(flat, run.surface.chart(run.bases), colours)
+    flat.set_title(rf"$|\mu|$ = {abs(run.orbit.multipliers[0]):.4f}")
+    figure.colorbar(scale, ax=flat, label=r"change of $\psi_1$, scaled", shrink=0.8)
+
+
+def branch(figure: Figure, run: Recording, _: int) -> None:
+    assert run.branch
+    points = run.branch.points
+    period, moduli = figure.subplots(1, 2, sharex=True)
+    for first, second in itertools.pairwise(points):
+        for start, end, stable in stretches(first, second):
+            curve, style = (
+                np.array([between(first, second, x)[0][-2:] for x in np.linspace(start, end, 12)]),
+                "-" if stable else "--",
+            )
+            period.plot(curve[:, 1], curve[:, 0], style, color=BLUE, label="stable" if stable else "unstable")
+    period.plot([point.value for point in points], [point.orbit.period for point in points], ".", color=BLUE)
+    for point in points:
+        sizes = np.abs(point.orbit.multipliers)
+        moduli.scatter(np.full(len(sizes), point.value), sizes, s=9, c=np.where(sizes > 1, ORANGE, BLUE))
+    moduli.axhline(1, color=GREY, linewidth=0.8)
+    for crossing in crossings(points):
+        there = between(points[crossing.after], points[crossing.after + 1], crossing.share)[0]
+        period.plot(there[-1], there[-2], _MARKERS[crossing.kind], color=ORANGE, markersize=7, label=crossing.kind)
+    period.set(xlabel=run.branch.key, ylabel="period ($T$)")
+    moduli.set(xlabel=run.branch.key, ylabel=r"leading $|\mu|$")
+    entries = dict(zip(*period.get_legend_handles_labels()[::-1]))
+    period.legend(entries.values(), entries)
+
+
+def stretches(first: Point, second: Point) -> list[tuple[float, float, bool]]:
+    """Shares of the way between two points, and whether the branch is stable there."""
+    if first.orbit.stable == second.orbit.stable:
+        return [(0.0, 1.0, first.orbit.stable)]
+    share = (min if first.orbit.stable else max)(crossing.share for crossing in crossings([first, second]))
+    return [(0.0, share, first.orbit.stable), (share, 1.0, second.orbit.stable)]
