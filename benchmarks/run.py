@@ -120,18 +120,57 @@ class Bench:
             tree.run_job(keys | {"time.periods": 0.1}, f"compile-{time.monotonic_ns()}", 1)
 
     def product(self):
-        y = self.now.measure("yardstick", 1, threads=2)["seconds"]
-        found = self.compare("fcm product, 2 ranks", "seconds", None, lambda tree: tree.measure("product", 2, keys={}))[
+        found = self.compare("fcm product, 2 ranks", "seconds", 1.5, lambda tree: tree.measure("product", 2, keys={}))[
             0
         ]
-        print(
-            f"  fmm3dpy takes {y:.1f} s, or {y / found['seconds']:.0f} of them; {sum(found['megabytes']) / 1e3:.2f} GB"
-        )
-        found = self.now.measure("product", 2, keys={"flow.box": "unbounded"}, check=True)
-        print(f"  unbounded: {found['seconds']:.3f} s, with an error of {found['error']:.1e} against pairwise")
+        print(f"  {sum(found['megabytes']) / 1e3:.2f} GB")
+        for tree in self.trees:
+            found = tree.measure("product", 2, keys={"flow.box": "unbounded"}, check=True, repeats=3)
+            print(f"  unbounded, {tree.name}: an error of {found['error']:.1e} against pairwise")
+
+    def yardstick(self):
+        y, ours = self.now.measure("yardstick", 1, threads=2), self.now.measure("product", 2, keys={})
+        print(f"fmm3dpy's product: {y['seconds']:.1f} s, or {y['seconds'] / ours['seconds']:.0f} of ours")
 
     def period(self):
-        self.compare_periods("fcm from random phases, 2 ranks", None, {}, 10, 20, ranks=2)
+        self.compare_periods("fcm from random phases, 2 ranks", 2, {}, 10, 12, ranks=2)
+        self.compare_periods("fcm in a wave, at first", 3, self.wave | {"flow.engine": "fcm"}, 12, 12, ranks=2)
+
+    def wave(self):
+        """Once there is a period to remember. The release remembers none, so it has no need to wait."""
+        keys = self.wave | {"flow.engine": "fcm"}
+        self.compare(
+            "fcm in a wave, from its third period",
+            "period",
+            3,
+            lambda tree: tree.measure("stepping", 2, keys=keys, warm_up=250 if tree is self.now else 12, steps=24),
+        )
+
+    def close(self):
+        """The release has none of these."""
+        ring = IMAGES | {"surface.radius": 4, "cilia.placement": "ring"}
+        cases = {
+            "a ring, from random phases": ring,
+            "a ring, in a short wave": ring
+            | {"start.phases": "wave", "start.wave": "azimuthal", "start.wavenumber": 25},
+            "twins": IMAGES | {"surface.radius": 4, "cilia.twins": 0.0526},
+            "contact": IMAGES | {"cilia.steric": 1},
+            "contact, M = 2539": IMAGES | {"cilia.steric": 1, "surface.radius": 15},
+        }
+        for name, keys in cases.items():
+            found = self.now.measure("stepping", 1, keys=keys, warm_up=20, steps=40)
+            print(
+                f"{name}: {found['cilia']} cilia, {found['period']:.1f} s a period, {1e3 * found['step']:.1f} ms a"
+                f" step, {found['iterations']:.1f} iterations; {shares(found['profile'])}"
+            )
+
+    def orbit(self):
+        found = self.now.measure("orbit", 1)
+        print(
+            f"an orbit and its multipliers at M = 639: {found['seconds']:.0f} s, or"
+            f" {found['seconds'] / found['period']:.0f} plain periods (target 1000);"
+            f" residual {found['residual']:.1e}, errors up to {found['error']:.1e}"
+        )
 
     def images(self):
         self.compile(IMAGES)
@@ -216,7 +255,7 @@ class Bench:
 
     def large_step(self):
         for name, size in (("the paper's ciliate", {}), ("the large ciliate", LARGE)):
-            self.compare_periods(f"fcm, {name} in a wave", None, EULER | {"start.phases": "wave"} | size, 6, 6, ranks=2)
+            self.compare_periods(f"fcm, {name} in a wave", 3, EULER | {"start.phases": "wave"} | size, 6, 6, ranks=2)
 
     def pair(self):
         for name, keys in (("pair", {"cilia.placement": "pair"}), ("row of 8", {"cilia.count": 8})):
@@ -250,8 +289,20 @@ class Bench:
                 print(f"  {ranks} ranks, {tree.name}: " + "; ".join(amounts))
 
 
-CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling")
-CASES += ("product", "period", "fcm_scaling", "fcm_sizes", "large", "large_step", "paper", "analysis", "ranks")
+CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling", "close", "orbit")
+CASES += (
+    "product",
+    "yardstick",
+    "period",
+    "wave",
+    "fcm_scaling",
+    "fcm_sizes",
+    "large",
+    "large_step",
+    "paper",
+    "analysis",
+    "ranks",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):

@@ -29,7 +29,7 @@ TEAM, CLOCK = world(), Stopwatch()
 def ciliate_for(keys, scratch):
     """Placements are kept between measurements: they are part of the set-up, which is timed separately."""
     job = hpccilia.load_job(None, keys)
-    path = Path(scratch) / f"placement-{job.surface.radius}-{job.flow.engine == 'images'}"
+    path = Path(scratch) / f"placement-{job.surface.radius}-{job.flow.engine}-{job.cilia.placement}"
 
     def place():
         if not path.exists():
@@ -123,6 +123,24 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
     }
 
 
+def orbit(scratch):
+    """Against a period of the same wave, once that has settled."""
+    job_file, directory = Path(__file__).parents[1] / "jobs" / "symplectic.yaml", Path(scratch) / "wave"
+    seconds = []
+    for periods in (0, 0, 20):
+        began = time.perf_counter()
+        run = hpccilia.run(hpccilia.load_job(job_file, {"time.periods": periods + 0.1 * len(seconds)}), directory)
+        seconds.append(time.perf_counter() - began)
+    began = time.perf_counter()
+    found = hpccilia.find_orbit(run)
+    return {
+        "seconds": time.perf_counter() - began,
+        "period": (seconds[2] - seconds[1]) / 20,
+        "residual": found.residual,
+        "error": found.errors.max(),
+    }
+
+
 def analysis(scratch):
     """Seconds and peak memory to summarise 1000 periods of the paper's ciliate, made up of a steady wave."""
     directory = Path(scratch) / "long"
@@ -142,8 +160,7 @@ def analysis(scratch):
 
 if __name__ == "__main__":
     with TEAM.working():
-        measured = {"yardstick": yardstick, "product": product, "stepping": stepping, "analysis": analysis}[
-            sys.argv[1]
-        ](**json.loads(sys.argv[2]))
+        measures = {each.__name__: each for each in (yardstick, product, stepping, orbit, analysis)}
+        measured = measures[sys.argv[1]](**json.loads(sys.argv[2]))
     if TEAM.rank == 0:
         print(json.dumps(measured))

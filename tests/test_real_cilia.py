@@ -284,7 +284,7 @@ def test_cilia_that_cross_or_sink_without_repulsion_keep_clear_with_it(tmp_path,
     assert "took an error" not in caplog.text
     keys = LONE | {
         "cilia.spring": "linear",
-        "start.phases": written(tmp_path / "low.txt", "0 1.0\n"),
+        "start.phases": written(tmp_path / "low.txt", "0 1.45\n"),
         "time.periods": 0.5,
     }
     runs = (hpccilia.run(job(keys, cilia_steric=strength), tmp_path / f"low-{strength}") for strength in (0, 1))

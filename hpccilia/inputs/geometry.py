@@ -91,6 +91,9 @@ def _warn_of_leaks(body: Body, blobs: Array, a: float, has_cilia: bool) -> None:
 
 def _anchors(job: Job, surface: Surface) -> Array:
     cilia = job.cilia
+    for name in ("ring", "band"):
+        if cilia.placement != name and getattr(cilia, name) != getattr(Job().cilia, name):
+            log.warning(f"cilia.{name} has no effect, as cilia.placement is not {name}")
     if isinstance(cilia.placement, Path):
         points = points_on(surface, cilia.placement, MAX_CILIA)
         if cilia.count not in (None, len(points)):

@@ -34,13 +34,16 @@ def _quick(job: Job) -> Job:
     # A band may be what keeps cilia from a profile's hollow.
     slow = ("kmeans",) if job.surface.profile else ("kmeans", "band")
     placement = "spiral" if job.cilia.placement in slow else job.cilia.placement
+    band = job.cilia.band if placement == job.cilia.placement else Job().cilia.band
     # Another run's directory may not hold its last state yet.
     phases = job.start.phases if isinstance(job.start.phases, Path) and job.start.phases.is_file() else "synchronous"
     stiffness = job.cilia.stiffness if isinstance(phases, Path) else 0  # a file may say what its own was
     tilt = job.cilia.tilt if job.cilia.twins else 0
     return Job(
         surface=job.surface.model_copy(update={"placement": "spiral"}),
-        cilia=job.cilia.model_copy(update={"placement": placement, "stiffness": stiffness, "tilt": tilt, "seed": 1}),
+        cilia=job.cilia.model_copy(
+            update={"placement": placement, "band": band, "stiffness": stiffness, "tilt": tilt, "seed": 1}
+        ),
         start=job.start.model_copy(update={"phases": phases, "seed": 1}),
         flow=job.flow,
         time=job.time.model_copy(update={"periods": 0}),

@@ -93,7 +93,7 @@ def _column(text: str) -> Column:
 
 def is_units(line: str) -> bool:
     units = [_unit(cell) for cell in _cells(line)]
-    return any(units) and all(unit is None or unit in _UNITS for unit in units)
+    return (any(units) or "-" in line) and all(unit is None or unit in _UNITS for unit in units)
 
 
 def has_separators(line: str) -> bool:

@@ -16,9 +16,8 @@ from hpccilia.orbits.path import Path
 from hpccilia.orbits.period_map import PeriodMap
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.1, 0.3, 1e-3
-_MOST_FOR_ONE = 0.6  # in rad a step: a fold may be all in one cilium, which the rms hardly sees
+_MOST_FOR_ONE = 0.6  # in rad a step
 _AIM = 0.03  # for the distance from a prediction to its orbit
-_SHARPEST_TURN = 0.7  # the least cosine between two tangents in a row
 _MOST_POINTS = 200
 
 log = logging.getLogger("hpccilia")
@@ -36,9 +35,18 @@ class Follower:
     def _length(self, change: Array) -> float:
         return float(np.sqrt(self._weights @ change**2))
 
+    def _normal(self, heading: Array) -> Array:
+        """Of the plane in which an orbit is sought, such that a step along the heading rises by its own length.
+
+        It favours the angles that change most, as a fold may be all in one cilium, which the rms hardly sees.
+        """
+        sizes = np.append(np.abs(heading[:-2]), [0, abs(heading[-1]) / self._scale])
+        normal = sizes**2 * heading * np.append(np.ones(len(heading) - 1), self._scale**-2)
+        return normal * self._length(heading) / (normal @ heading)
+
     def _point(self, z: Array, residual: float, place: float, heading: Array, before: Orbit | None) -> Point:
         orbit, linear = self._newton.orbit(z, residual, before)
-        tangent = linear.tangent(self._weights * heading / self._length(heading))
+        tangent = linear.tangent(self._normal(heading))
         return Point(orbit, float(z[-1]), place, tangent / self._length(tangent))
 
     def first(self, z: Array) -> Point:
@@ -69,7 +77,7 @@ class Follower:
     def _refine(self, first: Point, second: Point, share: float) -> Point | None:
         guess, heading = between(first, second, share)
         try:
-            z, residual = self._newton.converge(guess, self._weights * heading)
+            z, residual = self._newton.converge(guess, self._normal(heading))
         except NoOrbit:
             self._given_up.add(first.place)
             return None
@@ -84,12 +92,10 @@ class Follower:
             guess, step, landing = self._predict(last, path, longest)
             reason = "it turns too sharply"
             try:
-                z, residual = self._newton.converge(guess, None if landing else self._weights * heading, patience=3)
+                z, residual = self._newton.converge(guess, None if landing else self._normal(heading), patience=2)
                 passed = (z[-1] - self._family.target) * (last.value - self._family.target) < 0
-                if not passed and self._length(z - guess) < max(step / 2, _SHORTEST_STEP):
-                    point = self._point(z, residual, last.place + step, heading, last.orbit)
-                    if self._weights @ (point.tangent * last.tangent) > _SHARPEST_TURN:
-                        return point
+                if not passed and self._length(z - guess) < step:
+                    return self._point(z, residual, last.place + self._length(z - unknowns(last)), heading, last.orbit)
             except SolveError as error:
                 reason = str(error)
             if self._speaks:
@@ -105,7 +111,8 @@ class Follower:
         if len(points) > 1:
             step = points[-1].place - points[-2].place
             missed = self._length(unknowns(points[-2]) - path.moved(-step * points[-1].tangent))
-            step = np.clip(step * np.clip(np.sqrt(_AIM / max(missed, 1e-9)), 0.5, 3), _SHORTEST_STEP, _LONGEST_STEP)
+            growth = np.clip(np.sqrt(_AIM / max(missed, 1e-9)), 0.5, 3)
+            step = min(step * min(growth, max(0.8 * _steps_to_circle(*points[-2:]), 0.6)), _LONGEST_STEP)
         step = max(min(step, _MOST_FOR_ONE / np.abs(points[-1].tangent[:-2]).max()), _SHORTEST_STEP)
         while step >= _SHORTEST_STEP:
             yield step
@@ -117,3 +124,12 @@ class Follower:
             if 0 < (needed := (stop - last.value) / last.tangent[-1]) < 1.2 * step:
                 return np.append(path.moved(needed * last.tangent)[:-1], stop), needed, True
         return path.moved(step * last.tangent), step, False
+
+
+def _steps_to_circle(before: Point, last: Point) -> float:
+    """How many more such steps would take a multiplier to the unit circle. Each is known by its mode."""
+    earlier, now = (point.orbit.modes.reshape(len(point.orbit.modes), -1) for point in (before, last))
+    overlaps, sizes = np.abs(now.conj() @ earlier.T), np.abs(last.orbit.multipliers)
+    changes = sizes - np.abs(before.orbit.multipliers)[overlaps.argmax(axis=1)]
+    nearing = (overlaps.max(axis=1) > 0.8) & (changes * (1 - sizes) > 0)
+    return float(((1 - sizes[nearing]) / changes[nearing]).min(initial=np.inf))

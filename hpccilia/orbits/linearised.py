@@ -54,6 +54,10 @@ class Linearised:
     def _room(self) -> int:
         return len(self.miss) - 1 - len(self._basis)
 
+    def _slack(self, normal: Array) -> float:
+        """The most that a change of unit size adds to normal · z, so that its row is of the others' order."""
+        return float(np.hypot(np.linalg.norm(normal[:-2]), normal[-1] * self._scale / np.sqrt(len(self.miss))))
+
     def _system(self, normal: Array | None) -> tuple[Array, Array]:
         """The changes of z that are known, one a row, and as columns what each does to G and to normal · z."""
         size, count = len(self.miss), len(self._basis)
@@ -67,7 +71,7 @@ class Linearised:
             nudge = self._map.rough.nudge * self._scale
             nudge *= 1 if self.z[-1] + nudge <= self._map.family.bounds[1] else -1
             self._by_key = self._difference(np.append(np.zeros(size + 1), nudge)) * unit / nudge
-        return changes, np.vstack([np.vstack([effects, self._by_key]).T, np.sqrt(size) * changes @ normal])
+        return changes, np.vstack([np.vstack([effects, self._by_key]).T, changes @ normal / self._slack(normal)])
 
     def solve(
         self, wanted: Array, error: float, radius: float, normal: Array | None = None, along: float = 0.0
@@ -78,7 +82,7 @@ class Linearised:
         held to `radius` rad rms, and then the best there is.
         """
         size, first = len(wanted), len(self._basis)
-        right_side = wanted if normal is None else np.append(wanted, np.sqrt(size) * along)
+        right_side = wanted if normal is None else np.append(wanted, along / self._slack(normal))
         shortfalls: list[float] = []
         while True:
             changes, effects = self._system(normal)

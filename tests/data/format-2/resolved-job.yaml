@@ -23,6 +23,9 @@ cilia:
   band:
   - 60.0
   - 120.0
+  ring:
+  - 90.0
+  twins: null
   segments: 6
   segment_spacing: arclength
   calibration_height: 0.86
@@ -31,6 +34,12 @@ cilia:
   spring: hardening
   tilt: 0.0
   motion: dynamic
+  properties: null
+  frequency_spread: 0.02
+  noise: 0.0
+  basal_stiffness: 0.0
+  basal_range: 0.2
+  steric: 0.0
 start:
   phases: random
   seed: 1
