@@ -56,7 +56,7 @@ def test_a_terminal_gets_a_bar(tmp_path):
     ],
 )
 def test_a_mistake_exits_2_with_one_line(tmp_path, arguments, message):
-    job_file(tmp_path)
+    job_file(tmp_path, PAIR)
     lines = cli(*arguments, cwd=tmp_path, expect=2).stderr.splitlines()
     assert len(lines) == 1
     assert message in lines[0]

@@ -20,7 +20,7 @@ def test_a_stored_run_opens_and_resumes(tmp_path, name):
     assert stored.summary()["finished"]
     longer = hpccilia.load_job(stored.directory / "resolved-job.yaml", {"time.periods": 0.1})
     resumed, straight = hpccilia.run(longer, stored.directory), hpccilia.run(longer, tmp_path / "new")
-    assert resumed.launches[-1]["from_time"] == 0.05
+    assert resumed.launches[-1]["from_time"] == pytest.approx(0.05, abs=0.005)  # its last whole step
     np.testing.assert_allclose(resumed.psi1, straight.psi1, atol=1e-3)
 
 

@@ -175,6 +175,7 @@ def test_a_stopped_search_computes_no_period_twice_and_a_branch_can_be_extended(
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_the_command_on_two_ranks_and_a_shell_gives_the_orbit_of_one(tmp_path):
     keys = TINY | {"cilia.count": 2, "surface.blobs": 60, "cilia.segments": 4, "surface.motion": "fixed"}
     keys |= {

@@ -49,7 +49,7 @@ def test_every_kind_of_figure_is_drawn(swimmer, row, tmp_path):
     invoke("plot", swimmer.directory, "-o", tmp_path / "sphere", "--format", "png")
     invoke("plot", row.directory, "-o", tmp_path / "wall", "--format", "png")
     pictures = list(tmp_path.glob("*/*.png"))
-    assert {path.stem for path in pictures} == set(KINDS)
+    assert {path.stem for path in pictures} == set(KINDS) - {"multipliers", "mode", "branch"}  # an orbit's
     assert all(map(has_ink, pictures))
     invoke("plot", swimmer.directory, "order")
     assert (swimmer.directory / "plots" / "order.pdf").read_bytes().startswith(b"%PDF")

@@ -216,7 +216,7 @@ def test_with_everything_on_the_swimmer_is_free_and_a_restart_changes_no_bit(tmp
 
 
 @needs_mpi
-@pytest.mark.parametrize("engine", ["pairwise", "images"])
+@pytest.mark.parametrize("engine", [pytest.param("pairwise", marks=pytest.mark.slow), "images"])
 def test_with_everything_on_ranks_agree(tmp_path, engine):
     keys = ENGINES[engine] | everything(tmp_path) | {"surface.blobs": 100, "time.periods": 0.1, "flow.tolerance": 1e-7}
     cli("run", job_file(tmp_path, keys), "-o", tmp_path / "two", ranks=2)

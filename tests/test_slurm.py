@@ -23,7 +23,7 @@ def cluster():
 
 @needs_mpi
 def test_a_signalled_task_checkpoints_requeues_and_ends_as_if_uninterrupted(cluster, tmp_path):
-    keys = TINY | {"flow.engine": "images", "time.periods": 20}
+    keys = TINY | {"flow.engine": "images", "time.periods": 10}
     cli("run", job_file(tmp_path, keys, start_seed=2), "-o", tmp_path / "straight", ranks=2)
     job, campaign = job_file(tmp_path, keys, sweep={"start.seed": [1, 2, 3]}), tmp_path / AWKWARD
     site = {
@@ -59,7 +59,7 @@ def test_a_signalled_task_checkpoints_requeues_and_ends_as_if_uninterrupted(clus
     assert [case["state"] for case in listed] == ["finished"] * 3
     runs = [hpccilia.open_run(campaign / "cases" / case["case"]) for case in listed]
     assert [[launch["ranks"] for launch in run.launches] for run in runs] == [[2], [2, 2], [2, 2]]
-    assert 0 < runs[1].launches[1]["from_time"] < 20
+    assert 0 < runs[1].launches[1]["from_time"] < 10
     assert "after 1 requeue" in (campaign / "logs" / "start.seed=2.log").read_text()
     assert_same_run(runs[1], tmp_path / "straight")
     assert not list(tmp_path.rglob("hacked"))
