@@ -89,3 +89,10 @@ def test_a_short_wave_on_a_band_is_diaplectic():
     assert {sphere_wave(points, noise, noise[None]).state for noise in random.uniform(0, 7, (30, 150))} == {
         "disordered"
     }
+
+
+def test_a_slipping_shell_may_bear_cilia_that_differ(tmp_path):
+    (tmp_path / "own.csv").write_text("tilt,frequency\n" + "20,1\n" * 7)
+    keys = TINY | {"surface.slip": [1], "flow.engine": "pairwise"}
+    own = hpccilia.solve(job(keys, cilia_properties=tmp_path / "own.csv"))
+    assert own.dissipation == pytest.approx(hpccilia.solve(job(keys)).dissipation, rel=1e-6)

@@ -13,6 +13,8 @@ from hpccilia.campaign import requeue
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.scripts import array_range, write_scripts
 from hpccilia.campaign.site import load_site, resources_for
+from hpccilia.campaign.table import brief_table, campaign_rows
+from hpccilia.cli import campaigns
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.job.sweep import load_cases
 from hpccilia.storage.status import Status, read_status, write_status
@@ -21,6 +23,11 @@ from hpccilia.storage.status import Status, read_status, write_status
 def cases_of(tmp_path, text, **overrides):
     (tmp_path / "job.yaml").write_text(text)
     return load_cases(tmp_path / "job.yaml", overrides)
+
+
+def sweep(path, directory, *settings):
+    campaigns.sweep.callback(path, directory, settings, None, None, False, False)
+    return Campaign.open(directory)
 
 
 def scripts_for(directory, cases, site_text):
@@ -202,6 +209,35 @@ def test_every_key_that_differs_is_a_column(tmp_path):
     assert cli("analyse", tmp_path / "out").stdout.split()[:2] == ["case", "cilia.count"]
     table = hpccilia.open_campaign(tmp_path / "out").table()
     assert table[["cilia.stiffness", "cilia.count"]].values.tolist() == [[0.01, 12], [0.02, 24]]
+
+
+def test_a_key_is_a_column_though_its_name_ends_a_swept_one(tmp_path):
+    for k, basal in ((0.01, 0.1), (0.05, 0.2)):
+        sweep(job_file(tmp_path, PAIR, sweep={"cilia.basal_stiffness": [basal]}, cilia_stiffness=k), tmp_path / "out")
+    assert brief_table(campaign_rows(Campaign.open(tmp_path / "out")))[0][:3] == ["case", "cilia.stiffness", "status"]
+
+
+def test_new_cases_start_from_where_a_run_now_ends(tmp_path):
+    for periods, tilts in ((0.1, [0]), (0.2, [0, 10])):
+        hpccilia.run(job(PAIR, time_periods=periods), tmp_path / "source")
+        campaign = sweep(job_file(tmp_path, PAIR, sweep={"cilia.tilt": tilts}, start_phases="source"), tmp_path / "out")
+    copy = campaign.job("tilt=10").start.phases
+    assert (tmp_path / "out" in copy.parents, hpccilia.open_run(copy).time[-1]) == (True, 0.2)
+
+
+def test_the_kept_job_keeps_its_settings(tmp_path):
+    sweep(job_file(tmp_path, PAIR, sweep={"start.seed": [1]}), tmp_path / "out", "cilia.tilt=20", "time.periods=1")
+    for settings in (["time.periods=2"], []):
+        kept = sweep(tmp_path / "out" / "swept-job.yaml", tmp_path / "out", *settings).job("start.seed=1")
+        assert (kept.cilia.tilt, kept.time.periods) == (20, 2)
+
+
+def test_a_copy_does_not_stand_in_for_a_mistyped_path(tmp_path):
+    (tmp_path / "a").mkdir()
+    (tmp_path / "a" / "phases.txt").write_text("0\n1\n")
+    sweep(job_file(tmp_path, PAIR, start_phases="a/phases.txt"), tmp_path / "out")
+    with pytest.raises(hpccilia.InputError, match="there is no"):
+        sweep(job_file(tmp_path, PAIR, start_phases="b/phases.txt"), tmp_path / "out")
 
 
 def test_a_campaign_keeps_its_inputs_and_can_be_copied_and_extended_without_them(tmp_path):

@@ -10,6 +10,7 @@ import hpccilia
 from hpccilia.analysis.floquet import Orbit, Point, crossings
 from hpccilia.model.ciliate import State
 from hpccilia.orbits import period_map
+from hpccilia.orbits.family import Family
 from hpccilia.orbits.search import Request, search
 from hpccilia.parallel.team import world
 from hpccilia.plots.catalogue import run_picture
@@ -18,6 +19,8 @@ from hpccilia.plots.report import run_report
 from hpccilia.results.recording import Recording
 from hpccilia.simulation.stopping import StopRequest
 from hpccilia.stepping.explicit import RungeKutta
+from hpccilia.stepping.schemes import stable_steps
+from hpccilia.storage.setup import read_setup
 
 LOCKING = PAIR | {"cilia.stiffness": 0.05, "cilia.segments": 8, "start.phases": "synchronous"}
 AS_RUN = {"cilia.segment_spacing": "arclength", "cilia.calibration_height": 0.86}
@@ -170,8 +173,22 @@ def test_a_stopped_search_computes_no_period_twice_and_a_branch_can_be_extended(
     further = follow(pair, tmp_path / "out", "cilia.tilt", 2.3, **steps).points
     assert [point.value for point in further[: len(resumed)]] == [point.value for point in resumed]
     assert further[-1].value == hpccilia.open_run(tmp_path / "out").job.cilia.tilt == 2.3
+    passed = follow(pair, tmp_path / "out", "cilia.tilt", 1, **steps)
+    assert (len(passed.points), passed.short) == (len(further), None)
+    with pytest.raises(hpccilia.InputError, match="the other way"):
+        follow(pair, tmp_path / "out", "cilia.tilt", -1, **steps)
     with pytest.raises(hpccilia.InputError, match="along another key"):
         follow(pair, tmp_path / "out", "cilia.stiffness", 0.1, **steps)
+
+
+def test_a_branch_takes_steps_that_are_stable_at_both_its_ends(pair, tmp_path):
+    family = Family(read_setup(pair.directory), "cilia.stiffness", 1.0)
+    for k in (0.2, 0.5, 1.5, 5):
+        scheme, steps = period_map.stepping_for([family.at(0.1), family.at(k)]).values()
+        assert steps >= stable_steps(family.at(k).ciliate, scheme)
+    follow(pair, tmp_path, "cilia.stiffness", 0.05)
+    with pytest.raises(hpccilia.InputError, match="too few for this target"):
+        follow(pair, tmp_path, "cilia.stiffness", 1.5)
 
 
 @needs_mpi

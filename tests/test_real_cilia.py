@@ -107,9 +107,6 @@ def test_compression_holds_for_close_cilia_and_beats_in_space(tmp_path, monkeypa
     found = solve(1e-4)
     monkeypatch.setattr(nodes, "_GAPS", {})
     exact = rates(solve(1e-7))
-    print(
-        found.iterations, relative_error(rates(found), exact), np.abs(rates(found) - exact).max() / np.abs(exact).max()
-    )
     assert found.iterations < 60
     assert np.abs(rates(found) - exact).max() < 1e-3 * np.abs(exact).max()
 
@@ -278,7 +275,6 @@ def test_cilia_that_cross_or_sink_without_repulsion_keep_clear_with_it(tmp_path,
     crossing = hpccilia.run(job(keys), tmp_path / "crossing")
     caplog.clear()
     apart = hpccilia.run(job(keys, cilia_steric=1), tmp_path / "apart")
-    print(least_gap(crossing), least_gap(apart))
     assert least_gap(crossing) < 0.3
     assert least_gap(apart) > 1.5
     assert "took an error" not in caplog.text

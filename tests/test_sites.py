@@ -10,6 +10,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -18,7 +19,8 @@ from helpers import ENVIRONMENT, PAIR, ROOT, cli, job, job_file, needs_mpi, rela
 import hpccilia
 from hpccilia.parallel import convolution, doctor
 from hpccilia.parallel.team import world
-from hpccilia.storage import checkpoints, lock
+from hpccilia.simulation.integrator import Integrator
+from hpccilia.storage import checkpoints, lock, trajectory
 from hpccilia.storage.status import read_status
 
 # It keeps a queue on the cluster "far", which squeue shows only when asked, and lets a user have five tasks.
@@ -53,6 +55,18 @@ def test_what_fits_is_submitted_to_another_cluster_and_found_there(tmp_path):
         assert "3 case(s) are left" in cli("sweep", path, "-o", tmp_path / "out", "--submit", env=env).stderr
         assert [line.split()[1] for line in (tmp_path / "queue").read_text().splitlines()] == list("01234")
     assert cli("status", tmp_path / "out", env=env).stdout.count("queued") == 5
+
+
+def test_a_case_that_is_packed_with_queued_ones_is_said_to_wait(tmp_path):
+    for name in ("sbatch", "squeue"):
+        tool(tmp_path, name, f"#!{sys.executable}{SCHEDULER}")
+    (tmp_path / "queue").touch()
+    (tmp_path / "site.yaml").write_text("cases_per_task: 8")
+    words = "-o", tmp_path / "out", "--site", tmp_path / "site.yaml", "--submit"
+    for tilts in ([0, 1], [0, 1, 2]):
+        path = job_file(tmp_path, PAIR, sweep={"cilia.tilt": tilts})
+        said = cli("sweep", path, *words, env={"PATH": f"{tmp_path}:{os.defpath}"}).stderr
+    assert ("1 case(s) share a task" in said, "nothing to submit" in said) == (True, False)
 
 
 def test_the_script_stops_a_run_through_a_launcher_that_passes_on_no_signal(tmp_path):
@@ -96,6 +110,24 @@ def test_a_flock_that_outlives_its_node_is_taken_over_but_a_live_one_is_not(tmp_
     with open(tmp_path / lock.LOCK_FILE) as file, pytest.raises(BlockingIOError):
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     successor.close()
+
+
+def test_a_run_that_wakes_without_its_lock_writes_no_more(tmp_path, monkeypatch):
+    def advance(integrator, step=Integrator.advance):
+        if integrator.step == 10:
+            (tmp_path / lock.LOCK_FILE).unlink()
+            (tmp_path / lock.LOCK_FILE).write_text("another-node process 1 beat 1")
+            time.sleep(2.1)  # by when a status is due
+            files.update({path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()})
+        step(integrator)
+
+    files = {}
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
+    monkeypatch.setattr(trajectory, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(Integrator, "advance", advance)
+    with pytest.raises(hpccilia.StorageError, match="took over"):
+        hpccilia.run(job(PAIR, time_periods=1), tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()} == files
 
 
 def test_a_full_or_damaged_cache_neither_ends_a_run_nor_serves_a_stale_kernel(tmp_path):

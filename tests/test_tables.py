@@ -107,6 +107,22 @@ def test_phases_by_name_unit_and_number(tmp_path, warnings):
 
 
 @pytest.mark.parametrize(
+    ("header", "columns", "expected", "warning"),
+    [
+        ("phase in degrees", [[9, 10]], np.radians([[9, 10], [0, 0]]), None),
+        ("initial phase (deg)", [[9, 10]], np.radians([[9, 10], [0, 0]]), "read as psi1"),
+        ("psi1 in degrees psi2 in degrees", [[9, 10], [0, 0]], [[9, 10], [0, 0]], "taken as a title"),
+        ("after 50 cycles at 20°", [[1, 2]], [[1, 2], [0, 0]], None),
+        ("phi theta", [[1, 2], [0.1, 0.2]], [[1, 2], [0.1, 0.2]], "read as psi1, psi2"),
+        ("theta phi phase", [[3, 3], [4, 4], [1, 2]], [[1, 2], [0, 0]], "theta, phi left out"),
+    ],
+)
+def test_a_header_with_spaces_or_loose_names_is_heeded(tmp_path, warnings, header, columns, expected, warning):
+    np.testing.assert_allclose(read_phases(written(tmp_path, header, *columns, delimiter=" "), 2), expected)
+    assert warning in warnings() if warning else not warnings()
+
+
+@pytest.mark.parametrize(
     ("columns", "warning"),
     [
         ([[20, 140, 300, 75]], "looks like degrees"),

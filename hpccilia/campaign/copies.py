@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hpccilia.errors import StorageError
 from hpccilia.inputs.traced import files_in
-from hpccilia.storage.continuation import copy_end
+from hpccilia.storage.continuation import copy_end, finished_at
 from hpccilia.storage.files import SETUP_FILE, make_directory, write_file
 from hpccilia.storage.setup import digest_of
 
@@ -26,12 +26,16 @@ class Copies:
         digest = digest_of(original)
         if digest is None:
             return original
-        name = Path("inputs", digest[:12], original.name)
-        copy = self.directory / name
-        if digest_of(copy) != digest:
-            if not self._write(original, copy):
+        folder = digest[:12]
+        if (original / SETUP_FILE).is_file():
+            if (end := finished_at(original)) is None:
                 log.warning(f"{original} has not finished, so cases will read it where it is, when they start")
                 return original
+            folder += f"-{end:.10g}"  # a run keeps its digest when it is extended
+        name = Path("inputs", folder, original.name)
+        copy = self.directory / name
+        if digest_of(copy) != digest:
+            self._write(original, copy)
             if digest_of(copy) != digest:
                 raise StorageError(f"{original} changed while it was being copied; give the command again")
         if not copy.samefile(original):
@@ -39,22 +43,24 @@ class Copies:
         return ".." / name
 
     @staticmethod
-    def _write(original: Path, copy: Path) -> bool:
+    def _write(original: Path, copy: Path) -> None:
         if (original / SETUP_FILE).is_file():
-            return copy_end(original, copy)
+            copy_end(original, copy)
+            return
         make_directory(copy.parent)
         for file in files_in(original) if original.is_dir() else [original]:
             write_file(copy / file.name if original.is_dir() else copy, file.read_bytes())
-        return True
 
-    def stand_in(self, lost: Path) -> Path | None:
-        """The copy of a file that has gone. Its job may have moved too, so the paths need only end alike."""
+    def stand_in(self, lost: Path, typed: Path) -> Path | None:
+        """The copy of a file that is not there. Its job may have moved, so only the path as `typed` need match."""
         shared = {origin: _shared_ending(Path(origin), lost) for origin in self.origins}
-        best = {self.origins[origin] for origin, count in shared.items() if count == max(shared.values()) > 0}
+        enough = max(*shared.values(), sum(part != ".." for part in typed.parts), 1)
+        best = {self.origins[origin]: origin for origin, count in shared.items() if count == enough}
         if len(best) != 1:
             return None
-        log.info(f"{lost} has gone, so the campaign's own copy is used")
-        return Path(os.path.abspath(self.directory / best.pop()))
+        copy, origin = best.popitem()
+        log.info(f"there is no {lost}, so the campaign's own copy of {origin} is used")
+        return Path(os.path.abspath(self.directory / copy))
 
 
 def _shared_ending(first: Path, second: Path) -> int:

@@ -58,12 +58,16 @@ class Queue:
 
 @dataclass
 class Campaign:
-    """`cases` maps names to swept `values`, `periods` and `until`. `queue` is what SLURM has been given."""
+    """`cases` maps names to swept `values`, `periods` and `until`. `queue` is what SLURM has been given.
+
+    `settings` are the `--set`s that went with the job that was last swept.
+    """
 
     directory: Path
     copies: Copies
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
     queue: Queue = field(default_factory=Queue)
+    settings: list[str] = field(default_factory=list)
 
     @classmethod
     def open(cls, directory: Path) -> "Campaign":
@@ -75,10 +79,10 @@ class Campaign:
         content = read_json(directory / MANIFEST_FILE)
         cases = {plain_name(name): case for name, case in content["cases"].items()}
         queue = Queue(**{name: content[name] for name in vars(Queue()) if name in content})
-        return cls(directory, Copies(directory, content.get("inputs", {})), cases, queue)
+        return cls(directory, Copies(directory, content.get("inputs", {})), cases, queue, content.get("settings", []))
 
     def save(self) -> None:
-        content = {"cases": self.cases, "inputs": self.copies.origins} | vars(self.queue)
+        content = {"cases": self.cases, "inputs": self.copies.origins, "settings": self.settings} | vars(self.queue)
         write_json(self.directory / MANIFEST_FILE, content)
 
     def job_path(self, name: str) -> Path:
@@ -112,9 +116,9 @@ class Campaign:
         shown = [key for key in KEYS if key in swept or len({repr(each[key]) for each in written.values()}) > 1]
         return {name: {key: each[key] for key in shown} for name, each in written.items()}
 
-    def stand_in(self, lost: Path) -> Path | None:
+    def stand_in(self, lost: Path, typed: Path) -> Path | None:
         """For an input file that has gone: its copy. Format 1 kept none, but a case that has begun needs none."""
-        if copy := self.copies.stand_in(lost):
+        if copy := self.copies.stand_in(lost, typed):
             return copy
         begun = (name for name in self.cases if (self.run_directory(name) / SETUP_FILE).exists())
         return lost if any(lost in flatten(self.job(name)).values() for name in begun) else None

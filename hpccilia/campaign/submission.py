@@ -14,6 +14,7 @@ from hpccilia.errors import HpcciliaError
 
 # As in AssocMaxSubmitJobLimit, AssocGrpSubmitJobsLimit and QOSMaxSubmitJobPerUserLimit.
 _QUEUE_FULL = re.compile(r"(Max|Grp)SubmitJob")
+_BUSY = {"running", "queued"}
 
 log = logging.getLogger("hpccilia")
 
@@ -68,20 +69,24 @@ def submit(campaign: Campaign, scripts: list[Script], site: Site) -> None:
     queue.jobs, queue.submitted = [job for job in queue.jobs if (job["id"], job["cluster"]) in listed], True
     campaign.save()
     room = max(site.max_queued - len({(task.job, task.index) for task in tasks}), 0) if site.max_queued else 10**9
-    submitted = left = 0
+    submitted = left = held = 0
     for script in scripts:
-        states = [{campaign.status(case, case in queued).state for case in task} for task in script.tasks]
-        waiting = [i for i, each in enumerate(states) if each != {"finished"} and not each & {"running", "queued"}]
+        states = [[campaign.status(case, case in queued).state for case in task] for task in script.tasks]
+        idle = [sum(state not in ("finished", *_BUSY) for state in each) for each in states]
+        waiting = [index for index, each in enumerate(states) if idle[index] and not _BUSY & set(each)]
+        held += sum(idle) - sum(idle[index] for index in waiting)
         size = len(waiting)
         while waiting and (size := min(size, room, len(waiting))):
             if _accepted(campaign, script, waiting[:size], site.throttle):
                 waiting, room, submitted = waiting[size:], room - size, submitted + size
             else:
                 size //= 2
-        left += sum(len(script.tasks[index]) for index in waiting)
+        left += sum(idle[index] for index in waiting)
     if left:
         log.warning(f"{left} case(s) are left, as you may queue no more; give this command again once some have ended")
-    elif not submitted:
+    if held:
+        log.warning(f"{held} case(s) share a task with some that SLURM holds; give this command again once those end")
+    if not (submitted or left or held):
         log.info("nothing to submit: every case is finished, running or queued")
 
 

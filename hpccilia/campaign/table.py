@@ -4,6 +4,7 @@ import collections
 import csv
 import io
 import logging
+import re
 from typing import Any
 
 from hpccilia.campaign.manifest import Campaign
@@ -66,7 +67,8 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
     ]
     # A case's name shows only the keys that were swept with it.
     varied = rows[0]["values"] if rows else {}
-    columns[1:1] = [key for key in varied if not all(f"{short_key(key)}=" in row["case"] for row in rows)]
+    named = [re.findall(r"(?:^|=[^=_]*_)([^=]+)(?==)", row["case"]) for row in rows]
+    columns[1:1] = [key for key in varied if not all(short_key(key) in keys for keys in named)]
     return [columns, *([show((row | row["values"])[key]) for key in columns] for row in rows)]
 
 

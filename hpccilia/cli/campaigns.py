@@ -70,6 +70,10 @@ def sweep(
     site_file = site_file or (kept_site if kept_site.exists() else Path(os.environ.get("HPCCILIA_SITE", "")))
     site = load_site(site_file if site_file != Path() else None)
     campaign = Campaign.open(directory)
+    is_kept = job_file.resolve() == (directory / KEPT_JOB).resolve()
+    if is_kept and campaign.settings:
+        log.info(f"as before, with --set {' --set '.join(campaign.settings)}")
+        settings = tuple({text.partition("=")[0].strip(): text for text in (*campaign.settings, *settings)}.values())
     cases = load_cases(job_file, parse_overrides(settings), campaign.stand_in)
     sizes = campaign.sizes(cases)
     needs = [resources_for(site, size) for size in sizes]
@@ -79,15 +83,13 @@ def sweep(
     make_directory(directory)
     with contextlib.closing(DirectoryLock(directory)):
         campaign = Campaign.open(directory)  # again, now that nothing else can change it
-        cases = campaign.adopt(cases)
+        cases, campaign.settings = campaign.adopt(cases), list(settings)
         campaign.add(cases)
         if site_file not in (kept_site, Path()):
             write_file(kept_site, site_file.read_bytes())
-        if job_file.resolve() != (directory / KEPT_JOB).resolve():
-            given = "".join(f"# It was given --set {setting!r}.\n" for setting in settings)
-            write_file(
-                directory / KEPT_JOB, f"# A copy of the job that was last swept.\n{given}{read_text(job_file, 2**20)}"
-            )
+        if not is_kept:
+            heading = "# A copy of the job that was last swept. Its --set values are in campaign.json.\n"
+            write_file(directory / KEPT_JOB, heading + read_text(job_file, 2**20))
         names = [case.name for case in cases]
         scripts = write_scripts(campaign, site, dict(zip(names, needs)))
         log.info(f"{len(cases)} case(s) in {directory}, with {len(scripts)} batch script(s) in {directory / 'slurm'}")

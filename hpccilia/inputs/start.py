@@ -9,6 +9,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, blaming
+from hpccilia.job.header import Column
 from hpccilia.job.schema import Job
 from hpccilia.job.table import Table, read_table
 from hpccilia.model.ciliate import Ciliate, State
@@ -40,6 +41,8 @@ def read_phases(path: Path, count: int, stiffness: float | None = None, per_base
     Twins may share a line.
     """
     table = read_table(path, ("cilium", "psi1", "psi2"), ("psi1", "psi2"), ("cilium", "psi1"), ("psi1",))
+    if len(table.header) == 2 and table.places and "psi2" not in table.places and _are_two_angles(*table.header):
+        table = read_table(path)  # by position, with a warning
     if per_base > 1 and len(table.rows) * per_base == count > per_base:
         psi1, psi2 = read_phases(path, count // per_base)
         return np.repeat(psi1, per_base), np.repeat(psi2, per_base)
@@ -65,6 +68,10 @@ def read_phases(path: Path, count: int, stiffness: float | None = None, per_base
         log.warning(f"{path}: {doubt}")
     order = columns.by_cilium()
     return psi1[order], psi2[order]
+
+
+def _are_two_angles(first: Column, second: Column) -> bool:
+    return first.means("psi1") and second.name in ("theta", "phi", "tilt")
 
 
 def _doubts(psi1: Array, psi2: Array, has_unit: bool, two_unnamed: bool) -> Iterator[str]:

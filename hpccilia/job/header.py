@@ -59,11 +59,15 @@ class Column:
     unit: str | None  # as ANGLE_UNITS and LENGTH_UNITS spell it, if it is known
 
     def means(self, name: str) -> bool:
-        return self.name == name or self.name in _SYNONYMS.get(name, "").split()
+        return self.name == name or self.name in _synonyms(name)
 
     @property
     def is_label(self) -> bool:
         return self.name in _LABELS or self.means("point") or self.means("cilium")
+
+
+def _synonyms(name: str) -> list[str]:
+    return _SYNONYMS.get(name, "").split()
 
 
 def _plain(text: str) -> str:
@@ -96,6 +100,12 @@ def is_units(line: str) -> bool:
     return (any(units) or "-" in line) and all(unit is None or unit in _UNITS for unit in units)
 
 
+def names_a_unit(line: str) -> bool:
+    """Other than radians, and not as in "R = 200 um" or "after 50 cycles"."""
+    words = re.findall(r"°|[^\W\d_]{2,}", re.sub(r"(?<![\w.])\d[\d.]*\s*(?:°|[^\W\d]+)", "", line))
+    return any(_unit(word) in ("deg", "cycles", *LENGTH_UNITS) for word in words)
+
+
 def has_separators(line: str) -> bool:
     return bool(re.search(r"[,;|]", line))
 
@@ -108,14 +118,14 @@ def parse_header(names: str, units: str = "") -> list[Column]:
 
 
 def match(columns: list[Column], layouts: tuple[Layout, ...]) -> dict[str, int] | None:
-    """Where each column of the first layout that the header names is. A name itself goes before its synonyms."""
+    """Where each column of the first layout that the header names is. A name goes before its synonyms, in order."""
     for layout in layouts:
         places: dict[str, int] = {}
-        for exactly in (True, False):
-            for name in layout:
-                for place, column in enumerate(columns):
-                    if place not in places.values() and (column.name == name if exactly else column.means(name)):
-                        places.setdefault(name, place)
+        spellings = [(name, name) for name in layout] + [(name, other) for name in layout for other in _synonyms(name)]
+        for name, spelling in spellings:
+            for place, column in enumerate(columns):
+                if column.name == spelling and place not in places.values():
+                    places.setdefault(name, place)
         if len(places) == len(layout):
             return {name: places[name] for name in layout}
     return None

@@ -11,7 +11,17 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
-from hpccilia.job.header import ANGLE_UNITS, LENGTH_UNITS, Column, Layout, has_separators, is_units, match, parse_header
+from hpccilia.job.header import (
+    ANGLE_UNITS,
+    LENGTH_UNITS,
+    Column,
+    Layout,
+    has_separators,
+    is_units,
+    match,
+    names_a_unit,
+    parse_header,
+)
 from hpccilia.job.text import parse_number, read_text
 
 MAX_TABLE_BYTES = 256 * 2**20
@@ -163,15 +173,22 @@ def _choose_header(
             return header, places, "," if "," in line and ";" not in line else _separator(path, numbered)
     separator = _separator(path, numbered)
     width = len(_cells(numbered[-1][1].rstrip(",;| "), separator))
+    if width == 1:  # whose name may have spaces
+        wholes = [(line, parse_header(f"{line},")[:1], certain) for line, _, certain in candidates]
+        candidates += [each for each in wholes if each[1][0].unit in ANGLE_UNITS]
     fitting = [(header, certain) for _, header, certain in candidates if len(header) == width]
     for header, _ in fitting:
         if places := match(header, layouts):
             return header, places, separator
-    return (
-        next((header for header, certain in fitting if certain or any(each.unit for each in header)), []),
-        None,
-        separator,
-    )
+    unknown = next((header for header, certain in fitting if certain or any(each.unit for each in header)), [])
+    for line, header, certain in [] if unknown else candidates:
+        if names_a_unit(line) or (certain and len(match(header, layouts) or ()) > 1):
+            log.warning(
+                f"{path}: {line[:100]!r} does not give one name to each column, so it is taken as a title;"
+                " if it is a header, put commas between its names"
+            )
+            break
+    return unknown, None, separator
 
 
 def _is_words(line: str) -> bool:

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 from hpccilia.errors import InputError
 from hpccilia.job.text import parse_number
 
-StandIn = Callable[[Path], Path | None]  # for a file that has gone
+StandIn = Callable[[Path, Path], Path | None]  # for a file that has gone
 
 
 def _number(value: Any) -> float:
@@ -91,10 +91,11 @@ def resolve_path(value: Any, info: ValidationInfo, expected: str) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"expected {expected}")
     context = info.context or {}
-    path = Path(os.path.abspath(context.get("directory", Path()) / os.path.expanduser(value)))
+    typed = Path(os.path.expanduser(value))
+    path = Path(os.path.abspath(context.get("directory", Path()) / typed))
     if isinstance(value, ShellText) and not os.path.exists(path) and os.path.exists(value):
         path = Path(os.path.abspath(value))
-    if context.get("stand_in") and not os.path.exists(path) and (other := context["stand_in"](path)):
+    if not os.path.exists(path) and (stand_in := context.get("stand_in")) and (other := stand_in(path, typed)):
         return other
     if context.get("files_must_exist", True) and not os.path.exists(path):
         neither = f"expected {expected}, but {str(value)!r} is neither: " * (" or " in expected)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpccilia.analysis.floquet import Crossing, Orbit, Point, between, crossings, unknowns
 from hpccilia.arrays import Array
-from hpccilia.errors import SolveError
+from hpccilia.errors import InputError, SolveError
 from hpccilia.orbits.newton import Newton, NoOrbit
 from hpccilia.orbits.path import Path
 from hpccilia.orbits.period_map import PeriodMap
@@ -53,10 +53,15 @@ class Follower:
         z, residual = self._newton.converge(z)
         return self._point(z, residual, 0.0, np.append(np.zeros(len(z) - 1), self._onward), None)
 
+    def check_way(self, points: list[Point]) -> None:
+        family = self._family
+        if points and family.target != family.start and points[0].tangent[-1] * self._onward < 0:
+            raise InputError(f"this branch leaves {family.key} = {family.start:g} the other way; use another directory")
+
     def ended(self, points: list[Point]) -> str | None:
         """Why there is no going on, if so."""
         family, last = self._family, points[-1]
-        if abs(last.value - family.target) <= 1e-12 * self._scale:
+        if any((point.value - family.target) * self._onward >= -1e-12 * self._scale for point in points):
             return "reached"
         if len(points) > 1 and (
             last.value in family.bounds or (last.value - family.start) * self._onward <= -self._scale

@@ -12,7 +12,7 @@ from hpccilia.job.load import changed_job
 from hpccilia.model.ciliate import State
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.integrator import Integrator
-from hpccilia.simulation.preparation import launch_record, system_for
+from hpccilia.simulation.preparation import launch_record, system_for, with_slip_power
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.files import make_directory, write_file
 from hpccilia.storage.orbits import ORBIT_FILE, write_point
@@ -27,7 +27,7 @@ def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_per
     """The frames are a plain run's, except that the last has the orbit's own angles. Collective."""
     orbit, start = point.orbit, State.at_origin(point.orbit.psi1, point.orbit.psi2)
     job = changed_job(setup.job, {"time.periods": orbit.period, "time.until": "end"})
-    setup = dataclasses.replace(setup, job=job, start=start, launches=[launch_record(team, 0.0)])
+    setup = with_slip_power(dataclasses.replace(setup, job=job, start=start, launches=[launch_record(team, 0.0)]), team)
     with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
         integrator = Integrator(system, scheme, steps_per_period, max(job.output.saves_per_period, _SAVES))
         integrator.begin(start)

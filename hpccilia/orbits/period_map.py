@@ -22,7 +22,7 @@ from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import time_choices
 from hpccilia.solver.guesses import Retraced
 from hpccilia.solver.system import System
-from hpccilia.stepping.schemes import SCHEMES, make_stepper
+from hpccilia.stepping.schemes import SCHEMES, choose_scheme, make_stepper, stable_steps
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.orbits import Journal
 from hpccilia.storage.setup import Setup
@@ -54,12 +54,24 @@ def _is_cheap(setup: Setup) -> bool:
     return engine.cost(len(ciliate.anchors), ciliate.segments, len(ciliate.blobs), 1e-9).seconds < _CHEAP_SOLVE
 
 
-def stepping_for(setup: Setup) -> dict[str, Any]:
-    """The job's scheme and steps. Where it leaves both open, a cheap system takes a far more accurate pair."""
-    choices, time = time_choices(setup.job, setup.ciliate), setup.job.time
-    if _is_cheap(setup) and choices["scheme"] == "ab3" and (time.scheme, time.steps_per_period) == ("auto", None):
-        return {"scheme": "ab4", "steps_per_period": 5 * choices["steps_per_period"] // 2}
-    return choices
+def stepping_for(ends: list[Setup]) -> dict[str, Any]:
+    """The job's scheme and steps, such as will do at both ends of a branch.
+
+    Where the job leaves both open, a cheap system takes a far more accurate pair.
+    """
+    time, saves = ends[0].job.time, ends[0].job.output.saves_per_period
+    schemes = sorted({time_choices(end.job, end.ciliate)["scheme"] for end in ends})
+    steps = {
+        name: max(choose_scheme(end.ciliate, name, time.steps_per_period, saves)[1] for end in ends) for name in schemes
+    }
+    name = min(schemes, key=lambda name: (not is_stable(ends, name, steps[name]), steps[name] * SCHEMES[name].solves))
+    if _is_cheap(ends[0]) and name == "ab3" and (time.scheme, time.steps_per_period) == ("auto", None):
+        return {"scheme": "ab4", "steps_per_period": 5 * steps[name] // 2}
+    return {"scheme": name, "steps_per_period": steps[name]}
+
+
+def is_stable(ends: list[Setup], scheme: str, steps_per_period: int) -> bool:
+    return all(stable_steps(end.ciliate, scheme) <= steps_per_period for end in ends)
 
 
 class PeriodMap:

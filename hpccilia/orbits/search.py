@@ -20,12 +20,13 @@ from hpccilia.orbits.branch import Follower
 from hpccilia.orbits.family import Family, changed
 from hpccilia.orbits.keeping import copy_orbit, keep
 from hpccilia.orbits.newton import Newton, NoOrbit
-from hpccilia.orbits.period_map import PeriodMap, Stopped, stepping_for
+from hpccilia.orbits.period_map import PeriodMap, Stopped, is_stable, stepping_for
 from hpccilia.parallel.team import Team
 from hpccilia.results.recording import Recording
 from hpccilia.simulation.loop import locked
 from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
 from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE, read_json, write_json
+from hpccilia.storage.lock import DirectoryLock
 from hpccilia.storage.orbits import Journal, read_branch, read_point
 from hpccilia.storage.setup import read_setup
 
@@ -68,13 +69,13 @@ class _Search:
         setup = team.on_root(lambda: changed(read_setup(request.run), request.overrides))
         start.check_model(setup, len(self._run.bases))
         self._family = family = Family(setup, *request.follow or ())
-        ends = [family.at(value) for value in {family.start, family.target}]
-        choices = team.on_root(lambda: [stepping_for(end) for end in ends])
-        self._record: dict[str, Any] = max(choices, key=lambda each: each["steps_per_period"])
+        self._ends = [family.at(value) for value in sorted({family.start, family.target})]
+        self._record: dict[str, Any] = team.on_root(lambda: stepping_for(self._ends))
         state = self._run.state(len(self._run.time) - 1)
         angles = hashlib.sha256(np.array([state.psi1, state.psi2]).tobytes()).hexdigest()
         self._identity = {"state": angles, "job": job_to_text(setup.job), "key": family.key}
         self._journal = Journal(directory, team.rank == 0)
+        self._lock: DirectoryLock | None = None
 
     @contextlib.contextmanager
     def in_directory(self) -> Iterator[None]:
@@ -82,7 +83,7 @@ class _Search:
         with contextlib.ExitStack() as stack:
             if directory:
                 team.on_root(lambda: _refuse_others(directory))
-                stack.enter_context(locked(team, directory))
+                self._lock = stack.enter_context(locked(team, directory))
                 self._record = team.on_root(lambda: self._resume(directory))
                 self._journal.resume(team.on_root(self._journal.stored))
             team.on_root(self._stop.heed_slurm)
@@ -104,11 +105,19 @@ class _Search:
         for name, value in self._identity.items():
             if record[name] != value:
                 raise InputError(f"{directory} holds a search {names[name]}; choose another directory")
+        before, now = ((each["scheme"], each["steps_per_period"]) for each in (record, self._record))
+        if before != now and not is_stable(self._ends, *before):
+            raise InputError(
+                f"the branch in {directory} takes {before[1]} steps of {before[0]} a period, too few for this target;"
+                f" go on from its last orbit in a new directory, with 'hpccilia orbit {directory} -o …'"
+            )
         return record
 
     def _watch(self) -> None:
         late = self._team.rank == 0 and self._stop.out_of_time(0)
-        if any(self._team.any([self._stop.asked(time.monotonic()), late])):
+        lost = bool(self._lock and not self._lock.held_lately())
+        if any(self._team.any([self._stop.asked(time.monotonic()), late, lost])):
+            self._team.on_root(lambda: self._lock.confirm() if self._lock else None)
             raise Stopped(f"stopped after {self._map.periods} periods; {STOPPED_MARK}")
 
     def _say(self, message: str, level: int = logging.INFO) -> None:
@@ -173,6 +182,7 @@ class _Search:
             stored.points if stored else [],
             Follower(self._map, len(self._run.bases), self._team.rank == 0),
         )
+        follower.check_way(points)
         while True:
             self._team.on_root(lambda: _show_last(directory))
             refine = points and follower.refinable(points)

@@ -232,12 +232,18 @@ class _Launch:
         self._show(end, force=True)
 
     def _show(self, done: float, force: bool = False) -> None:
-        if self.progress:
+        if self.progress and self._lock and self._lock.held_lately():
             self.progress.update(done, self._integrator.state.psi1, force)
 
     def _save(self, at: float) -> None:
+        def append() -> None:
+            if self._lock and not self._lock.held_lately():
+                self._lock.confirm()
+            if self._writer:
+                self._writer.append(self._integrator.frame(at))
+
         with self._clock("storage"):
-            self._team.together(lambda: self._writer.append(self._integrator.frame(at)) if self._writer else None)
+            self._team.together(append)
 
     def _flush(self) -> None:
         self._team.together(lambda: self._lock.confirm() if self._lock else None)

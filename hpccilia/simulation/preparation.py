@@ -63,10 +63,14 @@ def new_setup(job: Job, team: Team) -> Setup:
         placed = team.collect(team.together(place))
     bare, start, digests = placed[0][0]
     geometry = dataclasses.replace(bare, blobs=placed[-1][1])
-    if any(job.surface.slip):
-        ciliate = assemble(job, geometry)
-        geometry = dataclasses.replace(geometry, slip_power=slip_power(ciliate, flow_settings(job, ciliate), team))
-    return Setup(job, geometry, start, {}, digests, [])
+    return with_slip_power(Setup(job, geometry, start, {}, digests, []), team)
+
+
+def with_slip_power(setup: Setup, team: Team) -> Setup:
+    """Collective."""
+    job = setup.job
+    power = slip_power(setup.ciliate, flow_settings(job, setup.ciliate), team) if any(job.surface.slip) else None
+    return dataclasses.replace(setup, geometry=dataclasses.replace(setup.geometry, slip_power=power))
 
 
 def system_for(setup: Setup, team: Team, clock: Stopwatch) -> System:

@@ -21,7 +21,9 @@ def slip_power(ciliate: Ciliate, flow: FlowSettings, team: Team) -> float:
     A shell drives the fluid inside it too. That flow follows from the slip alone, so it is the same at all times and
     with any cilia. So the bare shell's power is taken away, and that of the flow outside the bare body put back.
     """
-    bare = dataclasses.replace(ciliate, anchors=np.zeros((0, 3)), forces=(), load=(0.0, 0.0, 0.0), slip_power=0.0)
+    bare = dataclasses.replace(
+        ciliate, anchors=np.zeros((0, 3)), tilt=0.0, pace=1.0, forces=(), load=(0.0, 0.0, 0.0), slip_power=0.0
+    )
     with contextlib.closing(System(bare, flow, team, Stopwatch())) as system:
         both_sides = system.solve(State.at_origin(np.zeros(0), np.zeros(0))).dissipation
     return team.on_root(lambda: squirming_power(cast(Body, ciliate.surface), ciliate.slip, ciliate.free)) - both_sides

@@ -32,14 +32,18 @@ def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
     return trajectory.read("psi1", slice(-1, None))[0], trajectory.read("psi2", slice(-1, None))[0]
 
 
-def copy_end(directory: Path, copy: Path) -> bool:
-    """Make a small run that ends as this one does, if it has finished. Returns whether it had."""
+def finished_at(directory: Path) -> float | None:
+    """The run's final time, if it has finished."""
+    trajectory = Trajectory(directory)
+    reached = float(trajectory.read("time", slice(-1, None))[0]) if len(trajectory) else None
+    return reached if reached is not None and read_setup(directory).finished(reached) else None
+
+
+def copy_end(directory: Path, copy: Path) -> None:
+    """Make a small run that ends as this one does."""
     source, trajectory = read_setup(directory), Trajectory(directory)
-    if len(trajectory) == 0 or not source.finished(trajectory.read("time", slice(-1, None))[0]):
-        return False
     copy.mkdir(parents=True, exist_ok=True)
     writer = TrajectoryWriter(copy, len(source.ciliate.anchors), 0)
     writer.append({name: trajectory.read(name, slice(-1, None))[0] for name in frame_shapes(0)})
     writer.flush()
     write_setup(copy, source)
-    return True

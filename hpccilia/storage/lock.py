@@ -65,6 +65,7 @@ class DirectoryLock:
             holder = " ".join(self._holder().split()[:3])
             os.close(self._descriptor)
             raise InputError(f"another run is live in {directory} ({holder}); wait for it, or choose another directory")
+        self._seen_at = time.monotonic()
         self._released = threading.Event()
         self._write(0)
         self._heart = threading.Thread(target=self._beat, daemon=True)
@@ -114,6 +115,14 @@ class DirectoryLock:
             return os.path.samestat(os.fstat(self._descriptor), self._path.stat())
         except OSError as error:
             return error.errno != errno.ESTALE and not self._holder()
+
+    def held_lately(self) -> bool:
+        """As `held`, and cheap enough for every step: it takes several beats of silence to lose the lock."""
+        if (now := time.monotonic()) - self._seen_at > BEAT_SECONDS:
+            if not self.held():
+                return False
+            self._seen_at = now
+        return True
 
     def confirm(self) -> None:
         if not self.held():
