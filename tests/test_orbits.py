@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 import hpccilia
-from hpccilia.analysis.floquet import Orbit, Point, crossings
+from hpccilia.analysis.floquet import Orbit, Point, between, crossings
 from hpccilia.model.ciliate import State
 from hpccilia.orbits import period_map
 from hpccilia.orbits.family import Family
@@ -21,6 +22,7 @@ from hpccilia.simulation.stopping import StopRequest
 from hpccilia.stepping.explicit import RungeKutta
 from hpccilia.stepping.schemes import stable_steps
 from hpccilia.storage.setup import read_setup
+from hpccilia.storage.status import read_status
 
 LOCKING = PAIR | {"cilia.stiffness": 0.05, "cilia.segments": 8, "start.phases": "synchronous"}
 AS_RUN = {"cilia.segment_spacing": "arclength", "cilia.calibration_height": 0.86}
@@ -166,13 +168,17 @@ def test_a_stopped_search_computes_no_period_twice_and_a_branch_can_be_extended(
     most[0] = count + count // 2
     with pytest.raises(hpccilia.HpcciliaError, match="again to resume"):
         follow(pair, tmp_path / "out", "cilia.tilt", 2, **steps)
+    assert read_status(tmp_path / "out").state == "stopped"
     most[0] = np.inf
     resumed = follow(pair, tmp_path / "out", "cilia.tilt", 2, **steps).points
     assert len(computed) == 2 * count + 1  # the one that it was in
     np.testing.assert_allclose(*([(p.value, p.orbit.period) for p in each] for each in (resumed, straight)), atol=1e-6)
-    further = follow(pair, tmp_path / "out", "cilia.tilt", 2.3, **steps).points
+    further = follow(pair, tmp_path / "out", "cilia.tilt", 6, **steps).points
+    curve = [between(*ends, share)[0][-1] for ends in itertools.pairwise(further) for share in np.arange(20) / 20]
+    assert (np.diff(curve) > 0).all()
+    assert read_status(tmp_path / "out").state == "finished"
     assert [point.value for point in further[: len(resumed)]] == [point.value for point in resumed]
-    assert further[-1].value == hpccilia.open_run(tmp_path / "out").job.cilia.tilt == 2.3
+    assert further[-1].value == hpccilia.open_run(tmp_path / "out").job.cilia.tilt == 6
     passed = follow(pair, tmp_path / "out", "cilia.tilt", 1, **steps)
     assert (len(passed.points), passed.short) == (len(further), None)
     with pytest.raises(hpccilia.InputError, match="the other way"):

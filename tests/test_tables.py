@@ -10,6 +10,7 @@ import hpccilia
 from hpccilia.angles import directions
 from hpccilia.inputs.points import points_on
 from hpccilia.inputs.start import read_phases
+from hpccilia.job.properties import read_properties
 from hpccilia.surfaces.sphere import Sphere
 
 EIGHT = {"surface.radius": 1.5, "flow.engine": "images"}
@@ -159,3 +160,12 @@ def test_a_leaky_shell_is_warned_of_with_how_fast_it_settles(tmp_path, warnings)
     shell = Sphere(1.0).spiral(2000)
     build_ciliate(job(bare, surface_blobs=written(tmp_path, "", *shell[shell[:, 2] < 0.8].T)))
     assert "through a hole" in warnings()
+
+
+def test_a_lone_column_of_properties_has_no_count(tmp_path):
+    assert read_properties(written(tmp_path, "frequency", [1.0, 1.1]))["frequency"].tolist() == [1.0, 1.1]
+
+
+def test_a_ring_that_looks_like_radians_is_warned_of(warnings):
+    build_ciliate(job(EIGHT, cilia_placement="ring", cilia_ring=1.57))
+    assert "cilia.ring looks like radians" in warnings()

@@ -34,8 +34,8 @@ def fit(capsys, output, *arguments):
     ("name", "error", "said"),
     [
         ("one-period", 1e-3, "taken as one period, of 20"),
-        ("two-periods", 1e-3, "the period found is 20,"),
-        ("period-and-a-third", 1e-3, "the period found is 20,"),
+        ("two-periods", 1e-3, "the period found is 20 in"),
+        ("period-and-a-third", 1e-3, "the period found is 20 in"),
         ("tangent-angles", 0.05, "taken as one period"),
         ("out-of-plane", 1e-3, "taken as one period"),
         ("mirrored", 1e-3, "hpccilia beat --mirror"),

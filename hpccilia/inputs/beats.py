@@ -12,7 +12,6 @@ from hpccilia.model.beat import Beat, fulford_blake
 from hpccilia.model.beat_fit import check_beat
 
 MOST_ORDER = 100
-_COEFFICIENTS = ("component", "power", "harmonic", "cos", "sin")
 _BACKWARD = -0.02  # of `Beat.pumping`
 
 log = logging.getLogger("hpccilia")
@@ -25,8 +24,8 @@ def load_beat(source: str | Path, segments: int) -> Beat:
     if source.is_dir():
         return ready(source, traced.stand_up(source.name, traced.read_saved([source])).beat, segments)
     expected = "5 (component, power, harmonic, cos, sin), 3 (frame, x, y) or 4 (frame, x, y, z) on every line"
-    unnamed = _COEFFICIENTS, ("frame", "x", "y"), ("frame", "x", "y", "z")
-    columns = read_table(source, _COEFFICIENTS, *traced.LAYOUTS).columns(expected, *unnamed)
+    unnamed = traced.COEFFICIENTS, ("frame", "x", "y"), ("frame", "x", "y", "z")
+    columns = read_table(source, traced.COEFFICIENTS, *traced.LAYOUTS).columns(expected, *unnamed)
     if "frame" in columns:
         return ready(source, traced.fitted(source.name, traced.traces_of(columns)).beat, segments)
     return ready(source, _from_coefficients(columns), segments)
@@ -47,7 +46,7 @@ def ready(source: Path, beat: Beat, segments: int) -> Beat:
 
 
 def _from_coefficients(columns: Columns) -> Beat:
-    rows = np.column_stack([columns[name] for name in _COEFFICIENTS])
+    rows = np.column_stack([columns[name] for name in traced.COEFFICIENTS])
     seen: set[tuple[float, ...]] = set()
     for row, line in zip(rows, columns.lines):
         index = component, power, harmonic = tuple(row[:3])
@@ -75,4 +74,4 @@ def coefficients_text(beat: Beat) -> str:
         f"{i + 1} {m + 1} {n} {beat.cosines[i, m, n]:.12g} {beat.sines[i, m, n]:.12g}"
         for i, m, n in np.ndindex(beat.cosines.shape)
     ]
-    return "\n".join([" ".join(_COEFFICIENTS), *rows, ""])
+    return "\n".join([" ".join(traced.COEFFICIENTS), *rows, ""])

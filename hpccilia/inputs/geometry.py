@@ -94,6 +94,8 @@ def _anchors(job: Job, surface: Surface) -> Array:
     for name in ("ring", "band"):
         if cilia.placement != name and getattr(cilia, name) != getattr(Job().cilia, name):
             log.warning(f"cilia.{name} has no effect, as cilia.placement is not {name}")
+        elif cilia.placement == name and max(getattr(cilia, name)) <= np.pi:
+            log.warning(f"cilia.{name} looks like radians, but is read as degrees")
     if isinstance(cilia.placement, Path):
         points = points_on(surface, cilia.placement, MAX_CILIA)
         if cilia.count not in (None, len(points)):
@@ -150,4 +152,5 @@ def _refuse_coincident(points: Array, least: float, what: str) -> None:
         distances, nearest = cKDTree(points).query(points, 2)
         if distances[:, 1].min() < least:
             first, second = sorted(nearest[distances[:, 1].argmin()] + 1)
-            raise InputError(f"{what} {first} and {second} coincide: they are {distances[:, 1].min():.2g} apart")
+            gap = distances[:, 1].min()
+            raise InputError(f"{what} {first} and {second} coincide: they are {gap:.2g} apart, and need {least:.2g}")

@@ -16,8 +16,13 @@ from hpccilia.model.beat import Beat
 from hpccilia.model.traces import Folded, Traces, fold, likely_normal, upright_axes
 
 _SHAPES = ("x", "y", "z"), ("x", "y"), ("s", "angle")
+COEFFICIENTS = ("component", "power", "harmonic", "cos", "sin")
 LAYOUTS = tuple(("frame", *point, *shape) for shape in _SHAPES for point in (("point",), ()))
 _POOR_FIT, _FLAT = 0.02, 1e-4  # in L
+_POOR_FIT_ADVICE = (
+    f", which is over {_POOR_FIT} L: the tracing is rough, or its cycles differ. See the figure of `hpccilia beat`, and"
+    " try its --period, or fewer cycles"
+)
 _WIDE_GAP = 2.0  # of the longest step between two frames
 
 log = logging.getLogger("hpccilia")
@@ -51,7 +56,7 @@ def _checked(name: object, times: Array, shapes: list[Array]) -> Traces:
         if len(shape) < 3 or not np.ptp(shape, axis=0).any():
             raise InputError(
                 f"{name}: frame {time:g} needs at least 3 distinct points, from base to tip. If the columns are in"
-                " another order, name them in a header, or give them to `hpccilia beat --columns`"
+                " another order, name them in a header, or put the file through `hpccilia beat`"
             )
     if len(times) > 3 and _wander(shapes, -1) < 0.3 * _wander(shapes, 0):
         log.warning(f"{name}: the last point moves far less than the first, so it is taken as the base")
@@ -77,6 +82,8 @@ def read_saved(paths: Sequence[Path], names: str | None = None) -> Traces:
     table = read_table(paths[0], *(() if names else LAYOUTS))
     if table.places:
         return traces_of(table.columns("the columns that the header names"))
+    if match(table.header, (COEFFICIENTS,)):
+        raise InputError(f"{paths[0]} holds a beat's coefficients already; give it as cilia.beat")
     rows = table.array((len(table.rows[-1]),), "as many as on the last line")
     if not names:
         return traces_of(table.labelled(rows, _guessed_layout(paths[0], rows)))
@@ -135,7 +142,9 @@ def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
     if folded.repeats:
         covered = np.ptp(folded.phases) / (2 * np.pi) * len(traces.times) / (len(traces.times) - 1)
         how = "given" if period else "found"
-        log.info(f"{name}: the period {how} is {folded.period:.4g}, and {covered:.2f} of them are folded together")
+        log.info(
+            f"{name}: the period {how} is {folded.period:.4g} in the file's time, and {covered:.2f} are folded together"
+        )
     elif folded.gap > _WIDE_GAP:
         log.warning(
             f"{name}: the traces do not come back to where they began, but are taken as one period, of"
@@ -147,7 +156,7 @@ def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
     log.log(
         logging.WARNING if folded.error > _POOR_FIT else logging.INFO,
         f"{name}: fitted {len(traces.times)} frames with {powers} powers and {harmonics - 1} harmonics;"
-        f" rms error {folded.error:.2g} L",
+        f" rms error {folded.error:.2g} L" + _POOR_FIT_ADVICE * (folded.error > _POOR_FIT),
     )
     return folded
 

@@ -27,7 +27,7 @@ def read_properties(path: Path) -> dict[str, Array]:
     table = read_table(path, *_LAYOUTS)
     if not table.places:
         raise InputError(f"{path} needs a header that names any of {', '.join(_NAMES)}")
-    columns = table.columns("the columns that the header names")
+    columns = table.columns("the columns that the header names", counted=len(table.places) > 1)
     found = {
         name: columns.angle(name, "deg") if name == "tilt" else columns[name] for name in _NAMES if name in columns
     }

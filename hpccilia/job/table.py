@@ -89,10 +89,13 @@ class Table:
     header: list[Column] = field(default_factory=list)
     places: dict[str, int] | None = None
 
-    def array(self, widths: tuple[int, ...], expected: str) -> Array:
-        """The rows, less a leading count and whatever shares its line. All must have the same one of `widths`."""
+    def array(self, widths: tuple[int, ...], expected: str, counted: bool = True) -> Array:
+        """The rows, which must all have the same one of `widths`.
+
+        If they may be `counted`, a leading count is left out, with whatever shares its line.
+        """
         rows, lines = self.rows, self.lines
-        if len(rows) > 1 and (len(rows[0]) == 1 or len(rows[0]) != len(rows[1])):
+        if counted and len(rows) > 1 and (len(rows[0]) == 1 or len(rows[0]) != len(rows[1])):
             if rows[0][0] == len(rows) - 1 and (len(rows[0]) == 1 or len(rows) > 2):
                 if len(rows[0]) > 1:
                     log.info(f"{self.path}: line {lines[0]} is taken as a count, and the rest of it is not used")
@@ -106,10 +109,10 @@ class Table:
                 raise InputError(f"{self.path}, line {line}: found {len(row)} numbers; expected {expected}")
         return np.array(rows)
 
-    def columns(self, expected: str, *unnamed: Layout) -> Columns:
+    def columns(self, expected: str, *unnamed: Layout, counted: bool = True) -> Columns:
         """By the header's names, or else as the one of the `unnamed` layouts that is as wide."""
         by_width = {len(layout): layout for layout in ([tuple(self.places)] if self.places else unnamed)}
-        rows = self.array(tuple(by_width), expected)
+        rows = self.array(tuple(by_width), expected, counted)
         return self.labelled(rows, by_width[rows.shape[1]])
 
     def labelled(self, rows: Array, names: Layout) -> Columns:
@@ -117,7 +120,7 @@ class Table:
         places = self.places or dict(zip(names, range(len(self.header))))
         unread = [each.text for at, each in enumerate(self.header) if at not in places.values() and not each.is_label]
         if self.places and unread:
-            log.warning(f"{self.path}: {', '.join(names)} are read, and {', '.join(unread)[:200]} left out")
+            log.warning(f"{self.path}: it is read for {', '.join(names)}, with {', '.join(unread)[:200]} left out")
         elif not self.places and any(column.text for column in self.header):
             log.warning(
                 f"{self.path}: the header ({', '.join(column.text for column in self.header)[:200]}) is not one that is"

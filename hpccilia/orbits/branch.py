@@ -1,6 +1,6 @@
 """Pseudo-arclength continuation, which goes round folds.
 
-Arclength is in rad rms of the angles, with the way from the key's start to its target counting as one radian.
+Arclength is in rad rms of the angles, with the way from the key's start to its first target counting as one radian.
 """
 
 import logging
@@ -24,10 +24,9 @@ log = logging.getLogger("hpccilia")
 
 
 class Follower:
-    def __init__(self, period_map: PeriodMap, cilia: int, speaks: bool) -> None:
+    def __init__(self, period_map: PeriodMap, cilia: int, scale: float, speaks: bool) -> None:
         self._map, self._family, self._speaks = period_map, period_map.family, speaks
-        span = self._family.target - self._family.start
-        self._scale, self._onward = abs(span) or abs(self._family.start) or 1.0, np.sign(span) or 1.0
+        self._scale, self._onward = scale, np.sign(self._family.target - self._family.start) or 1.0
         self._newton = Newton(period_map, self._scale, speaks)
         self._given_up: set[float] = set()
         self._weights = np.append(np.full(2 * cilia, 1 / (2 * cilia)), [0, self._scale**-2])
@@ -64,7 +63,7 @@ class Follower:
         if any((point.value - family.target) * self._onward >= -1e-12 * self._scale for point in points):
             return "reached"
         if len(points) > 1 and (
-            last.value in family.bounds or (last.value - family.start) * self._onward <= -self._scale
+            last.value in family.bounds or (last.value - family.start) * self._onward <= -family.span
         ):
             return f"the branch turned back, and was followed to {family.key} = {last.value:g}"
         if len(points) >= _MOST_POINTS:
@@ -117,11 +116,16 @@ class Follower:
             step = points[-1].place - points[-2].place
             missed = self._length(unknowns(points[-2]) - path.moved(-step * points[-1].tangent))
             growth = np.clip(np.sqrt(_AIM / max(missed, 1e-9)), 0.5, 3)
-            step = min(step * min(growth, max(0.8 * _steps_to_circle(*points[-2:]), 0.6)), _LONGEST_STEP)
+            step = min(step * min(growth, max(0.8 * _steps_to_circle(*points[-2:]), 0.6)), self._longest(points[-1]))
         step = max(min(step, _MOST_FOR_ONE / np.abs(points[-1].tangent[:-2]).max()), _SHORTEST_STEP)
         while step >= _SHORTEST_STEP:
             yield step
             step /= 2.5
+
+    def _longest(self, last: Point) -> float:
+        """As if the arclength were scaled to the present target."""
+        shrunk = np.append(last.tangent[:-1], last.tangent[-1] * self._scale / self._family.span)
+        return _LONGEST_STEP / self._length(shrunk)
 
     def _predict(self, last: Point, path: Path, step: float) -> tuple[Array, float, bool]:
         """z; the step, which may end at the target or a bound instead; and whether it does."""

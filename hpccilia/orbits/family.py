@@ -12,8 +12,9 @@ from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError
 from hpccilia.inputs.assembly import Geometry
 from hpccilia.inputs.geometry import place_blobs, without_blobs
+from hpccilia.job.document import Document
 from hpccilia.job.effects import idle_keys
-from hpccilia.job.load import changed_job, check_key
+from hpccilia.job.load import changed_job, check_key, located_errors
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
 from hpccilia.job.surface import placement_of, surface_of
 from hpccilia.storage.setup import Setup, input_digests
@@ -65,12 +66,15 @@ class Family:
         self.bounds = (-math.inf, math.inf)
         if key is None:
             return
+        with located_errors(Document("--follow", {})):
+            self._aim(key, target)
+
+    def _aim(self, key: str, target: Any) -> None:
         check_key(key, KEYS)
+        setup = self._setup
         start, end = flatten(setup.job)[key], flatten(changed_job(setup.job, {key: target}))[key]
         if not (isinstance(start, float) and isinstance(end, float)) or key.startswith(_NOT_THE_MODEL):
-            raise InputError(
-                f"--follow needs a key of the model that can go smoothly from its value, which is {start}", key
-            )
+            raise InputError(f"is no key of the model that can go smoothly from its value, which is {start}", key)
         if reason := idle_keys(setup.job).get(key):
             raise InputError(f"has no effect, as {reason}", key)
         section, _, name = key.partition(".")
@@ -78,6 +82,10 @@ class Family:
         lows = [getattr(rule, "ge", getattr(rule, "gt", -math.inf) + 0.05 * min(start, end)) for rule in rules]
         self.bounds = max(lows, default=-math.inf), min(getattr(rule, "le", math.inf) for rule in rules)
         self.start, self.target = start, end
+
+    @property
+    def span(self) -> float:
+        return abs(self.target - self.start) or abs(self.start) or 1.0
 
     def at(self, value: float) -> Setup:
         if self.key is None or value == self.start:

@@ -14,7 +14,7 @@ from hpccilia.parallel.team import Team
 from hpccilia.simulation.integrator import Integrator
 from hpccilia.simulation.preparation import launch_record, system_for, with_slip_power
 from hpccilia.stopwatch import Stopwatch
-from hpccilia.storage.files import make_directory, write_file
+from hpccilia.storage.files import STATUS_FILE, make_directory, write_file
 from hpccilia.storage.orbits import ORBIT_FILE, write_point
 from hpccilia.storage.setup import Setup, write_setup
 from hpccilia.storage.status import Status, write_status
@@ -52,6 +52,6 @@ def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_per
 
 
 def copy_orbit(source: Path, directory: Path) -> None:
-    files = [path.relative_to(source) for path in source.rglob("[!.]*") if path.is_file()]
+    files = [path.relative_to(source) for path in source.rglob("[!.]*") if path.is_file() and path.name != STATUS_FILE]
     for name in sorted(files, key=lambda name: name.name == ORBIT_FILE):
         write_file(directory / name, (source / name).read_bytes())

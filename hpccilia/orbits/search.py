@@ -29,6 +29,7 @@ from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE, read_
 from hpccilia.storage.lock import DirectoryLock
 from hpccilia.storage.orbits import Journal, read_branch, read_point
 from hpccilia.storage.setup import read_setup
+from hpccilia.storage.status import Status, write_status
 
 _DOUBTFUL = 0.01  # a multiplier's error
 
@@ -70,7 +71,7 @@ class _Search:
         start.check_model(setup, len(self._run.bases))
         self._family = family = Family(setup, *request.follow or ())
         self._ends = [family.at(value) for value in sorted({family.start, family.target})]
-        self._record: dict[str, Any] = team.on_root(lambda: stepping_for(self._ends))
+        self._record: dict[str, Any] = team.on_root(lambda: stepping_for(self._ends)) | {"scale": family.span}
         state = self._run.state(len(self._run.time) - 1)
         angles = hashlib.sha256(np.array([state.psi1, state.psi2]).tobytes()).hexdigest()
         self._identity = {"state": angles, "job": job_to_text(setup.job), "key": family.key}
@@ -175,14 +176,30 @@ class _Search:
         return Found([point])
 
     def branch(self) -> Found:
+        """Its directory's status is of the whole search."""
         directory, guess = self._directory, self._guess()
         assert directory
         stored = self._team.on_root(lambda: read_branch(directory))
-        points, follower = (
-            stored.points if stored else [],
-            Follower(self._map, len(self._run.bases), self._team.rank == 0),
-        )
+        follower = Follower(self._map, len(self._run.bases), self._record["scale"], self._team.rank == 0)
+        points = stored.points if stored else []
         follower.check_way(points)
+        self._report(directory, "running")
+        try:
+            found = self._follow(directory, follower, points, guess)
+        except Stopped:
+            self._report(directory, "stopped")
+            raise
+        except SolveError as error:
+            self._report(directory, "failed", str(error))
+            raise
+        self._report(directory, "failed" if found.lost else "finished", found.short if found.lost else None)
+        return found
+
+    def _report(self, directory: Path, state: str, error: str | None = None) -> None:
+        if self._lock and self._lock.held():
+            write_status(directory, Status(state, error=error))
+
+    def _follow(self, directory: Path, follower: Follower, points: list[Point], guess: Array) -> Found:
         while True:
             self._team.on_root(lambda: _show_last(directory))
             refine = points and follower.refinable(points)

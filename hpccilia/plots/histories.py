@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.spatial import cKDTree
 
 from hpccilia.angles import directions
 from hpccilia.job.schema import SAME_TIME
@@ -12,6 +11,7 @@ from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
+from hpccilia.surfaces.outline import nearest_cilia
 
 _KYMOGRAPH_TIME = 5.0
 
@@ -49,7 +49,9 @@ def kymograph(figure: Figure, run: Recording, _: int) -> None:
     last = ending.time >= ending.time[-1] - _KYMOGRAPH_TIME
     panels = figure.subplots(1, len(tracks), squeeze=False)[0]
     for axes, track in zip(panels, tracks):
-        colours = phase_colours(ending.psi1[last][:, cKDTree(run.bases).query(track.points)[1]].T)
+        nearest = nearest_cilia(run.bases, track.points)
+        colours = phase_colours(ending.psi1[last][:, nearest].T)
+        colours[nearest < 0] = 1
         axes.pcolormesh(ending.time[last], track.places, colours, rasterized=True)
         axes.set(xlabel="$t/T$", ylabel=track.label)
         if track.is_angle:

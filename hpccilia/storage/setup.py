@@ -15,7 +15,7 @@ from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import SAME_TIME, Job, flatten
 from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate, State
-from hpccilia.storage.files import SETUP_FILE, write_file
+from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE, write_file
 from hpccilia.storage.hdf5 import hdf5_image, reading
 
 # Keys that do not alter the trajectory, and so may change on resuming.
@@ -92,6 +92,8 @@ def write_setup(directory: Path, setup: Setup) -> None:
 
 
 def read_setup(directory: Path) -> Setup:
+    if (directory / MANIFEST_FILE).is_file():
+        raise InputError(f"{directory} holds a campaign; give one of its runs, in {directory / 'cases'}")
     if not (directory / SETUP_FILE).is_file():
         raise InputError(f"{directory} is not a run directory: it has no {SETUP_FILE}")
     with reading(directory / SETUP_FILE) as file:

@@ -56,4 +56,5 @@ def nearest_cilia(anchors: Array, pixels: Array, farthest: float = np.inf) -> Ar
     """For pixels (..., 3), the nearest of the anchors (M, 3), or −1 beyond their usual spacing or `farthest`."""
     tree = cKDTree(anchors)
     distance, nearest = tree.query(pixels)
-    return np.where(distance > min(np.median(tree.query(anchors, [2])[0]), farthest), -1, nearest)
+    spacing = np.median(tree.query(anchors, [3])[0])  # the nearest neighbour may be a twin
+    return np.where(distance > min(max(spacing, 0.3), farthest), -1, nearest)
