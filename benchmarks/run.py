@@ -97,7 +97,7 @@ class Bench:
             subprocess.run(["tar", "x"], cwd=release, input=archive, check=True)
         self.trees = self.now, self.release = Tree("now", ROOT, scratch), Tree("release", release, scratch)
         # The release has only the model as printed, so both are timed on that.
-        self.wave = IMAGES | {"start.phases": str(release / "jobs" / "states" / "symplectic.txt")}
+        self.settled = IMAGES | {"start.phases": str(release / "jobs" / "states" / "symplectic.txt")}
 
     def compare(self, label, key, target, measure, rounds=1, unit="s"):
         """The trees take turns, and the medians are compared, because a shared machine's speed drifts."""
@@ -120,10 +120,10 @@ class Bench:
             tree.run_job(keys | {"time.periods": 0.1}, f"compile-{time.monotonic_ns()}", 1)
 
     def product(self):
-        found = self.compare("fcm product, 2 ranks", "seconds", 1.5, lambda tree: tree.measure("product", 2, keys={}))[
-            0
-        ]
-        print(f"  {sum(found['megabytes']) / 1e3:.2f} GB")
+        found = self.compare(
+            "fcm product, 2 ranks", "seconds", 1.5, lambda tree: tree.measure("product", 2, keys={}), rounds=3
+        )
+        print(f"  {sum(found[0]['megabytes']) / 1e3:.2f} GB")
         for tree in self.trees:
             found = tree.measure("product", 2, keys={"flow.box": "unbounded"}, check=True, repeats=3)
             print(f"  unbounded, {tree.name}: an error of {found['error']:.1e} against pairwise")
@@ -134,11 +134,11 @@ class Bench:
 
     def period(self):
         self.compare_periods("fcm from random phases, 2 ranks", 2, {}, 10, 12, ranks=2)
-        self.compare_periods("fcm in a wave, at first", 3, self.wave | {"flow.engine": "fcm"}, 12, 12, ranks=2)
+        self.compare_periods("fcm in a wave, at first", 3, self.settled | {"flow.engine": "fcm"}, 12, 12, ranks=2)
 
     def wave(self):
         """Once there is a period to remember. The release remembers none, so it has no need to wait."""
-        keys = self.wave | {"flow.engine": "fcm"}
+        keys = self.settled | {"flow.engine": "fcm"}
         self.compare(
             "fcm in a wave, from its third period",
             "period",
@@ -175,7 +175,7 @@ class Bench:
     def images(self):
         self.compile(IMAGES)
         self.compare_periods("images from random phases", 4, IMAGES, 10, 120, rounds=3)
-        self.compare_periods("images in a settled wave", 4, self.wave, 300, 120, rounds=3)
+        self.compare_periods("images in a settled wave", 4, self.settled, 300, 120, rounds=3)
 
     def images_large(self):
         self.compare_periods("images, M = 4291, from random phases", 8, IMAGES | LARGE, 10, 10)
@@ -206,7 +206,7 @@ class Bench:
             )
 
     def scaling(self):
-        self._scaling(("images", IMAGES, 10, 60), ("images in a wave", self.wave, 240, 120))
+        self._scaling(("images", IMAGES, 10, 60), ("images in a wave", self.settled, 240, 120))
 
     def fcm_scaling(self):
         self._scaling(("fcm", EULER, 2, 8))

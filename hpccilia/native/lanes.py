@@ -194,29 +194,40 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     return (types.void(array, index, lanes), emit) if fits else None
 
 
-def _half_pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-    half = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH // 2)
-    return builder.bitcast(_pointer(context, builder, signature, values), half.as_pointer())
+def _part_pointer(context: Any, builder: Any, signature: Any, values: list[Any], count: int) -> Any:
+    part = ir.VectorType(context.get_value_type(signature.args[0].dtype), count)
+    return builder.bitcast(_pointer(context, builder, signature, values), part.as_pointer())
 
 
-@intrinsic
-def load_half(typing: Any, array: Any, index: Any) -> Any:
-    """As `load`, but only 8 values are read, and the other lanes are zero."""
+def _part_load(count: int, sources: list[int]) -> Any:
+    """As `load`, but only `count` values are read. Each lane takes the one that `sources` gives, or zero at `count`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        half = builder.load(_half_pointer(context, builder, signature, values), align=4)
-        return shuffle(builder, half, list(range(WIDTH)), ir.Constant(half.type, None))
+    @intrinsic
+    def load_part(typing: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+            part = builder.load(_part_pointer(context, builder, signature, values, count), align=4)
+            return shuffle(builder, part, sources, ir.Constant(part.type, None))
 
-    return _Vector(array.dtype)(array, index), emit
+        return _Vector(array.dtype)(array, index), emit
+
+    return load_part
 
 
-@intrinsic
-def store_half(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
-        half = shuffle(builder, values[2], list(range(WIDTH // 2)))
-        builder.store(half, _half_pointer(context, builder, signature, values), align=4)
+def _part_store(count: int) -> Any:
+    @intrinsic
+    def store_part(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
+            part = shuffle(builder, values[2], list(range(count)))
+            builder.store(part, _part_pointer(context, builder, signature, values, count), align=4)
 
-    return (types.void(array, index, lanes), emit) if lanes == _Vector(array.dtype) else None
+        return (types.void(array, index, lanes), emit) if lanes == _Vector(array.dtype) else None
+
+    return store_part
+
+
+load_half, load_quarter = (_part_load(count, [min(lane, count) for lane in range(WIDTH)]) for count in (8, 4))
+store_half, store_quarter = _part_store(8), _part_store(4)
+load_doubled = _part_load(8, [lane // 2 for lane in range(WIDTH)])
 
 
 @intrinsic

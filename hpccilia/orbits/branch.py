@@ -115,6 +115,9 @@ class Follower:
         if len(points) > 1:
             step = points[-1].place - points[-2].place
             missed = self._length(unknowns(points[-2]) - path.moved(-step * points[-1].tangent))
+            # Toward a fold of one cilium, the same step would turn that one ever further.
+            turned = np.abs(unknowns(points[-1]) - unknowns(points[-2]))[:-2].max()
+            step = min(step, max(turned, 1e-3) / max(np.abs(points[-1].tangent[:-2]).max(), 1e-9))
             growth = np.clip(np.sqrt(_AIM / max(missed, 1e-9)), 0.5, 3)
             step = min(step * min(growth, max(0.8 * _steps_to_circle(*points[-2:]), 0.6)), self._longest(points[-1]))
         step = max(min(step, _MOST_FOR_ONE / np.abs(points[-1].tangent[:-2]).max()), _SHORTEST_STEP)

@@ -17,14 +17,14 @@ from scipy.spatial import cKDTree
 from hpccilia.arrays import Array
 from hpccilia.engines.blobs.inverses import ShellInverse
 from hpccilia.engines.blobs.partition import Partition
+from hpccilia.engines.blobs.stencils import NEIGHBOURS, SPREAD, Stencils
 from hpccilia.model.ciliate import Shape
 from hpccilia.native.jit import kernel
+from hpccilia.native.lanes import load_quarter, splat, store_quarter
 from hpccilia.parallel.exchange import SharedSum
 from hpccilia.surfaces.body import Body
 
 _FIRST_COARSENING, _COARSENING = 2.0, 4.0  # in the count of nodes
-_NEIGHBOURS = 5
-_SPREAD = 0.5  # of the interpolation weights, in node spacings
 _MODE_FACTOR = 0.7  # c: between 1 for swirling modes and 1/2 for the others
 _PATCH_WIDTH = 1.0  # in heights
 _LEAK = 0.4  # what the gaps between blobs add to a height, in blob spacings
@@ -42,19 +42,25 @@ class MultilevelShell(ShellInverse):
         self._spacings = np.sqrt(4 * np.pi * radius**2 / np.array(counts))
         self._blob_spacing = radius * np.sqrt(4 * np.pi / total)
         own = cKDTree(np.concatenate([blobs, ciliate.anchors[partition.cilia]]))
-        self._trees, touched, offset = [], [], 0
+        levels, touched, offset = [], [], 0
         for count, spacing in zip(counts, self._spacings):
             nodes = body.spiral(round(count))
             near = np.flatnonzero(np.isfinite(own.query(nodes, distance_upper_bound=ciliate.envelope + 3 * spacing)[0]))
-            self._trees.append(cKDTree(nodes[near]))
+            levels.append(nodes[near])
             touched.append(offset + near)
             offset += len(nodes)
-        self._starts = np.cumsum([0, *map(len, touched)])
+        self._stencils = Stencils(levels, self._spacings)
+        self._starts, self._under_bases = (
+            self._stencils.starts,
+            self._stencils.nearest(ciliate.anchors[partition.cilia]),
+        )
         # Two more rows carry the mean over the whole sphere, and the mean normal velocity.
         self._sum = SharedSum(team, np.concatenate([*touched, [offset, offset + 1]]))
         self._rows = self._starts[-1] + 2
 
-        stencils = [self._stencil(level, blobs) for level in range(len(counts))]
+        every_level = np.tile(np.arange(len(counts)), (len(blobs), 1))
+        found = self._stencils.at(np.repeat(blobs[:, None], len(counts), 1), every_level, self._stencils.nearest(blobs))
+        stencils = [tuple(part.reshape(len(blobs), NEIGHBOURS * len(counts)) for part in found)]
         stencils.append((np.full((len(blobs), 1), self._rows - 2, np.int32), np.ones((len(blobs), 1), np.float32)))
         self._nodes, self._weights = (np.concatenate(parts, axis=1) for parts in zip(*stencils))
         self._normals = body.locate(blobs)[1].ravel()
@@ -63,46 +69,30 @@ class MultilevelShell(ShellInverse):
         self._inverse_shares[-1] = 1 / total
         self._fit(radius, total, ciliate.segment_radius)
 
-    def _stencil(self, level: int, points: Array) -> tuple[Array, Array]:
-        """The nearest nodes of a level and their weights, which sum to 1: each (n, neighbours)."""
-        if len(points) == 0:
-            return np.zeros((0, _NEIGHBOURS), np.int32), np.zeros((0, _NEIGHBOURS), np.float32)
-        distance, nodes = self._trees[level].query(points, _NEIGHBOURS + 1)
-        weights = np.exp((distance[:, :1] ** 2 - distance**2) / (2 * (_SPREAD * self._spacings[level]) ** 2))
-        # A weight reaches zero as its node leaves the stencil, which keeps the solver's guesses continuous in time.
-        weights = weights[:, :-1] - weights[:, -1:] + 1e-9
-        nodes = self._starts[level] + np.minimum(nodes[:, :-1], self._trees[level].n - 1)
-        return nodes.astype(np.int32), (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
     def _fit(self, radius: float, total: int, a: float) -> None:
         degree = np.append(0, np.geomspace(1, np.sqrt(total), 60))
         lone = 1 / (6 * np.pi * a)
         # A hexagonal lattice's Σ 1/r falls short of its integral by 3.92 √n.
         self._fine_mobility = max(lone - 3.92 / (6 * np.pi * self._blob_spacing), 0.1 * lone)
         mobility = self._fine_mobility + _MODE_FACTOR * radius / (self._blob_spacing**2 * (2 * degree + 1))
-        passed = np.exp(-np.outer(degree * (degree + 1), (_SPREAD * self._spacings / radius) ** 2))
+        passed = np.exp(-np.outer(degree * (degree + 1), (SPREAD * self._spacings / radius) ** 2))
         stopped = np.column_stack([1 - passed, degree > 0])
         gains = nnls(stopped * mobility[:, None], 1 - mobility / mobility[0], maxiter=1000)[0]
         self._diagonal = 1 / mobility[0] + gains.sum()
         self._gains = np.append(np.repeat(gains, np.append(np.diff(self._starts), 1)), 0)[:, None]
 
     def move(self, shape: Shape) -> None:
-        points = shape.points[self._partition.cilia].reshape(-1, 3)
+        points = shape.points[self._partition.cilia]
         heights, normals = self._body.locate(points)
-        feet = points - heights[:, None] * normals
+        feet = points - heights[..., None] * normals
         width = _PATCH_WIDTH * (np.abs(heights) + _LEAK * self._blob_spacing)
-        levels = len(self._spacings)
-        position = np.interp(np.log(width), np.log(_SPREAD * self._spacings), np.arange(levels))
-        finer = position.astype(int)
-        self._foot_nodes = np.zeros((len(points), 2 * _NEIGHBOURS), np.int32)
-        self._foot_weights = np.zeros((len(points), 2 * _NEIGHBOURS), np.float32)
-        for level in range(levels):
-            for side in range(2):
-                chosen = np.flatnonzero(finer + side == level)
-                nodes, weights = self._stencil(level, feet[chosen])
-                columns = slice(side * _NEIGHBOURS, (side + 1) * _NEIGHBOURS)
-                self._foot_nodes[chosen, columns] = nodes
-                self._foot_weights[chosen, columns] = weights * (1 - np.abs(position[chosen] - level))[:, None]
+        levels = np.arange(len(self._spacings))
+        position = np.interp(np.log(width), np.log(SPREAD * self._spacings), levels)
+        finer, coarser_share = position.astype(int), (position % 1).astype(np.float32)[..., None]
+        sides = [self._stencils.at(feet, np.minimum(finer + side, levels[-1]), self._under_bases) for side in (0, 1)]
+        weights = sides[0][1] * (1 - coarser_share), sides[1][1] * coarser_share
+        self._foot_nodes = np.concatenate([sides[0][0], sides[1][0]], axis=2).reshape(-1, 2 * NEIGHBOURS)
+        self._foot_weights = np.concatenate(weights, axis=2).reshape(-1, 2 * NEIGHBOURS)
 
     def averages(self, velocities: Array) -> Array:
         """The blobs' velocities averaged round every node."""
@@ -130,27 +120,22 @@ class MultilevelShell(ShellInverse):
 @kernel
 def _restrict(nodes: Array, weights: Array, values: Array, rows: int) -> Array:
     """Bᵀ values, (rows, 3)."""
-    sums = np.zeros((rows, 3))
+    sums, value = np.zeros((rows, 4)), np.zeros(4)
     for i in range(len(nodes)):
-        x, y, z = values[3 * i], values[3 * i + 1], values[3 * i + 2]
+        value[0], value[1], value[2] = values[3 * i], values[3 * i + 1], values[3 * i + 2]
+        lanes = load_quarter(value, (0,))
         for k in range(nodes.shape[1]):
-            node, weight = np.uint32(nodes[i, k]), weights[i, k]
-            sums[node, 0] += weight * x
-            sums[node, 1] += weight * y
-            sums[node, 2] += weight * z
-    return sums
+            store_quarter(sums, (nodes[i, k], 0), load_quarter(sums, (nodes[i, k], 0)) + weights[i, k] * lanes)
+    return sums[:, :3].copy()
 
 
 @kernel
 def _interpolate(nodes: Array, weights: Array, on_nodes: Array) -> Array:
-    """B on_nodes, flat."""
-    values = np.empty(3 * len(nodes))
+    """B on_nodes, flat. A fourth lane runs on into the next row, and is overwritten or left out."""
+    rows, values = np.append(on_nodes, 0.0), np.empty(3 * len(nodes) + 1)
     for i in range(len(nodes)):
-        x = y = z = 0.0
+        even = odd = splat(rows, 0.0)
         for k in range(nodes.shape[1]):
-            node, weight = np.uint32(nodes[i, k]), weights[i, k]
-            x += weight * on_nodes[node, 0]
-            y += weight * on_nodes[node, 1]
-            z += weight * on_nodes[node, 2]
-        values[3 * i], values[3 * i + 1], values[3 * i + 2] = x, y, z
-    return values
+            even, odd = odd, even + weights[i, k] * load_quarter(rows, (3 * nodes[i, k],))
+        store_quarter(values, (3 * i,), even + odd)
+    return values[:-1]

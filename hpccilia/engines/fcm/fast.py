@@ -8,6 +8,7 @@ from hpccilia.engines.fcm.multiplier import build_multiplier, multiply
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import Plan
 from hpccilia.engines.fcm.sharpening import grid_kernel
+from hpccilia.engines.fcm.tiles import bounds_of
 from hpccilia.engines.fcm.window import Window, interpolate, spread
 from hpccilia.engines.precision import working_type
 from hpccilia.parallel.convolution import Convolution
@@ -49,9 +50,9 @@ class FastFcm:
         """Take this rank's points (n, 3). One `like` it, with these points and a longer cut-off, lends its tiles."""
         support = self.plan.support
         corners = (points - self._origin) / self.plan.spacing
-        low, high = (corners.min(axis=0), corners.max(axis=0)) if len(points) else np.zeros((2, 3))
+        low, high = bounds_of(corners) if len(points) else np.zeros((2, 3))
         bounds = np.floor([low, high + support]).astype(int)
-        if not ((bounds[0] >= 0).all() and (bounds[1] <= self.plan.block).all()):
+        if not (np.isfinite(corners.sum()) and (bounds[0] >= 0).all() and (bounds[1] <= self.plan.block).all()):
             raise ValueError("a point lies outside the grid")
         self._patches = Patches(self._team, self._convolution, bounds)
         self._corners = corners - self._patches.corner

@@ -15,7 +15,9 @@ from hpccilia.arrays import Array
 from hpccilia.engines.fcm.kernel import Mixture
 from hpccilia.engines.fcm.plan import Plan
 from hpccilia.engines.fcm.window import Window
-from hpccilia.native.jit import kernel
+from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.lanes import WIDTH, load, load_doubled, store
+from hpccilia.native.vectors import Vector
 
 
 def build_multiplier(
@@ -68,11 +70,20 @@ def _spectra(samples: Array, size: int) -> Array:
 @kernel
 def multiply(entries: Array, spectrum: Array) -> None:
     """Apply the symmetric matrices `entries` (6, n) to `spectrum` (3, 2n), whose real and imaginary parts alternate."""
-    xx, yy, zz, xy, xz, yz = entries[0], entries[1], entries[2], entries[3], entries[4], entries[5]
-    first, second, third = spectrum[0], spectrum[1], spectrum[2]
-    for i in range(entries.shape[1]):
-        for part in range(2):
-            x, y, z = first[2 * i + part], second[2 * i + part], third[2 * i + part]
-            first[2 * i + part] = xx[i] * x + xy[i] * y + xz[i] * z
-            second[2 * i + part] = xy[i] * x + yy[i] * y + yz[i] * z
-            third[2 * i + part] = xz[i] * x + yz[i] * y + zz[i] * z
+    whole = entries.shape[1] - entries.shape[1] % (WIDTH // 2)
+    for i in range(0, whole, WIDTH // 2):
+        diagonal = load_doubled(entries, (0, i)), load_doubled(entries, (1, i)), load_doubled(entries, (2, i))
+        others = load_doubled(entries, (3, i)), load_doubled(entries, (4, i)), load_doubled(entries, (5, i))
+        values = load(spectrum, (0, 2 * i)), load(spectrum, (1, 2 * i)), load(spectrum, (2, 2 * i))
+        for axis, value in enumerate(_times(diagonal, others, values)):
+            store(spectrum, (axis, 2 * i), value)
+    for k in range(2 * whole, spectrum.shape[1]):
+        xx, yy, zz, xy, xz, yz = entries[:, k // 2]
+        last = spectrum[0, k], spectrum[1, k], spectrum[2, k]
+        spectrum[0, k], spectrum[1, k], spectrum[2, k] = _times((xx, yy, zz), (xy, xz, yz), last)
+
+
+@inlined
+def _times(diagonal: Vector, others: Vector, values: Vector) -> Vector:
+    (xx, yy, zz), (xy, xz, yz), (x, y, z) = diagonal, others, values
+    return xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.fcm.kernel import Mixture, gaussian_width, mixture
-from hpccilia.engines.fcm.tiles import Tiles, fill_lanes, read_lanes
+from hpccilia.engines.fcm.tiles import Tiles, bounds_of, fill_lanes, read_lanes
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import (
     WIDTH,
@@ -25,6 +25,7 @@ from hpccilia.native.lanes import (
     store,
     store_half,
 )
+from hpccilia.native.vectors import Vector
 from hpccilia.parallel.exchange import Exchange
 from hpccilia.parallel.team import Team
 
@@ -62,11 +63,11 @@ class PairSum:
         close_terms = mixture(sigma, sigma, close, 1e-15).polynomials(close, accuracy / (8 * np.pi * close))
         smooth_terms = smooth.polynomials(cutoff, 30 * accuracy / (8 * np.pi * cutoff)) if smooth else np.zeros((2, 2))
         self._lengths = (2 * sigma**2, close**2, cutoff)
-        self._polynomials = tuple((8 * np.pi * terms).astype(dtype) for terms in (close_terms, smooth_terms))
+        self._polynomials = tuple((8 * np.pi * terms).astype(dtype).ravel() for terms in (close_terms, smooth_terms))
 
     def move(self, points: Array) -> None:
         """Take this rank's points (n, 3), and fetch the others' that lie within the cut-off."""
-        bounds = self._team.collect((points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)))
+        bounds = self._team.collect(bounds_of(points))
         wanted, copies = [], []
         for rank, (low, high) in enumerate(bounds):
             rows = [np.zeros(0, np.int64)]
@@ -139,17 +140,54 @@ def _near_box(points: Array, low: Array, high: Array, distance: float) -> Array:
 
 
 @inlined
-def _horner(terms: Array, t: Lanes) -> tuple[Lanes, Lanes]:
-    """Both polynomials at t. Odd and even powers go separately, which halves the chain of dependent operations."""
+def _horner(terms: Array, count: int, t: Lanes) -> tuple[Lanes, Lanes]:
+    """Both polynomials at t, whose `count` terms each alternate in `terms`.
+
+    Odd and even powers go separately, which halves the chain of dependent operations.
+    """
     t2 = t * t
-    a_odd, b_odd = splat(terms, terms[0, 0]), splat(terms, terms[0, 1])
-    a_even, b_even = splat(terms, terms[1, 0]), splat(terms, terms[1, 1])
-    for half in range(1, len(terms) // 2):
-        term = np.uint64(2 * half)  # unsigned, so that numba does not check for a negative index
-        following = term + np.uint64(1)
-        a_odd, b_odd = a_odd * t2 + terms[term, 0], b_odd * t2 + terms[term, 1]
-        a_even, b_even = a_even * t2 + terms[following, 0], b_even * t2 + terms[following, 1]
+    a_odd, b_odd = splat(terms, terms[0]), splat(terms, terms[1])
+    a_even, b_even = splat(terms, terms[2]), splat(terms, terms[3])
+    for half in range(1, count // 2):
+        # Unsigned, so that numba does not check for a negative index.
+        a_odd, b_odd = a_odd * t2 + terms[np.uint64(4 * half)], b_odd * t2 + terms[np.uint64(4 * half + 1)]
+        a_even, b_even = a_even * t2 + terms[np.uint64(4 * half + 2)], b_even * t2 + terms[np.uint64(4 * half + 3)]
     return a_odd * t + a_even, b_odd * t + b_even
+
+
+@inlined
+def _add_listed(
+    targets: Vector,
+    sums: Vector,
+    sources: Array,
+    listed: Array,
+    count: int,
+    lengths: tuple[float, float, float],
+    close_terms: Array,
+    smooth_terms: Array,
+    smooth_count: int,
+) -> Vector:
+    """`sums`, plus 8π times the flow of the first `count` listed sources (places and forces, (6, n))."""
+    (tx, ty, tz), (ux, uy, uz), (s2, close2, cutoff) = targets, sums, lengths
+    for index in range(count):
+        j = np.uint64(np.int32(listed[np.uint64(index)]))
+        dx, dy, dz = tx - sources[0, j], ty - sources[1, j], tz - sources[2, j]
+        distance2 = dx * dx + dy * dy + dz * dz
+        inverse = rsqrt(distance2)
+        inverse2 = inverse * inverse
+        inverse3 = inverse * inverse2
+        a, b = inverse + s2 * inverse3, inverse3 * (1 - 3 * s2 * inverse2)
+        close = distance2 < close2
+        if bits_of(close):
+            close_a, close_b = _horner(close_terms, len(close_terms) // 2, distance2 * (2 / close2) - 1)
+            a, b = select(close, close_a, a), select(close, close_b, b)
+        smooth_a, smooth_b = _horner(smooth_terms, smooth_count, distance2 * (2 / cutoff**2) - 1)
+        inside = distance2 < cutoff * cutoff
+        fx, fy, fz = sources[3, j], sources[4, j], sources[5, j]
+        a = select(inside, a - smooth_a, 0.0)
+        b = select(inside, b - smooth_b, 0.0) * (dx * fx + dy * fy + dz * fz)
+        ux, uy, uz = ux + a * fx + b * dx, uy + a * fy + b * dy, uz + a * fz + b * dz
+    return ux, uy, uz
 
 
 @inlined
@@ -213,23 +251,14 @@ def _sum_pairs(
                     byte = (chosen >> 8 * half) & 255
                     store_half(listed, (count,), load_half(_SET_BITS, (byte, 0)) + (WIDTH * k + 8 * half))
                     count += int(_SET_BITS[byte, 8])
-            for index in range(count):
-                j = np.uint64(np.int32(listed[index]))
-                dx, dy, dz = tx - sources[0, j], ty - sources[1, j], tz - sources[2, j]
-                distance2 = dx * dx + dy * dy + dz * dz
-                inverse = rsqrt(larger(distance2, close2))
-                inverse2 = inverse * inverse
-                a, b = inverse * (1 + s2 * inverse2), inverse * inverse2 * (1 - 3 * s2 * inverse2)
-                close = distance2 < close2
-                if bits_of(close):
-                    close_a, close_b = _horner(close_terms, distance2 * (2 / close2) - 1)
-                    a, b = select(close, close_a, a), select(close, close_b, b)
-                smooth_a, smooth_b = _horner(smooth_terms, distance2 * (2 / cutoff**2) - 1)
-                inside = distance2 < cutoff * cutoff
-                fx, fy, fz = sources[3, j], sources[4, j], sources[5, j]
-                a = select(inside, a - smooth_a, 0.0)
-                b = select(inside, b - smooth_b, 0.0) * (dx * fx + dy * fy + dz * fz)
-                ux, uy, uz = ux + (a * fx + b * dx), uy + (a * fy + b * dy), uz + (a * fz + b * dz)
+            pairs = (tx, ty, tz), (ux, uy, uz), sources, listed, count, (s2, close2, cutoff), close_terms, smooth_terms
+            # The counts at the default tolerance get loops of their own, which unroll.
+            if len(smooth_terms) == 20:
+                ux, uy, uz = _add_listed(*pairs, 10)
+            elif len(smooth_terms) == 16:
+                ux, uy, uz = _add_listed(*pairs, 8)
+            else:
+                ux, uy, uz = _add_listed(*pairs, len(smooth_terms) // 2)
         store(velocities, (tile, 0, 0), ux * (0.125 / np.pi))
         store(velocities, (tile, 1, 0), uy * (0.125 / np.pi))
         store(velocities, (tile, 2, 0), uz * (0.125 / np.pi))

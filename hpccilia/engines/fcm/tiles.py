@@ -39,6 +39,16 @@ class Tiles:
 
 
 @kernel
+def bounds_of(points: Array) -> tuple[Array, Array]:
+    """The least and greatest coordinates of points (n, 3), which NumPy is slow to find. With none they are ±∞."""
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    for i in range(len(points)):
+        for axis in range(3):
+            low[axis], high[axis] = min(low[axis], points[i, axis]), max(high[axis], points[i, axis])
+    return low, high
+
+
+@kernel
 def fill_lanes(tiles: Array, slots: Array, rows: Array) -> None:
     """Put each row (columns,) in its slot of `tiles` (tiles, columns, 16)."""
     for i in range(len(rows)):
