@@ -78,6 +78,7 @@ def test_a_pairs_multiplier_is_the_decay_of_its_lag_and_its_directory_starts_a_r
         hpccilia.run(job(LOCKING), tmp_path / "orbit")
 
 
+@pytest.mark.slow
 def test_a_dozen_free_cilia_have_the_multipliers_and_modes_of_the_dense_monodromy(tmp_path):
     keys = {"surface.radius": 1.5, "flow.engine": "images", "cilia.placement": "ring", "cilia.count": 12}
     keys |= {"cilia.segments": 6, "cilia.stiffness": 0.05, "start.phases": "wave", "start.wave": "azimuthal"}

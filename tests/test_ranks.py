@@ -18,7 +18,7 @@ def alone():
 
 
 @needs_mpi
-@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.slow), 3, 4])
+@pytest.mark.parametrize("ranks", [3, *(pytest.param(count, marks=pytest.mark.slow) for count in (2, 4))])
 def test_every_rank_count_gives_the_same_answers_on_every_rank(alone, tmp_path, ranks):
     cli("cases", tmp_path / "rank", ranks=ranks, module=SCRIPT)
     found = [np.load(tmp_path / f"rank-{rank}.npz") for rank in range(ranks)]
