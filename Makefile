@@ -8,7 +8,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: install run test test-slow lint bench paper paper-figures
+.PHONY: install run test test-slow lint bench paper paper-branches paper-figures
 
 install: $(VENV)/installed
 
@@ -38,6 +38,10 @@ bench: install
 # The paper's campaigns. SITE=site.yaml submits them to SLURM; OPTIONS=--missing skips the cases that paper/tables has.
 paper: install
 	$(BIN)/python paper/campaigns.py $(if $(SITE),--site '$(SITE)') $(OPTIONS) || [ $$? = 75 ]
+	$(MAKE) paper-figures
+
+paper-branches: install
+	$(BIN)/python paper/branches.py
 	$(MAKE) paper-figures
 
 paper-figures: install

@@ -8,6 +8,7 @@ import tables
 
 from hpccilia.plots import sweeps
 from hpccilia.plots.catalogue import Picture
+from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE
 
 MOTION, RADIUS, STIFFNESS, TILT = "surface.motion", "surface.radius", "cilia.stiffness", "cilia.tilt"
 CRITICAL = {"free": 0.055, "fixed": 0.045}  # the paper's
@@ -18,6 +19,11 @@ def rows_of(name, folder):
     return [row | {"values": row, "status": "finished"} for row in tables.read(name, folder).values()]
 
 
+def stiffness_axis(axes):
+    axes.set(xscale="log", xlim=(0.004, 0.125), xlabel="stiffness $k$")
+    axes.set_xticks([0.005, 0.01, 0.02, 0.05, 0.1], ["0.005", "0.01", "0.02", "0.05", "0.1"])
+
+
 def phase_diagram(figure, rows):
     sweeps.against_key(
         figure, sorted(rows, key=lambda row: row[MOTION] != "free"), "order_parameter", STIFFNESS, [MOTION]
@@ -26,8 +32,30 @@ def phase_diagram(figure, rows):
         critical = CRITICAL[axes.get_title().rpartition(" ")[2]]
         axes.axvline(critical, color="0.5", linestyle="--", linewidth=0.8)
         axes.annotate("paper's $k_c$", (critical, 0.93), (3, 0), textcoords="offset points", color="0.4")
-        axes.set(ylim=(0, 1), xscale="log", xlim=(0.004, 0.125), xlabel="stiffness $k$")
-        axes.set_xticks([0.005, 0.01, 0.02, 0.05, 0.1], ["0.005", "0.01", "0.02", "0.05", "0.1"])
+        axes.set_ylim(0, 1)
+        stiffness_axis(axes)
+
+
+def branches(figure, rows, campaign):
+    """The orbits over the free swimmer's campaign, and their largest multipliers. A square is where one folds."""
+    order, multipliers = figure.subplots(1, 2)
+    sweeps.scatter(order, campaign, "order_parameter", STIFFNESS, [0.005, 0.1])
+    for marks in order.lines:
+        marks.set(alpha=0.35, label=f"{marks.get_label()}, campaign")
+    for name, colour in (("symplectic", BLUE), ("smaller", GREEN), ("diaplectic", ORANGE)):
+        if orbits := [row for row in rows if row["branch"] == name]:
+            label = f"{orbits[0]['state']} orbits, $M$ = {orbits[0]['cilia']:.0f}"
+            for axes, quantity in ((order, "order_parameter"), (multipliers, "multiplier")):
+                k, values = ([row[key] for row in orbits] for key in (STIFFNESS, quantity))
+                axes.plot(k, values, ".-", color=colour, label=label)
+                if orbits[-1]["multiplier"] > 1:
+                    axes.plot(k[-1], values[-1], "s", color="k", mfc="none", label="fold")
+    multipliers.axhline(1, color=GREY, linewidth=0.8)
+    multipliers.set_ylabel(r"largest $|\mu|$")
+    order.set_ylim(0, 1)
+    for axes in (order, multipliers):
+        stiffness_axis(axes)
+    sweeps.shared_legend(figure)
 
 
 def side_by_side(figure, rows, quantities, key):
@@ -44,6 +72,7 @@ def main(folder, output):
     free = [row for row in stiffness if row[MOTION] == "free"]
     figures = {
         "phase-diagram": (stiffness, phase_diagram),
+        "branches": (rows_of("branches", folder), partial(branches, campaign=free)),
         "propulsion": (free, partial(side_by_side, quantities=("speed", "dissipation", "efficiency"), key=STIFFNESS)),
         "against-tilt": (
             tilt,

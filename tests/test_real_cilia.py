@@ -124,6 +124,17 @@ def test_rings_are_even_and_twins_stand_across_the_stroke():
     np.testing.assert_allclose(np.linalg.norm(twins.anchors, axis=1), 1)
 
 
+def test_twins_start_from_the_end_of_a_run_of_single_cilia(tmp_path, caplog):
+    single = hpccilia.run(job(ENGINES["images"], time_periods=0.1), tmp_path / "single")
+    keys = ENGINES["images"] | {"cilia.twins": 0.06, "start.phases": single.directory, "time.periods": 0}
+    twins = hpccilia.run(job(keys), tmp_path / "twins")
+    for first in (0, 1):
+        np.testing.assert_array_equal(
+            [twins.psi1[0, first::2], twins.psi2[0, first::2]], [single.psi1[-1], single.psi2[-1]]
+        )
+    assert "other places" not in caplog.text
+
+
 @pytest.mark.parametrize("pace", [0.5, 3.0])
 def test_a_lone_cilium_runs_the_same_path_at_its_own_pace(tmp_path, pace):
     keys = LONE | {"start.phases": written(tmp_path / "tipped.txt", "0 0.4\n"), "cilia.stiffness": 0.1}

@@ -15,10 +15,11 @@ log = logging.getLogger("hpccilia")
 
 
 def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
-    """The last ψ₁ and ψ₂ that the run saved, for this ciliate to start from."""
+    """The last ψ₁ and ψ₂ that the run saved, for this ciliate to start from. Twins may share a single cilium's."""
     source, trajectory = read_setup(directory), Trajectory(directory)
     anchors = source.ciliate.anchors
-    if len(anchors) != len(ciliate.anchors):
+    sharing = ciliate.per_base if len(anchors) * ciliate.per_base == len(ciliate.anchors) else 1
+    if len(anchors) * sharing != len(ciliate.anchors):
         raise InputError(f"the run in {directory} has {len(anchors)} cilia, but the job has {len(ciliate.anchors)}")
     if len(trajectory) == 0:
         raise InputError(f"the run in {directory} has saved no state yet")
@@ -27,9 +28,10 @@ def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
         log.warning(
             f"the run in {directory} has not finished; starting from its state at t = {reached:g} of {periods:g} T"
         )
-    if not np.allclose(anchors, ciliate.anchors, atol=1e-3):
+    if not np.allclose(anchors, ciliate.anchors.reshape(-1, sharing, 3).mean(axis=1), atol=1e-3):
         log.warning(f"the cilia of {directory} stand in other places; their phases are taken in order all the same")
-    return trajectory.read("psi1", slice(-1, None))[0], trajectory.read("psi2", slice(-1, None))[0]
+    psi1, psi2 = (np.repeat(trajectory.read(name, slice(-1, None))[0], sharing) for name in ("psi1", "psi2"))
+    return psi1, psi2
 
 
 def finished_at(directory: Path) -> float | None:
