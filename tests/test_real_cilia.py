@@ -111,6 +111,13 @@ def test_compression_holds_for_close_cilia_and_beats_in_space(tmp_path, monkeypa
     assert np.abs(rates(found) - exact).max() < 1e-3 * np.abs(exact).max()
 
 
+def test_joining_every_pair_of_twins_halves_the_iterations():
+    keys = {"flow.engine": "images", "surface.radius": 2, "cilia.twins": 0.0526, "start.phases": "wave"}
+    joined, plain = (hpccilia.solve(job(keys, flow_preconditioner=name)) for name in ("block", "diagonal"))
+    assert 2 * joined.iterations <= plain.iterations
+    assert relative_error(rates(joined), rates(plain)) < 1e-3
+
+
 def test_rings_are_even_and_twins_stand_across_the_stroke():
     rings = build_ciliate(
         job(surface_radius=2, flow_engine="images", cilia_placement="ring", cilia_ring=[60, 90], cilia_count=21)

@@ -22,7 +22,7 @@ _NEAR = (3.75, 2.3)
 # The relative errors of a rough product, with one node for distant pairs, and of one that also leaves out the clusters.
 _ROUGH, _NO_CLUSTERS = 0.012, 0.04
 _ROUGH_TOLERANCE = 0.08  # which chooses the nodes of near pairs in both
-_DENSE = 0.5  # in L: cilia that stand closer screen each other, which magnifies those errors until GMRES stalls
+_DENSE = 0.5  # in L: cilia whose bases are closer screen each other, which magnifies those errors until GMRES stalls
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
 
 
@@ -56,9 +56,8 @@ class Coupling:
             ciliate.segment_radius,
         )
         self._geometry = (ciliate.segments, ciliate.components, self._curvature, self._a)
-        self._can_be_rough = (
-            len(tiles.order) < 2 or np.median(cKDTree(tiles.anchors).query(tiles.anchors, [2])[0]) > _DENSE
-        )
+        bases = ciliate.anchors[:: ciliate.per_base]
+        self._can_be_rough = len(bases) < 2 or np.median(cKDTree(bases).query(bases, [2])[0]) > _DENSE
         self.levels = levels = make_levels(ciliate.segments, dtype)
         self._least_gaps = levels.gaps(tolerance), levels.gaps(max(tolerance, _ROUGH_TOLERANCE))
         proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)

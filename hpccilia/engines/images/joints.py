@@ -40,7 +40,8 @@ class Joints:
         self._mirror, self._a = mirror_of(ciliate.surface.curvature), ciliate.segment_radius
         self._base, self._modes, width = ciliate.base_height, 4 * ciliate.dynamic, 3 * ciliate.segments
         rows, cilia = triangle(2 * width + 4) + width**2, len(tiles.order)
-        batches = min(tile_count(cilia // _CILIA_A_PAIR), _MOST_BYTES // (rows * WIDTH * tiles.bases.itemsize))
+        twins = cilia - cilia // ciliate.per_base  # each always has its eigenvalue, so all are worth joining
+        batches = min(tile_count(twins + cilia // _CILIA_A_PAIR), _MOST_BYTES // (rows * WIDTH * tiles.bases.itemsize))
         self._most = WIDTH * batches * (wanted and cilia >= _FEWEST_CILIA)
         self._factors = aligned_zeros((self._most // WIDTH, rows, WIDTH), tiles.bases.dtype)
         self._any, self._far, self._components = False, _FAR * self._a, ciliate.components
