@@ -247,24 +247,28 @@ def test_only_a_continuous_key_of_the_model_can_be_followed(pair, tmp_path, key,
     assert not (tmp_path / "out").exists()
 
 
-def authors_run(reference, directory, **keys):
+def authors_run(reference, directory, keys):
     state = reference / "symplectic_state_159.dat"
     ciliate = AS_RUN | {"surface.radius": 4, "surface.motion": "fixed", "cilia.placement": reference / "bases_159.dat"}
-    return hpccilia.run(job(ciliate, cilia_stiffness=0.01, start_phases=state, time_periods=0, **keys), directory)
+    start = {"cilia.stiffness": 0.01, "start.phases": state, "time.periods": 0}
+    return hpccilia.run(job(ciliate | start | keys), directory)
 
 
 @pytest.mark.slow
 def test_the_authors_symplectic_branch_has_their_periods(tmp_path, reference):
-    run = authors_run(reference, tmp_path / "run", flow_engine="images")
-    periods = [follow(run, tmp_path / "branch", "cilia.stiffness", k).points for k in (0.02, 0.03, 0.04)]
-    periods = [periods[0][0].orbit.period, *(points[-1].orbit.period for points in periods)]
-    print(periods)
-    assert periods == pytest.approx([0.984372, 0.969454, 0.95807, 0.94854], rel=0.017)
+    run = authors_run(reference, tmp_path / "run", {"flow.engine": "images"})
+    reached = [follow(run, tmp_path / "branch", "cilia.stiffness", k).points for k in (0.02, 0.03)]
+    periods = [point.orbit.period for point in (reached[0][0], reached[0][-1], reached[1][-1])]
+    # On an exact sphere the branch folds at k = 0.036, so at 0.04 there is only the wave's mean period.
+    keys = {"cilia.stiffness": 0.04, "start.phases": tmp_path / "branch", "time.periods": 60}
+    periods.append(authors_run(reference, tmp_path / "stiff", keys | {"flow.engine": "images"}).summary()["period"])
+    # Their shell leaks, which slows the beat: by 1.5% at the paper's density, and their 9000 blobs are 14% further apart.
+    shortfalls = 1 - np.array(periods) / [0.984372, 0.969454, 0.95807, 0.94854]
+    assert ((shortfalls > 0.005) & (shortfalls < 0.018)).all()
 
 
 @pytest.mark.slow
 def test_the_authors_orbit_has_their_period_on_their_own_model(tmp_path, reference):
-    run = authors_run(reference, tmp_path, surface_blobs=reference / "blobs_9000.dat", flow_box=4000 / 49.4 / 4)
+    run = authors_run(reference, tmp_path, {"surface.blobs": reference / "blobs_9000.dat", "flow.box": 4000 / 49.4 / 4})
     orbit = hpccilia.find_orbit(run)
-    print(orbit.period, orbit.residual, orbit.multipliers)
     assert orbit.period == pytest.approx(0.984372, abs=0.002)

@@ -18,6 +18,7 @@ from hpccilia.orbits.period_map import PeriodMap
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.1, 0.3, 1e-3
 _MOST_FOR_ONE = 0.6  # in rad a step
 _AIM = 0.03  # for the distance from a prediction to its orbit
+_SURELY_THE_SAME = 0.01  # so near its prediction, an orbit is on this branch however short the step
 _MOST_POINTS = 200
 
 log = logging.getLogger("hpccilia")
@@ -98,7 +99,7 @@ class Follower:
             try:
                 z, residual = self._newton.converge(guess, None if landing else self._normal(heading), patience=2)
                 passed = (z[-1] - self._family.target) * (last.value - self._family.target) < 0
-                if not passed and self._length(z - guess) < step:
+                if not passed and self._length(z - guess) < max(step, _SURELY_THE_SAME):
                     return self._point(z, residual, last.place + self._length(z - unknowns(last)), heading, last.orbit)
             except SolveError as error:
                 reason = str(error)
