@@ -262,7 +262,7 @@ def test_the_authors_symplectic_branch_has_their_periods(tmp_path, reference):
     # On an exact sphere the branch folds at k = 0.036, so at 0.04 there is only the wave's mean period.
     keys = {"cilia.stiffness": 0.04, "start.phases": tmp_path / "branch", "time.periods": 60}
     periods.append(authors_run(reference, tmp_path / "stiff", keys | {"flow.engine": "images"}).summary()["period"])
-    # Their shell leaks, which slows the beat: by 1.5% at the paper's density, and their 9000 blobs are 14% further apart.
+    # A leaky shell slows the beat: by 1.5% at the paper's density, and their 9000 blobs are 14% further apart.
     shortfalls = 1 - np.array(periods) / [0.984372, 0.969454, 0.95807, 0.94854]
     assert ((shortfalls > 0.005) & (shortfalls < 0.018)).all()
 
