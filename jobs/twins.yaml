@@ -1,5 +1,5 @@
 # Two cilia on each of 45 bases, as on the cells of Volvox, joined by a spring at their feet.
-# Cost: about two minutes on one core.
+# Cost: about a minute on one core.
 surface:
   radius: 2
 cilia:
