@@ -12,7 +12,7 @@ from hpccilia.errors import InputError
 
 @click.command()
 @click.argument("names", metavar="[CASE]...", nargs=-1)
-@click.option("--full", is_flag=True, help="Add the paper's sizes and the rows: about twenty minutes.")
+@click.option("--full", is_flag=True, help="Add the paper's sizes and the rows: about ten minutes.")
 @click.option(
     "-o", "--output", type=PATH, default="validation", show_default=True, metavar="FOLDER", help="For figures."
 )
