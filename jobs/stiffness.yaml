@@ -1,6 +1,6 @@
 # Campaign: the emergent wave against stiffness, swimming freely and held fixed.
 # Reproduces: the paper's ⟨r⟩, speed, dissipation and efficiency against k, with both waves below k ≈ 0.055.
-# Cost: 96 cases of about 2.5 core-seconds a period, so at most 40 core-minutes and 400 MB each.
+# Cost: 96 cases of about 2.5 core-seconds a period, so up to about an hour and 400 MB each.
 # With `--set flow.engine=fcm`, the paper's own model, up to 25 core-hours each.
 cilia:
   segment_spacing: arclength # these two make it the ciliate as the paper ran it

@@ -37,7 +37,7 @@ def phase_diagram(figure, rows):
 
 
 def branches(figure, rows, campaign):
-    """The orbits over the free swimmer's campaign, and their largest multipliers. A square is where one folds."""
+    """The orbits over the free swimmer's campaign, and their largest multipliers."""
     order, multipliers = figure.subplots(1, 2)
     sweeps.scatter(order, campaign, "order_parameter", STIFFNESS, [0.005, 0.1])
     for marks in order.lines:
@@ -49,7 +49,7 @@ def branches(figure, rows, campaign):
                 k, values = ([row[key] for row in orbits] for key in (STIFFNESS, quantity))
                 axes.plot(k, values, ".-", color=colour, label=label)
                 if orbits[-1]["multiplier"] > 1:
-                    axes.plot(k[-1], values[-1], "s", color="k", mfc="none", label="fold")
+                    axes.plot(k[-1], values[-1], "s", color="k", mfc="none", label="first unstable orbit")
     multipliers.axhline(1, color=GREY, linewidth=0.8)
     multipliers.set_ylabel(r"largest $|\mu|$")
     order.set_ylim(0, 1)
