@@ -29,15 +29,18 @@ def command(*words: object) -> None:
 @click.argument("names", nargs=-1, type=click.Choice(list(BRANCHES)))
 @click.option("-o", "--output", type=Path, default="out-paper", show_default=True, help="For the runs.")
 @click.option("--tables", "folder", type=Path, default=tables.FOLDER, help="For the table.  [default: paper/tables]")
-def main(names: tuple[str, ...], output: Path, folder: Path) -> None:
+@click.option("--set", "trial", multiple=True, metavar="KEY=VALUE", help="Override a job key, for a trial.")
+def main(names: tuple[str, ...], output: Path, folder: Path, trial: tuple[str, ...]) -> None:
     """Follow or resume the branches NAMES, or all, while they are stable."""
     for name in names or BRANCHES:
         job, settings, target = BRANCHES[name]
         start, branch = output / "branches" / f"{name}-start", output / "branches" / name
-        overrides = [word for setting in settings for word in ("--set", setting)]
+        overrides = [word for setting in settings + trial for word in ("--set", setting)]
         command("run", shipped_directory("jobs") / f"{job}.yaml", "-o", start, *overrides)
         command("orbit", start, "-o", branch, "--follow", f"cilia.stiffness={target}", "--while-stable")
         found, rows = read_branch(branch), []
+        if found is None:
+            sys.exit(f"error: {branch} holds no orbit")
         for place, (point, directory) in enumerate(zip(found.points, found.directories)):
             summary, orbit = hpccilia.open_run(directory).summary(), point.orbit
             rows.append(

@@ -5,6 +5,7 @@ import shutil
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
 import click
 import tables
@@ -18,26 +19,32 @@ from hpccilia.errors import HpcciliaError
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.job.load import parse_overrides
 from hpccilia.job.schema import flatten
-from hpccilia.job.sweep import load_cases
+from hpccilia.job.sweep import Case, load_cases
 from hpccilia.parallel.launcher import usable_cores
 from hpccilia.plots.catalogue import run_picture
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, summarise
 from hpccilia.shipped import shipped_directory
 
-SWEEPS = ("stiffness", "tilt", "size")
+# The shipped job, and what is set in it. Random phases seldom give a tilted ciliate its polar wave.
+SWEEPS: dict[str, tuple[str, dict[str, Any]]] = {
+    "stiffness": ("stiffness", {}),
+    "tilt": ("tilt", {}),
+    "tilt-polar": ("tilt", {"start.phases": "wave", "start.seed": 1}),
+    "size": ("size", {}),
+}
 KEYS = ("surface.motion", "surface.radius", "cilia.stiffness", "cilia.tilt", "start.seed")
-MEASURES = ("time", "period", "order_parameter", "wavelength", "wavelength_end_to_end", "wavenumber", "origin_theta")
-MEASURES += ("origin_phi", "speed", "angular_speed", "dissipation", "efficiency", "mean_psi2")
+WAVE = ("period", "order_parameter", "wavelength", "wavelength_end_to_end", "wavenumber", "origin_theta", "origin_phi")
+MEASURES = ("time", *WAVE, "speed", "angular_speed", "dissipation", "efficiency", "mean_psi2")
 LARGEST = 19.5
 
 
-def held_cases(stiffness):
+def held_cases(stiffness: dict[str, tables.Row]) -> list[str]:
     """Four cases that stopped early, to be taken to the end: the three nearest the loss of the polar wave, and the
     softest polar one. They are chosen once all 96 have finished."""
     stopped = [row for row in stiffness.values() if row["time"] < 1000 and row["direction"]]
 
-    def nearest(motion, direction, k):
+    def nearest(motion: str, direction: str, k: float) -> tables.Row | None:
         among = [row for row in stopped if (row["surface.motion"], row["direction"]) == (motion, direction)]
         return min(among, key=lambda row: abs(row["cilia.stiffness"] - k), default=None)
 
@@ -46,15 +53,18 @@ def held_cases(stiffness):
 
 
 class Study:
-    def __init__(self, output, folder, site, at_a_time, missing, settings):
+    def __init__(
+        self, output: Path, folder: Path, site: Path | None, at_a_time: int, missing: bool, settings: tuple[str, ...]
+    ) -> None:
         self.output, self.folder, self.site = output, folder, site
         self.at_a_time, self.missing, self.overrides = at_a_time, missing, parse_overrides(settings)
-        self.recorded = set()
+        self.recorded: set[tuple[str, str]] = set()
 
-    def cases(self, sweep, **overrides):
-        return load_cases(shipped_directory("jobs") / f"{sweep}.yaml", self.overrides | overrides)
+    def cases(self, sweep: str, **overrides: Any) -> list[Case]:
+        job, settings = SWEEPS[sweep]
+        return load_cases(shipped_directory("jobs") / f"{job}.yaml", settings | self.overrides | overrides)
 
-    def run(self, name, cases):
+    def run(self, name: str, cases: list[Case]) -> bool:
         """Returns whether the table is now whole. All the values are tried with one seed before the next seed."""
         done = tables.read(name, self.folder)
         wanted = sorted(
@@ -79,11 +89,11 @@ class Study:
         self.record(name, campaign, names)
         return all(campaign.status(each).state == "finished" for each in names)
 
-    def keep_recording(self, name, campaign, names, ended):
+    def keep_recording(self, name: str, campaign: Campaign, names: list[str], ended: threading.Event) -> None:
         while not ended.wait(30):
             self.record(name, campaign, names)
 
-    def record(self, name, campaign, names):
+    def record(self, name: str, campaign: Campaign, names: list[str]) -> None:
         for case in names:
             if (name, case) not in self.recorded and campaign.status(case).state == "finished":
                 run = Recording(campaign.run_directory(case))
@@ -100,7 +110,7 @@ class Study:
                 tables.update(name, [row], self.folder)
                 self.recorded.add((name, case))
 
-    def hold(self):
+    def hold(self) -> bool:
         """Each goes on from a copy of its stopped run, or from the start if that is elsewhere."""
         chosen = held_cases(tables.read("stiffness", self.folder))
         for name in chosen:
@@ -112,7 +122,7 @@ class Study:
         )
 
 
-def submit(campaign, cases, site_file):
+def submit(campaign: Campaign, cases: list[Case], site_file: Path) -> None:
     site = load_site(site_file)
     needs = {case.name: resources_for(site, size) for case, size in zip(cases, check_cases(cases))}
     submission.submit(campaign, write_scripts(campaign, site, needs), site)
@@ -126,7 +136,7 @@ def submit(campaign, cases, site_file):
 @click.option("--local", "at_a_time", type=click.IntRange(1), default=len(usable_cores()), help="Cases at a time.")
 @click.option("--missing", is_flag=True, help="Skip the cases that the tables already have.")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a job key, for a trial.")
-def main(names, **options):
+def main(names: tuple[str, ...], **options: Any) -> None:
     """Run the campaigns NAMES, or all. It exits with 75 while any is unfinished."""
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     study, whole = Study(**options), True

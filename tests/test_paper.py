@@ -1,37 +1,91 @@
-"""`make paper`, on a ciliate small enough for a test."""
+"""`make paper` and `make paper-branches`, on ciliates small enough for a test."""
 
 import csv
+import importlib
 
-from helpers import ROOT, cli
+import pytest
+from helpers import PAIR, ROOT, cli
 from PIL import Image
+
+import hpccilia
 
 SMALL = {"surface.radius": 1.5, "cilia.placement": "spiral", "cilia.segments": 6, "time.periods": 0.1, "start.seed": 1}
 
 
-def test_the_tables_outlive_their_runs_and_give_the_figures(tmp_path):
+def script(name, *words, keys=None, **options):
+    settings = [word for key, value in (keys or {}).items() for word in ("--set", f"{key}={value}")]
+    return cli(*words, *settings, module=(ROOT / "paper" / f"{name}.py",), **options)
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+@pytest.fixture
+def campaigns(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "paper")
+    return importlib.import_module("campaigns")
+
+
+def test_the_tables_outlive_their_runs(tmp_path):
     def run(output, *more):
-        settings = [word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")]
-        script = (ROOT / "paper" / "campaigns.py",)
-        cli(
-            "stiffness",
-            "-o",
-            output,
-            "--tables",
-            tmp_path,
-            "--set",
-            "cilia.stiffness=0.01",
-            *settings,
-            *more,
-            module=script,
-        )
-        return list(csv.DictReader((tmp_path / "stiffness.csv").read_text().splitlines()))
+        keys = SMALL | {"cilia.stiffness": 0.01}
+        script("campaigns", "stiffness", "-o", output, "--tables", tmp_path, *more, keys=keys)
+        return table(tmp_path / "stiffness.csv")
 
     rows = run(tmp_path / "runs")
     assert [(row["surface.motion"], float(row["speed"]) != 0) for row in rows] == [("fixed", False), ("free", True)]
     assert run(tmp_path / "elsewhere", "--missing") == rows
     assert not list(tmp_path.glob("elsewhere/*/cases/*"))
-    cli("--tables", tmp_path, "-o", tmp_path, module=(ROOT / "paper" / "figures.py",))
-    assert {path.stem for path in tmp_path.glob("*.png") if Image.open(path).width > 500} == {
-        "phase-diagram",
-        "propulsion",
+
+
+def test_the_kept_tables_give_every_figure_of_the_manual(tmp_path):
+    script("figures", "-o", tmp_path)
+    drawn = {path.name for path in tmp_path.glob("*.png") if Image.open(path).width > 500}
+    manual = (ROOT / "docs" / "validation.md").read_text("utf-8")
+    assert len(drawn) == 5
+    assert all(f"(images/{name})" in manual for name in drawn)
+
+
+def test_the_cases_taken_to_the_end_are_those_nearest_the_loss_of_the_polar_wave(campaigns):
+    cases = {
+        "soft": ("free", "polar", 0.005, 100),
+        "between": ("free", "polar", 0.02, 100),
+        "stiffest that stopped": ("free", "polar", 0.03, 300),
+        "ran to the end": ("free", "polar", 0.04, 1000),
+        "just above": ("free", "azimuthal", 0.055, 100),
+        "far above": ("free", "azimuthal", 0.1, 100),
+        "fixed": ("fixed", "polar", 0.025, 400),
+        "disordered": ("fixed", None, 0.05, 400),
     }
+    columns = ("surface.motion", "direction", "cilia.stiffness", "time")
+    rows = {name: dict(zip(columns, values), case=name) for name, values in cases.items()}
+    assert campaigns.held_cases(rows) == ["stiffest that stopped", "fixed", "just above", "soft"]
+
+
+@pytest.mark.slow
+def test_a_held_case_goes_on_from_a_copy_of_its_stopped_run(tmp_path):
+    keys = SMALL | {"surface.motion": "free", "cilia.stiffness": 0.055, "cilia.count": 25, "time.periods": 150}
+    keys |= {"start.phases": "wave", "start.wave": "azimuthal"}
+    options = ("-o", tmp_path, "--tables", tmp_path)
+    assert "waits" in script("campaigns", "held", *options, keys=keys, expect=75).stdout
+    script("campaigns", "stiffness", "held", *options, keys=keys)
+    (stopped,), (held,) = (table(tmp_path / f"{name}.csv") for name in ("stiffness", "held"))
+    assert float(stopped["time"]) < float(held["time"]) == 150
+    assert float(held["speed"]) == pytest.approx(float(stopped["speed"]), rel=0.01)
+    short, long = (hpccilia.open_run(next(tmp_path.glob(f"{name}/cases/*"))) for name in ("stiffness", "held"))
+    assert len(short.time) < len(long.time)
+    assert (long.psi1[: len(short.time)] == short.psi1[:]).all()
+
+
+@pytest.mark.slow
+def test_a_branch_ends_on_the_period_of_a_plain_run_at_its_target(tmp_path):
+    keys = PAIR | {"start.phases": "synchronous", "cilia.segments": 6, "time.periods": 100}
+    script("branches", "symplectic", "-o", tmp_path, "--tables", tmp_path, keys=keys)
+    first, *_, last = table(tmp_path / "branches.csv")
+    assert [float(row["cilia.stiffness"]) for row in (first, last)] == [0.005, 0.008]
+    plain = hpccilia.run(
+        hpccilia.load_job(ROOT / "jobs" / "symplectic.yaml", keys | {"cilia.stiffness": 0.008}), tmp_path / "plain"
+    )
+    change = float(first["period"]) - float(last["period"])
+    assert float(last["period"]) == pytest.approx(plain.summary()["period"], abs=change / 3)
