@@ -39,16 +39,16 @@ MEASURES = ("time", *WAVE, "speed", "angular_speed", "dissipation", "efficiency"
 LARGEST = 19.5
 
 
-def held_cases(stiffness: dict[str, tables.Row]) -> list[str]:
+def held_cases(stiffness: list[tables.Row]) -> list[str]:
     """Four cases that stopped early, to be taken to the end: the three nearest the loss of the polar wave, and the
-    softest polar one. They are chosen once all 96 have finished."""
-    stopped = [row for row in stiffness.values() if row["time"] < 1000 and row["direction"]]
+    polar one at the k where the paper shows its origin far from the pole."""
+    stopped = [row for row in stiffness if row["time"] < 1000 and row["direction"]]
 
     def nearest(motion: str, direction: str, k: float) -> tables.Row | None:
         among = [row for row in stopped if (row["surface.motion"], row["direction"]) == (motion, direction)]
         return min(among, key=lambda row: abs(row["cilia.stiffness"] - k), default=None)
 
-    wanted = [("free", "polar", 1), ("fixed", "polar", 1), ("free", "azimuthal", 0.055), ("free", "polar", 0)]
+    wanted = [("free", "polar", 1), ("fixed", "polar", 1), ("free", "azimuthal", 0.055), ("free", "polar", 0.017)]
     return list(dict.fromkeys(row["case"] for row in (nearest(*each) for each in wanted) if row))
 
 
@@ -112,14 +112,17 @@ class Study:
 
     def hold(self) -> bool:
         """Each goes on from a copy of its stopped run, or from the start if that is elsewhere."""
-        chosen = held_cases(tables.read("stiffness", self.folder))
+        cases, done = self.cases("stiffness", **{"time.until": "end"}), tables.read("stiffness", self.folder)
+        first_seed = [case.name for case in cases if case.job.start.seed == cases[0].job.start.seed]
+        if not set(first_seed) <= set(done):
+            click.echo("held: waits for the first seed of the stiffness campaign")
+            return False
+        chosen = held_cases([done[name] for name in first_seed])
         for name in chosen:
             source, copy = (self.output / sweep / "cases" / name for sweep in ("stiffness", "held"))
             if source.exists() and not copy.exists():
                 shutil.copytree(source, copy.with_name(f".{name}"), dirs_exist_ok=True).rename(copy)
-        return self.run(
-            "held", [case for case in self.cases("stiffness", **{"time.until": "end"}) if case.name in chosen]
-        )
+        return self.run("held", [case for case in cases if case.name in chosen])
 
 
 def submit(campaign: Campaign, cases: list[Case], site_file: Path) -> None:
@@ -141,13 +144,7 @@ def main(names: tuple[str, ...], **options: Any) -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     study, whole = Study(**options), True
     for name in names or (*SWEEPS, "held"):
-        if name != "held":
-            whole &= study.run(name, study.cases(name))
-        elif {case.name for case in study.cases("stiffness")} <= set(tables.read("stiffness", study.folder)):
-            whole &= study.hold()
-        else:
-            click.echo("held: waits for the stiffness campaign")
-            whole = False
+        whole &= study.hold() if name == "held" else study.run(name, study.cases(name))
         if not (whole or study.site):
             break  # it was stopped, or a case failed
     sys.exit(0 if whole else 75)

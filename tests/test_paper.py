@@ -59,8 +59,8 @@ def test_the_cases_taken_to_the_end_are_those_nearest_the_loss_of_the_polar_wave
         "disordered": ("fixed", None, 0.05, 400),
     }
     columns = ("surface.motion", "direction", "cilia.stiffness", "time")
-    rows = {name: dict(zip(columns, values), case=name) for name, values in cases.items()}
-    assert campaigns.held_cases(rows) == ["stiffest that stopped", "fixed", "just above", "soft"]
+    rows = [dict(zip(columns, values), case=name) for name, values in cases.items()]
+    assert campaigns.held_cases(rows) == ["stiffest that stopped", "fixed", "just above", "between"]
 
 
 @pytest.mark.slow
