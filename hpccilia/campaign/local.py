@@ -8,7 +8,7 @@ import sys
 import time
 
 from hpccilia.campaign.manifest import LAUNCH_MARK, Campaign
-from hpccilia.parallel.launcher import usable_cores
+from hpccilia.parallel.launcher import requested_threads, usable_cores
 from hpccilia.simulation.stopping import StopRequest
 
 log = logging.getLogger("hpccilia")
@@ -20,7 +20,7 @@ def run_locally(campaign: Campaign, names: list[str], at_a_time: int) -> list[st
     A signal stops them cleanly.
     """
     waiting = [name for name in names if campaign.status(name).state not in ("finished", "running")]
-    threads = max(len(usable_cores()) // max(min(at_a_time, len(waiting)), 1), 1)
+    threads = threads_a_case(min(at_a_time, len(waiting)))
     running: dict[str, subprocess.Popen[bytes]] = {}
     with StopRequest().listening() as stop:
         while running or waiting:
@@ -37,6 +37,12 @@ def run_locally(campaign: Campaign, names: list[str], at_a_time: int) -> list[st
     return [campaign.status(name).state for name in names]
 
 
+def threads_a_case(side_by_side: int) -> int:
+    """An even share of the cores, or fewer if the environment asks."""
+    share = max(len(usable_cores()) // max(side_by_side, 1), 1)
+    return min(share, requested_threads() or share)
+
+
 def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[bytes]:
     paths = (campaign.job_path(name).absolute(), "-o", campaign.run_directory(name).absolute())
     with open(campaign.log_path(name), "ab", buffering=0) as output:
@@ -47,7 +53,7 @@ def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[byte
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            env={"HPCCILIA_THREADS": str(threads)} | dict(os.environ),
+            env=dict(os.environ) | {"HPCCILIA_THREADS": str(threads)},
         )
 
 
