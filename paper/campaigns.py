@@ -26,7 +26,7 @@ from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, summarise
 from hpccilia.shipped import shipped_directory
 
-# The shipped job, and what is set in it. Random phases seldom give a tilted ciliate its polar wave.
+# The shipped job, and what is set in it. Only a start in the polar wave shows whether it survives a tilt.
 SWEEPS: dict[str, tuple[str, dict[str, Any]]] = {
     "stiffness": ("stiffness", {}),
     "tilt": ("tilt", {}),
