@@ -64,12 +64,13 @@ class Study:
         job, settings = SWEEPS[sweep]
         return load_cases(shipped_directory("jobs") / f"{job}.yaml", settings | self.overrides | overrides)
 
+    def wanted(self, name: str, cases: list[Case]) -> list[Case]:
+        done = tables.read(name, self.folder) if self.missing else {}
+        return [case for case in cases if case.name not in done]
+
     def run(self, name: str, cases: list[Case]) -> bool:
-        """Returns whether the table is now whole. All the values are tried with one seed before the next seed."""
-        done = tables.read(name, self.folder)
-        wanted = sorted(
-            (case for case in cases if not (self.missing and case.name in done)), key=lambda case: case.job.start.seed
-        )
+        """Returns whether all have finished. All the values are tried with one seed before the next seed."""
+        wanted = sorted(cases, key=lambda case: case.job.start.seed)
         directory = self.output / name
         directory.mkdir(parents=True, exist_ok=True)
         campaign = Campaign.open(directory)
@@ -111,18 +112,22 @@ class Study:
                 self.recorded.add((name, case))
 
     def hold(self) -> bool:
-        """Each goes on from a copy of its stopped run, or from the start if that is elsewhere."""
+        """Each goes on from a copy of its stopped run. A run that is elsewhere is made again, and replaces its row:
+        another processor rounds differently, and may stop at another time."""
         cases, done = self.cases("stiffness", **{"time.until": "end"}), tables.read("stiffness", self.folder)
         first_seed = [case.name for case in cases if case.job.start.seed == cases[0].job.start.seed]
         if not set(first_seed) <= set(done):
             click.echo("held: waits for the first seed of the stiffness campaign")
             return False
         chosen = held_cases([done[name] for name in first_seed])
-        for name in chosen:
+        wanted = {case.name: case for case in self.wanted("held", cases) if case.name in chosen}
+        if not self.run("stiffness", [case for case in self.cases("stiffness") if case.name in wanted]):
+            return False
+        for name in wanted:
             source, copy = (self.output / sweep / "cases" / name for sweep in ("stiffness", "held"))
-            if source.exists() and not copy.exists():
+            if not copy.exists():
                 shutil.copytree(source, copy.with_name(f".{name}"), dirs_exist_ok=True).rename(copy)
-        return self.run("held", [case for case in cases if case.name in chosen])
+        return self.run("held", list(wanted.values()))
 
 
 def submit(campaign: Campaign, cases: list[Case], site_file: Path) -> None:
@@ -144,7 +149,7 @@ def main(names: tuple[str, ...], **options: Any) -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     study, whole = Study(**options), True
     for name in names or (*SWEEPS, "held"):
-        whole &= study.hold() if name == "held" else study.run(name, study.cases(name))
+        whole &= study.hold() if name == "held" else study.run(name, study.wanted(name, study.cases(name)))
         if not (whole or study.site):
             break  # it was stopped, or a case failed
     sys.exit(0 if whole else 75)

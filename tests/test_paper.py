@@ -69,7 +69,8 @@ def test_a_held_case_goes_on_from_a_copy_of_its_stopped_run(tmp_path):
     keys |= {"start.phases": "wave", "start.wave": "azimuthal"}
     options = ("-o", tmp_path, "--tables", tmp_path)
     assert "waits" in script("campaigns", "held", *options, keys=keys, expect=75).stdout
-    script("campaigns", "stiffness", "held", *options, keys=keys)
+    script("campaigns", "stiffness", "-o", tmp_path / "elsewhere", "--tables", tmp_path, keys=keys)
+    script("campaigns", "held", "--missing", *options, keys=keys)
     (stopped,), (held,) = (table(tmp_path / f"{name}.csv") for name in ("stiffness", "held"))
     assert float(stopped["time"]) < float(held["time"]) == 150
     assert float(held["speed"]) == pytest.approx(float(stopped["speed"]), rel=0.01)
