@@ -9,7 +9,7 @@ from helpers import ENVIRONMENT, INPUTS, PAIR, ROOT, assert_same_run, cli, job, 
 
 import hpccilia
 from hpccilia import scheduler
-from hpccilia.campaign import local, requeue
+from hpccilia.campaign import requeue
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.scripts import array_range, write_scripts
 from hpccilia.campaign.site import load_site, resources_for
@@ -17,6 +17,7 @@ from hpccilia.campaign.table import brief_table, campaign_rows
 from hpccilia.cli import campaigns
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.job.sweep import load_cases
+from hpccilia.parallel import launcher
 from hpccilia.storage.status import Status, read_status, write_status
 
 
@@ -154,9 +155,9 @@ def test_a_signal_stops_a_local_campaign_cleanly(tmp_path):
 
 @pytest.mark.parametrize("variable", ["HPCCILIA_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"])
 def test_local_cases_share_the_cores_and_take_no_more_than_is_asked(monkeypatch, variable):
-    monkeypatch.setattr(local, "usable_cores", lambda: set(range(8)))
+    monkeypatch.setattr(launcher, "usable_cores", lambda: set(range(8)))
     monkeypatch.setattr("os.environ", {variable: "3"})
-    assert [local.threads_a_case(side_by_side) for side_by_side in (0, 1, 4, 16)] == [3, 3, 2, 1]
+    assert [launcher.thread_share(side_by_side) for side_by_side in (0, 1, 4, 16)] == [3, 3, 2, 1]
 
 
 def test_a_task_that_fails_before_its_run_begins_shows_the_error(tmp_path):

@@ -8,7 +8,7 @@ import sys
 import time
 
 from hpccilia.campaign.manifest import LAUNCH_MARK, Campaign
-from hpccilia.parallel.launcher import requested_threads, usable_cores
+from hpccilia.parallel.launcher import thread_share
 from hpccilia.simulation.stopping import StopRequest
 
 log = logging.getLogger("hpccilia")
@@ -20,7 +20,7 @@ def run_locally(campaign: Campaign, names: list[str], at_a_time: int) -> list[st
     A signal stops them cleanly.
     """
     waiting = [name for name in names if campaign.status(name).state not in ("finished", "running")]
-    threads = threads_a_case(min(at_a_time, len(waiting)))
+    threads = thread_share(min(at_a_time, len(waiting)))
     running: dict[str, subprocess.Popen[bytes]] = {}
     with StopRequest().listening() as stop:
         while running or waiting:
@@ -35,12 +35,6 @@ def run_locally(campaign: Campaign, names: list[str], at_a_time: int) -> list[st
             for name in [name for name, process in running.items() if process.poll() is not None]:
                 _note_end(campaign, name, running.pop(name).returncode)
     return [campaign.status(name).state for name in names]
-
-
-def threads_a_case(side_by_side: int) -> int:
-    """An even share of the cores, or fewer if the environment asks."""
-    share = max(len(usable_cores()) // max(side_by_side, 1), 1)
-    return min(share, requested_threads() or share)
 
 
 def _start(campaign: Campaign, name: str, threads: int) -> subprocess.Popen[bytes]:

@@ -73,6 +73,12 @@ def usable_cores() -> set[int]:
     return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
+def thread_share(processes: int) -> int:
+    """An even share of the usable cores among this many processes, or fewer threads if the environment asks."""
+    cores = len(usable_cores())
+    return max(min(cores // max(processes, 1), requested_threads() or cores), 1)
+
+
 def missing_stack() -> list[str]:
     """The MPI packages that are not installed; all of them if HPCCILIA_STACK=plain."""
     plain = os.environ.get("HPCCILIA_STACK", "").lower() == "plain"

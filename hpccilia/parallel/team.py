@@ -37,7 +37,7 @@ class Team:
         """This rank's even share of its cores, or fewer if the environment asks for fewer."""
         host, cores = socket.gethostname(), launcher.usable_cores()
         sharing = sum(host == other and bool(cores & theirs) for other, theirs in self.collect((host, cores)))
-        return max(min(len(cores) // sharing, launcher.requested_threads() or len(cores)), 1)
+        return launcher.thread_share(sharing)
 
     @property
     def stack(self) -> str:
