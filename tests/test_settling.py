@@ -67,6 +67,20 @@ def test_that_wave_runs_on_until_it_has_broken(tmp_path):
     assert (run.summary()["state"], run.summary()["ended_early"]) == ("diaplectic", False)
 
 
+def test_a_wobble_that_a_long_window_averages_out_is_not_settled():
+    def change(t):
+        return np.exp(-t / 30) * MODES[0] + 0.2 * np.sin(2 * np.pi * t / 33.6) * MODES[1]
+
+    assert first_settled(patterns_of(change, periods=400)) is None
+
+
+def test_the_diaplectic_wave_that_wobbles_for_a_thousand_periods_is_not_settled():
+    """Beats 40 to 210 of jobs/stiffness.yaml, fixed, at k = 0.055 from seed 1, for a quarter of its sampled cilia."""
+    patterns = np.load(ROOT / "tests" / "data" / "wobbling-wave.npy")
+    assert len(patterns) > 160
+    assert first_settled(patterns) is None
+
+
 def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_other(tmp_path, caplog):
     caplog.set_level(logging.INFO, "hpccilia")
     run = hpccilia.run(job(SETTLING), tmp_path / "run")

@@ -11,6 +11,7 @@ _COUNTED = 0.9  # of the cilia: those that change most are left out, as defects 
 _DECAY = 0.8  # the most that a window's drift may be of the one before
 _SLOWING = 1.1  # of that ratio: a decay that slows more may be hiding something that grows
 _SMALL_DRIFT, _NO_DRIFT = 1e-3, 2e-5  # in rad a period
+_WOBBLE = 5e-3  # in rad a period, over the shortest window. The longer ones average a wobble out.
 _STILL_TO_COME = 0.05  # in rad, if the drift goes on falling as it has
 
 
@@ -23,6 +24,8 @@ def drifts(patterns: Array, window: int) -> Array:
 
 def why_settled(patterns: Array) -> str | None:
     """A drift must be both small and dying away, or too small ever to matter. A steady one may yet break the wave."""
+    if len(patterns) < 4 * _WINDOWS[0] or drifts(patterns, _WINDOWS[0])[-1] > _WOBBLE:
+        return None
     for window in _WINDOWS:
         if len(patterns) >= 4 * window:
             first, second, last = drifts(patterns, window)
