@@ -27,6 +27,22 @@ def from_lanes(lanes: Array, tile: int, first_column: int, rows: Array, first_ro
             rows[max(first_row, 0) + lane, i] = lanes[max(tile, 0), max(first_column, 0) + i, lane]
 
 
+def _transposed(builder: Any, block: list[Any]) -> list[Any]:
+    """Moves the 4 × 4 squares whole, then transposes each: only AVX-512 is quick to mix values across 128 bits."""
+    lanes = range(WIDTH)
+    for bit in (8, 4):
+        picks = [[j & ~bit | i & bit | WIDTH * bool(j & bit) for j in lanes] for i in lanes]
+        block = [shuffle(builder, block[i & ~bit], picks[i], block[i | bit]) for i in lanes]
+    for _ in range(2):  # two perfect shuffles of four
+        block = [
+            shuffle(builder, block[i], [j & ~3 | half | j >> 1 & 1 | WIDTH * (j & 1) for j in lanes], block[i + 2])
+            for i in lanes
+            if not i & 2
+            for half in (0, 2)
+        ]
+    return block
+
+
 def _block_mover(to_rows: bool, add: bool) -> Any:
     """Moves a 16 × 16 block in registers, between table[rows[first:], column:] and lanes[tile, row:]."""
 
@@ -46,13 +62,7 @@ def _block_mover(to_rows: bool, add: bool) -> Any:
             in_lanes = [pointer(4, [index(5), index(6, i)]) for i in range(WIDTH)]
             sources, targets = (in_lanes, in_rows) if to_rows else (in_rows, in_lanes)
             block = [builder.load(builder.bitcast(source, kind), align=4) for source in sources]
-            for _ in range(4):  # four perfect shuffles make a transpose
-                block = [
-                    shuffle(builder, block[i], [half + j // 2 + WIDTH * (j % 2) for j in range(WIDTH)], block[i + 8])
-                    for i in range(8)
-                    for half in (0, 8)
-                ]
-            for target, value in zip(targets, block):
+            for target, value in zip(targets, _transposed(builder, block)):
                 target = builder.bitcast(target, kind)
                 builder.store(builder.fadd(builder.load(target, align=4), value) if add else value, target, align=4)
 
