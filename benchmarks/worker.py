@@ -79,7 +79,7 @@ def product(scratch, keys, repeats=15, check=False):
     near = time.thread_time() - began
     result = {
         "seconds": float(np.median(np.max(TEAM.collect(seconds), axis=0))),
-        "plan": system.engine.choices,
+        "plan": system.engine.choices.get("grid", system.engine.choices),
         "megabytes": peak_megabytes(),
         "megabytes_sent": TEAM.collect(sent / 1e6),
         "near_field": TEAM.collect(near),

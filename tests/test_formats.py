@@ -1,19 +1,23 @@
 """What earlier releases stored still opens, resumes and serves as a start."""
 
+import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from helpers import ROOT, job
 
 import hpccilia
 from hpccilia.storage.files import FORMAT_VERSION
-from hpccilia.storage.setup import input_digests
+from hpccilia.storage.setup import input_digests, read_setup
 
 DATA = ROOT / "tests" / "data"
 
 
-@pytest.mark.parametrize("name", [*(f"format-{n + 1}" for n in range(FORMAT_VERSION)), "format-1-sphere"])
+@pytest.mark.parametrize(
+    "name", [*(f"format-{n + 1}" for n in range(FORMAT_VERSION)), "format-1-sphere", "format-2-fcm"]
+)
 def test_a_stored_run_opens_and_resumes(tmp_path, name):
     stored = hpccilia.open_run(shutil.copytree(DATA / name, tmp_path / "old"))
     assert stored.time == pytest.approx([0, 1 / 30, 0.05])
@@ -22,6 +26,12 @@ def test_a_stored_run_opens_and_resumes(tmp_path, name):
     resumed, straight = hpccilia.run(longer, stored.directory), hpccilia.run(longer, tmp_path / "new")
     assert resumed.launches[-1]["from_time"] == pytest.approx(0.05, abs=0.005)  # its last whole step
     np.testing.assert_allclose(resumed.psi1, straight.psi1, atol=1e-3)
+
+
+def test_a_run_of_format_2_keeps_its_grids():
+    with h5py.File(DATA / "format-2-fcm" / "run.h5") as file:
+        stored = json.loads(file["choices"][()])["engine"]
+    assert read_setup(DATA / "format-2-fcm").choices["engine"] == {"rough": stored.pop("rough"), "grid": stored}
 
 
 def test_a_run_keeps_the_digest_by_which_later_runs_of_format_1_know_their_start():

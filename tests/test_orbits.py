@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 import hpccilia
 from hpccilia.analysis.floquet import Orbit, Point, between, crossings
 from hpccilia.model.ciliate import State
-from hpccilia.orbits import period_map
+from hpccilia.orbits import period_map, periods
 from hpccilia.orbits.family import Family
 from hpccilia.orbits.search import Request, search
 from hpccilia.parallel.team import world
@@ -162,8 +162,8 @@ def test_a_crossing_is_named_and_placed(before, after, kind, angle):
 
 def test_a_stopped_search_computes_no_period_twice_and_a_branch_can_be_extended(pair, tmp_path, monkeypatch):
     steps = {"time.steps_per_period": 120}
-    computed, most, make_stepper = [], [np.inf], period_map.make_stepper
-    monkeypatch.setattr(period_map, "make_stepper", lambda *words: computed.append(1) or make_stepper(*words))
+    computed, most, make_stepper = [], [np.inf], periods.make_stepper
+    monkeypatch.setattr(periods, "make_stepper", lambda *words: computed.append(1) or make_stepper(*words))
     monkeypatch.setattr(StopRequest, "asked", lambda *_: len(computed) > most[0])
     straight, count = follow(pair, tmp_path / "straight", "cilia.tilt", 2, **steps).points, len(computed)
     most[0] = count + count // 2
@@ -258,12 +258,12 @@ def authors_run(reference, directory, keys):
 def test_the_authors_symplectic_branch_has_their_periods(tmp_path, reference):
     run = authors_run(reference, tmp_path / "run", {"flow.engine": "images"})
     reached = [follow(run, tmp_path / "branch", "cilia.stiffness", k).points for k in (0.02, 0.03)]
-    periods = [point.orbit.period for point in (reached[0][0], reached[0][-1], reached[1][-1])]
+    found = [point.orbit.period for point in (reached[0][0], reached[0][-1], reached[1][-1])]
     # On an exact sphere the branch folds at k = 0.036, so at 0.04 there is only the wave's mean period.
     keys = {"cilia.stiffness": 0.04, "start.phases": tmp_path / "branch", "time.periods": 60}
-    periods.append(authors_run(reference, tmp_path / "stiff", keys | {"flow.engine": "images"}).summary()["period"])
+    found.append(authors_run(reference, tmp_path / "stiff", keys | {"flow.engine": "images"}).summary()["period"])
     # A leaky shell slows the beat: by 1.5% at the paper's density, and their 9000 blobs are 14% further apart.
-    shortfalls = 1 - np.array(periods) / [0.984372, 0.969454, 0.95807, 0.94854]
+    shortfalls = 1 - np.array(found) / [0.984372, 0.969454, 0.95807, 0.94854]
     assert ((shortfalls > 0.005) & (shortfalls < 0.018)).all()
 
 

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import hpccilia
 from hpccilia.model.ciliate import State
+from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import time_choices
 from hpccilia.stepping.schemes import make_stepper
 
@@ -48,7 +49,7 @@ def test_each_scheme_has_its_order_in_phase_position_and_rotation(scheme):
     start = State.at_origin(np.array([0.1, 2.0]), np.array([0.2, -0.1]))
     exact, errors = exact_tumble(start), []
     for steps in (80, 160):
-        stepper = make_stepper(scheme, tumbling, tumbling, build_ciliate(job(PAIR)), 1e-11)
+        stepper = make_stepper(scheme, tumbling, tumbling, build_ciliate(job(PAIR)), 1e-11, Team())
         state, motion = start, tumbling(start)
         for _ in range(steps):
             state, motion = stepper.step(state, motion, 1 / steps)

@@ -1,6 +1,8 @@
 """What the rest of the code may ask of an engine."""
 
+import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -70,7 +72,23 @@ class Engine(ABC):
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
     ) -> None:
         """`choices` is what the engine chose for itself, and is given back to it on resuming. At first it is empty."""
-        self._ciliate, self._flow, self._team, self.choices, self._clock = ciliate, flow, team, choices, clock
+        self._ciliate, self._flow, self._team, self._clock = ciliate, flow, team, clock
+        self.choices = dict(choices)
+
+    def _chosen(self, name: str, choose: Callable[[], Any]) -> Any:
+        """The choice of this name. Rank 0 makes it for all the ranks, once in the life of a run."""
+        if name not in self.choices:
+            self.choices[name] = self._team.on_root(choose)
+        return self.choices[name]
+
+    @property
+    def orders(self) -> dict[str, Array]:
+        """The choices that put the cilia and blobs in order. A guess means nothing in another order."""
+        return {name: value for name, value in self.choices.items() if isinstance(value, np.ndarray)}
+
+    @property
+    def order_digest(self) -> int:
+        return zlib.crc32(b"".join(self.orders[name].astype("<i8").tobytes() for name in sorted(self.orders)))
 
     @classmethod
     @abstractmethod
@@ -82,7 +100,7 @@ class Engine(ABC):
 
     @abstractmethod
     def check(self) -> tuple[Array, float, float]:
-        """b − A x, its norm, and the norm of the points' velocities."""
+        """b − A x, its norm, and the norm of the points' velocities. Both norms come from a sum over the ranks."""
 
     @abstractmethod
     def multiply(self, vector: Array, error: float) -> Array:

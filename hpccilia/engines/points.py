@@ -28,7 +28,7 @@ def as_points(points: ArrayLike) -> Array:
 
 
 class PointMobility(LinearOperator):
-    """Velocities from forces, (3n, 3n), with η = 1. Every rank passes and gets whole arrays."""
+    """Velocities from forces, (3n, 3n), with η = 1. Ranks pass and get whole arrays, and take rank 0's points."""
 
     def __init__(
         self, team: Team, points: Array, radius: float, engine: str, box: float | None, tolerance: float
@@ -44,14 +44,14 @@ class PointMobility(LinearOperator):
             raise InputError("the pairwise engine is unbounded only; pass box=None")
         if box is not None and not 2 * radius < box < np.inf:
             raise InputError(f"box must be finite and wider than a particle, not {box}")
-        points = _gathered(points, box) if box else points
-        self._team, self._order = team, compact_order(points)
+        points = team.on_root(lambda: _gathered(points, box) if box else points)
+        self._team, self._order = team, team.on_root(lambda: compact_order(points))
         self._mine = self._order[team.share(len(points))]
         self._sum: FastFcm | PairSum
         if engine == "pairwise":
             self._sum = PairSum(team, radius)
         else:
-            plan = choose_plan(points, np.ptp(points, axis=0), radius, tolerance, box)
+            plan = team.on_root(lambda: choose_plan(points, np.ptp(points, axis=0), radius, tolerance, box))
             self._sum = FastFcm(team, plan, points.min(axis=0), radius, tolerance, box, Stopwatch())
         self._sum.move(points[self._mine])
 

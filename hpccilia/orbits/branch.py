@@ -25,10 +25,10 @@ log = logging.getLogger("hpccilia")
 
 
 class Follower:
-    def __init__(self, period_map: PeriodMap, cilia: int, scale: float, speaks: bool) -> None:
-        self._map, self._family, self._speaks = period_map, period_map.family, speaks
+    def __init__(self, period_map: PeriodMap, cilia: int, scale: float) -> None:
+        self._map, self._family = period_map, period_map.family
         self._scale, self._onward = scale, np.sign(self._family.target - self._family.start) or 1.0
-        self._newton = Newton(period_map, self._scale, speaks)
+        self._newton = Newton(period_map, self._scale)
         self._given_up: set[float] = set()
         self._weights = np.append(np.full(2 * cilia, 1 / (2 * cilia)), [0, self._scale**-2])
 
@@ -103,8 +103,7 @@ class Follower:
                     return self._point(z, residual, last.place + self._length(z - unknowns(last)), heading, last.orbit)
             except SolveError as error:
                 reason = str(error)
-            if self._speaks:
-                log.info(f"  toward {self._family.key} = {guess[-1]:g}, {reason}; taking a shorter step")
+            log.info(f"  toward {self._family.key} = {guess[-1]:g}, {reason}; taking a shorter step")
         raise SolveError(
             f"the branch is lost beyond {self._family.key} = {last.value:g}: at the shortest step, {reason},"
             " as when cilia begin to cross. The orbits up to there are kept"

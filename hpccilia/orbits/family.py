@@ -1,6 +1,7 @@
 """A run's ciliate with some keys changed, and with one that may vary continuously."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -63,6 +64,7 @@ class Family:
     def __init__(self, setup: Setup, key: str | None = None, target: Any = None) -> None:
         self._setup, self.key = setup, key
         self.start = self.target = 0.0
+        self._changed_to = functools.lru_cache(maxsize=4)(lambda value: changed(setup, {str(key): value}))
         self.bounds = (-math.inf, math.inf)
         if key is None:
             return
@@ -90,4 +92,4 @@ class Family:
     def at(self, value: float) -> Setup:
         if self.key is None or value == self.start:
             return self._setup
-        return changed(self._setup, {self.key: float(np.clip(value, *self.bounds))})
+        return self._changed_to(float(np.clip(value, *self.bounds)))

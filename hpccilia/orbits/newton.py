@@ -9,7 +9,8 @@ from hpccilia.analysis.floquet import Orbit
 from hpccilia.arrays import Array
 from hpccilia.errors import SolveError
 from hpccilia.orbits.linearised import Linearised
-from hpccilia.orbits.period_map import PeriodMap, rms
+from hpccilia.orbits.period_map import PeriodMap
+from hpccilia.orbits.periods import rms
 
 RESIDUAL = 1e-6  # in rad rms
 _ROUGH_DOWN_TO = 1e-4  # a smaller residual needs the fine map
@@ -29,13 +30,13 @@ class NoOrbit(SolveError):
 
 
 class Newton:
-    """`scale` is as for `Linearised`. Progress is logged if it `speaks`."""
+    """`scale` is as for `Linearised`."""
 
-    def __init__(self, period_map: PeriodMap, scale: float, speaks: bool) -> None:
-        self._map, self._scale, self._speaks, self._spoke = period_map, scale, speaks, time.monotonic()
+    def __init__(self, period_map: PeriodMap, scale: float) -> None:
+        self._map, self._scale, self._spoke = period_map, scale, time.monotonic()
 
     def _say(self, message: str, always: bool = False) -> None:
-        if self._speaks and (always or time.monotonic() - self._spoke > _SILENCE):
+        if always or time.monotonic() - self._spoke > _SILENCE:
             self._spoke = time.monotonic()
             log.info(f"  {message}, after {self._map.periods} periods")
 

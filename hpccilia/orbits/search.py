@@ -18,15 +18,16 @@ from hpccilia.job.load import job_to_text
 from hpccilia.orbits import start
 from hpccilia.orbits.branch import Follower
 from hpccilia.orbits.family import Family, changed
-from hpccilia.orbits.keeping import copy_orbit, keep
+from hpccilia.orbits.keeping import copy_orbit
 from hpccilia.orbits.newton import Newton, NoOrbit
 from hpccilia.orbits.period_map import PeriodMap, Stopped, is_stable, stepping_for
+from hpccilia.orbits.periods import Periods
+from hpccilia.parallel.leader import led_by_root
 from hpccilia.parallel.team import Team
 from hpccilia.results.recording import Recording
-from hpccilia.simulation.loop import locked
 from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
 from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE, read_json, write_json
-from hpccilia.storage.lock import DirectoryLock
+from hpccilia.storage.lock import DirectoryLock, holding
 from hpccilia.storage.orbits import Journal, read_branch, read_point
 from hpccilia.storage.setup import read_setup
 from hpccilia.storage.status import Status, write_status
@@ -56,49 +57,73 @@ class Found:
 
 
 def search(request: Request, directory: Path | None, team: Team, stop: StopRequest) -> Found:
-    """Collective. Raises `Stopped` if asked to stop."""
-    with team.working():
-        found = _Search(request, directory, team, stop)
+    """Collective. Raises `Stopped` if asked to stop.
+
+    Newton's and Arnoldi's methods are full of decisions that rounding can turn, so rank 0 alone runs them.
+    """
+    watch = _Watch(team, stop)
+
+    def lead(ranks: Periods) -> Found:
+        found = _Search(request, directory, ranks, watch)
         with found.in_directory():
             return found.branch() if request.follow else found.orbit()
 
+    with team.working(), contextlib.closing(Periods(team, watch)) as periods:
+        return led_by_root(team, periods, lead)
+
+
+class _Watch:
+    """Called on every rank, it raises `Stopped` on all if any has been asked to stop. Rank 0 may hold a `lock`."""
+
+    def __init__(self, team: Team, stop: StopRequest) -> None:
+        self._team = team
+        self.stop = stop
+        self.lock: DirectoryLock | None = None
+
+    def __call__(self) -> None:
+        late = self._team.rank == 0 and self.stop.out_of_time(0)
+        lost = bool(self.lock and not self.lock.held_lately())
+        if any(self._team.any([self.stop.asked(time.monotonic()), late, lost])):
+            self._team.on_root(lambda: self.lock.confirm() if self.lock else None)
+            raise Stopped
+
 
 class _Search:
-    def __init__(self, request: Request, directory: Path | None, team: Team, stop: StopRequest) -> None:
-        self._request, self._directory, self._team, self._stop = request, directory, team, stop
-        self._run = team.together(lambda: Recording(request.run))
-        setup = team.on_root(lambda: changed(read_setup(request.run), request.overrides))
+    """It lives on rank 0, and has the `ranks` compute its periods."""
+
+    def __init__(self, request: Request, directory: Path | None, ranks: Periods, watch: _Watch) -> None:
+        self._request, self._directory, self._ranks, self._watch = request, directory, ranks, watch
+        self._run = Recording(request.run)
+        setup = changed(read_setup(request.run), request.overrides)
         start.check_model(setup, len(self._run.bases))
         self._family = family = Family(setup, *request.follow or ())
         self._ends = [family.at(value) for value in sorted({family.start, family.target})]
-        self._record: dict[str, Any] = team.on_root(lambda: stepping_for(self._ends)) | {"scale": family.span}
+        self._record: dict[str, Any] = stepping_for(self._ends) | {"scale": family.span}
         state = self._run.state(len(self._run.time) - 1)
         angles = hashlib.sha256(np.array([state.psi1, state.psi2]).tobytes()).hexdigest()
         self._identity = {"state": angles, "job": job_to_text(setup.job), "key": family.key}
-        self._journal = Journal(directory, team.rank == 0)
-        self._lock: DirectoryLock | None = None
+        self._journal = Journal(directory)
 
     @contextlib.contextmanager
     def in_directory(self) -> Iterator[None]:
-        team, directory = self._team, self._directory
+        directory = self._directory
         with contextlib.ExitStack() as stack:
             if directory:
-                team.on_root(lambda: _refuse_others(directory))
-                self._lock = stack.enter_context(locked(team, directory))
-                self._record = team.on_root(lambda: self._resume(directory))
-                self._journal.resume(team.on_root(self._journal.stored))
-            team.on_root(self._stop.heed_slurm)
-            self._map = PeriodMap(self._family, self._record["scheme"], team, self._journal, self._watch)
-            stack.callback(self._map.close)
+                _refuse_others(directory)
+                self._watch.lock = stack.enter_context(holding(directory))
+                self._record = self._resume(directory)
+                self._journal.resume()
+            self._watch.stop.heed_slurm()
+            self._map = PeriodMap(self._family, self._record["scheme"], self._ranks, self._journal)
             try:
                 yield
             except Stopped:
-                team.together(self._journal.flush)
-                raise
+                self._journal.flush()
+                raise Stopped(f"stopped after {self._map.periods} periods; {STOPPED_MARK}") from None
 
     def _resume(self, directory: Path) -> dict[str, Any]:
         """The record of the search: what it is of, its scheme and steps, and once it is known its first guess."""
-        self._stop.watch(directory)
+        self._watch.stop.watch(directory)
         if not (directory / SEARCH_FILE).exists():
             return self._identity | self._record
         record = read_json(directory / SEARCH_FILE)
@@ -114,17 +139,6 @@ class _Search:
             )
         return record
 
-    def _watch(self) -> None:
-        late = self._team.rank == 0 and self._stop.out_of_time(0)
-        lost = bool(self._lock and not self._lock.held_lately())
-        if any(self._team.any([self._stop.asked(time.monotonic()), late, lost])):
-            self._team.on_root(lambda: self._lock.confirm() if self._lock else None)
-            raise Stopped(f"stopped after {self._map.periods} periods; {STOPPED_MARK}")
-
-    def _say(self, message: str, level: int = logging.INFO) -> None:
-        if self._team.rank == 0:
-            log.log(level, message)
-
     def _guess(self) -> Array:
         """Nothing is written until the start has proved to be worth a search."""
         record, directory = self._record, self._directory
@@ -133,7 +147,7 @@ class _Search:
             record["steps"] = self._map.steps
             self._journal.clear()
             if directory:
-                self._team.on_root(lambda: write_json(directory / SEARCH_FILE, record))
+                write_json(directory / SEARCH_FILE, record)
         self._map.steps = record["steps"]
         return np.array(record["guess"])
 
@@ -141,18 +155,17 @@ class _Search:
         orbit, key = point.orbit, self._family.key
         if directory:
             stepping = self._record["scheme"], self._record["steps_per_period"]
-            keep(directory, self._family.at(point.value), point, *stepping, self._team)
+            self._ranks.keep(directory, self._family.at(point.value), point, *stepping)
         self._journal.clear()
-        self._say(
+        log.info(
             (f"{key} = {point.value:.6g}: " if key else "")
             + f"period {orbit.period:.6f} T, {'' if orbit.stable else 'un'}stable, largest multiplier"
             f" {abs(orbit.multipliers[0]):.5f} ± {orbit.errors[0]:.0e}; {self._map.periods} periods so far"
         )
         if orbit.errors.max() > _DOUBTFUL:
-            self._say(
+            log.warning(
                 f"the multipliers may be out by {orbit.errors.max():.1g}, and the trivial one is"
-                f" {orbit.trivial_error:.1g} from 1; raise time.steps_per_period, or lower flow.tolerance",
-                logging.WARNING,
+                f" {orbit.trivial_error:.1g} from 1; raise time.steps_per_period, or lower flow.tolerance"
             )
 
     @contextlib.contextmanager
@@ -164,23 +177,23 @@ class _Search:
 
     def orbit(self) -> Found:
         directory = self._directory
-        point = self._team.on_root(lambda: directory and read_point(directory))
+        point = directory and read_point(directory)
         if not point:
-            newton = Newton(self._map, 0.0, self._team.rank == 0)
+            newton = Newton(self._map, 0.0)
             with self._explained():
                 z, residual = newton.converge(self._guess())
             point = Point(newton.orbit(z, residual)[0], 0.0, 0.0, np.zeros(0))
             self._keep(point, directory)
         if abs(abs(point.orbit.multipliers[0]) - 1) < point.orbit.errors[0]:
-            self._say("the largest multiplier is within its error of 1, so stability is undecided", logging.WARNING)
+            log.warning("the largest multiplier is within its error of 1, so stability is undecided")
         return Found([point])
 
     def branch(self) -> Found:
         """Its directory's status is of the whole search."""
         directory, guess = self._directory, self._guess()
         assert directory
-        stored = self._team.on_root(lambda: read_branch(directory))
-        follower = Follower(self._map, len(self._run.bases), self._record["scale"], self._team.rank == 0)
+        stored = read_branch(directory)
+        follower = Follower(self._map, len(self._run.bases), self._record["scale"])
         points = stored.points if stored else []
         follower.check_way(points)
         self._report(directory, "running")
@@ -196,12 +209,12 @@ class _Search:
         return found
 
     def _report(self, directory: Path, state: str, error: str | None = None) -> None:
-        if self._lock and self._lock.held():
+        if self._watch.lock and self._watch.lock.held():
             write_status(directory, Status(state, error=error))
 
     def _follow(self, directory: Path, follower: Follower, points: list[Point], guess: Array) -> Found:
         while True:
-            self._team.on_root(lambda: _show_last(directory))
+            _show_last(directory)
             refine = points and follower.refinable(points)
             if points and not refine and (ended := self._ended(follower, points)):
                 return Found(points, None if ended == "reached" else ended)

@@ -6,7 +6,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
-from hpccilia.orbits.period_map import PeriodMap, rms
+from hpccilia.orbits.period_map import PeriodMap
+from hpccilia.orbits.periods import rms
 from hpccilia.results.recording import Recording
 from hpccilia.storage.setup import Setup
 

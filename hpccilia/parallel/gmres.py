@@ -1,6 +1,7 @@
 """Right-preconditioned GMRES on vectors that are shared between ranks: PETSc's, or SciPy's without the stack."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -139,7 +140,20 @@ class _PetscGmres:
         self._preconditioner.setPythonContext(self._shells[1])
         self._ksp.setTolerances(rtol=0.0, max_it=max_iterations)
         self._ksp.setFromOptions()
+        if team.size > 1:
+            self._ksp.setConvergenceTest(self._test_on_root)
         self._as_made = not library.Options().getAll().keys() & _OTHER_METHODS
+
+    def _test_on_root(self, ksp: Any, iteration: int, residual: float) -> int:
+        """PETSc's own test, on rank 0's residual. Each rank has its own estimate of that, from its own rotations."""
+        self._agreed_residual = residual = float(self._team.from_root(np.array([residual]))[0])
+        relative, absolute, diverged, _ = ksp.getTolerances()
+        reasons = petsc().KSP.ConvergedReason
+        if residual <= max(absolute, relative * self._norm):
+            return reasons.CONVERGED_ATOL
+        if not math.isfinite(residual):
+            return reasons.DIVERGED_NANORINF
+        return reasons.DIVERGED_DTOL if residual > diverged * self._norm else reasons.ITERATING
 
     def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
         self._right_side.array[:], self._norm, self._count = right_side, norm, 0
@@ -170,7 +184,9 @@ class _PetscGmres:
 
     def remaining(self) -> float:
         """It falls within GMRES's first cycle. A restart multiplies the whole solution again."""
-        return self._ksp.getResidualNorm() if self._as_made and 0 < self._count < RESTART else self._norm
+        if not (self._as_made and 0 < self._count < RESTART):
+            return self._norm
+        return self._ksp.getResidualNorm() if self._team.size == 1 else self._agreed_residual
 
     def close(self) -> None:
         for item in (self._preconditioner, self._ksp, self._solution, self._right_side, self._matrix):

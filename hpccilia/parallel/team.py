@@ -1,6 +1,11 @@
-"""The ranks that work on one job. Every method is collective."""
+"""The ranks that work on one job. Every method is collective.
+
+Ranks may run on unlike processors, which round differently. A rank may compute its own share as it likes. Whatever all
+ranks hold, and whatever steers them, is either a sum over the ranks, which MPI gives alike to all, or is rank 0's.
+"""
 
 import contextlib
+import dataclasses
 import functools
 import math
 import socket
@@ -18,6 +23,7 @@ from hpccilia.native.threads import Threads, share
 from hpccilia.parallel import launcher
 
 Result = TypeVar("Result")
+Record = TypeVar("Record")
 
 
 class Team:
@@ -73,6 +79,31 @@ class Team:
         if self.size > 1:
             self.comm.Bcast(values)
         return values
+
+    def agreed(self, record: Record) -> Record:
+        """Rank 0's record, in one message. The others pass one of the same shapes.
+
+        A record is a dataclass of numbers, arrays and other records. Any other field stays as it is.
+        """
+        if self.size == 1:
+            return record
+        numbers = np.concatenate([np.ravel(value) for value in _numeric_fields(record)], dtype=float)
+        self.from_root(numbers)
+        self.bytes_sent += numbers.nbytes if self.rank == 0 else 0
+        return record if self.rank == 0 else _refilled(record, numbers)[0]
+
+    def verdict(self, flag: bool) -> bool:
+        """Rank 0's."""
+        return flag if self.size == 1 else bool(self.from_root(np.array([flag], np.int8))[0])
+
+    def gather(self, rows: Array, count: int) -> Array:
+        """On rank 0 all `count` rows, from each rank's share of them. The others get none."""
+        if self.size == 1:
+            return rows
+        result = np.empty((count if self.rank == 0 else 0, *rows.shape[1:]), rows.dtype)
+        self.comm.Gatherv(np.ascontiguousarray(rows), [result, self.counts(count) * _row_size(rows)])
+        self.bytes_sent += 0 if self.rank == 0 else rows.nbytes
+        return result
 
     def join(self, rows: Array, count: int) -> Array:
         """All `count` rows, from each rank's share of them."""
@@ -142,6 +173,29 @@ class Team:
                 sys.stdout.flush()
                 self.comm.Abort(1)
             raise
+
+
+def _numeric_fields(record: Any) -> Iterator[Any]:
+    for value in vars(record).values():
+        if dataclasses.is_dataclass(value):
+            yield from _numeric_fields(value)
+        elif isinstance(value, np.ndarray | np.number | float | int):
+            yield value
+
+
+def _refilled(record: Any, numbers: Array) -> tuple[Any, Array]:
+    """A copy of the record that takes its values from the start of `numbers`, and the numbers that are left."""
+    changes = {}
+    for name, value in vars(record).items():
+        if dataclasses.is_dataclass(value):
+            changes[name], numbers = _refilled(value, numbers)
+        elif isinstance(value, np.ndarray):
+            changes[name] = numbers[: value.size].reshape(value.shape).astype(value.dtype, copy=False)
+            numbers = numbers[value.size :]
+        elif isinstance(value, np.number | float | int):
+            changes[name] = type(value)(numbers[0])
+            numbers = numbers[1:]
+    return dataclasses.replace(record, **changes), numbers
 
 
 @functools.cache

@@ -28,7 +28,7 @@ class Integrator:
     """Steps of 1/steps_per_period from t = 0. Call `begin` or `restore` first.
 
     A contact is a cilium coming within a of the surface. `lowest_height` and `contacts` cover every step so far.
-    With `until_settled`, `settled` says why once the state has settled.
+    With `until_settled`, `settled` on rank 0 says why once the state has settled.
     """
 
     state: State
@@ -38,7 +38,9 @@ class Integrator:
         self, system: System, scheme: str, steps_per_period: int, saves_per_period: int, until_settled: bool = False
     ) -> None:
         self._system, self.steps_per_period = system, steps_per_period
-        self._stepper = make_stepper(scheme, system.solve, system.solve_next, system.ciliate, system.flow.tolerance)
+        self._stepper = make_stepper(
+            scheme, system.solve, system.solve_next, system.ciliate, system.tolerance, system.team
+        )
         self._saves = min(saves_per_period, steps_per_period)
         self.step = 0
         self._lowest_height, self._contacts = np.inf, 0
@@ -50,7 +52,7 @@ class Integrator:
             PhaseError(cilia, steps_per_period, SCHEMES[scheme].error_scale, diffusion) if speaks else None
         )
         self.tally = Tally(cilia, steps_per_period, system.ciliate.stroke.passed(), HARDENING_ANGLE)
-        self._until_settled = until_settled and not noise
+        self._until_settled = until_settled and not noise and speaks
         self._settling: Settling | None = None
         self.settled: str | None = None
 
@@ -115,7 +117,7 @@ class Integrator:
         self.tally.observe(step, time, parts, motion.dissipation)
 
     def _arrive(self, state: State, motion: Solution) -> None:
-        self.state, self.motion = state, motion
+        self.state, self.motion = self._system.team.agreed(state), motion
         lowest, a = motion.clearance.min(initial=np.inf), self._system.ciliate.segment_radius
         self._lowest_height = min(self._lowest_height, lowest)
         if lowest >= a and not self._any_touching:
@@ -140,6 +142,7 @@ class Integrator:
             "frames": self.frames,
             "stepper_memory": self._stepper.memory,
             "guess_count": guesses.count,
+            "guess_order": self._system.engine.order_digest,
             "unchecked": dataclasses.astuple(self._system.checks),
             "guess_features": guesses.features[: guesses.count],
         }
@@ -167,13 +170,11 @@ class Integrator:
             self.tally.restore(self.step, tally)
         else:
             self._count(self.step, self.time)
-        guesses.count, self._system.checks = 0, Checks(*map(int, common.get("unchecked", ())))
-        # Format 1 laid out the guesses of `images` in another way. They only save time, so they are left behind.
-        if set(checkpoint.shares) == set(self._system.engine.guess_parts):
-            features, count = common["guess_features"], int(common["guess_count"])
-            # A ring that was shorter then is unwound, oldest first.
-            shorter = len(features) < min(count, len(guesses.features))
-            guesses.count, shift = (len(features), -count) if shorter else (count, 0)
-            guesses.features[: len(features), :, : features.shape[2]] = np.roll(features, shift, axis=0)
+        guesses.count, self._system.checks = 0, Checks()
+        # Guesses only save time, so they are left behind unless they are known to be in this engine's order.
+        if common.get("guess_order") == self._system.engine.order_digest:
+            features = common["guess_features"]
+            guesses.count, self._system.checks = int(common["guess_count"]), Checks(*map(int, common["unchecked"]))
+            guesses.features[: len(features)] = features
             for name, part in self._guess_parts():
-                part[: len(features)] = np.roll(checkpoint.shares[name].swapaxes(0, 1), shift, axis=0)
+                part[: len(features)] = checkpoint.shares[name].swapaxes(0, 1)

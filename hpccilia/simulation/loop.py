@@ -5,7 +5,6 @@ import dataclasses
 import logging
 import math
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from hpccilia.errors import HpcciliaError, SolveError, StorageError
@@ -25,9 +24,8 @@ from hpccilia.simulation.preparation import (
 from hpccilia.simulation.progress import Progress, report_times
 from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
 from hpccilia.stopwatch import Stopwatch
-from hpccilia.storage.checkpoints import checkpoint_files, read_checkpoint, write_checkpoint
-from hpccilia.storage.files import clear_partials, make_directory
-from hpccilia.storage.lock import DirectoryLock
+from hpccilia.storage.checkpoints import CheckpointWriter, checkpoint_files, read_checkpoint
+from hpccilia.storage.lock import DirectoryLock, holding
 from hpccilia.storage.setup import Setup, read_setup, write_setup
 from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory, TrajectoryWriter
@@ -37,7 +35,9 @@ log = logging.getLogger("hpccilia")
 
 def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
     """Run the job in the directory, from wherever it got to. Returns whether it reached the end. Collective."""
-    with team.working(), locked(team, directory) as lock:
+    with team.working(), contextlib.ExitStack() as stack:
+        lock = team.together(lambda: stack.enter_context(holding(directory)) if team.rank == 0 else None)
+        job = team.on_root(lambda: job)
         team.on_root(lambda: stop.watch(directory))
         setup = team.on_root(lambda: stored_setup(directory, job))
         launch = team.together(lambda: _Launch(job, directory, team, stop, lock))
@@ -52,24 +52,6 @@ def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
         return finished
 
 
-@contextlib.contextmanager
-def locked(team: Team, directory: Path) -> Iterator[DirectoryLock | None]:
-    def acquire() -> DirectoryLock | None:
-        if team.rank:
-            return None
-        make_directory(directory)
-        lock = DirectoryLock(directory)
-        clear_partials(directory)
-        return lock
-
-    lock = team.together(acquire)
-    try:
-        yield lock
-    finally:
-        if lock:
-            lock.close()
-
-
 class _Launch:
     """One stretch of a run. Rank 0 alone has the trajectory and the progress report."""
 
@@ -78,6 +60,7 @@ class _Launch:
         self._clock = Stopwatch()
         self.progress = Progress(directory, job.time.periods) if team.rank == 0 else None
         self._writer: TrajectoryWriter | None = None
+        self._checkpoints = CheckpointWriter(team, directory)
         self._checkpoint_step, self._checkpoint_seconds, self._checkpointed_at = 0, 0.0, time.monotonic()
 
     def _say(self, message: str, level: int = logging.INFO) -> None:
@@ -186,8 +169,9 @@ class _Launch:
         last_step = math.floor((end + SAME_TIME) * integrator.steps_per_period)
         interval = parse_duration(output.checkpoint_interval)
         steps_between = max(round(min(output.checkpoint_periods, 1e9) * integrator.steps_per_period), 1)
+        settled = self._team.verdict(bool(integrator.settled))
         while integrator.step < last_step:
-            if integrator.settled and integrator.on_frame:
+            if settled and integrator.on_frame:
                 self._finish_settled()
                 return True
             began = time.monotonic()
@@ -198,8 +182,9 @@ class _Launch:
             # Only rank 0's clock counts, so that all ranks decide alike. A signal to any rank is enough.
             now, root = time.monotonic(), self._team.rank == 0
             late = root and self._stop.out_of_time(2 * (now - began + self._checkpoint_seconds))
-            flags = [self._stop.asked(now), late, root and now - self._checkpointed_at > interval]
-            signalled, late, due = self._team.any(flags)
+            due = root and now - self._checkpointed_at > interval
+            flags = [self._stop.asked(now), late, due, bool(integrator.settled)]
+            signalled, late, due, settled = self._team.any(flags)
             if (signalled or late) and integrator.step < last_step:
                 self._checkpoint()
                 self._show(integrator.time, force=True)
@@ -255,6 +240,6 @@ class _Launch:
         began = time.monotonic()
         self._flush()
         with self._clock("storage"):
-            write_checkpoint(self._team, self._directory, self._integrator.checkpoint())
+            self._checkpoints.write(self._integrator.checkpoint())
         self._checkpoint_step, self._checkpointed_at = self._integrator.step, time.monotonic()
         self._checkpoint_seconds = self._checkpointed_at - began

@@ -52,6 +52,7 @@ def job_for(directory: Path, job_file: Path, settings: Iterable[str]) -> Job:
 
 def new_setup(job: Job, team: Team) -> Setup:
     """The first rank places the cilia while the last places the blobs, and both hand them to all."""
+    job = team.on_root(lambda: job)  # its default counts are rounded from lengths and areas
 
     def place() -> tuple[Any, Any]:
         bare = without_blobs(job) if team.rank == 0 else None

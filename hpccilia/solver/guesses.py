@@ -1,5 +1,6 @@
 """A starting guess for each solve, from the solves before it."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,14 @@ SHORT_MEMORY, LONG_MEMORY = 10, 160  # solves remembered; the second is more tha
 _SAMPLED_CILIA = 64
 _DECAY = 0.2  # of the solution's energy from one harmonic of ψ₁ to the next
 _ANGLE_SCALE = 0.8  # of ψ₂, over which the solution changes
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """A guess is the sum of the remembered solves in these `slots`, times these `weights`."""
+
+    slots: Array
+    weights: Array
 
 
 class Guesses:
@@ -35,8 +44,18 @@ class Guesses:
         self.count = 0
         self._now = np.zeros((1, *self.features.shape[1:]))
 
-    def guess(self, psi1: Array, psi2: Array) -> Array:
-        return _guess(self.features, self.velocities, self.count, psi1, psi2, self._sampled, self._noise, self._now)
+    def empty_blend(self) -> Blend:
+        """One of the size that `blend` would give."""
+        used = min(self.count, len(self.features), _RECENT + _OLDER)
+        return Blend(np.empty(used, np.int64), np.empty(used))
+
+    def blend(self, psi1: Array, psi2: Array) -> Blend:
+        """For the solve at these angles (M,). Only the rank that calls this keeps `features`."""
+        return Blend(*_blend(self.features, self.count, psi1, psi2, self._sampled, self._noise, self._now))
+
+    def guess(self, blend: Blend) -> Array:
+        """This rank's part of y."""
+        return _weighted_sum(self.velocities, blend.slots, blend.weights)
 
     def remember(self, guess: Array, error: Array) -> None:
         """What y turned out to be, at the angles of the last guess. `error` may run on beyond it."""
@@ -57,8 +76,8 @@ class Retraced(Guesses):
         self._earlier = earlier
         self.solved: list[Array] = []
 
-    def guess(self, psi1: Array, psi2: Array) -> Array:
-        self._difference = super().guess(psi1, psi2)
+    def guess(self, blend: Blend) -> Array:
+        self._difference = super().guess(blend)
         return self._difference + self._earlier[self.count] if self._earlier else self._difference
 
     def remember(self, guess: Array, error: Array) -> None:
@@ -79,16 +98,9 @@ def _likeness(features: Array, first: int, others: Array, second: int, cilia: in
 
 
 @kernel
-def _guess(
-    features: Array,
-    velocities: Array,
-    count: int,
-    psi1: Array,
-    psi2: Array,
-    sampled: Array,
-    noise: float,
-    now: Array,
-) -> Array:
+def _blend(
+    features: Array, count: int, psi1: Array, psi2: Array, sampled: Array, noise: float, now: Array
+) -> tuple[Array, Array]:
     """The weights solve (G + noise I) w = g, where G and g liken the chosen states to each other and to `now`."""
     cilia = len(sampled)
     for m in range(cilia):
@@ -98,7 +110,7 @@ def _guess(
     alike, used = np.empty(held), min(held, _RECENT + _OLDER)
     for slot in range(held):
         alike[slot] = _likeness(features, slot, now, 0, cilia)
-    chosen, system, size = np.empty(used, np.int64), np.zeros((used, 2 * WIDTH)), velocities.shape[1]
+    chosen, system = np.empty(used, np.int64), np.zeros((used, 2 * WIDTH))
     for i in range(used):
         best = (count - 1 - i) % held
         for slot in range(held * (i >= _RECENT)):
@@ -115,7 +127,12 @@ def _guess(
             store(system, (row, WIDTH), load(system, (row, WIDTH)) - factor * high)
         store(system, (pivot, 0), low)
         store(system, (pivot, WIDTH), high)
-    weights = system[:, used].copy()
+    return chosen, system[:, used].copy()
+
+
+@kernel
+def _weighted_sum(velocities: Array, chosen: Array, weights: Array) -> Array:
+    used, size = len(chosen), velocities.shape[1]
     vector, whole = np.empty(size, velocities.dtype), size - size % WIDTH
     for k in range(0, whole, WIDTH):
         lanes = splat(weights, 0.0)

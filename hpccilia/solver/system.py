@@ -1,7 +1,10 @@
 """From a state to its rates: a guess, its check, and GMRES for what is left."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import Engine, FlowSettings
@@ -11,7 +14,7 @@ from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
 from hpccilia.solver.checks import Checks
-from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Guesses
+from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Blend, Guesses
 from hpccilia.stopwatch import Stopwatch
 
 
@@ -19,10 +22,21 @@ def remembered_solves(engine: type[Engine], points: int) -> int:
     return LONG_MEMORY if points <= engine.long_memory_points else SHORT_MEMORY
 
 
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """What rank 0 tells the others at the start of a solve."""
+
+    finite: bool
+    state: State
+    drive: Array
+    blend: Blend
+
+
 class System:
     """Solves the engine's system until the residual is `tolerance` times the norm of the points' velocities.
 
-    That is the flow's own, unless it is lowered; the engine's sums keep the flow's.
+    That is the flow's own, unless it is lowered; the engine's sums keep the flow's. Every rank solves at rank 0's
+    state, and gets rank 0's solution.
     """
 
     def __init__(
@@ -53,13 +67,21 @@ class System:
             return self.solve(state)
         self._begin(state)
         self.solves += 1
-        return self.engine.finish(None, 0)
+        return self.team.agreed(self.engine.finish(None, 0))
+
+    def _problem(self, state: State) -> _Problem:
+        finite = math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0])
+        if not finite or self.team.rank != 0:
+            return _Problem(finite, state, np.empty((len(state.psi1), 2)), self.guesses.empty_blend())
+        drive = self.ciliate.drive(state.psi1, state.psi2)
+        return _Problem(finite, state, drive, self.guesses.blend(state.psi1, state.psi2))
 
     def _begin(self, state: State) -> Array:
-        if not math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0]):
+        problem = self.team.agreed(self._problem(state))
+        if not problem.finite:
             raise SolveError("the state is no longer finite; shorten the time step, or use time.scheme: auto")
-        guess = self.guesses.guess(state.psi1, state.psi2)
-        self.engine.begin(state, self.ciliate.drive(state.psi1, state.psi2), guess)
+        guess = self.guesses.guess(problem.blend)
+        self.engine.begin(problem.state, problem.drive, guess)
         return guess
 
     def solve(self, state: State) -> Solution:
@@ -72,7 +94,7 @@ class System:
         self.guesses.remember(guess, improvement)
         self.checks.learn(norm, self.engine.stop.good_guess * self._allowed)
         self.solves, self.iterations = self.solves + 1, self.iterations + iterations
-        return self.engine.finish(correction, iterations)
+        return self.team.agreed(self.engine.finish(correction, iterations))
 
     def _correct(self, residual: Array, norm: float) -> tuple[Array | None, Array, int]:
         """What to add to x, what to add to the guess that is remembered, and the iterations.

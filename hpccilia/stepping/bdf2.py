@@ -10,6 +10,7 @@ from hpccilia.errors import SolveError
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import inverse_dexp, turned
+from hpccilia.parallel.team import Team
 from hpccilia.stepping.explicit import Solve
 
 MAX_ITERATIONS = 40
@@ -23,8 +24,8 @@ class Bdf2:
     uses the trapezium rule.
     """
 
-    def __init__(self, solve: Solve, ciliate: Ciliate, tolerance: float) -> None:
-        self._solve, self._ciliate, self._tolerance = solve, ciliate, tolerance
+    def __init__(self, solve: Solve, ciliate: Ciliate, tolerance: float, team: Team) -> None:
+        self._solve, self._ciliate, self._tolerance, self._team = solve, ciliate, tolerance, team
         self._couplings = [force.coupling for force in ciliate.forces if force.coupling is not None]
         self.memory = np.zeros((0, 0))
 
@@ -67,7 +68,7 @@ class Bdf2:
                 if change @ response != 0:
                     updates.append(((change - response) / (change @ response), change))
             last, increment = (increment, residual), increment - inverse(residual)
-            if np.sqrt(np.mean(residual**2)) <= wanted:
+            if self._team.verdict(np.sqrt(np.mean(residual**2)) <= wanted):
                 return increment, motion
         raise SolveError(
             f"Broyden's method did not converge in {MAX_ITERATIONS} iterations; raise time.steps_per_period"

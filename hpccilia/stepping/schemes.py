@@ -9,6 +9,7 @@ from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.beat import fulford_blake
 from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.parallel.team import Team
 from hpccilia.stepping.bdf2 import Bdf2
 from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta, Solve
 
@@ -81,10 +82,10 @@ def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, s
     return name, steps(name)
 
 
-def make_stepper(name: str, solve: Solve, solve_next: Solve, ciliate: Ciliate, tolerance: float) -> Stepper:
+def make_stepper(name: str, solve: Solve, solve_next: Solve, ciliate: Ciliate, tolerance: float, team: Team) -> Stepper:
     """`solve_next` may take it that its states follow each other at even steps."""
     if name == "bdf2":
-        return Bdf2(solve, ciliate, tolerance)
+        return Bdf2(solve, ciliate, tolerance, team)
     if name == "rk4":
         return RungeKutta(solve)
     return AdamsBashforth(solve, solve_next, 1 if name == "euler" else int(name.removeprefix("ab")))

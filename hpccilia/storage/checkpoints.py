@@ -1,5 +1,7 @@
 """Checkpoints, named step-STEP-CRC.h5. The CRC-32 covers the whole file, so damage shows wherever it is."""
 
+import contextlib
+import logging
 import re
 import shutil
 import zlib
@@ -13,16 +15,19 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import StorageError
 from hpccilia.parallel.team import Team
-from hpccilia.storage.files import FORMAT_VERSION, partial_path, publish, writing
+from hpccilia.storage.files import partial_path, publish, writing
 from hpccilia.storage.hdf5 import hdf5_image, reading
+from hpccilia.storage.mpi_io import write_in_parallel
 
 KEPT = 2
 _NAME = re.compile(r"step-(\d+)-([0-9a-f]{8})\.h5")
 
+log = logging.getLogger("hpccilia")
+
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`common` is the same on every rank. `shares` holds each rank's even share of the rows of larger arrays."""
+    """Rank 0 writes `common`, and all ranks read it. `shares` has each rank's even share of larger arrays' rows."""
 
     common: dict[str, Any]
     shares: dict[str, Array]
@@ -41,66 +46,62 @@ def _crc(path: Path) -> str:
     return f"{crc:08x}"
 
 
-def write_checkpoint(team: Team, directory: Path, checkpoint: Checkpoint) -> None:
-    """Write through MPI-IO where h5py can, and through rank 0 where it cannot. Then keep only the newest few."""
-    folder = directory / "checkpoints"
-    partial = team.on_root(lambda: partial_path(folder / "checkpoint.h5"))
-    counts = {name: sum(team.collect(len(rows))) for name, rows in checkpoint.shares.items()}
-    in_parallel = all(team.collect(team.size > 1 and h5py.get_config().mpi))
-    datasets = {f"common/{name}": np.asarray(values) for name, values in checkpoint.common.items()}
-    size = sum(team.collect(sum(rows.nbytes for rows in checkpoint.shares.values())))
-    team.on_root(lambda: _make_room(partial, size + sum(values.nbytes for values in datasets.values())))
-    if in_parallel:
-        _write_in_parallel(team, partial, datasets, checkpoint.shares, counts)
-        # MPI-IO can fail without saying so.
-        team.together(lambda: _verify(team, partial, checkpoint))
-    else:
-        datasets |= {f"shares/{name}": team.join(rows, counts[name]) for name, rows in checkpoint.shares.items()}
+class CheckpointWriter:
+    """It writes through MPI-IO where h5py can, and through rank 0 where it cannot, or once that has failed."""
 
-    def finish() -> None:
-        with writing(partial, f"a checkpoint in {folder}"):
-            if not in_parallel:
-                partial.write_bytes(hdf5_image(datasets))
-            path = folder / f"step-{checkpoint.common['step']:012}-{_crc(partial)}.h5"
+    def __init__(self, team: Team, directory: Path) -> None:
+        self._team = team
+        self._directory = directory
+        self._has_mpi_io = team.size > 1 and h5py.get_config().mpi
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        """Then keep only the newest few. Collective."""
+        team = self._team
+        datasets = {f"common/{name}": np.asarray(values) for name, values in checkpoint.common.items()}
+        counts = {name: sum(team.collect(len(rows))) for name, rows in checkpoint.shares.items()}
+        size = sum(team.collect(sum(rows.nbytes for rows in checkpoint.shares.values())))
+        partial = team.on_root(lambda: self._new_file(size + sum(values.nbytes for values in datasets.values())))
+        written = all(team.collect(self._has_mpi_io)) and self._try_mpi_io(partial, datasets, checkpoint.shares)
+        if not written:
+            datasets |= {f"shares/{name}": team.gather(rows, counts[name]) for name, rows in checkpoint.shares.items()}
+            partial = team.on_root(lambda: self._write_alone(datasets))
+        team.on_root(lambda: self._publish(partial, checkpoint.common["step"]))
+
+    def _new_file(self, size: int) -> Path:
+        partial = partial_path(self._directory / "checkpoints" / "checkpoint.h5")
+        with writing(partial, f"a checkpoint in {partial.parent}"):
+            partial.parent.mkdir(exist_ok=True)
+            if shutil.disk_usage(partial.parent).free < size + 2**16:
+                raise OSError("No space left on device")
+        return partial
+
+    def _try_mpi_io(self, partial: Path, datasets: dict[str, Array], shares: dict[str, Array]) -> bool:
+        try:
+            write_in_parallel(self._team, partial, datasets, {f"shares/{name}": rows for name, rows in shares.items()})
+        except StorageError as error:
+            self._has_mpi_io = False
+            if self._team.rank == 0:
+                log.warning(f"MPI-IO failed, so rank 0 writes the checkpoints from now on: {error}")
+                with contextlib.suppress(OSError):
+                    partial.unlink()
+            return False
+        return True
+
+    def _write_alone(self, datasets: dict[str, Array]) -> Path:
+        partial = self._new_file(0)
+        with writing(partial, f"a checkpoint in {partial.parent}"):
+            partial.write_bytes(hdf5_image(datasets))
+        return partial
+
+    def _publish(self, partial: Path, step: int) -> None:
+        with writing(partial, f"a checkpoint in {partial.parent}"):
+            prefix = f"step-{step:012}"
+            path = partial.with_name(f"{prefix}-{_crc(partial)}.h5")
             publish(partial, path)
-            step = path.name.rpartition("-")[0]
-            others = [other for other in checkpoint_files(directory) if other != path]
-            earlier = [other for other in others if other.name < step]
+            others = [other for other in checkpoint_files(self._directory) if other != path]
+            earlier = [other for other in others if other.name < prefix]
             for other in set(others) - set(earlier[: KEPT - 1]):
                 other.unlink()
-
-    team.on_root(finish)
-
-
-def _make_room(partial: Path, size: int) -> None:
-    with writing(partial, f"a checkpoint in {partial.parent}"):
-        partial.parent.mkdir(exist_ok=True)
-        if shutil.disk_usage(partial.parent).free < size + 2**16:
-            raise OSError("No space left on device")
-
-
-def _write_in_parallel(
-    team: Team, path: Path, common: dict[str, Array], shares: dict[str, Array], counts: dict[str, int]
-) -> None:
-    """Datasets are created collectively and written independently: a collective write hangs on an empty share."""
-    with h5py.File(path, "w", driver="mpio", comm=team.comm) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
-        for name, values in common.items():
-            dataset = file.create_dataset(name, values.shape, values.dtype)
-            if team.rank == 0 and values.size:
-                dataset[...] = values
-        for name, rows in shares.items():
-            dataset = file.create_dataset(f"shares/{name}", (counts[name], *rows.shape[1:]), rows.dtype)
-            if rows.size:
-                dataset[team.share(counts[name])] = rows
-        file.flush()
-
-
-def _verify(team: Team, path: Path, written: Checkpoint) -> None:
-    found = _read(team, path)
-    for expected, stored in ((written.common, found.common), (written.shares, found.shares)):
-        if not all(np.array_equal(values, stored[name]) for name, values in expected.items()):
-            raise StorageError(f"a checkpoint in {path.parent} did not read back as written; earlier ones are intact")
 
 
 def _read(team: Team, path: Path) -> Checkpoint:

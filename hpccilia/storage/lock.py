@@ -13,11 +13,13 @@ import os
 import socket
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
 from hpccilia.errors import InputError, StorageError
+from hpccilia.storage.files import clear_partials, make_directory
 
 LOCK_FILE = ".lock"
 BEAT_SECONDS = 5.0
@@ -147,3 +149,12 @@ class DirectoryLock:
         with contextlib.suppress(OSError):
             os.ftruncate(self._descriptor, 0)
         os.close(self._descriptor)
+
+
+@contextlib.contextmanager
+def holding(directory: Path) -> Iterator[DirectoryLock]:
+    """Make a run's directory, lock it, and clear what a killed run left half written."""
+    make_directory(directory)
+    with contextlib.closing(DirectoryLock(directory)) as lock:
+        clear_partials(directory)
+        yield lock

@@ -52,25 +52,22 @@ def read_branch(directory: Path) -> Branch | None:
 class Journal:
     """Every period that was computed for the orbit in hand. A search is deterministic, so it resumes by replaying them.
 
-    With no directory, or unless it `writes`, nothing is stored.
+    With no directory, nothing is stored.
     """
 
-    def __init__(self, directory: Path | None, writes: bool) -> None:
+    def __init__(self, directory: Path | None) -> None:
         self._path = directory and directory / _JOURNAL_FILE
-        self._writes, self._written_at = writes and directory is not None, time.monotonic()
+        self._written_at = time.monotonic()
         self._questions: list[Array] = []
         self._answers: list[Array] = []
         self._asked = 0
 
-    def stored(self) -> tuple[list[Array], list[Array]]:
-        """It only saves time, so a damaged one is left behind."""
+    def resume(self) -> None:
+        """Take up the stored periods. They only save time, so a damaged file is left behind."""
         if self._path and self._path.exists():
             with contextlib.suppress(StorageError), reading(self._path) as file:
-                return list(file["starts"][()]), np.split(file["answers"][()], file["ends"][:-1])
-        return [], []
-
-    def resume(self, stored: tuple[list[Array], list[Array]]) -> None:
-        self._questions, self._answers = stored
+                answers = np.split(file["answers"][()], file["ends"][:-1])
+                self._questions, self._answers = list(file["starts"][()]), answers
 
     def replay(self, question: Array) -> Array | None:
         """The answer, if this is what was asked next before."""
@@ -88,12 +85,12 @@ class Journal:
             self.flush()
 
     def flush(self) -> None:
-        if self._path and self._writes and self._questions:
+        if self._path and self._questions:
             answers = {"answers": np.concatenate(self._answers), "ends": np.cumsum(list(map(len, self._answers)))}
             write_file(self._path, hdf5_image({"starts": np.array(self._questions)} | answers))
         self._written_at = time.monotonic()
 
     def clear(self) -> None:
         self._questions, self._answers, self._asked = [], [], 0
-        if self._path and self._writes:
+        if self._path:
             self._path.unlink(missing_ok=True)

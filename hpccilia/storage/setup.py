@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.inputs.assembly import Geometry, assemble
 from hpccilia.inputs.traced import files_in
@@ -17,6 +19,7 @@ from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate, State
 from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE, write_file
 from hpccilia.storage.hdf5 import hdf5_image, reading
+from hpccilia.storage.migrations import upgraded_engine_choices
 
 # Keys that do not alter the trajectory, and so may change on resuming.
 FREE_KEYS = (
@@ -68,9 +71,12 @@ class Setup:
 
 def write_setup(directory: Path, setup: Setup) -> None:
     job, geometry = job_to_text(setup.job), setup.geometry
+    engine = setup.choices.get("engine", {})
+    orders = {name: value for name, value in engine.items() if isinstance(value, np.ndarray)}
+    choices = setup.choices | {"engine": {name: value for name, value in engine.items() if name not in orders}}
     datasets: dict[str, Any] = {
         "job": job,
-        "choices": json.dumps(setup.choices),
+        "choices": json.dumps(choices),
         "digests": json.dumps(setup.digests),
         "launches": json.dumps(setup.launches),
         "beat/cosines": geometry.beat.cosines,
@@ -81,6 +87,7 @@ def write_setup(directory: Path, setup: Setup) -> None:
         "start/psi2": setup.start.psi2,
     }
     datasets |= {f"properties/{name}": values for name, values in geometry.properties.items()}
+    datasets |= {f"engine/{name}": order for name, order in orders.items()}
     if setup.settled_at is not None:
         datasets["settled_at"] = setup.settled_at
     if geometry.slip_power is not None:
@@ -108,6 +115,8 @@ def read_setup(directory: Path) -> Setup:
         geometry = Geometry(beat, profile, *placed, slip_power, properties)
         start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
         choices, digests, launches = (json.loads(file[name][()]) for name in ("choices", "digests", "launches"))
+        orders = {name: order[()] for name, order in file.get("engine", {}).items()}
+        choices["engine"] = upgraded_engine_choices(choices["engine"], int(file.attrs["format_version"])) | orders
         return Setup(job, geometry, start, choices, digests, launches, settled_at)
 
 

@@ -37,9 +37,7 @@ class Crossings:
         self._curvature, self._depth, self._most = curvature, depth, len(anchors) // _CILIA_A_PAIR
         self._pairs = np.zeros((0, 2), int)
         if self._most:
-            nearest = cKDTree(anchors).query(anchors, _NEIGHBOURS + 1)[1]
-            pairs = np.stack(np.broadcast_arrays(nearest[:, :1], nearest[:, 1:]), axis=-1).reshape(-1, 2)
-            pairs = np.unique(np.sort(pairs), axis=0)
+            pairs = partition.team.on_root(lambda: _neighbouring_pairs(anchors))
             self._candidates = pairs[partition.team.share(len(pairs))]
 
     def move(self, shape: Shape) -> None:
@@ -85,6 +83,12 @@ class Crossings:
             change, owned = lu_solve(factors, coupling @ before[index].ravel(), check_finite=False), self._owned[index]
             forces[local[index, owned]] += change[: 2 * width].reshape(2, width)[owned]
             rates[local[index, owned]] += change[2 * width :].reshape(2, self._rates_each)[owned]
+
+
+def _neighbouring_pairs(anchors: Array) -> Array:
+    nearest = cKDTree(anchors).query(anchors, _NEIGHBOURS + 1)[1]
+    pairs = np.stack(np.broadcast_arrays(nearest[:, :1], nearest[:, 1:]), axis=-1).reshape(-1, 2)
+    return np.unique(np.sort(pairs), axis=0)
 
 
 def _mobility(positions: Array, heights: Array, normals: Array, curvature: float, a: float) -> Array:

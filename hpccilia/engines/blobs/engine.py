@@ -1,6 +1,6 @@
 """The two engines. They differ in how they sum over the points."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -52,18 +52,14 @@ class FcmEngine(BlobEngine):
             cilia = ciliate.shape(2.4 * np.arange(count), np.zeros(count), np.eye(3)).points.reshape(-1, 3)
             return choose_plan(np.concatenate([cilia, ciliate.blobs]), 2 * half, a, tolerance, flow.box)
 
-        def product(record: dict[str, Any] | None, tolerance: float) -> FastFcm:
-            plan = Plan.from_record(record) if record else team.on_root(lambda: new_plan(tolerance))
-            return FastFcm(
-                team, plan, -half, a, tolerance, flow.box, self._clock, flow.double and tolerance == flow.tolerance
-            )
+        def product(name: str, tolerance: float, double: bool) -> FastFcm:
+            plan = Plan.from_record(self._chosen(name, lambda: new_plan(tolerance).record()))
+            return FastFcm(team, plan, -half, a, tolerance, flow.box, self._clock, double)
 
-        self._full = product({key: value for key, value in self.choices.items() if key != "rough"}, flow.tolerance)
-        rough_record, self.choices = self.choices.get("rough"), self._full.plan.record()
+        self._full = product("grid", flow.tolerance, flow.double)
         self._rough, self._rough_moved = None, False
         if len(ciliate.blobs) >= _ROUGH_FROM * team.size and flow.tolerance < _ROUGH_TOLERANCE / 10:
-            self._rough = product(rough_record, _ROUGH_TOLERANCE)
-            self.choices["rough"] = self._rough.plan.record()
+            self._rough = product("rough", _ROUGH_TOLERANCE, False)
         return self._full
 
     def move(self, state: State) -> Shape:

@@ -16,10 +16,10 @@ class Partition:
     then its blobs.
     """
 
-    def __init__(self, ciliate: Ciliate, team: Team) -> None:
+    def __init__(self, ciliate: Ciliate, team: Team, cilium_order: Array, blob_order: Array) -> None:
         self.team = team
-        self.order = _curve_order(ciliate.anchors, ciliate.surface)
-        blobs = ciliate.blobs[_curve_order(ciliate.blobs, ciliate.surface)]
+        self.order = cilium_order
+        blobs = ciliate.blobs[blob_order]
         self.ciliate = ciliate.in_order(self.order, blobs)
         self.cilia, self.blobs = team.share(len(self.order)), team.share(len(blobs))
         self.own_blobs = blobs[self.blobs]
@@ -28,7 +28,8 @@ class Partition:
         self.point_count = self.segment_count + len(self.own_blobs)
 
 
-def _curve_order(points: Array, surface: Surface) -> Array:
+def curve_order(points: Array, surface: Surface) -> Array:
+    """Of points (n, 3) along a Hilbert curve. Rounding places those on a cell's edge, so processors may differ."""
     if len(points) == 0:
         return np.zeros(0, int)
     return np.argsort(_hilbert_index(surface.in_unit_square(points)), kind="stable")

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.blobs.inverses import BlockInverse, Inverse
-from hpccilia.engines.blobs.partition import Partition
+from hpccilia.engines.blobs.partition import Partition, curve_order
 from hpccilia.engines.blobs.preconditioner import Preconditioner
 from hpccilia.engines.blobs.shell import MultilevelShell
 from hpccilia.engines.blobs.unknowns import Unknowns, add_along_modes, fill_rigid_modes, onto_modes
@@ -46,7 +46,9 @@ class BlobEngine(Engine):
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
     ) -> None:
         super().__init__(ciliate, flow, team, choices, clock)
-        self.partition = partition = Partition(ciliate, team)
+        cilium_order = self._chosen("cilium_order", lambda: curve_order(ciliate.anchors, ciliate.surface))
+        blob_order = self._chosen("blob_order", lambda: curve_order(ciliate.blobs, ciliate.surface))
+        self.partition = partition = Partition(ciliate, team, cilium_order, blob_order)
         self._unknowns = unknowns = Unknowns(partition)
         self.size, self.order, body, blobs = (
             unknowns.size,

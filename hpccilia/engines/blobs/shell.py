@@ -77,7 +77,9 @@ class MultilevelShell(ShellInverse):
         mobility = self._fine_mobility + _MODE_FACTOR * radius / (self._blob_spacing**2 * (2 * degree + 1))
         passed = np.exp(-np.outer(degree * (degree + 1), (SPREAD * self._spacings / radius) ** 2))
         stopped = np.column_stack([1 - passed, degree > 0])
-        gains = nnls(stopped * mobility[:, None], 1 - mobility / mobility[0], maxiter=1000)[0]
+        gains = self._partition.team.on_root(
+            lambda: nnls(stopped * mobility[:, None], 1 - mobility / mobility[0], maxiter=1000)[0]
+        )
         self._diagonal = 1 / mobility[0] + gains.sum()
         self._gains = np.append(np.repeat(gains, np.append(np.diff(self._starts), 1)), 0)[:, None]
 

@@ -40,7 +40,8 @@ class FastFcm:
         extent = max(plan.spacing * max(plan.padded), plan.cutoff, box or 0)
         self._convolution = Convolution(team, plan.block, plan.padded, self._dtype)
         self._window = Window(plan.support, self._dtype)
-        smooth = grid_kernel(gaussian_width(radius), plan, self._window, extent, accuracy / 10)
+        # Its fit is ill conditioned, and one rank's pairs must take away just what another's part of the grid adds.
+        smooth = team.on_root(lambda: grid_kernel(gaussian_width(radius), plan, self._window, extent, accuracy / 10))
         self._multiplier = build_multiplier(
             smooth, self._window, plan, box, self._convolution.spectral_region, self._dtype
         )

@@ -15,6 +15,7 @@ from hpccilia.engines.own_block import POINT_ROWS
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.threads import Threads, share
+from hpccilia.parallel.team import Team
 from hpccilia.surfaces.greens import mirror_of
 
 # Pairs whose bases are within the first distance, in L, are near. In a rough product, only those within the second.
@@ -41,14 +42,15 @@ class _Part:
 
 
 class Coupling:
-    """Holds the nodes of all the cilia, which is cheap beside their pairs, and sums the shares `mine` of `shares`.
+    """Holds the nodes of all the cilia, which is cheap beside their pairs. Each rank sums `parts` shares of those.
 
     Each share has sums of its own, so that the order of additions does not depend on the threads.
     """
 
     def __init__(
-        self, ciliate: Ciliate, tiles: Tiles, tolerance: float, mine: range, shares: int, threads: Threads
+        self, ciliate: Ciliate, tiles: Tiles, tolerance: float, team: Team, parts: int, threads: Threads
     ) -> None:
+        mine, shares = range(team.rank * parts, (team.rank + 1) * parts), team.size * parts
         self._tiles, self._threads, dtype = tiles, threads, tiles.bases.dtype
         self._curvature, self._mirror, self._a = (
             ciliate.surface.curvature,
@@ -56,12 +58,11 @@ class Coupling:
             ciliate.segment_radius,
         )
         self._geometry = (ciliate.segments, ciliate.components, self._curvature, self._a)
-        bases = ciliate.anchors[:: ciliate.per_base]
-        self._can_be_rough = len(bases) < 2 or np.median(cKDTree(bases).query(bases, [2])[0]) > _DENSE
+        self._can_be_rough = team.on_root(lambda: _is_sparse(ciliate.anchors[:: ciliate.per_base]))
         self.levels = levels = make_levels(ciliate.segments, dtype)
         self._least_gaps = levels.gaps(tolerance), levels.gaps(max(tolerance, _ROUGH_TOLERANCE))
         proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)
-        near, entries, far, tree = _all_pairs(ciliate, tiles, self._least_gaps[0], tolerance)
+        near, entries, far, tree = team.on_root(lambda: _all_pairs(ciliate, tiles, self._least_gaps[0], tolerance))
         dealt = [_dealt(each, levels.starts, shares) for each in entries]
         self.parts = []
         for part in mine:
@@ -136,6 +137,10 @@ class Coupling:
                 add_rows(*tiled, rows.groups, rows.entries, *kernel)
             if part.clusters and error < _NO_CLUSTERS:
                 part.clusters.add(*tiled, *kernel)
+
+
+def _is_sparse(bases: Array) -> bool:
+    return len(bases) < 2 or bool(np.median(cKDTree(bases).query(bases, [2])[0]) > _DENSE)
 
 
 def _all_pairs(

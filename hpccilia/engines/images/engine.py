@@ -12,7 +12,7 @@ from hpccilia.engines.images.joints import Joints
 from hpccilia.engines.images.layout import FORCES, POSED, SPEED2
 from hpccilia.engines.images.probe import flow_round_body, probe_images
 from hpccilia.engines.images.response import factor_rows, for_the_user, mismatch, pose, respond, totals
-from hpccilia.engines.images.tiles import Tiles
+from hpccilia.engines.images.tiles import Tiles, tile_order
 from hpccilia.engines.own_block import POINT_ROWS
 from hpccilia.engines.precision import words
 from hpccilia.engines.solution import Solution
@@ -57,20 +57,19 @@ class ImagesEngine(Engine):
     ) -> None:
         super().__init__(ciliate, flow, team, choices, clock)
         self._surface, segments, a = cast(ExactSurface, ciliate.surface), ciliate.segments, ciliate.segment_radius
-        parts = min(team.threads.count, 1 + len(ciliate.anchors) // (team.size * _CILIA_A_THREAD))
-        self.choices = choices or {"parts": team.on_root(lambda: parts)}
-        parts = self.choices["parts"]
+        most_parts = 1 + len(ciliate.anchors) // (team.size * _CILIA_A_THREAD)
+        parts = self._chosen("parts", lambda: min(team.threads.count, most_parts))
         self._threads = team.threads if parts > 1 else Threads(1)
-        dtype = flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / a)
-        self._tiles = tiles = Tiles(ciliate, dtype)
+        dtype = team.on_root(lambda: flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / a))
+        order = self._chosen("cilium_order", lambda: tile_order(ciliate.anchors))
+        self._tiles = tiles = Tiles(ciliate, order, dtype)
         self._mine, self.order = team.share(tiles.count), tiles.order
         self._cilia = tiles.cilia[WIDTH * self._mine.start : WIDTH * self._mine.stop]
         own = len(self._cilia) // WIDTH
         self._shape, self.size = (own, 3 * segments, WIDTH), 3 * segments * len(self._cilia)
         self.guess_parts = {"guess_tiles": (own, 3 * segments * WIDTH)}
 
-        shares = range(team.rank * parts, (team.rank + 1) * parts)
-        self._coupling = Coupling(ciliate, tiles, flow.tolerance, shares, team.size * parts, self._threads)
+        self._coupling = Coupling(ciliate, tiles, flow.tolerance, team, parts, self._threads)
         self._joints = Joints(ciliate, tiles, team, not flow.diagonal)
         self._mirror = mirror_of(self._surface.curvature)
         self._geometry = (self._surface.curvature, self._mirror, a, ciliate.base_height)
@@ -107,7 +106,8 @@ class ImagesEngine(Engine):
         residual, norm2 = self._mismatch(self._flows, 0.0, -1.0)
         # A body that settles or is towed may move more than its cilia do.
         velocities2 = self._sums[SPEED2] + self._body[:3].dot(self._body[:3])
-        return residual, math.sqrt(self._team.sum(np.array([norm2]))[0]), math.sqrt(velocities2)
+        squares = self._team.sum(np.array([norm2, velocities2 if self._team.rank == 0 else 0.0]))
+        return residual, math.sqrt(squares[0]), math.sqrt(squares[1])
 
     def _as_flows(self, vector: Array) -> Array:
         return vector.astype(self._poses.dtype).reshape(self._shape)

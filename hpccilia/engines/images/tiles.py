@@ -18,19 +18,11 @@ class Tiles:
     children (clusters, 2): −1 for a leaf.
     """
 
-    def __init__(self, ciliate: Ciliate, dtype: Any) -> None:
-        self.order, self.count = np.arange(len(ciliate.anchors)), tile_count(len(ciliate.anchors))
-        spans, children = [(0, self.count)], []
-        for first, last in spans:  # it grows as it is read
-            if last - first < 2:
-                children.append((-1, -1))
-                continue
-            members = self.order[WIDTH * first : WIDTH * last]
-            points = ciliate.anchors[members]
-            members[:] = members[np.argsort(points @ principal_axes(points)[0], kind="stable")]
-            children.append((len(spans), len(spans) + 1))
-            spans += [(first, (first + last) // 2), ((first + last) // 2, last)]
-        self.spans, self.children, self.anchors = np.array(spans), np.array(children), ciliate.anchors[self.order]
+    def __init__(self, ciliate: Ciliate, order: Array, dtype: Any) -> None:
+        self.order = order
+        self.count = tile_count(len(order))
+        self.spans, self.children = _halves(self.count)
+        self.anchors = ciliate.anchors[order]
         lanes = np.arange(WIDTH * self.count)
         self.cilia = self.order[np.minimum(lanes, len(self.order) - 1)]
         frames, anchors = ciliate.frames[self.cilia], ciliate.anchors[self.cilia]
@@ -38,6 +30,32 @@ class Tiles:
         rows = np.column_stack([frames.reshape(-1, 9), anchors, own_anchors, lanes < len(self.order)])
         self.bases = aligned_zeros((self.count, BASE_ROWS, WIDTH), dtype)
         self.bases[:] = rows.reshape(-1, WIDTH, BASE_ROWS).swapaxes(1, 2)
+
+
+def _halves(tiles: int) -> tuple[Array, Array]:
+    """The `spans` and `children` of a tree that halves so many tiles again and again. A parent comes first."""
+    spans, children = [(0, tiles)], []
+    for first, last in spans:  # it grows as it is read
+        if last - first < 2:
+            children.append((-1, -1))
+        else:
+            children.append((len(spans), len(spans) + 1))
+            spans += [(first, (first + last) // 2), ((first + last) // 2, last)]
+    return np.array(spans), np.array(children)
+
+
+def tile_order(anchors: Array) -> Array:
+    """An order (M,) that makes every cluster compact, by sorting each along its longest axis before it is halved.
+
+    Rounding breaks the ties of a symmetric placement, so another processor may find another order.
+    """
+    order = np.arange(len(anchors))
+    for first, last in _halves(tile_count(len(anchors)))[0]:
+        if last - first >= 2:
+            members = order[WIDTH * first : WIDTH * last]
+            points = anchors[members]
+            members[:] = members[np.argsort(points @ principal_axes(points)[0], kind="stable")]
+    return order
 
 
 def principal_axes(points: Array) -> Array:
