@@ -2,6 +2,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 MPIRUN ?= mpirun
 
+# An environment from conda-forge has its own mpirun.
+export PATH := $(abspath $(BIN)):$(PATH)
+
 # Open MPI refuses root (as in containers), and more ranks than cores, unless told. Other MPIs ignore these.
 export OMPI_ALLOW_RUN_AS_ROOT = 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
@@ -12,7 +15,7 @@ export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml scripts/install.sh
+$(VENV)/installed: pyproject.toml environment.yml scripts/install.sh
 	scripts/install.sh $(VENV)
 	touch $@
 

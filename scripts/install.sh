@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Install hpccilia and its MPI stack into a virtual environment.
 #   scripts/install.sh [VENV]      default .venv
-# ROUTE=debian takes Debian's binaries; ROUTE=source builds against the mpicc on the PATH.
+# ROUTE=debian takes Debian's binaries; ROUTE=source builds against the mpicc on the PATH;
+# ROUTE=conda takes conda-forge's, with micromamba, mamba or conda.
 # By default: Debian's binaries where they can be had and are new enough, else source.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -67,8 +68,45 @@ install_from_source() {
     CFLAGS="-O1 -g0" "${pip[@]}" --no-build-isolation 'petsc4py<3.27'
 }
 
+install_from_conda() {
+    local conda action=create specs
+    # `conda init` makes these shell functions, which a script does not inherit, and names their programs in variables.
+    conda=$(type -P micromamba mamba conda "${MAMBA_EXE:-}" "${CONDA_EXE:-}" | head -n 1) || true
+    if [ -z "$conda" ]; then
+        echo "ROUTE=conda needs micromamba, mamba or conda on the PATH (docs/install.md)." >&2
+        exit 1
+    fi
+    if [ -d "$venv/conda-meta" ]; then
+        action=install
+    fi
+    # The three programs read an environment file in different ways, but take the same arguments.
+    mapfile -t specs < <(sed -n '/^dependencies:/,$ s/^  - //p' environment.yml)
+    "$conda" "$action" --yes --prefix "$(realpath -m "$venv")" --override-channels --channel conda-forge "${specs[@]}"
+    : >"$venv/constraints.txt"
+    # Unlike a venv, this Python sees ~/.local, and pip would count on whatever is there.
+    export PYTHONNOUSERSITE=1
+}
+
+refuse_other_kind() {
+    echo "$venv was made by another route. Remove it, or name another directory, as in VENV=.venv-$route." >&2
+    exit 1
+}
+
 route=${ROUTE:-}
-if [ "$route" != source ] && scripts/apt-install.sh "${packages[@]}"; then
+if [[ ! $route =~ ^(debian|source|conda|)$ ]]; then
+    echo "ROUTE is '$route', but must be debian, source or conda." >&2
+    exit 1
+fi
+if [ -d "$venv/conda-meta" ]; then
+    route=${route:-conda}
+    [ "$route" = conda ] || refuse_other_kind
+elif [ -f "$venv/pyvenv.cfg" ] && [ "$route" = conda ]; then
+    refuse_other_kind
+fi
+
+if [ "$route" = conda ]; then
+    install_from_conda
+elif [ "$route" != source ] && scripts/apt-install.sh "${packages[@]}"; then
     if problems=$(unsuitable_packages) && [ -z "$problems" ]; then
         install_from_debian
     elif [ "$route" = debian ]; then

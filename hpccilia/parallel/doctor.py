@@ -154,6 +154,10 @@ def check_launcher(team: Team) -> Finding:
     if team.size > 1:
         return Finding("ok", "launcher", f"its {team.size} ranks form one job")
     mpirun = shutil.which("mpirun")
+    own = Path(sys.executable).with_name("mpirun")  # as in an environment from conda-forge
+    if own.exists() and not (mpirun and own.samefile(mpirun)):
+        detail = f"this environment has its own MPI, whose mpirun is not the one on the PATH ({mpirun or 'none'})"
+        return Finding("note", "launcher", detail, f"put {own.parent} first on the PATH")
     if mpirun is None:
         return Finding("note", "launcher", "there is no mpirun on the PATH", "load the MPI module, or use srun")
     answer = subprocess.run([mpirun, "--version"], capture_output=True, text=True, timeout=30)
