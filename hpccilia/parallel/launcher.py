@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+ALONE = "HPCCILIA_ALONE"  # a batch script sets it for a run that it starts with no launcher
 STACK = ("mpi4py", "mpi4py_fft", "petsc4py")
 # SLURM_NTASKS is not here: a batch script has it too, and may rightly start one plain process.
 _TASK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -37,13 +38,32 @@ def _typed_in_a_step() -> bool:
     return all(os.fsencode(f"{name}={os.environ[name]}") in entries for name in _BY_MPIRUN if name in os.environ)
 
 
+def _started_alone() -> bool:
+    """Whether any variables of SLURM and PMI describe something other than this process."""
+    return ALONE in os.environ or _typed_in_a_step()
+
+
+def _ask_for_funneled() -> None:
+    """Only one thread calls MPI. At mpi4py's default, THREAD_MULTIPLE, Open MPI may give up UCX, its fast transport.
+
+    A level that the user has set stays, and MPI4PY_RC_THREAD_LEVEL overrides either.
+    """
+    try:
+        import mpi4py  # which does not yet start MPI
+    except ImportError:
+        return
+    if "thread_level" not in vars(mpi4py.rc):
+        mpi4py.rc.thread_level = "funneled"
+
+
 @contextlib.contextmanager
 def own_launch() -> Iterator[None]:
     """Within this, MPI sees nothing of a step that is not ours, and so does not wait for its other tasks.
 
     A lone process of Open MPI is also spared the daemon that it would start, and the network that that needs.
     """
-    hidden = {name: value for name, value in os.environ.items() if _STEP.match(name)} if _typed_in_a_step() else {}
+    _ask_for_funneled()
+    hidden = {name: value for name, value in os.environ.items() if _STEP.match(name)} if _started_alone() else {}
     added = {_NO_DAEMON: "1"} if _NO_DAEMON not in os.environ else {}
     for name in hidden:
         del os.environ[name]
@@ -58,7 +78,7 @@ def own_launch() -> Iterator[None]:
 
 def launched_tasks() -> int:
     """How many processes mpirun or srun started."""
-    return 1 if _typed_in_a_step() else _first_integer(_TASK_COUNTS) or 1
+    return 1 if _started_alone() else _first_integer(_TASK_COUNTS) or 1
 
 
 def is_first_task() -> bool:
@@ -86,6 +106,7 @@ def missing_stack() -> list[str]:
 
 
 def prefer_parallel_hdf5() -> None:
-    """Debian's h5py recognises mpirun but not srun. Call this before h5py is imported."""
+    """Debian's h5py recognises mpirun but not srun. Call this before h5py is imported, which may start MPI."""
+    _ask_for_funneled()
     if launched_tasks() > 1:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
