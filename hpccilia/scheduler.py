@@ -1,8 +1,10 @@
 """Calling SLURM's commands. Cheap to import."""
 
+import logging
 import os
 import re
 import subprocess
+from collections.abc import Collection
 from pathlib import Path
 
 from hpccilia.errors import HpcciliaError
@@ -10,14 +12,18 @@ from hpccilia.errors import HpcciliaError
 # A user's settings that filter or reshape what the commands print, or send them to another cluster.
 _FOR_QUERIES = r"SQUEUE_.*|SCONTROL_.*|SLURM_(CLUSTERS|TIME_FORMAT|BITSTR_LEN|JSON|YAML)"
 # Those that change what sbatch does, and what a job that we were started from would pass on to the new one's srun.
-_FOR_SBATCH = r"SBATCH_(WAIT|ARRAY_INX|NO_REQUEUE)"
+_FOR_SBATCH = r"SBATCH_(WAIT|ARRAY_INX)"
 _FOR_SBATCH += r"|SLURM_(MEM_PER_.*|CPUS_PER_TASK|TRES_PER_TASK|CPU_BIND.*|ARRAY_.*|PTY_.*|STEP.*)"
 
+log = logging.getLogger("hpccilia")
 
-def call(*command: str, directory: Path | None = None) -> str:
-    """What the command prints. Raises HpcciliaError."""
+
+def call(*command: str, directory: Path | None = None, without: Collection[str] = ()) -> str:
+    """What the command prints, when it is run `without` those variables. Raises HpcciliaError, in SLURM's words."""
     unwanted = _FOR_SBATCH if command[0] == "sbatch" else _FOR_QUERIES
-    environment = {name: value for name, value in os.environ.items() if not re.fullmatch(unwanted, name)}
+    environment = {
+        name: value for name, value in os.environ.items() if name not in without and not re.fullmatch(unwanted, name)
+    }
     try:
         done = subprocess.run(
             command,
@@ -33,8 +39,17 @@ def call(*command: str, directory: Path | None = None) -> str:
     except subprocess.TimeoutExpired:
         raise HpcciliaError(f"{command[0]} did not answer; try again later") from None
     if done.returncode:
-        raise HpcciliaError(f"{command[0]} failed: {done.stderr.strip()}")
+        # A site's wrapper may explain itself on either stream.
+        words = _indented(done.stderr + "\n" + done.stdout) or f"exit code {done.returncode}"
+        raise HpcciliaError(f"{command[0]} failed: {words}")
+    if command[0] == "sbatch" and done.stderr.strip():
+        log.info(_indented(done.stderr))
     return done.stdout
+
+
+def _indented(text: str) -> str:
+    """As the further lines of one message."""
+    return "\n  ".join(line.strip() for line in text.splitlines() if line.strip())
 
 
 def this_job() -> str | None:

@@ -1,10 +1,6 @@
 #!/bin/bash -l
 # Written by `hpccilia sweep`, which writes it afresh each time: change the site file, not this.
 @DIRECTIVES@
-#SBATCH --array=@ARRAY@
-#SBATCH --output=slurm-%A_%a.log
-#SBATCH --open-mode=append
-#SBATCH --requeue
 
 cases=(
 @CASES@

@@ -17,7 +17,12 @@ for name in "${names[@]}"; do
     echo "--- started $(date): job $SLURM_JOB_ID on $(hostname), after ${SLURM_RESTART_COUNT:-0} requeue(s)" >>"$campaign/logs/$name.log"
 done
 exec >>"$campaign/logs/${names[0]}.log" 2>&1
-@ENVIRONMENT@
+export SLURM_EXPORT_ENV=ALL # or under --export=NONE the ranks would lose what is set here
+# Open MPI 4 and 5, Intel MPI and MVAPICH would bind ranks to cores without regard to our threads, or to other jobs on the node.
+export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
+export I_MPI_PIN=off MV2_ENABLE_AFFINITY=0
+# Where SLURM gives a task more CPUs than it asked for, this disagrees with SLURM_CPUS_PER_TASK, and the srun in mpirun fails.
+unset SLURM_TRES_PER_TASK
 @SETUP@
 export HPCCILIA_THREADS=@THREADS@
 

@@ -5,8 +5,8 @@ partition: # such as compute
 account: # such as ab123
 modules: [] # loaded in order, such as [gcc/13, openmpi/4.1]
 setup: [] # shell lines that run, as written, before each case
-launcher: srun # such as "srun --mpi=pmix", or mpirun; the count of ranks is added
-sbatch: [] # more options, such as [--qos=long, --nodes=1]; each replaces ours of that name
+launcher: srun # such as "srun --mpi=pmix", or mpirun; the count of ranks is added, and one rank needs none
+sbatch: [] # more options, such as [--qos=long, --nodes=1]; each replaces ours of that name, or its opposite
 
 ranks: auto # MPI ranks a case; auto takes what its size can use, up to max_ranks
 max_ranks: 32

@@ -92,7 +92,7 @@ def test_a_users_text_stays_text_in_a_script(tmp_path):
     (tmp_path / nasty).write_text("0\n1\n")
     cases = load_cases(job_file(tmp_path, PAIR, sweep={"start.phases": [nasty]}), {})
     setup = ['module() { printf "%s\\n" "$@"; }']
-    site = json.dumps({"account": nasty, "modules": [nasty], "launcher": "printf '%s\\n'", "setup": setup})
+    site = json.dumps({"account": nasty, "modules": [nasty], "launcher": "printf '%s\\n'", "ranks": 2, "setup": setup})
     (script,) = scripts_for(tmp_path / f"out {nasty}", cases, site)
     subprocess.run(["bash", "-c", f'{setup[0]}; . "$0"', script.path], cwd=tmp_path, check=True)
     words = (tmp_path / f"out {nasty}" / "logs" / f"{cases[0].name}.log").read_text().splitlines()
@@ -163,7 +163,7 @@ def test_local_cases_share_the_cores_and_take_no_more_than_is_asked(monkeypatch,
 def test_a_task_that_fails_before_its_run_begins_shows_the_error(tmp_path):
     (tmp_path / "phases").write_text("0\n1\n")
     cases = load_cases(job_file(tmp_path, PAIR, start_phases="phases"), {})
-    (script,) = scripts_for(tmp_path / "out", cases, "launcher: sh -c 'shift; exec \"$@\"'")
+    (script,) = scripts_for(tmp_path / "out", cases, "")
     shutil.rmtree(tmp_path / "out" / "inputs")
     assert subprocess.run(["bash", script.path], env=ENVIRONMENT).returncode == 2
     status = Campaign.open(tmp_path / "out").status("base")
@@ -173,7 +173,7 @@ def test_a_task_that_fails_before_its_run_begins_shows_the_error(tmp_path):
 
 def test_a_task_requeues_only_itself_and_not_for_ever(tmp_path, monkeypatch):
     calls = []
-    monkeypatch.setattr(scheduler, "call", lambda *command: calls.append(command) or "RUNNING\n")
+    monkeypatch.setattr(scheduler, "call", lambda *command: calls.append(command) or "RUNNING  1\n")
     for name, value in {"SLURM_JOB_ID": "40", "SLURM_ARRAY_JOB_ID": "40", "SLURM_ARRAY_TASK_ID": "2"}.items():
         monkeypatch.setenv(name, value)
     for done in (1.0, 1.0, 2.0, 2.0):
@@ -257,8 +257,7 @@ def test_a_campaign_keeps_its_inputs_and_can_be_copied_and_extended_without_them
     shutil.copy(INPUTS / "one-period.csv", project / "beat.csv")
     path = job_file(project, keys, sweep={"cilia.tilt": [0, 10]})
     expected = hpccilia.run(hpccilia.load_job(path, {"time.periods": 0.3}), tmp_path / "expected")
-    (tmp_path / "site.yaml").write_text("launcher: sh -c 'shift; exec \"$@\"'")
-    cli("sweep", path, "-o", project / "out", "--site", tmp_path / "site.yaml")
+    cli("sweep", path, "-o", project / "out")
 
     shutil.copy(INPUTS / "mirrored.csv", project / "beat.csv")
     copy = shutil.copytree(project / "out", tmp_path / "copy")

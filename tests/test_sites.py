@@ -73,7 +73,7 @@ def test_the_script_stops_a_run_through_a_launcher_that_passes_on_no_signal(tmp_
     launcher = tool(
         tmp_path, "mpirun", '#!/bin/sh\necho "bound to $OMPI_MCA_hwloc_base_binding_policy"; shift 2; "$@"; true\n'
     )
-    (tmp_path / "site.yaml").write_text(json.dumps({"launcher": str(launcher), "cpus_per_task": 2}))
+    (tmp_path / "site.yaml").write_text(json.dumps({"launcher": str(launcher), "ranks": 2}))
     cli("sweep", job_file(tmp_path, PAIR, time_periods=1e5), "-o", tmp_path / "out", "--site", tmp_path / "site.yaml")
     script = subprocess.Popen(["bash", tmp_path / "out" / "slurm" / "single.sbatch"], env=ENVIRONMENT)
     wait_for(lambda: any(tmp_path.glob("out/cases/base/checkpoints/step-*")))

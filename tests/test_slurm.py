@@ -94,7 +94,7 @@ def test_queued_cases_are_known_whatever_their_name_or_the_users_settings(cluste
 
 @pytest.mark.parametrize(
     ("site", "expected"),
-    [({"memory": "3000M", "partition": "lean"}, "cpu=3,mem=3000M"), ({"sbatch": ["--mem=1500M"]}, "cpu=1,mem=1500M")],
+    [({"memory": "4000M", "partition": "lean"}, "cpu=4,mem=4000M"), ({"sbatch": ["--mem=1500M"]}, "cpu=2,mem=1500M")],
     ids=["MaxMemPerCPU", "--mem"],
 )
 def test_a_step_gets_the_jobs_memory_and_the_scripts_variables(cluster, tmp_path, site, expected):
@@ -104,11 +104,40 @@ def test_a_step_gets_the_jobs_memory_and_the_scripts_variables(cluster, tmp_path
     (tmp_path / "srun").chmod(0o755)
     setup = [f"export FROM_SETUP=yes SLURM_CONF={cluster.environment['SLURM_CONF']}"]
     options = ["--export=NONE", *site.get("sbatch", [])]
-    sweep(cluster, tmp_path, PAIR, None, site | {"launcher": str(tmp_path / "srun"), "setup": setup, "sbatch": options})
+    launch = {"launcher": str(tmp_path / "srun"), "ranks": 2, "setup": setup, "sbatch": options}
+    sweep(cluster, tmp_path, PAIR, None, site | launch)
     drain(cluster)
     log = (tmp_path / "out" / "logs" / "base.log").read_text()
     assert "seen: yes" in log
     assert expected in log
+
+
+def test_one_rank_needs_no_pmi_and_the_sites_options_beat_ours_and_the_users_variables(cluster, tmp_path):
+    site = {
+        "launcher": "srun --mpi=broken",
+        "partition": "main",
+        "setup": ["export PMI_SIZE=2 PMI_RANK=1 PMI_FD=99 PMIX_RANK=1 PMIX_NAMESPACE=gone"],
+        "sbatch": ["--output=mine.txt", "--no-requeue"],
+    }
+    variables = {"SBATCH_PARTITION": "absent", "SBATCH_OUTPUT": "theirs.txt", "SBATCH_REQUEUE": "1"}
+    said = sweep(cluster, tmp_path, PAIR | {"time.periods": 1e5}, None, site, env=variables)
+    assert all(f"{variable} is ignored" in said for variable in variables)
+    run = tmp_path / "out" / "cases" / "base"
+    wait_for(lambda: any(run.glob("checkpoints/step-*")) or read_status(run).state == "failed")
+    (run / "stop").touch()
+    drain(cluster)
+    assert read_status(run).state == "stopped"
+    assert "may not be requeued" in (tmp_path / "out" / "logs" / "base.log").read_text()
+    assert {path.name for path in (tmp_path / "out" / "logs").iterdir()} == {"base.log", "mine.txt"}
+
+
+def test_a_mistyped_cluster_is_forgotten_and_a_launcher_that_dies_says_why(cluster, tmp_path):
+    assert "error: squeue failed" in sweep(cluster, tmp_path, PAIR, None, {"sbatch": ["--clusters=tset"]}, check=False)
+    assert "submitted 1 case" in sweep(cluster, tmp_path, PAIR, None, {"launcher": "srun --mpi=broken", "ranks": 2})
+    drain(cluster)
+    shown = cluster.call(*command("status", tmp_path / "out"))
+    assert "mpi/broken" in shown
+    assert "warning" not in shown
 
 
 def test_packed_cases_share_a_task_and_a_copy_submitted_by_hand_runs_itself(cluster, tmp_path):

@@ -1,7 +1,6 @@
 """A campaign's directory: campaign.json, a job file for each case, and a run directory for each that has started."""
 
 import dataclasses
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -11,6 +10,7 @@ from typing import Any
 import yaml
 
 from hpccilia.campaign.copies import Copies
+from hpccilia.campaign.failure import cause_in, describe_exit
 from hpccilia.errors import InputError
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.inputs.size import Size
@@ -48,7 +48,7 @@ class Queue:
     packs: dict[str, int] = field(default_factory=dict)
     scripts: dict[str, str] = field(default_factory=dict)  # the name that each file has now
     jobs: list[dict[str, str]] = field(default_factory=list)  # the id, cluster, name and directory of each submission
-    clusters: list[str] = field(default_factory=list)  # to which a site file has sent its jobs
+    clusters: list[str] = field(default_factory=list)  # to which a script may have been submitted by hand
     submitted: bool = False  # if not, `status` need not wait for a SLURM that may not be running
 
     def task(self, name: str, index: int) -> list[str]:
@@ -145,11 +145,11 @@ class Campaign:
         return dataclasses.replace(status, periods=periods)
 
     def note_failure(self, name: str, code: int) -> None:
-        """Record an exit that the run itself could not, with the last error in the case's log."""
+        """Record an exit that the run itself could not, with its cause from the case's log."""
         status = self.status(name)
         if status.state not in ("running", "finished"):
-            errors = re.findall(r"^(?:\w+: )?error: (.*(?:\n  .*)*)", self.last_log(name), re.MULTILINE)
-            error = errors[0] if errors else f"exit code {code}; see {self.log_path(name)}"
+            printed = self.last_log(name).partition("\n")[2]  # without the rest of the mark's line
+            error = cause_in(printed) or f"{describe_exit(code, printed)}; see {self.log_path(name)}"
             make_directory(self.run_directory(name))
             write_status(self.run_directory(name), dataclasses.replace(status, state="failed", error=error))
 

@@ -43,16 +43,21 @@ def _insist(*command: str) -> str:
 
 
 def requeue(directories: list[Path], max_stalls: int) -> None:
-    """Requeue this task, whose runs in `directories` stopped early, unless it was cancelled or gets nowhere."""
+    """Requeue this task, whose runs in `directories` stopped early, unless it is ending, barred or stalled."""
     job = scheduler.this_job()
     if job is None:
         raise HpcciliaError("not inside a SLURM job, so there is nothing to requeue")
-    if _insist("squeue", "--noheader", "--all", f"--jobs={job}", "--format=%T").split() != ["RUNNING"]:
+    answer = _insist("squeue", "--noheader", "--all", f"--jobs={job}", "--Format=State,Requeue")
+    state, _, may_requeue = " ".join(answer.split()).partition(" ")
+    if state != "RUNNING":
         log.info(f"SLURM is ending job {job} itself, so it is not requeued here")
         return
     errors = [_stalled(directory, max_stalls) for directory in directories]
     if all(errors):
         raise HpcciliaError(errors[0])
+    if may_requeue == "0":
+        log.info(f"job {job} may not be requeued, as under --no-requeue; submit the campaign again to go on")
+        return
     log.info(f"requeueing job {job}")
     _insist("scontrol", "requeue", job)
 

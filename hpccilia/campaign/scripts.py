@@ -1,6 +1,7 @@
 """Batch scripts from the templates in slurm/. A user's text goes in quoted, so that it stays text."""
 
 import hashlib
+import logging
 import re
 import shlex
 import sys
@@ -9,12 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.options import option_name, settled_by
 from hpccilia.campaign.site import Resources, Site
 from hpccilia.job.values import parse_duration
+from hpccilia.parallel.launcher import ALONE
 from hpccilia.shipped import shipped_directory
 from hpccilia.storage.files import write_file
 
 _WARNING_SECONDS = 120
+
+log = logging.getLogger("hpccilia")
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,12 @@ class Script:
     name: str
     tasks: list[list[str]]
     is_array: bool
+    directives: list[str]
+
+    @property
+    def options(self) -> set[str]:
+        """The names of the sbatch options that it sets."""
+        return {option_name(directive) for directive in self.directives}
 
     @property
     def cases(self) -> list[str]:
@@ -31,6 +42,10 @@ class Script:
 
 def write_scripts(campaign: Campaign, site: Site, needs: dict[str, Resources]) -> list[Script]:
     """One script for each kind of resources, split at the site's array limit. `needs` maps case names to resources."""
+    if "array" in site.options:
+        log.warning(
+            "the site's --array is left out, as the tasks are the cases; set throttle or max_array_size instead"
+        )
     groups: dict[Resources, list[str]] = {}
     for case, resources in needs.items():
         groups.setdefault(resources, []).append(case)
@@ -41,15 +56,16 @@ def write_scripts(campaign: Campaign, site: Site, needs: dict[str, Resources]) -
         for tasks in _runs(_runs(cases, pack), site.max_array_size):
             path = campaign.directory / "slurm" / (f"array-{len(scripts) + 1}.sbatch" if is_array else "single.sbatch")
             # The name tells, from squeue alone, which cases a script had when it was submitted by hand.
-            script = Script(path, "hpccilia-" + hashlib.sha256(ascii(tasks).encode()).hexdigest()[:10], tasks, is_array)
+            name = "hpccilia-" + hashlib.sha256(ascii(tasks).encode()).hexdigest()[:10]
+            script = Script(path, name, tasks, is_array, _directives(site, resources, name, tasks, is_array))
             queue.arrays[script.name], queue.packs[script.name] = script.cases, pack
             queue.scripts[path.name] = script.name
             write_file(path, _render(site, resources, script))
             scripts.append(script)
     for stale in set(campaign.directory.glob("slurm/array-*.sbatch")) - {script.path for script in scripts}:
         stale.unlink()
-    named = site.options.get("clusters") or site.options.get("cluster")
-    queue.clusters = sorted({*queue.clusters, *filter(None, [named])})
+    # A script may be submitted by hand, and must then be found there.
+    queue.clusters = sorted({*queue.clusters, *site.clusters})
     campaign.save()
     return scripts
 
@@ -75,6 +91,9 @@ def _directive(option: str) -> str:
 
 
 def _launcher(site: Site, resources: Resources) -> str:
+    """What goes before the command."""
+    if resources.ranks == 1:
+        return f"{ALONE}=1 "
     words = shlex.split(site.launcher)
     if Path(words[0]).name == "srun":
         # Under MaxMemPerCPU, SLURM gives a task more CPUs than it asked for, and a step has only its own CPUs' memory.
@@ -83,42 +102,48 @@ def _launcher(site: Site, resources: Resources) -> str:
     return f"{shlex.join(words)} -n {resources.ranks} "
 
 
-def _environment(resources: Resources) -> str:
-    lines = ["export SLURM_EXPORT_ENV=ALL # or under --export=NONE the ranks would lose what is set here"]
-    if resources.cpus_per_task > 1:
-        lines += [
-            "# Open MPI 4 and 5 would bind each rank, with all its threads, to one core.",
-            "export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none",
-        ]
-    return "\n".join(lines)
+def _time_to_warn(site: Site, resources: Resources) -> bool:
+    """SLURM may signal a minute early, which would leave a short job no time at all. A run watches its clock too."""
+    try:
+        seconds = parse_duration(site.options.get("time", resources.time))
+    except ValueError:  # such as UNLIMITED
+        return True
+    return seconds > 5 * _WARNING_SECONDS
 
 
-def _render(site: Site, resources: Resources, script: Script) -> str:
-    pack = len(script.tasks[0])
-    options = {
-        "job-name": script.name,
+def _directives(site: Site, resources: Resources, name: str, tasks: list[list[str]], is_array: bool) -> list[str]:
+    """Our options, but for those that the site replaces, and then the site's."""
+    values = {
+        "job-name": name,
         "partition": resources.partition,
         "account": site.account,
         "ntasks": resources.ranks,
-        "cpus-per-task": resources.cpus_per_task * pack,
+        "cpus-per-task": resources.cpus_per_task * len(tasks[0]),
         "mem-per-cpu": resources.megabytes_per_cpu and f"{resources.megabytes_per_cpu}M",
         "time": resources.time,
-        # SLURM may signal a minute early, which would leave a short job no time at all. It watches its own clock too.
-        "signal": f"B:USR1@{_WARNING_SECONDS}" if parse_duration(resources.time) > 5 * _WARNING_SECONDS else None,
+        "signal": f"B:USR1@{_WARNING_SECONDS}" if _time_to_warn(site, resources) else None,
+        "output": "slurm-%A_%a.log" if is_array else "slurm-%j.log",
+        "open-mode": "append",
     }
-    directives = [
-        f"--{name}={value}" for name, value in options.items() if value is not None and name not in site.options
-    ]
+    ours = [f"--{option}={value}" for option, value in values.items() if value is not None]
+    ours.append("--requeue")
+    replaced = settled_by(site.options)
+    directives = [option for option in ours if option_name(option) not in replaced]
+    directives += [option for option in site.sbatch if option_name(option) != "array"]
+    if is_array:
+        directives.append(f"--array={array_range(list(range(len(tasks))), site.throttle)}")
+    return directives
+
+
+def _render(site: Site, resources: Resources, script: Script) -> str:
     fields = {
-        "DIRECTIVES": "\n".join(map(_directive, [*directives, *site.sbatch])),
-        "ARRAY": array_range(list(range(len(script.tasks))), site.throttle),
+        "DIRECTIVES": "\n".join(map(_directive, script.directives)),
         "CASES": "\n".join(f"    {shlex.quote(name)}" for name in script.cases),
         "CASE": shlex.quote(script.cases[0]),
-        "PACK": str(pack),
-        "ENVIRONMENT": _environment(resources),
+        "PACK": str(len(script.tasks[0])),
         "SETUP": "\n".join([*(f"module load {shlex.quote(module)}" for module in site.modules), *site.setup]),
         "THREADS": str(resources.cpus_per_task),
-        "LAUNCHER": "" if pack > 1 else _launcher(site, resources),
+        "LAUNCHER": _launcher(site, resources),
         "HPCCILIA": shlex.join([sys.executable, "-m", "hpccilia"]),
         "MAX_STALLS": str(site.max_stalls),
     }

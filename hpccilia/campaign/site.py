@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationError
 
+from hpccilia.campaign.options import option_name, settled_by
 from hpccilia.inputs.size import Size
 from hpccilia.job.document import read_document
 from hpccilia.job.load import check_key, first_problem, located_errors
@@ -82,7 +83,12 @@ class Site(Request):
     @property
     def options(self) -> dict[str, str]:
         """The `sbatch` options by name."""
-        return dict(option.removeprefix("--").partition("=")[::2] for option in self.sbatch)
+        return {option_name(option): option.partition("=")[2] for option in self.sbatch}
+
+    @property
+    def clusters(self) -> list[str]:
+        """Those that jobs are sent to, if not the local one."""
+        return [cluster for cluster in self.options.get("clusters", "").split(",") if cluster]
 
 
 def load_site(path: Path | None) -> Site:
@@ -129,6 +135,6 @@ def resources_for(site: Site, size: Size) -> Resources:
         if request.memory
         else 2 ** math.ceil(math.log2(1.3 * size.memory(ranks) / cpus / 2**20))
     )
-    leave_memory = request.memory == 0 or site.options.keys() & {"mem", "mem-per-cpu", "mem-per-gpu"}
+    leave_memory = request.memory == 0 or "mem-per-cpu" in settled_by(site.options)
     time, pack = format_duration(parse_duration(request.time)), request.cases_per_task if ranks == 1 else 1
     return Resources(request.partition, ranks, request.cpus_per_task, None if leave_memory else megabytes, time, pack)

@@ -1,75 +1,42 @@
-"""What SLURM holds of a campaign, and submitting the rest."""
+"""Submitting the cases that SLURM does not hold."""
 
 import logging
-import os
 import re
-from dataclasses import dataclass
-from pathlib import Path
+import sys
+from collections.abc import Collection
 
 from hpccilia import scheduler
+from hpccilia.campaign.holdings import LOCAL, Holdings
 from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.options import overriding_variables
 from hpccilia.campaign.scripts import Script, array_range
 from hpccilia.campaign.site import Site
 from hpccilia.errors import HpcciliaError
 
 # As in AssocMaxSubmitJobLimit, AssocGrpSubmitJobsLimit and QOSMaxSubmitJobPerUserLimit.
-_QUEUE_FULL = re.compile(r"(Max|Grp)SubmitJob")
+_SUBMIT_LIMIT = re.compile(r"(Max|Grp)SubmitJob")
 _BUSY = {"running", "queued"}
+_ACCOUNT_HINT = "check the site file's account, partition and --qos, as some sites refuse a wrong one in these words"
 
 log = logging.getLogger("hpccilia")
 
 
-@dataclass(frozen=True)
-class _Task:
-    cluster: str
-    job: str
-    index: int
-    name: str
-    command: str
+def submit(campaign: Campaign, scripts: list[Script], site: Site, forget: Collection[str] = ()) -> None:
+    """Submit what is neither finished, running nor queued, or as much of it as the site allows.
 
+    The clusters in `forget` are taken to hold nothing if they do not answer.
+    """
+    holdings = Holdings.ask(campaign)
+    _require_a_destination(holdings, site)
+    _update_records(holdings, site, forget)
+    doubtful = _cases_in_doubt(holdings)
+    queued = holdings.queued_cases().union(*doubtful.values())
+    room = sys.maxsize
+    if site.max_queued:
+        room = max(site.max_queued - len({(task.job, task.index) for task in holdings.tasks}), 0)
 
-def _users_tasks(campaign: Campaign) -> list[_Task]:
-    """Waiting or running, here and on every cluster that the campaign may have used."""
-    clusters = {"", *campaign.queue.clusters, *(job["cluster"] for job in campaign.queue.jobs)}
-    tasks = []
-    for cluster in sorted(clusters):
-        options = ["--noheader", "--array", "--all", f"--user={os.getuid()}", "--format=%F\t%K\t%j\t%o"]
-        for line in scheduler.call("squeue", *options, *[f"--clusters={cluster}"] * bool(cluster)).splitlines():
-            if fields := re.fullmatch(r"(\d+)\t(\S+)\t(.*?)\t(.*)", line):
-                tasks.append(
-                    _Task(cluster, fields[1], int(fields[2]) if fields[2].isdigit() else 0, *fields.group(3, 4))
-                )
-    return tasks
-
-
-def _cases_of(campaign: Campaign, task: _Task) -> list[str]:
-    """Our submissions are known by id. Any other is known by its script: a copy of the campaign has the same names."""
-    queue, here = campaign.queue, campaign.directory.resolve()
-    for job in queue.jobs:
-        if (job["id"], job["cluster"], job["directory"]) == (task.job, task.cluster, str(here)):
-            return queue.task(job["name"], task.index)
-    if script := re.match(r"(/.*?/(?:array-\d+|single)\.sbatch)(?: |$)", task.command):
-        if Path(script[1]).resolve().parent == here / "slurm":
-            name = task.name if task.name in queue.arrays else queue.scripts.get(Path(script[1]).name, "")
-            return queue.task(name, task.index)
-        return []
-    return queue.task(task.name, task.index)
-
-
-def queued_cases(campaign: Campaign) -> set[str]:
-    """The cases that SLURM holds, whether waiting or running."""
-    return {case for task in _users_tasks(campaign) for case in _cases_of(campaign, task)}
-
-
-def submit(campaign: Campaign, scripts: list[Script], site: Site) -> None:
-    """Submit what is neither finished, running nor queued, or as much of it as the site allows."""
-    tasks, queue = _users_tasks(campaign), campaign.queue
-    queued = {case for task in tasks for case in _cases_of(campaign, task)}
-    listed = {(task.job, task.cluster) for task in tasks}
-    queue.jobs, queue.submitted = [job for job in queue.jobs if (job["id"], job["cluster"]) in listed], True
-    campaign.save()
-    room = max(site.max_queued - len({(task.job, task.index) for task in tasks}), 0) if site.max_queued else 10**9
     submitted = left = held = 0
+    refusal = None
     for script in scripts:
         states = [[campaign.status(case, case in queued).state for case in task] for task in script.tasks]
         idle = [sum(state not in ("finished", *_BUSY) for state in each) for each in states]
@@ -77,36 +44,105 @@ def submit(campaign: Campaign, scripts: list[Script], site: Site) -> None:
         held += sum(idle) - sum(idle[index] for index in waiting)
         size = len(waiting)
         while waiting and (size := min(size, room, len(waiting))):
-            if _accepted(campaign, script, waiting[:size], site.throttle):
-                waiting, room, submitted = waiting[size:], room - size, submitted + size
-            else:
+            try:
+                _send(campaign, script, waiting[:size], site.throttle)
+            except HpcciliaError as error:
+                if not _SUBMIT_LIMIT.search(str(error)):
+                    raise
+                refusal = str(error)
                 size //= 2
+            else:
+                waiting = waiting[size:]
+                room -= size
+                submitted += size
         left += sum(idle[index] for index in waiting)
+
+    if left and refusal and not submitted and not _has_tasks_at_destination(holdings, site):
+        raise HpcciliaError(f"{refusal}\n  Nothing was submitted, though you have nothing queued; {_ACCOUNT_HINT}.")
     if left:
-        log.warning(f"{left} case(s) are left, as you may queue no more; give this command again once some have ended")
+        reason = refusal or f"the site file's max_queued is {site.max_queued}"
+        log.warning(f"{left} case(s) are left; give this command again once some of your jobs have ended: {reason}")
+    if left and refusal and not submitted:
+        log.warning(f"if your queue is not full, {_ACCOUNT_HINT}")
     if held:
         log.warning(f"{held} case(s) share a task with some that SLURM holds; give this command again once those end")
+    if doubtful:
+        raise HpcciliaError("\n".join(_doubt(holdings, cluster, cases) for cluster, cases in doubtful.items()))
     if not (submitted or left or held):
         log.info("nothing to submit: every case is finished, running or queued")
 
 
-def _accepted(campaign: Campaign, script: Script, indices: list[int], throttle: int | None) -> bool:
-    here, array = campaign.directory.resolve(), [f"--array={array_range(indices, throttle)}"] * script.is_array
-    try:
-        answer = scheduler.call(
-            "sbatch", "--parsable", *array, str(script.path.resolve()), str(here), directory=here / "logs"
-        )
-    except HpcciliaError as error:
-        if _QUEUE_FULL.search(str(error)):
-            return False
-        raise
+def _require_a_destination(holdings: Holdings, site: Site) -> None:
+    """sbatch picks among the site's clusters, so one that answers is enough."""
+    destinations = site.clusters or [LOCAL]
+    if all(cluster in holdings.silent for cluster in destinations):
+        raise HpcciliaError("\n".join(holdings.silent[cluster] for cluster in destinations))
+
+
+def _has_tasks_at_destination(holdings: Holdings, site: Site) -> bool:
+    return any(task.cluster in site.clusters or not site.clusters for task in holdings.tasks)
+
+
+def _update_records(holdings: Holdings, site: Site, forget: Collection[str]) -> None:
+    """Drop the jobs that have ended, and the clusters that there is no more reason to ask."""
+    queue = holdings.campaign.queue
+    listed = {(task.job, task.cluster) for task in holdings.tasks}
+    unreachable = {cluster for cluster in holdings.silent if cluster not in forget and not holdings.is_unknown(cluster)}
+    queue.clusters = sorted({*site.clusters, *holdings.clusters_in_use()} - {LOCAL})
+    queue.jobs = [
+        job
+        for job in holdings.own_jobs()
+        if (job["id"], job["cluster"]) in listed or (job["cluster"] in unreachable and _unfinished(holdings, job))
+    ]
+    queue.submitted = True
+    holdings.campaign.save()
+    awaited = {job["cluster"] for job in queue.jobs}
+    for cluster, words in holdings.silent.items():
+        if cluster not in awaited:
+            log.warning(f"{_name(cluster)} is taken to hold no case, and any that it does hold is sent again: {words}")
+
+
+def _unfinished(holdings: Holdings, job: dict[str, str]) -> set[str]:
+    campaign = holdings.campaign
+    return {case for case in campaign.queue.arrays.get(job["name"], []) if campaign.status(case).state != "finished"}
+
+
+def _cases_in_doubt(holdings: Holdings) -> dict[str, set[str]]:
+    """For each cluster that does not answer, the cases that were sent to it, and that it may still hold."""
+    doubtful: dict[str, set[str]] = {}
+    for job in holdings.own_jobs():
+        if job["cluster"] in holdings.silent:
+            doubtful.setdefault(job["cluster"], set()).update(_unfinished(holdings, job))
+    return doubtful
+
+
+def _doubt(holdings: Holdings, cluster: str, cases: set[str]) -> str:
+    return (
+        f"{len(cases)} case(s) were not submitted, as {_name(cluster)} may hold them: {holdings.silent[cluster]}\n"
+        f"  Try again later or, if those jobs are gone, add --forget-cluster={cluster!r}."
+    )
+
+
+def _name(cluster: str) -> str:
+    return "the local cluster" if cluster == LOCAL else f"the cluster {cluster!r}"
+
+
+def _send(campaign: Campaign, script: Script, indices: list[int], throttle: int | None) -> None:
+    here = campaign.directory.resolve()
+    options = ["--parsable"]
+    if script.is_array:
+        options.append(f"--array={array_range(indices, throttle)}")
+    overriding = overriding_variables(script.options)
+    for variable in overriding:
+        log.warning(f"{variable} is ignored, as the batch script sets that; change it in the site file")
+    answer = scheduler.call(
+        "sbatch", *options, str(script.path.resolve()), str(here), directory=here / "logs", without=overriding
+    )
     # A site's wrapper may print more than the id.
-    job, cluster = [
-        ("?", ""),
-        *re.findall(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?$", answer, re.M),
-    ][-1]
+    ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?$", answer, re.MULTILINE)
+    job, cluster = ids[-1] if ids else ("?", LOCAL)
     campaign.queue.jobs.append({"id": job, "cluster": cluster, "name": script.name, "directory": str(here)})
     campaign.save()
     cases = sum(len(script.tasks[index]) for index in indices)
-    log.info(f"submitted {cases} case(s) from {script.path.name}{f' to {cluster}' * bool(cluster)} as job {job}")
-    return True
+    destination = f" to {cluster}" if cluster else ""
+    log.info(f"submitted {cases} case(s) from {script.path.name}{destination} as job {job}")

@@ -21,7 +21,7 @@ from hpccilia.cli.common import (
     print_table,
     set_option,
 )
-from hpccilia.errors import HpcciliaError, InputError
+from hpccilia.errors import InputError
 
 if TYPE_CHECKING:
     from hpccilia.campaign.site import Resources
@@ -40,6 +40,13 @@ log = logging.getLogger("hpccilia")
 @click.option("--local", type=click.IntRange(1), metavar="N", help="Run here, N cases at a time.")
 @click.option("--submit", is_flag=True, help="Submit whatever is neither finished nor queued.")
 @click.option("--dry-run", is_flag=True, help="List the cases with estimates of their cost, and write nothing.")
+@click.option(
+    "--forget-cluster",
+    "forget",
+    multiple=True,
+    metavar="NAME",
+    help="With --submit, give up the jobs on a cluster that does not answer, and submit their cases again.",
+)
 def sweep(
     job_file: Path,
     directory: Path,
@@ -48,6 +55,7 @@ def sweep(
     local: int | None,
     submit: bool,
     dry_run: bool,
+    forget: tuple[str, ...] = (),
 ) -> None:
     """Write a campaign, and run it here or submit it.
 
@@ -66,6 +74,8 @@ def sweep(
 
     if local and submit:
         raise InputError("choose --local or --submit, not both")
+    if forget and not submit:
+        raise InputError("--forget-cluster needs --submit")
     kept_site = directory / "site.yaml"
     site_file = site_file or (kept_site if kept_site.exists() else Path(os.environ.get("HPCCILIA_SITE", "")))
     site = load_site(site_file if site_file != Path() else None)
@@ -94,7 +104,7 @@ def sweep(
         scripts = write_scripts(campaign, site, dict(zip(names, needs)))
         log.info(f"{len(cases)} case(s) in {directory}, with {len(scripts)} batch script(s) in {directory / 'slurm'}")
         if submit:
-            submission.submit(campaign, scripts, site)
+            submission.submit(campaign, scripts, site, forget)
     if local:
         states = set(run_locally(campaign, names, local))
         sys.exit(1 if "failed" in states else 0 if states == {"finished"} else STOPPED)
@@ -122,18 +132,18 @@ def _print_estimates(names: list[str], sizes: "list[Size]", needs: "list[Resourc
 @json_option
 def status(directory: Path, as_json: bool) -> None:
     """Show the progress of a run or a campaign. It is safe while they run."""
+    from hpccilia.campaign.holdings import Holdings
     from hpccilia.campaign.manifest import Campaign, is_campaign
-    from hpccilia.campaign.submission import queued_cases
     from hpccilia.storage.status import read_status
 
     content: dict[str, Any]
     if is_campaign(directory):
         campaign, queued = Campaign.open(directory), set()
         if shutil.which("squeue") and campaign.queue.submitted:
-            try:
-                queued = queued_cases(campaign)
-            except HpcciliaError as error:
-                log.warning(f"{error}; queued cases will show as pending or stopped")
+            holdings = Holdings.ask(campaign)
+            queued = holdings.queued_cases()
+            for words in holdings.silent.values():
+                log.warning(f"{words}\n  Any case that is queued there shows as pending or stopped.")
         rows = [
             {"case": name, "values": case["values"]} | dataclasses.asdict(campaign.status(name, name in queued))
             for name, case in campaign.cases.items()
