@@ -2,7 +2,12 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+Result = TypeVar("Result")
+# As a warning's `extra`, it says that the matter has no bearing on any result.
+HARMLESS = {"harmless": True}
 
 
 class HpcciliaError(Exception):
@@ -50,3 +55,24 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         logging.getLogger("hpccilia").removeFilter(drop)
+
+
+def with_warnings(work: Callable[[], Result]) -> tuple[Result, list[str]]:
+    """The result, and the warnings given on the way that bear on it, even if the user has turned their display off."""
+    log = logging.getLogger("hpccilia")
+    own_level = log.level
+    shown_from = log.getEffectiveLevel()
+    warnings: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING and not hasattr(record, "harmless"):
+            warnings.append(record.getMessage())
+        return record.levelno >= shown_from
+
+    log.setLevel(min(shown_from, logging.WARNING))
+    log.addFilter(note)
+    try:
+        return work(), list(dict.fromkeys(warnings))
+    finally:
+        log.removeFilter(note)
+        log.setLevel(own_level)

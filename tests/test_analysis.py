@@ -7,7 +7,7 @@ from numpy.polynomial.legendre import Legendre
 
 import hpccilia
 from hpccilia.analysis.averages import last_periods
-from hpccilia.analysis.order import order_parameter, phases_by_period, settling_time
+from hpccilia.analysis.order import order_parameter
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.squirmer import squirming_modes
 from hpccilia.analysis.waves import row_profile, sphere_wave, wall_wave
@@ -90,6 +90,7 @@ def test_synchrony_and_disorder():
     assert classify(np.random.default_rng(1).uniform(0, 7, 639)).state == "disordered"
     patches = 3 * np.sin(3 * POINTS[:, 0] + 1) + 3 * np.sin(4 * POINTS[:, 1]) + 3 * np.cos(3 * POINTS[:, 2] + 2)
     assert classify(patches).state == "disordered"
+    assert sphere_wave(7.5 * POINTS, patches, patches[None]).state == "patterned"  # with no noise on it
 
 
 def test_g_is_pi_on_the_waves_axis_and_the_same_at_antipodes():
@@ -133,16 +134,7 @@ def test_averages_take_whole_emergent_periods(period, end):
     assert window.mean(time, 0.1 + 2 * np.cos(steady[:, 1])) == pytest.approx(0.1, abs=2e-4)
 
 
-def test_settling_is_found_or_denied():
-    time = np.arange(0, 100.01, 0.1)
-    noise = np.random.default_rng(0).uniform(-3, 3, 639)
-
-    def settled(fading):
-        psi1 = 2 * np.pi * time[:, None] - POLAR + fading[:, None] * noise
-        return settling_time(*phases_by_period(time, np.array_split(psi1, 7), 1.0), 7.5 * POINTS)
-
-    assert settled(np.clip((40 - time) / 10, 0, 1)) == pytest.approx(40, abs=2.5)
-    assert settled(1 - time / 101) is None
+def test_the_order_parameter_of_equal_and_of_even_phases():
     assert order_parameter(np.array([[0, 0, 0], [0, 2 * np.pi / 3, 4 * np.pi / 3]])) == pytest.approx([1, 0])
 
 

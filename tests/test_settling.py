@@ -5,12 +5,13 @@ import json
 import logging
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from helpers import PAIR, ROOT, assert_same_run, cli, job, job_file
 
 import hpccilia
-from hpccilia.analysis.settling import Settling, why_settled
+from hpccilia.analysis.settling import Settling, settling_of_frames, why_settled
 from hpccilia.storage.setup import read_setup, write_setup
 
 SETTLING = PAIR | {"start.phases": "synchronous", "time.until": "settled"}
@@ -31,8 +32,9 @@ def patterns_of(change, periods=300):
     def rates(t):
         return (phases(t + 1e-6) - phases(t - 1e-6)) / 2e-6
 
-    watch = Settling(phases(0), rates(0), 1 / 40)
-    return np.array([watch.patterns[-1] for t in np.arange(1, 40 * periods) / 40 if watch.observe(phases(t), rates(t))])
+    watch = Settling(0, phases(0), rates(0))
+    times = np.arange(1, 40 * periods) / 40
+    return np.array([watch.patterns[-1] for t in times if watch.observe(t, phases(t), rates(t))])
 
 
 def test_a_decaying_change_is_settled_once_little_of_it_is_left():
@@ -42,11 +44,45 @@ def test_a_decaying_change_is_settled_once_little_of_it_is_left():
 
 @pytest.mark.parametrize(
     "change",
-    [lambda t: 1e-4 * t * MODES[1], lambda t: np.exp(-t / 12) * MODES[0] + 0.01 * np.exp(t / 40) * MODES[1]],
-    ids=["a slow steady drift", "a decay that hides a growth"],
+    [
+        lambda t: 1e-4 * t * MODES[1],
+        lambda t: 0.01 * np.exp(-t / 2) * MODES[0] + 1e-5 * t * MODES[1],
+        lambda t: np.exp(-t / 12) * MODES[0] + 0.01 * np.exp(t / 40) * MODES[1],
+    ],
+    ids=["a slow steady drift", "a slower one after a transient", "a decay that hides a growth"],
 )
 def test_a_change_that_does_not_die_away_is_never_settled(change):
     assert first_settled(patterns_of(change)) is None
+
+
+def test_a_tiny_drift_is_settled_only_if_it_fades_or_is_lost_in_noise():
+    beats, noise = np.arange(200)[:, None], 1e-7 * np.random.default_rng(0).normal(size=(200, 60)).cumsum(axis=0)
+    assert first_settled(noise + 3e-7 * beats * MODES[0]) is None
+    assert first_settled(noise + 2e-3 * np.exp(-beats / 200) * MODES[0]) is not None
+    assert first_settled(noise) < 50
+
+
+def test_a_state_that_settles_and_then_moves_away_has_not_settled():
+    time = np.arange(0, 150, 0.1)
+    lag = 1 / (1 + np.exp(np.clip(100 - time, -50, 50)))
+    psi1 = 2 * np.pi * time[:, None] + np.outer(lag, [0, 2])
+    assert settling_of_frames(time[:600], psi1[:600]).settled_at == pytest.approx(40, abs=0.2)
+    assert settling_of_frames(time[:1100], psi1[:1100]).settled_at is None
+
+
+def test_a_far_pair_does_not_settle_at_its_starting_lag_but_a_symmetric_one_is_at_rest(tmp_path):
+    keys = SETTLING | {"cilia.offset_x": 10, "cilia.offset_y": 0, "time.periods": 90}
+    far = hpccilia.run(job(keys, start_phases="random"), tmp_path / "far").summary()
+    assert (far["ended_early"], far["settled_at"], far["settling_seen"]) == (False, None, True)
+    assert hpccilia.run(job(keys), tmp_path / "together").summary()["settled_at"] == pytest.approx(40, abs=0.1)
+
+
+def test_a_run_of_an_earlier_format_is_judged_from_its_frames_by_the_same_rule(tmp_path):
+    run = hpccilia.run(job(SETTLING, time_until="end", time_periods=50), tmp_path)
+    own = run.summary()["settled_at"]
+    with h5py.File(tmp_path / "trajectory" / "recent.h5", "r+") as file:
+        del file["watched_from"], file["settled_at"]
+    assert hpccilia.open_run(tmp_path).summary()["settled_at"] == pytest.approx(own, abs=5)  # frames are noisier
 
 
 def test_the_wave_that_holds_for_a_hundred_periods_and_then_breaks_is_not_settled():
@@ -87,7 +123,7 @@ def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_oth
     end, summary = run.time[-1], run.summary()
     assert run.finished
     assert summary["ended_early"]
-    assert end < 100
+    assert summary["settled_at"] == end < 100
     assert f"settled at t = {end:g} T: " in caplog.text
     assert len(hpccilia.run(job(SETTLING, time_periods=2000), run.directory).launches) == 1
 
@@ -101,7 +137,7 @@ def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_oth
     longer = job(SETTLING, time_until="end", time_periods=end + 10)
     extended = hpccilia.run(longer, run.directory)
     assert_same_run(extended, hpccilia.run(longer, tmp_path / "straight"))
-    assert not extended.summary()["ended_early"]
+    assert (extended.summary()["ended_early"], extended.summary()["settled_at"]) == (False, end)
     assert extended.summary()["lag"] == pytest.approx(summary["lag"], abs=2e-3)
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from hpccilia.arrays import Array
 
 PERIODS = 10
-RECENT = 20.0  # in T: a stretch that holds ten periods even of a slow beat
+RECENT = 20.0  # in free beats: a stretch that holds ten periods even of cilia that slow each other
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from hpccilia.angles import directions
 from hpccilia.arrays import Array
 
 HIGHEST_MODE = 20
+HASIMOTO = 2.837297  # a force in a periodic cube of side H moves a sphere slower by this times R/H
 ENVELOPE = 1.1  # the sphere's height above the surface, in L
 _SPACING = 0.25  # of the quadrature points, in L: the tips pass just under them
 
@@ -19,6 +20,7 @@ class Modes:
     """u_r = Σ Aₙ Pₙ(cos θ) and u_θ = Σ Bₙ Vₙ(cos θ) on r = `radius`, in the frame that moves with the swimmer.
 
     polar, radial_velocity, polar_velocity: θ, and the azimuthal averages there. a, b: Aₙ and Bₙ for n = 0 … 20, in L/T.
+    towing: the mean flow along ê on that sphere from an applied force, which no squirming causes.
     """
 
     radius: float
@@ -27,16 +29,23 @@ class Modes:
     polar_velocity: Array
     a: Array
     b: Array
+    towing: float = 0.0
 
     @property
     def speed(self) -> float:
-        """(2B₁ − A₁)/3."""
-        return float(2 * self.b[1] - self.a[1]) / 3
+        """(2B₁ − A₁)/3, which is the body's speed through the fluid on that sphere, plus the `towing`."""
+        return float(2 * self.b[1] - self.a[1]) / 3 + self.towing
 
     @property
     def stresslet(self) -> float:
         """The factor of (ê êᵀ − I/3) in the stresslet, 4πη r² (B₂ − A₂). It is positive for a puller."""
         return float(4 * np.pi * self.radius**2 * (self.b[2] - self.a[2]))
+
+
+def towing_flow(force: float, radius: float, box: float | None) -> float:
+    """The mean flow on a sphere of this radius round a force: F/(6πηr), less Hasimoto's terms in a periodic cube."""
+    ratio = radius / box if box else 0.0
+    return force / (6 * np.pi * radius) * (1 - HASIMOTO * ratio + 2 * np.pi / 3 * ratio**3)
 
 
 def squirming_modes(velocity: Callable[[Array], Array], radius: float) -> Modes:

@@ -9,20 +9,20 @@ from hpccilia.arrays import Array
 from hpccilia.native.jit import kernel
 
 AVERAGED = ("speed", "angular_speed", "dissipation", "order_parameter", "mean_psi2", "in_effective_stroke")
-_ROWS_A_PERIOD = 30
+_ROWS_A_BEAT = 30
 _COLUMNS = 1 + len(AVERAGED)  # before the phases
 
 
 class Tally:
-    """A row is the time, ∫ dt of each of `AVERAGED`, and every ψ₁. It keeps about 30 a period, for the last 20 T.
+    """A row is the time, ∫ dt of each of `AVERAGED`, and every ψ₁. It keeps about 30 a beat, for the last 20.
 
     The integrals are by the trapezium rule, which is spectrally accurate over whole periods. `stroke` is
     `Stroke.passed`. `tipped_at` (M,) is when each cilium was last beyond the angle `tipped`.
     """
 
-    def __init__(self, cilia: int, steps_per_period: int, stroke: Array, tipped: float) -> None:
-        self._stride, self._stroke, self._tipped = max(steps_per_period // _ROWS_A_PERIOD, 1), stroke, tipped
-        self._ring = np.zeros((math.ceil(RECENT * steps_per_period / self._stride) + 1, _COLUMNS + cilia))
+    def __init__(self, cilia: int, steps_per_beat: float, stroke: Array, tipped: float) -> None:
+        self._stride, self._stroke, self._tipped = max(int(steps_per_beat / _ROWS_A_BEAT + 0.1), 1), stroke, tipped
+        self._ring = np.zeros((math.ceil(RECENT * steps_per_beat / self._stride) + 1, _COLUMNS + cilia))
         self._count, self._now, self._values = 0, np.full(_COLUMNS + cilia, np.nan), np.zeros(len(AVERAGED))
         self._tipped_at = np.full(cilia, -np.inf)
 
@@ -41,7 +41,7 @@ class Tally:
         return parts | {"values": self._values.copy(), "tipped_at": self._tipped_at.copy()}
 
     def restore(self, step: int, record: dict[str, Array]) -> None:
-        rows = np.column_stack([record["time"], record["integrals"], record["psi1"]])
+        rows = np.column_stack([record["time"], record["integrals"], record["psi1"]])[-len(self._ring) :]
         self._now, self._values, self._tipped_at = rows[-1].copy(), record["values"].copy(), record["tipped_at"].copy()
         self._count = len(rows) - bool(step % self._stride)
         self._ring[: self._count] = rows[: self._count]

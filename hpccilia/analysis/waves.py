@@ -3,6 +3,7 @@
 A wave travels the way in which its phase falls.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +15,18 @@ from hpccilia.analysis.origin import PhaseField, axes_about
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
 
-STATES = ("synchronous", "symplectic", "quasi-symplectic", "antiplectic", "diaplectic", "disordered")
+STATES = (
+    "synchronous",
+    "symplectic",
+    "quasi-symplectic",
+    "antiplectic",
+    "diaplectic",
+    "patterned",
+    "unlocked",
+    "disordered",
+)
 _LOCAL_COHERENCE = 0.6
+_SMOOTH = 0.9  # the local coherence of a pattern that is ordered, though it is no single wave
 _RING_COHERENCE = 0.6
 _NEAR_POLE = np.radians(30)
 _FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
@@ -25,7 +36,10 @@ FEWEST_FOR_A_WAVE, _FEWEST_ON_A_RING = 8, 4
 
 @dataclass(frozen=True)
 class Wave:
-    """`direction` is polar or azimuthal; `handedness` dexioplectic or laeoplectic; `origin` is (θ, φ) in radians."""
+    """`direction` is polar or azimuthal; `handedness` dexioplectic or laeoplectic; `origin` is (θ, φ) in radians.
+
+    `ring_wavenumbers` are signed, positive toward +φ̂, and from the anterior ring on.
+    """
 
     state: str
     wavelength: float | None = None
@@ -34,6 +48,7 @@ class Wave:
     handedness: str | None = None
     origin: tuple[float, float] | None = None
     wavelength_end_to_end: float | None = None
+    ring_wavenumbers: list[int] | None = None
 
 
 def _handedness(stroke_to_the_right: bool) -> str:
@@ -51,15 +66,35 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
     polar, azimuth = spherical_angles(points)
     # The second nearest, as the nearest may be a twin.
     spacing = float(np.median(cKDTree(points).query(points, [3])[0])) if len(points) >= _FEWEST_ON_A_RING else 0.0
-    if np.ptp(polar) < 0.5 * spacing:
-        return _ring_wave(azimuth, phases, radius)
+    rings = _rings(polar, spacing)
+    windings = [_winding(azimuth[ring], phases[ring]) for ring in rings]
+    smooth_rings = [winding for winding in windings if winding is not None]
+    if not rings or len(smooth_rings) < len(rings):
+        return Wave("disordered") if len(rings) == 1 else _spread_wave(anchors, phases, snapshots, spacing)
+    if any(smooth_rings):
+        return _wave_on_rings(smooth_rings, [len(ring) for ring in rings], radius)
+    wave = _spread_wave(anchors, phases, snapshots, spacing) if len(rings) > 1 else _without_a_wave(phases)
+    return Wave("patterned") if wave.state == "disordered" else wave
+
+
+def _without_a_wave(phases: Array) -> Wave:
+    """For smooth phases that travel nowhere on the whole."""
+    return Wave("synchronous" if order_parameter(phases) > 0.95 else "patterned")
+
+
+def _spread_wave(anchors: Array, phases: Array, snapshots: Array, spacing: float) -> Wave:
+    """Of cilia that cover an area, `spacing` rad apart."""
+    radius = float(np.linalg.norm(anchors[0]))
+    points = anchors / radius
+    polar, azimuth = spherical_angles(points)
     if len(anchors) < FEWEST_FOR_A_WAVE:
         return Wave("synchronous" if order_parameter(phases) > 0.99 else "disordered")
     most = int(min(np.pi / spacing, len(points) / 2))
     windings = sorted(range(-most, most + 1), key=abs)
     winding_fits = [_ring_coherence(polar, phases + winding * azimuth) for winding in windings]
     winding = windings[int(np.argmax(winding_fits))]
-    if local_gradients(anchors, phases)[1] < _LOCAL_COHERENCE:
+    coherence = local_gradients(anchors, phases)[1]
+    if coherence < _LOCAL_COHERENCE:
         # A wave too short for that test passes it once it is unwound.
         rings = len(np.unique(_ring_of(polar)))
         beyond_chance = max(winding_fits) > max(_RING_COHERENCE, (0.89 * np.sqrt(rings) + 1.7) / np.sqrt(len(points)))
@@ -70,7 +105,7 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
     angle = np.arccos(np.clip(points @ origin, -1, 1))
     ring_fit = _ring_coherence(angle, phases)
     if max(ring_fit, *winding_fits) < _RING_COHERENCE:
-        return Wave("disordered")
+        return Wave("patterned" if coherence >= _SMOOTH else "disordered")
     # A tie goes to the winding: round a thin band, rings about a sideways pole fit an azimuthal wave nearly as well.
     if winding and max(winding_fits) > ring_fit - 0.05:
         return _azimuthal(winding, radius)
@@ -88,16 +123,36 @@ def _azimuthal(winding: int, radius: float) -> Wave:
     return Wave("diaplectic", 2 * np.pi * radius / abs(winding), "azimuthal", abs(winding), _handedness(winding > 0))
 
 
-def _ring_wave(azimuth: Array, phases: Array, radius: float) -> Wave:
-    """On one ring, the wave number is the count of turns from neighbour to neighbour all the way round."""
+def _rings(polar: Array, spacing: float) -> list[Array]:
+    """The cilia of each ring, from the anterior one on; none, unless they all stand in rings."""
+    if np.ptp(polar) < 0.5 * spacing:
+        return [np.arange(len(polar))]
+    order = np.argsort(polar)
+    rings = np.split(order, 1 + np.flatnonzero(np.diff(polar[order]) > 0.5 * spacing))
+    if all(len(ring) >= _FEWEST_ON_A_RING and np.ptp(polar[ring]) < 0.5 * spacing for ring in rings):
+        return rings
+    return []
+
+
+def _winding(azimuth: Array, phases: Array) -> int | None:
+    """The turns from neighbour to neighbour round a ring; None if the steps are so uneven that they may be chance."""
     order = np.argsort(azimuth)
     gaps, steps = (np.roll(values[order], -1) - values[order] for values in (azimuth, phases))
     winding = -round(wrapped(steps).sum() / (2 * np.pi))
-    if np.cos(steps + winding * gaps).mean() < np.clip(2.6 / np.sqrt(len(phases)), _LOCAL_COHERENCE, 0.97):
-        return Wave("disordered")
-    if winding:
-        return _azimuthal(winding, radius)
-    return Wave("synchronous" if order_parameter(phases) > 0.95 else "disordered")
+    evenness = np.cos(steps + winding * gaps).mean()
+    return winding if evenness >= np.clip(2.6 / np.sqrt(len(phases)), _LOCAL_COHERENCE, 0.97) else None
+
+
+def _wave_on_rings(windings: list[int], sizes: list[int], radius: float) -> Wave:
+    """A ring of n cilia cannot tell a winding from that plus n, so the largest ring speaks for those that agree."""
+    largest = windings[int(np.argmax(sizes))]
+    if all((winding - largest) % size == 0 for winding, size in zip(windings, sizes)):
+        return dataclasses.replace(_azimuthal(largest, radius), ring_wavenumbers=[largest] * len(sizes))
+    if not all(windings):
+        return Wave("patterned", ring_wavenumbers=windings)
+    one_way = min(windings) > 0 or max(windings) < 0
+    handedness = _handedness(windings[0] > 0) if one_way else None
+    return Wave("diaplectic", direction="azimuthal", handedness=handedness, ring_wavenumbers=windings)
 
 
 def _change_end_to_end(points: Array, phases: Array) -> float | None:
@@ -150,7 +205,7 @@ def wall_wave(anchors: Array, phases: Array, stroke: Array) -> Wave:
         return Wave("disordered")
     travel = -np.median(gradients, axis=0)
     if np.ptp(anchors @ travel) < _FLAT_WALL:
-        return Wave("synchronous" if order_parameter(phases) > 0.95 else "disordered")
+        return _without_a_wave(phases)
     wavelength = float(2 * np.pi / np.linalg.norm(travel))
     along, across = travel @ stroke, np.cross(stroke, travel)[2]
     if abs(across) > abs(along):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpccilia.campaign import manifest
-from hpccilia.campaign.table import campaign_rows, columns_of
+from hpccilia.campaign.table import campaign_rows, cells_of, columns_of
 from hpccilia.errors import InputError
 from hpccilia.results.extras import optional
 from hpccilia.results.run import Run
@@ -37,7 +37,7 @@ class Campaign:
     def table(self) -> Any:
         """A pandas DataFrame with a row for every case, started or not, and the columns of `summary.csv`."""
         pandas, rows = optional("pandas"), campaign_rows(self._manifest)
-        table = pandas.DataFrame([row | row["values"] for row in rows], columns=columns_of(rows))
+        table = pandas.DataFrame([cells_of(row) for row in rows], columns=columns_of(rows))
         return table.astype(dict.fromkeys(QUANTITIES, float))
 
 

@@ -1,6 +1,5 @@
 """The summaries of a campaign's cases, side by side."""
 
-import collections
 import csv
 import io
 import logging
@@ -27,7 +26,7 @@ def campaign_rows(campaign: Campaign) -> list[dict[str, Any]]:
             "error": status.error,
             "values": values,
         }
-        row |= dict.fromkeys([*LABELS, *QUANTITIES])
+        row |= dict.fromkeys([*LABELS, *QUANTITIES]) | {"caveats": []}
         if campaign.has_frames(name):
             try:
                 row |= summarise(Recording(campaign.run_directory(name)))
@@ -41,11 +40,27 @@ def warn_of(rows: list[dict[str, Any]]) -> None:
     """Say what makes some of the figures less than they seem."""
     if unfinished := sum(row["status"] != "finished" for row in rows):
         log.warning(f"{unfinished} of {len(rows)} cases are unfinished")
-    caveats = collections.Counter(
-        text for row in rows if row["status"] == "finished" for text in row.get("caveats", ())
-    )
-    for text, count in caveats.items():
-        log.warning(f"in {count} case(s), {text}")
+    for line in caveat_lines(rows):
+        log.warning(line)
+
+
+def caveat_lines(rows: list[dict[str, Any]]) -> list[str]:
+    """One for each kind of caveat among the finished cases. Those that differ only in their figures are of one kind."""
+    kinds: dict[str, dict[str, str]] = {}
+    for row in rows:
+        for text in row["caveats"] if row["status"] == "finished" else ():
+            kinds.setdefault(re.sub(r"\d[\d.e+-]*", "", text)[:80], {}).setdefault(row["case"], text)
+    lines = []
+    for cases in kinds.values():
+        case, text = next(iter(cases.items()))
+        example = f", such as {case}" if len(cases) < len(rows) or len(set(cases.values())) > 1 else ""
+        lines.append(f"in {len(cases)} case(s){example}, {text}")
+    return lines
+
+
+def cells_of(row: dict[str, Any]) -> dict[str, Any]:
+    """A row with one plain value under each column's name."""
+    return row | row["values"] | {"caveats": " | ".join(row["caveats"]) or None}
 
 
 def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
@@ -69,18 +84,21 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
     varied = rows[0]["values"] if rows else {}
     named = [re.findall(r"(?:^|=[^=_]*_)([^=]+)(?==)", row["case"]) for row in rows]
     columns[1:1] = [key for key in varied if not all(short_key(key) in keys for keys in named)]
-    return [columns, *([show((row | row["values"])[key]) for key in columns] for row in rows)]
+    if any(row["caveats"] for row in rows):
+        columns.append("caveats")
+    counted = [cells_of(row) | {"caveats": len(row["caveats"]) or None} for row in rows]
+    return [columns, *([show(cells[key]) for key in columns] for cells in counted)]
 
 
 def columns_of(rows: list[dict[str, Any]]) -> list[str]:
-    return ["case", "status", *(rows[0]["values"] if rows else ()), *LABELS, *QUANTITIES, "error"]
+    return ["case", "status", *(rows[0]["values"] if rows else ()), *LABELS, *QUANTITIES, "error", "caveats"]
 
 
 def csv_text(rows: list[dict[str, Any]]) -> str:
     columns, text = columns_of(rows), io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
-    writer.writerows([_cell((row | row["values"])[key]) for key in columns] for row in rows)
+    writer.writerows([_cell(cells[key]) for key in columns] for cells in map(cells_of, rows))
     return text.getvalue()
 
 

@@ -29,9 +29,9 @@ def _open(directory: Path) -> "Recording | Campaign":
     return Campaign.open(directory) if is_campaign(directory) else Recording(directory)
 
 
-def _frames(run: "Recording", start: float | None, end: float | None, every: int, span: float) -> range:
+def _frames(run: "Recording", start: float | None, end: float | None, every: int, beats: float) -> range:
     last = run.frame_at(end)
-    first = run.frame_at(max(run.time[last] - span, 0) if start is None else start)
+    first = run.frame_at(max(run.time[last] - beats * run.ciliate.beat_period, 0) if start is None else start)
     if first > last:
         raise InputError("--from is after --to")
     return range(first, last + 1, every)

@@ -33,7 +33,7 @@ class Geometry:
     """All that a job's files, placements and draws gave. A run stores it, and then needs none of them again.
 
     `anchors` are the bases, each of which may hold twins. `properties` has any of each cilium's `frequency`, `tilt`
-    and `stiffness`, and its `detuning` in standard deviations.
+    and `stiffness`, and its `detuning` in standard deviations. `noise_stream` is 0, unless the run starts from another.
     """
 
     beat: Beat
@@ -42,6 +42,7 @@ class Geometry:
     blobs: Array
     slip_power: float | None = None
     properties: dict[str, Array] = field(default_factory=dict)
+    noise_stream: int = 0
 
 
 def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force:
@@ -98,7 +99,7 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
         slip_power=geometry.slip_power or 0.0,
         pace=pace,
         per_base=2 if cilia.twins else 1,
-        noise=PhaseNoise(cilia.noise, job.start.seed) if cilia.noise else None,
+        noise=PhaseNoise(cilia.noise, job.start.seed, geometry.noise_stream) if cilia.noise else None,
     )
     return dataclasses.replace(bare, forces=tuple(filter(None, (make(job, geometry, bare) for make in FORCES))))
 

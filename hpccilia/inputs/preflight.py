@@ -7,6 +7,7 @@ from hpccilia.inputs.assembly import assemble
 from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.size import Size
 from hpccilia.inputs.start import starting_state
+from hpccilia.job.effects import warn_of_idle_keys
 from hpccilia.job.load import located_errors
 from hpccilia.job.schema import Job
 from hpccilia.job.sweep import Case
@@ -17,6 +18,7 @@ def check_cases(cases: list[Case]) -> list[Size]:
     counts: dict[str, Size] = {}
     sizes = []
     for case in cases:
+        warn_of_idle_keys(case.job, besides=case.values)
         quick = _quick(case.job)
         if (key := repr(quick)) not in counts:
             try:

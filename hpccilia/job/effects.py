@@ -1,12 +1,19 @@
 """Keys that other keys leave without effect."""
 
 import contextlib
+import logging
+from collections.abc import Iterable
 
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import HpcciliaError, quietly
 from hpccilia.job.properties import read_properties
-from hpccilia.job.schema import KEYS, Job
+from hpccilia.job.schema import KEYS, Job, flatten
 from hpccilia.surfaces.table import SURFACES
+
+# One job file often serves both kinds of engine, and checkpoints are meant to change nothing.
+_NEVER_WARNED_OF = ("surface.blobs", "surface.placement", "output.checkpoint_interval", "output.checkpoint_periods")
+
+log = logging.getLogger("hpccilia")
 
 
 def _own_properties(job: Job) -> list[str]:
@@ -58,4 +65,13 @@ def idle_keys(job: Job) -> dict[str, str]:
         (of_cilia, cilia.count == 0, "there are no cilia"),
         (["output.checkpoint_interval", "output.checkpoint_periods"], True, "only checkpoints depend on it"),
     ]
-    return {key: reason for keys, idle, reason in rules if idle for key in keys}
+    return {key: reason for keys, idle, reason in rules if idle for key in keys if key in KEYS}
+
+
+def warn_of_idle_keys(job: Job, besides: Iterable[str] = ()) -> None:
+    """Of those that have been given a value other than their default."""
+    values = flatten(job)
+    defaults = flatten(Job())
+    for key, reason in idle_keys(job).items():
+        if values[key] != defaults[key] and key not in (*_NEVER_WARNED_OF, *besides):
+            log.warning(f"{key} has no effect, as {reason}")

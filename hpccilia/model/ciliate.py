@@ -94,6 +94,12 @@ class Ciliate:
         return self.filament.segment_radius
 
     @cached_property
+    def beat_period(self) -> float:
+        """The median cilium's free period, in T. Stretches of time that must hold some beats are counted in it."""
+        frequencies = np.sort(np.ravel(self.pace))
+        return float(1 / frequencies[len(frequencies) // 2]) if len(frequencies) else 1.0
+
+    @cached_property
     def base_height(self) -> float:
         return self.surface.base_height * self.segment_radius
 

@@ -11,13 +11,15 @@ from hpccilia.arrays import Array
 class PhaseNoise:
     """dψ₁ = ω₁ dt + √(2D) dW, where D is the `diffusion` in rad²/T.
 
-    The numbers come from a counter of the seed and the step, so they are the same after a restart and on any rank.
+    The numbers come from a counter of the seed, the stream and the step, so they are the same after a restart and on
+    any rank. A run that starts from another has a `stream` of its own, or it would replay that one's kicks.
     """
 
     diffusion: float
     seed: int
+    stream: int = 0
 
     def kicks(self, step: int, dt: float, count: int) -> Array:
         """√(2D) ΔW of each cilium, over the step of length `dt` that follows `step`."""
-        random = np.random.Generator(np.random.Philox(key=self.seed, counter=[0, step, 0, 0]))
+        random = np.random.Generator(np.random.Philox(key=self.seed, counter=[0, step, self.stream, 0]))
         return random.normal(0, np.sqrt(2 * self.diffusion * dt), count)

@@ -24,6 +24,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from hpccilia.errors import HARMLESS
+
 INLINED_ELSEWHERE = ("surfaces/greens.py", "model/periodic.py", "engines/own_block.py", "engines/images/layout.py")
 _LONGEST_WAIT = 120.0  # in seconds, for another process's compiling: a dead node's lock may never be released
 
@@ -70,7 +72,8 @@ def write_entry(path: Path, content: bytes) -> None:
 
 @functools.cache
 def _warn_once(directory: Path, reason: str | None) -> None:
-    log.warning(f"cannot keep compiled kernels in {directory}: {reason}. The run goes on; see HPCCILIA_CACHE_DIR")
+    message = f"cannot keep compiled kernels in {directory}: {reason}. The run goes on; see HPCCILIA_CACHE_DIR"
+    log.warning(message, extra=HARMLESS)
 
 
 class KernelCache(NullCache):

@@ -11,6 +11,7 @@ import numpy as np
 from hpccilia.analysis.floquet import Crossing, Orbit, Point, between, crossings, unknowns
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, SolveError
+from hpccilia.orbits.family import Family
 from hpccilia.orbits.newton import Newton, NoOrbit
 from hpccilia.orbits.path import Path
 from hpccilia.orbits.period_map import PeriodMap
@@ -62,7 +63,9 @@ class Follower:
         """Why there is no going on, if so."""
         family, last = self._family, points[-1]
         if any((point.value - family.target) * self._onward >= -1e-12 * self._scale for point in points):
-            return "reached"
+            return _refused_beyond(family, family.target) if family.cut_short else "reached"
+        if last.value in family.refusals and len(points) > 1:
+            return _refused_beyond(family, last.value)
         if len(points) > 1 and (
             last.value in family.bounds or (last.value - family.start) * self._onward <= -family.span
         ):
@@ -136,6 +139,10 @@ class Follower:
             if 0 < (needed := (stop - last.value) / last.tangent[-1]) < 1.2 * step:
                 return np.append(path.moved(needed * last.tangent)[:-1], stop), needed, True
         return path.moved(step * last.tangent), step, False
+
+
+def _refused_beyond(family: Family, bound: float) -> str:
+    return f"beyond {family.key} = {bound:.4g} a job is refused, as {family.refusals[bound]}"
 
 
 def _steps_to_circle(before: Point, last: Point) -> float:

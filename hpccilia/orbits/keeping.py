@@ -40,7 +40,7 @@ def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_per
 
     def write() -> None:
         make_directory(directory)
-        writer = TrajectoryWriter(directory, len(orbit.psi1), 0, integrator.tally.record)
+        writer = TrajectoryWriter(directory, len(orbit.psi1), 0, integrator.recent)
         for frame in [*frames, integrator.frame(orbit.period)]:
             writer.append(frame)
         writer.flush()

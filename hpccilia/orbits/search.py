@@ -17,7 +17,7 @@ from hpccilia.errors import InputError, SolveError
 from hpccilia.job.load import job_to_text
 from hpccilia.orbits import start
 from hpccilia.orbits.branch import Follower
-from hpccilia.orbits.family import Family, changed
+from hpccilia.orbits.family import Family, changed, with_leaks_warned_of
 from hpccilia.orbits.keeping import copy_orbit
 from hpccilia.orbits.newton import Newton, NoOrbit
 from hpccilia.orbits.period_map import PeriodMap, Stopped, is_stable, stepping_for
@@ -155,7 +155,7 @@ class _Search:
         orbit, key = point.orbit, self._family.key
         if directory:
             stepping = self._record["scheme"], self._record["steps_per_period"]
-            self._ranks.keep(directory, self._family.at(point.value), point, *stepping)
+            self._ranks.keep(directory, with_leaks_warned_of(self._family.at(point.value)), point, *stepping)
         self._journal.clear()
         log.info(
             (f"{key} = {point.value:.6g}: " if key else "")

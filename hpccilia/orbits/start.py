@@ -11,7 +11,7 @@ from hpccilia.orbits.periods import rms
 from hpccilia.results.recording import Recording
 from hpccilia.storage.setup import Setup
 
-_LONGEST_PERIOD = 30.0  # in T
+_LONGEST_PERIOD = 30.0  # in free beats
 _TOO_FAR = 0.4  # in rad rms after one period
 _DISORDERED_FROM, _DISORDERED_MISS = 30, 0.02  # cilia, and rad rms: fewer may look disordered and still be locked
 _ADVICE = "run it for longer, as with time.until=settled, or start from another state"
@@ -34,9 +34,10 @@ def check_model(setup: Setup, cilia: int) -> None:
 def first_guess(run: Recording, period_map: PeriodMap, steps_per_period: int) -> Array:
     """The unknowns z. It also sets the map's steps, which are no longer than the job's."""
     state = run.state(len(run.time) - 1)
-    period = period_map.turn_time(state.psi1, state.psi2, steps_per_period, _LONGEST_PERIOD)
+    longest = _LONGEST_PERIOD * run.ciliate.beat_period
+    period = period_map.turn_time(state.psi1, state.psi2, steps_per_period, longest)
     if period is None:
-        raise InputError(f"there is no orbit near {run.directory}: its cilia make no turn in {_LONGEST_PERIOD:g} T")
+        raise InputError(f"there is no orbit near {run.directory}: its cilia make no turn in {longest:g} T")
     period_map.steps = math.ceil(steps_per_period * period / 10 + 0.2) * 10
     z = np.concatenate([state.psi1 % (2 * np.pi), state.psi2, [period, period_map.family.start]])
     miss = period_map.path(z).miss

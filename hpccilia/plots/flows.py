@@ -75,7 +75,7 @@ def squirmer(figure: Figure, run: Recording, _: int) -> None:
     times, found = run.time[sampled], [run.modes(frame) for frame in sampled]
     speed, lowest = figure.subplots(1, 2)
     speed.plot(run.time[frames], run.speed[frames], label="simulated")
-    speed.plot(times, [each.speed for each in found], "o", label="$(2B_1 - A_1)/3$")
+    speed.plot(times, [each.speed for each in found], "o", label="from $(2B_1 - A_1)/3$")
     speed.set(xlabel="$t/T$", ylabel="speed ($L/T$)")
     speed.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     for n in (1, 2):

@@ -13,7 +13,7 @@ from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_col
 from hpccilia.results.recording import Recording
 from hpccilia.surfaces.outline import nearest_cilia
 
-_KYMOGRAPH_TIME = 5.0
+_KYMOGRAPH_BEATS = 5.0
 
 
 def beat(figure: Figure, run: Recording, _: int) -> None:
@@ -38,7 +38,7 @@ def order(figure: Figure, run: Recording, _: int) -> None:
     whole.plot(run.time, run.order_parameter, linewidth=0.5 if len(run.time) > 600 else 1.3)
     whole.set(xlabel="$t/T$", ylabel="order parameter $r$", ylim=(0, 1.02))
     whole.margins(x=0)
-    last = run.time >= run.time[-1] - 3
+    last = run.time >= run.time[-1] - 3 * run.ciliate.beat_period
     end.plot(run.time[last], run.order_parameter[last])
     end.set(xlabel="$t/T$", title="the last periods")
     end.xaxis.set_major_locator(MaxNLocator(4))
@@ -46,7 +46,7 @@ def order(figure: Figure, run: Recording, _: int) -> None:
 
 def kymograph(figure: Figure, run: Recording, _: int) -> None:
     ending, tracks = run.ending, run.surface.tracks(run.bases)
-    last = ending.time >= ending.time[-1] - _KYMOGRAPH_TIME
+    last = ending.time >= ending.time[-1] - _KYMOGRAPH_BEATS * run.ciliate.beat_period
     panels = figure.subplots(1, len(tracks), squeeze=False)[0]
     for axes, track in zip(panels, tracks):
         nearest = nearest_cilia(run.bases, track.points)

@@ -28,7 +28,7 @@ def _encoded(values: Array, dtype: str) -> str:
 
 def _last_frames(run: Recording) -> slice:
     """Of the last few periods: every frame, or some if they are very dense; fewer periods if that is too big."""
-    count = int((run.time >= run.time[-1] - _PERIODS).sum())
+    count = int((run.time >= run.time[-1] - _PERIODS * run.ciliate.beat_period).sum())
     step = -(-count // _MOST_FRAMES)
     count = min((count - 1) // step + 1, max(_MOST_BYTES // (2 * len(run.bases)), 2))
     return slice(max(len(run.time) - 1 - step * (count - 1), 0), None, step)

@@ -8,7 +8,7 @@ from typing import Any
 
 import hpccilia
 from hpccilia.campaign.manifest import Campaign
-from hpccilia.campaign.table import brief_table, campaign_rows
+from hpccilia.campaign.table import brief_table, campaign_rows, caveat_lines
 from hpccilia.job.load import job_to_text
 from hpccilia.plots.catalogue import Picture, campaign_pictures, phase_diagram, run_picture, suitable_kinds
 from hpccilia.plots.player import player
@@ -86,6 +86,7 @@ def campaign_report(campaign: Campaign) -> str:
         *map(_figure, filter(None, [phase_diagram(rows)])),
         '<div class="states">' + "".join(map(_figure, _state_pictures(campaign, rows))) + "</div>",
         _table(brief_table(rows)),
+        *(f'<p class="note">Note: {escape(line)}.</p>' for line in caveat_lines(rows)),
         *map(_figure, campaign_pictures(rows, (), ())),
     )
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from hpccilia.arrays import Array
 
 BLUE, ORANGE, GREEN, PINK, YELLOW, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#7F7F7F"
+SKY = "#56B4E9"
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,

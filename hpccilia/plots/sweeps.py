@@ -8,11 +8,20 @@ from matplotlib.figure import Figure
 
 from hpccilia.analysis.waves import STATES
 from hpccilia.job.sweep import short_key
-from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, YELLOW, literal
+from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY, YELLOW, literal
 from hpccilia.results.summary import QUANTITIES, show
 
 Rows = list[dict[str, Any]]
-_LOOKS = dict(zip(STATES, zip((YELLOW, BLUE, GREEN, PINK, ORANGE, GREY), "PoDv^X")))
+_LOOKS = {  # each state's colour and marker
+    "synchronous": (YELLOW, "P"),
+    "symplectic": (BLUE, "o"),
+    "quasi-symplectic": (GREEN, "D"),
+    "antiplectic": (PINK, "v"),
+    "diaplectic": (ORANGE, "^"),
+    "patterned": (SKY, "s"),
+    "unlocked": ("black", "*"),
+    "disordered": (GREY, "X"),
+}
 _UNITS = {
     "surface.radius": "L",
     "cilia.tilt": "degrees",

@@ -17,6 +17,7 @@ from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.storage.trajectory import Trajectory
 from hpccilia.surfaces.body import Body
 
+TALLIED_BEATS = 12  # that a tally must hold, to be used
 _SNAPSHOTS = 6
 
 
@@ -30,10 +31,13 @@ class Ending:
     def __init__(self, ciliate: Ciliate, time: Array, trajectory: Trajectory) -> None:
         self._ciliate, self._trajectory = ciliate, trajectory
         self._one_a_base = slice(None, None, ciliate.per_base)
-        self.frames = slice(min(int(np.searchsorted(time, time[-1] - RECENT)), max(len(time) - 2, 0)), None)
-        self._tally = tally = trajectory.recent() or {}
-        # A run of format 1 begins its tally when it is resumed.
-        self.tallied = bool(tally) and tally["time"][-1] >= time[-1] and tally["time"][0] <= max(time[-1] - 12, 0)
+        self.frames = slice(
+            min(int(np.searchsorted(time, time[-1] - RECENT * ciliate.beat_period)), max(len(time) - 2, 0)), None
+        )
+        self.recent = tally = trajectory.recent() or {}
+        # A run of format 1 begins its tally when it is resumed, and format 2 kept 20 T however slow the beat.
+        needed_from = max(time[-1] - TALLIED_BEATS * ciliate.beat_period, 0)
+        self.tallied = bool(tally) and tally["time"][-1] >= time[-1] and tally["time"][0] <= needed_from
         if self.tallied:
             self.time, self.psi1 = tally["time"], tally["psi1"]
         else:
@@ -60,14 +64,14 @@ class Ending:
     def means(self) -> dict[str, float]:
         """Each of `AVERAGED`, over the window."""
         if self.tallied and self.window.end > self.window.start:
-            return dict(zip(AVERAGED, self.window.mean_from_integrals(self.time, self._tally["integrals"]).tolist()))
+            return dict(zip(AVERAGED, self.window.mean_from_integrals(self.time, self.recent["integrals"]).tolist()))
         return {name: float(self.window.mean(self.time, values)) for name, values in self.saved().items()}
 
     @cached_property
     def tipped(self) -> int:
         """How many cilia pass the angle at which the spring hardens, in the window."""
         if self.tallied:
-            return int((self._tally["tipped_at"] >= self.window.start).sum())
+            return int((self.recent["tipped_at"] >= self.window.start).sum())
         psi2 = self._trajectory.read("psi2", self.frames)[self.time >= self.window.start]
         return int((np.abs(psi2).max(axis=0) > HARDENING_ANGLE).sum())
 
@@ -82,6 +86,7 @@ class Ending:
 
     @cached_property
     def wave(self) -> Wave:
+        """As the last period's phases show it, whether or not it lasts."""
         ciliate, one = self._ciliate, self._one_a_base
         return ciliate.surface.wave(
             ciliate.anchors[one], ciliate.frames[one, 0], self.phases[one], self.snapshots[:, one]

@@ -16,6 +16,7 @@ from hpccilia.storage.files import make_directory, write_file, writing
 def export_series(run: Recording, frames: range, directory: Path, flow_points: int | None) -> list[Path]:
     """Write the frames in the laboratory, with the flow on `flow_points`³ points. Returns the .pvd files."""
     parts = ["cilia"] * bool(len(run.bases)) + ["body"] + ["flow"] * bool(flow_points)
+    _clear_earlier_export(directory)
     collections = {part: ElementTree.Element("Collection") for part in parts}
     for frame in frames:
         state = run.state(frame)
@@ -37,6 +38,14 @@ def export_series(run: Recording, frames: range, directory: Path, flow_points: i
         root.append(collection)
         write_file(directory / f"{part}.pvd", ElementTree.tostring(root, "utf-8", xml_declaration=True))
     return [directory / f"{part}.pvd" for part in parts]
+
+
+def _clear_earlier_export(directory: Path) -> None:
+    """Any part of one that stayed would be shown beside the new. Only files with the names that we give are removed."""
+    for part in ("cilia", "body", "flow"):
+        for path in [directory / f"{part}.pvd", *directory.glob(f"{part}/{'[0-9]' * 7}.vtu")]:
+            with writing(path, path):
+                path.unlink(missing_ok=True)
 
 
 def _in_laboratory(points: Array, state: State) -> Array:

@@ -1,5 +1,7 @@
 """What a run directory holds, and what follows from it. It needs no MPI, and the run may still be going."""
 
+import dataclasses
+import numbers
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,9 +11,10 @@ import numpy as np
 from hpccilia.analysis.averages import along_body_axis
 from hpccilia.analysis.floquet import Orbit
 from hpccilia.analysis.order import order_parameter
-from hpccilia.analysis.squirmer import ENVELOPE, Modes, squirming_modes
+from hpccilia.analysis.squirmer import ENVELOPE, Modes, squirming_modes, towing_flow
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.inputs.assembly import flow_settings
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.ciliate import State
 from hpccilia.results.ending import Ending
@@ -50,6 +53,15 @@ class Recording:
     @property
     def finished(self) -> bool:
         return self._setup.finished(self.time[-1])
+
+    @property
+    def ended_early(self) -> bool:
+        """Whether it finished by settling."""
+        return self.finished and bool(self.time[-1] < self.job.time.periods - SAME_TIME)
+
+    @property
+    def warnings(self) -> dict[str, list[str]]:
+        return self._setup.warnings
 
     @property
     def frequencies(self) -> Array:
@@ -95,6 +107,8 @@ class Recording:
         """The frame nearest to `time`, or the last."""
         if time is None:
             return len(self.time) - 1
+        if not isinstance(np.asarray(time, object)[()], numbers.Real):
+            raise InputError(f"time must be one number, in T, not {str(time)[:40]!r}")
         if not -SAME_TIME <= time <= self.time[-1] + SAME_TIME:
             raise InputError(f"t = {time:g} is outside the run, which covers 0 to {self.time[-1]:g} T")
         return int(np.abs(self.time - time).argmin())
@@ -116,4 +130,7 @@ class Recording:
         if "modes" not in self.surface.figures:
             raise InputError(f"squirming modes need a sphere; this run is on a {self.job.surface.kind}")
         flow, radius = self.flow(frame), 1 / self.surface.curvature + max(ENVELOPE, self.ciliate.envelope)
-        return squirming_modes(lambda points: flow.on_body_axes(points) - flow.velocity, radius)
+        modes = squirming_modes(lambda points: flow.on_body_axes(points) - flow.velocity, radius)
+        force = along_body_axis(np.array([self.job.surface.force]), self.state(frame).orientation[None])[0]
+        box = flow_settings(self.job, self.ciliate).box
+        return dataclasses.replace(modes, towing=towing_flow(float(force), radius, box))

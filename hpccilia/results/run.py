@@ -68,17 +68,24 @@ class Run:
         """The arrays above as an xarray Dataset, labelled and with units. It needs the `tables` extra."""
         return dataset(self._recording)
 
-    def flow(self, points: ArrayLike, time: float | None = None, frame: str = "laboratory") -> Array:
+    def flow(self, points: ArrayLike, time: ArrayLike | None = None, frame: str = "laboratory") -> Array:
         """The fluid's velocity at points (..., 3), at the saved time nearest to `time`, or the last.
 
-        In the "body" frame, points are fixed in the body, and the velocity is relative to it.
+        An array of times adds its own axes in front. In the "body" frame, points are fixed in the body, and the
+        velocity is relative to it.
         """
         from hpccilia.engines.points import as_points
 
         if frame not in ("laboratory", "lab", "body"):
             raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r}")
-        flat, flow = as_points(points), self._recording.flow(self._recording.frame_at(time))
-        return (flow.in_body_frame if frame == "body" else flow.in_laboratory)(flat).reshape(np.shape(points))
+        flat = as_points(points)
+        times = np.array(time, object)
+        frames = [self._recording.frame_at(each) for each in times.flat]
+        velocities = np.empty((len(frames), *flat.shape))
+        for velocity, saved in zip(velocities, frames):
+            flow = self._recording.flow(saved)
+            velocity[:] = flow.in_body_frame(flat) if frame == "body" else flow.in_laboratory(flat)
+        return velocities.reshape(times.shape + np.shape(points))
 
     def modes(self, time: float | None = None) -> Modes:
         """The squirming modes on r = R + 1.1 L, at the saved time nearest to `time`, or the last."""

@@ -1,19 +1,17 @@
 """The numbers that describe how a run ended."""
 
 import logging
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT, efficiency
 from hpccilia.analysis.frequencies import advances, gained_turns
-from hpccilia.analysis.order import phases_by_period, settling_time, wrapped
-from hpccilia.job.schema import SAME_TIME
+from hpccilia.analysis.order import wrapped
+from hpccilia.results.caveats import caveats
+from hpccilia.results.coordination import final_state, saves_follow_the_beat, settling_verdict
 from hpccilia.results.ending import Ending
 from hpccilia.results.recording import Recording
-
-_ENOUGH_SAVES, _SAVES_TO_SEE_SETTLING = 20, 10  # a period
 
 log = logging.getLogger("hpccilia")
 
@@ -51,35 +49,16 @@ QUANTITIES = {
 def summarise(run: Recording) -> dict[str, Any]:
     """Every key is always there; one that does not apply is None."""
     ending, drag = run.ending, run.surface.axial_drag
-    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases", "settling_seen"])
-    summary |= {"time": float(run.time[-1]), "finished": run.finished}
-    summary["ended_early"] = run.finished and run.time[-1].item() < run.job.time.periods - SAME_TIME
+    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases", "ring_wavenumbers", "settling_seen"])
+    summary |= {"time": float(run.time[-1]), "finished": run.finished, "ended_early": run.ended_early}
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
     summary |= {name: ending.means[name] for name in ("speed", "angular_speed", "dissipation")}
-    if drag and summary["dissipation"] > 0:
+    if drag and summary["dissipation"] > 0 and not any(run.job.surface.force):
         summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
         summary |= _coordination(run, ending) | _locking(run, ending) | _tipping(run, ending) | _along_row(run, ending)
-    summary["caveats"] = list(_caveats(run))
-    if run.ciliate.noise and summary["settled_at"] is None:
-        summary["caveats"].append("noise keeps the phases changing, so whether the run has settled cannot be told")
+    summary["caveats"] = caveats(run, summary)
     return summary
-
-
-def _caveats(run: Recording) -> Iterator[str]:
-    ending, saves = run.ending, run.job.output.saves_per_period
-    if not run.finished:
-        yield f"the run is unfinished: these figures are up to t = {run.time[-1]:g} of {run.job.time.periods:g} T"
-    if len(run.bases) and not ending.window.periods and len(run.time) > 1:
-        yield "the run is shorter than one beat, so its averages depend on where in the beat it ends"
-    if not ending.tallied and len(run.time) > 1:
-        yield (
-            f"the run has no tally of every step, so its averages are from its {saves} saves a period"
-            + (", which are too few to trust" if saves < _ENOUGH_SAVES else ", and in_effective_stroke may be 10% out")
-            + "; 12 more periods would mend that"
-        )
-    if run.counts_inner_fluid:
-        yield "the dissipation counts the fluid inside the slipping shell, and is far too high; run the job afresh"
 
 
 def logged(summary: dict[str, Any]) -> dict[str, Any]:
@@ -89,12 +68,10 @@ def logged(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
-    wave = vars(ending.wave).copy()
+    verdict = settling_verdict(run)
+    wave = vars(final_state(run, verdict)).copy()
     wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
-    wave["settling_seen"] = enough = run.job.output.saves_per_period >= _SAVES_TO_SEE_SETTLING
-    if enough and wave["state"] != "disordered" and ending.window.periods and ending.window.period:
-        by_period = phases_by_period(run.time, run.trajectory.blocks("psi1"), ending.window.period)
-        wave["settled_at"] = settling_time(*by_period, run.bases)
+    wave |= {"settled_at": verdict.settled_at, "settling_seen": verdict.seen}
     return wave | {name: ending.means[name] for name in ("order_parameter", "in_effective_stroke")}
 
 
@@ -105,8 +82,8 @@ def _locking(run: Recording, ending: Ending) -> dict[str, Any]:
         found["twin_lag"] = float(np.median(np.abs(wrapped(ending.phases[1::2] - ending.phases[::2]))))
     half = run.time[-1] / 2
     time, psi1 = ending.time[ending.time >= half], ending.psi1[ending.time >= half]
-    if half < ending.time[0] and run.job.output.saves_per_period >= _SAVES_TO_SEE_SETTLING:
-        frames = slice(*np.searchsorted(run.time, [half, half + RECENT / 2]))
+    if half < ending.time[0] and saves_follow_the_beat(run):
+        frames = slice(*np.searchsorted(run.time, [half, half + RECENT / 2 * run.ciliate.beat_period]))
         time, psi1 = run.time[frames], run.trajectory.read("psi1", frames)
     if len(run.bases) > 1 and (advance := advances(time, psi1, ending.psi1[-1])) is not None:
         found["frequency_spread"] = float(advance.std() / advance.mean())
@@ -144,11 +121,13 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Labels and values, with units, of what applies."""
     details = ", ".join(filter(None, (summary["direction"], summary["handedness"])))
     rows = [("state", summary["state"] + (f" ({details})" if details else ""))] if summary["state"] else []
+    if summary["ring_wavenumbers"] and not summary["wavenumber"]:
+        rows.append(("wave numbers of the rings", ", ".join(map(str, summary["ring_wavenumbers"]))))
     for key, (label, unit) in QUANTITIES.items():
         if summary[key] is not None:
             rows.append((label, f"{show(summary[key])} {unit}".strip()))
         elif key == "settled_at" and summary["state"]:
-            rows.append((label, "not settled" if summary["settling_seen"] else "not known, from so few saves"))
+            rows.append((label, "not settled" if summary["settling_seen"] else "not known"))
     if summary["ended_early"]:
         rows.append(("ended early", "the state had settled"))
     return rows + [("note", caveat) for caveat in summary["caveats"]]

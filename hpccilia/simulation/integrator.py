@@ -1,13 +1,14 @@
 """A run in progress: everything that a checkpoint holds, and how it advances."""
 
 import dataclasses
+import json
 import logging
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from hpccilia.analysis.settling import Settling, why_settled
+from hpccilia.analysis.settling import Settling
 from hpccilia.analysis.tally import Tally
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
@@ -19,8 +20,6 @@ from hpccilia.stepping.phase_error import PhaseError
 from hpccilia.stepping.schemes import SCHEMES, make_stepper
 from hpccilia.storage.checkpoints import Checkpoint
 
-_SETTLING = ("before", "turn", "patterns")
-
 log = logging.getLogger("hpccilia")
 
 
@@ -28,15 +27,13 @@ class Integrator:
     """Steps of 1/steps_per_period from t = 0. Call `begin` or `restore` first.
 
     A contact is a cilium coming within a of the surface. `lowest_height` and `contacts` cover every step so far.
-    With `until_settled`, `settled` on rank 0 says why once the state has settled.
+    Rank 0 alone has a `phase_error`, and watches for `settling`, which noise rules out.
     """
 
     state: State
     motion: Solution
 
-    def __init__(
-        self, system: System, scheme: str, steps_per_period: int, saves_per_period: int, until_settled: bool = False
-    ) -> None:
+    def __init__(self, system: System, scheme: str, steps_per_period: int, saves_per_period: int) -> None:
         self._system, self.steps_per_period = system, steps_per_period
         self._stepper = make_stepper(
             scheme, system.solve, system.solve_next, system.ciliate, system.tolerance, system.team
@@ -51,10 +48,10 @@ class Integrator:
         self.phase_error = (
             PhaseError(cilia, steps_per_period, SCHEMES[scheme].error_scale, diffusion) if speaks else None
         )
-        self.tally = Tally(cilia, steps_per_period, system.ciliate.stroke.passed(), HARDENING_ANGLE)
-        self._until_settled = until_settled and not noise and speaks
-        self._settling: Settling | None = None
-        self.settled: str | None = None
+        steps_per_beat = steps_per_period * system.ciliate.beat_period
+        self.tally = Tally(cilia, steps_per_beat, system.ciliate.stroke.passed(), HARDENING_ANGLE)
+        self._can_settle = speaks and not noise
+        self.settling: Settling | None = None
 
     @property
     def time(self) -> float:
@@ -82,8 +79,8 @@ class Integrator:
         self._count(self.step, self.time)
         if self.phase_error:
             self.phase_error.observe(self.motion.omega1, self.time)
-        if self._settling and not self.settled and self._settling.observe(self.state.psi1, self.motion.omega1):
-            self.settled = why_settled(self._settling.patterns)
+        if self.settling:
+            self.settling.observe(self.time, self.state.psi1, self.motion.omega1)
 
     def _kicked(self, dt: float) -> State:
         """A step from here, with the motion from before the kick, is like Euler and Maruyama's."""
@@ -96,11 +93,23 @@ class Integrator:
 
     def _watch(self, stored: dict[str, Any]) -> None:
         """Start watching for the state to settle, or go on from a checkpoint that was."""
-        if self._until_settled:
-            self._settling = Settling(self.state.psi1, self.motion.omega1, 1 / self.steps_per_period)
-            for name in _SETTLING if "settling_turn" in stored else ():
-                setattr(self._settling, name, stored[f"settling_{name}"])
-            self.settled = why_settled(self._settling.patterns)
+        if self._can_settle:
+            self.settling = Settling(self.time, self.state.psi1, self.motion.omega1)
+            if record := _part(stored, "settling_"):
+                self.settling.restore(record)
+
+    @property
+    def settled(self) -> bool:
+        return self.settling is not None and self.settling.settled_at is not None
+
+    def recent(self) -> dict[str, Any]:
+        """What a summary needs besides the frames."""
+        record: dict[str, Any] = self.tally.record()
+        if self.settling:
+            record |= {name: self.settling.record()[name] for name in ("watched_from", "settled_at")}
+        return record | {
+            "caveats": json.dumps([self.phase_error.caveat] if self.phase_error and self.phase_error.caveat else [])
+        }
 
     def finish_at(self, time: float, angles: tuple[Array, Array] | None = None) -> None:
         """Take the last, shorter step, and end on these `angles` if they are known better.
@@ -146,8 +155,8 @@ class Integrator:
             "unchecked": dataclasses.astuple(self._system.checks),
             "guess_features": guesses.features[: guesses.count],
         }
-        common |= {f"settling_{name}": getattr(self._settling, name) for name in _SETTLING if self._settling}
-        common |= {f"tally_{name}": values for name, values in self.tally.record().items()}
+        for prefix, part in (("settling_", self.settling), ("phase_error_", self.phase_error), ("tally_", self.tally)):
+            common |= {prefix + name: values for name, values in (part.record() if part else {}).items()}
         return Checkpoint(common, {name: part[: guesses.count].swapaxes(0, 1) for name, part in self._guess_parts()})
 
     def _guess_parts(self) -> Iterator[tuple[str, Array]]:
@@ -166,7 +175,9 @@ class Integrator:
         self._touching = self.motion.clearance < self._system.ciliate.segment_radius
         self._any_touching = bool(self._touching.any())
         self._watch(common)
-        if tally := {name.removeprefix("tally_"): common[name] for name in common if name.startswith("tally_")}:
+        if self.phase_error and (record := _part(common, "phase_error_")):
+            self.phase_error.restore(record)
+        if tally := _part(common, "tally_"):
             self.tally.restore(self.step, tally)
         else:
             self._count(self.step, self.time)
@@ -178,3 +189,7 @@ class Integrator:
             guesses.features[: len(features)] = features
             for name, part in self._guess_parts():
                 part[: len(features)] = checkpoint.shares[name].swapaxes(0, 1)
+
+
+def _part(stored: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {name.removeprefix(prefix): value for name, value in stored.items() if name.startswith(prefix)}

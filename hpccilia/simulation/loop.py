@@ -7,7 +7,7 @@ import math
 import time
 from pathlib import Path
 
-from hpccilia.errors import HpcciliaError, SolveError, StorageError
+from hpccilia.errors import HpcciliaError, SolveError, StorageError, with_warnings
 from hpccilia.inputs.size import Size
 from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.job.values import parse_duration
@@ -80,7 +80,10 @@ class _Launch:
             require_memory(Size(self._job, len(setup.ciliate.anchors), len(setup.ciliate.blobs)), team)
         team.on_root(self._stop.heed_slurm)
         ciliate = setup.ciliate
-        choices = setup.choices or team.on_root(lambda: time_choices(self._job, ciliate))
+        choices = setup.choices
+        if not choices:
+            choices, warnings = team.on_root(lambda: with_warnings(lambda: time_choices(self._job, ciliate)))
+            setup = dataclasses.replace(setup, warnings=setup.warnings | {"time step": warnings})
         with contextlib.closing(system_for(setup, team, self._clock)) as system:
             setup = dataclasses.replace(setup, choices=choices | {"engine": system.engine.choices})
             self._say(
@@ -89,9 +92,7 @@ class _Launch:
                 f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
             )
             saves = self._job.output.saves_per_period
-            self._integrator = Integrator(
-                system, choices["scheme"], choices["steps_per_period"], saves, self._job.time.until == "settled"
-            )
+            self._integrator = Integrator(system, choices["scheme"], choices["steps_per_period"], saves)
             self._start(setup)
             setup_seconds, first_time = sum(self._clock.take().values()), self._integrator.time
             system.solves = system.iterations = 0
@@ -102,8 +103,6 @@ class _Launch:
                     self._flush()
                 advice = f"To go on with another step or scheme, use a new directory and start.phases={self._directory}"
                 raise SolveError(f"at t = {self._integrator.time:.3f} T: {error}. {advice}") from None
-            if self._integrator.phase_error:
-                self._integrator.phase_error.close_period(self._integrator.time)
             if team.rank == 0:
                 periods = self._integrator.time - first_time
                 report_times(setup_seconds, self._clock.take(), periods, system.solves, system.iterations)
@@ -118,7 +117,9 @@ class _Launch:
         if len(last_time) == 0 or not setup.finished(last_time[0]):
             return False
         if setup.end < self._job.time.periods:
-            self._say(f"{self._directory} has already settled, at t = {setup.end:g} T; time.until=end extends it")
+            self._say(
+                f"{self._directory} has already settled, and ended at t = {setup.end:g} T; time.until=end extends it"
+            )
         else:
             self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
         if not read_setup(self._directory).finished(last_time[0]):
@@ -132,7 +133,7 @@ class _Launch:
         team, integrator, cilia = self._team, self._integrator, len(setup.ciliate.anchors)
 
         def open_writer(frames: int) -> None:
-            self._writer = TrajectoryWriter(self._directory, cilia, frames, integrator.tally.record)
+            self._writer = TrajectoryWriter(self._directory, cilia, frames, integrator.recent)
 
         resumed, problems = False, []
         for path in team.on_root(lambda: checkpoint_files(self._directory)):
@@ -169,9 +170,10 @@ class _Launch:
         last_step = math.floor((end + SAME_TIME) * integrator.steps_per_period)
         interval = parse_duration(output.checkpoint_interval)
         steps_between = max(round(min(output.checkpoint_periods, 1e9) * integrator.steps_per_period), 1)
-        settled = self._team.verdict(bool(integrator.settled))
+        until_settled = self._job.time.until == "settled"
+        settled = self._team.verdict(integrator.settled)
         while integrator.step < last_step:
-            if settled and integrator.on_frame:
+            if settled and until_settled:
                 self._finish_settled()
                 return True
             began = time.monotonic()
@@ -183,7 +185,7 @@ class _Launch:
             now, root = time.monotonic(), self._team.rank == 0
             late = root and self._stop.out_of_time(2 * (now - began + self._checkpoint_seconds))
             due = root and now - self._checkpointed_at > interval
-            flags = [self._stop.asked(now), late, due, bool(integrator.settled)]
+            flags = [self._stop.asked(now), late, due, integrator.settled]
             signalled, late, due, settled = self._team.any(flags)
             if (signalled or late) and integrator.step < last_step:
                 self._checkpoint()
@@ -201,7 +203,8 @@ class _Launch:
         now = self._integrator.time
         self._finish(now)
         self._team.on_root(lambda: write_setup(self._directory, dataclasses.replace(self._setup, settled_at=now)))
-        self._say(f"settled at t = {now:g} T: {self._integrator.settled}; time.until=end extends it")
+        if settling := self._integrator.settling:
+            self._say(f"settled at t = {settling.settled_at:g} T: {settling.reason}; time.until=end extends it")
 
     def _finish(self, end: float) -> None:
         """The final time is always saved. Off the regular frames, it is replaced when the run is extended."""
@@ -213,6 +216,8 @@ class _Launch:
             integrator.finish_at(end)
         if between_steps or not integrator.on_frame:
             self._save(end)
+        if integrator.phase_error:
+            integrator.phase_error.close_period()
         self._flush()
         self._show(end, force=True)
 

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import hpccilia
-from hpccilia.errors import InputError, StorageError
+from hpccilia.errors import InputError, StorageError, with_warnings
 from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.inputs.size import Size, check_memory
 from hpccilia.inputs.start import starting_state
+from hpccilia.job.effects import warn_of_idle_keys
 from hpccilia.job.load import job_from_document, located_errors, parse_overrides, read_job
 from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.schema import Job, flatten
@@ -54,17 +55,31 @@ def new_setup(job: Job, team: Team) -> Setup:
     """The first rank places the cilia while the last places the blobs, and both hand them to all."""
     job = team.on_root(lambda: job)  # its default counts are rounded from lengths and areas
 
-    def place() -> tuple[Any, Any]:
-        bare = without_blobs(job) if team.rank == 0 else None
-        cilia = bare and (bare, starting_state(job, assemble(job, bare), end_of_run), input_digests(job))
-        return cilia, place_blobs(job) if team.rank == team.size - 1 else None
+    def place() -> dict[str, Any]:
+        placed: dict[str, Any] = {}
+        if team.rank == 0:
+            warn_of_idle_keys(job)
+            placed["cilia"] = with_warnings(lambda: without_blobs(job))
+            ciliate = assemble(job, placed["cilia"][0])
+            placed["start"] = with_warnings(lambda: starting_state(job, ciliate, end_of_run))
+        if team.rank == team.size - 1:
+            placed["blobs"] = with_warnings(lambda: place_blobs(job))
+        return placed
 
     with located_errors(job._document):
         require_memory(team.on_root(lambda: Size.of(job)), team)
-        placed = team.collect(team.together(place))
-    bare, start, digests = placed[0][0]
-    geometry = dataclasses.replace(bare, blobs=placed[-1][1])
-    return with_slip_power(Setup(job, geometry, start, {}, digests, []), team)
+        placed = {name: part for parts in team.collect(team.together(place)) for name, part in parts.items()}
+    digests = team.on_root(lambda: input_digests(job))
+    stream = team.on_root(lambda: _noise_stream(job, digests))
+    geometry = dataclasses.replace(placed["cilia"][0], blobs=placed["blobs"][0], noise_stream=stream)
+    warnings = {name: messages for name, (_, messages) in placed.items()}
+    return with_slip_power(Setup(job, geometry, placed["start"][0], {}, digests, [], warnings=warnings), team)
+
+
+def _noise_stream(job: Job, digests: dict[str, str]) -> int:
+    """A run's digest covers that of its own start, so every link of a chain of runs gets another stream."""
+    starts_from_a_run = isinstance(job.start.phases, Path) and job.start.phases.is_dir()
+    return int(digests["start.phases"][:13], 16) if starts_from_a_run else 0
 
 
 def with_slip_power(setup: Setup, team: Team) -> Setup:

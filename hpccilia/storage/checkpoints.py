@@ -17,6 +17,7 @@ from hpccilia.errors import StorageError
 from hpccilia.parallel.team import Team
 from hpccilia.storage.files import partial_path, publish, writing
 from hpccilia.storage.hdf5 import hdf5_image, reading
+from hpccilia.storage.migrations import upgraded_checkpoint
 from hpccilia.storage.mpi_io import write_in_parallel
 
 KEPT = 2
@@ -107,6 +108,7 @@ class CheckpointWriter:
 def _read(team: Team, path: Path) -> Checkpoint:
     with reading(path) as file:
         common = {name: dataset[()] for name, dataset in file["common"].items()}
+        common = upgraded_checkpoint(common, int(file.attrs["format_version"]))
         return Checkpoint(common, {name: dataset[team.share(len(dataset))] for name, dataset in file["shares"].items()})
 
 

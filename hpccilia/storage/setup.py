@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,8 @@ class Setup:
     """`choices` holds the scheme, the steps a period and the engine's settings. `digests` identify the job's input
     files.
     `launches` has one record, of versions and ranks, for each time that the run was started.
-    `settled_at` is the time at which it finished early, if it did."""
+    `settled_at` is the time at which it finished early, if it did. `warnings` are those of its set-up that bear on its
+    results, by what they concern: the `cilia`, the `blobs`, the `start` or the `time step`."""
 
     job: Job
     geometry: Geometry
@@ -54,6 +55,7 @@ class Setup:
     digests: dict[str, str]
     launches: list[dict[str, Any]]
     settled_at: float | None = None
+    warnings: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def end(self) -> float:
@@ -79,6 +81,8 @@ def write_setup(directory: Path, setup: Setup) -> None:
         "choices": json.dumps(choices),
         "digests": json.dumps(setup.digests),
         "launches": json.dumps(setup.launches),
+        "warnings": json.dumps(setup.warnings),
+        "noise_stream": geometry.noise_stream,
         "beat/cosines": geometry.beat.cosines,
         "beat/sines": geometry.beat.sines,
         "placement/cilia": geometry.anchors,
@@ -111,13 +115,15 @@ def read_setup(directory: Path) -> Setup:
             float(file[name][()]) if name in file else None for name in ("settled_at", "slip_power")
         )
         properties = {name: values[()] for name, values in file.get("properties", {}).items()}
+        noise_stream = int(file["noise_stream"][()]) if "noise_stream" in file else 0
+        warnings = json.loads(file["warnings"][()]) if "warnings" in file else {}
         placed = file["placement/cilia"][()], file["placement/blobs"][()]
-        geometry = Geometry(beat, profile, *placed, slip_power, properties)
+        geometry = Geometry(beat, profile, *placed, slip_power, properties, noise_stream)
         start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
         choices, digests, launches = (json.loads(file[name][()]) for name in ("choices", "digests", "launches"))
         orders = {name: order[()] for name, order in file.get("engine", {}).items()}
         choices["engine"] = upgraded_engine_choices(choices["engine"], int(file.attrs["format_version"])) | orders
-        return Setup(job, geometry, start, choices, digests, launches, settled_at)
+        return Setup(job, geometry, start, choices, digests, launches, settled_at, warnings)
 
 
 def input_digests(job: Job) -> dict[str, str]:

@@ -59,8 +59,8 @@ class Trajectory:
                     raise StorageError(f"frames are missing after {_block_path(self._directory, first)}")
                 yield values
 
-    def recent(self) -> dict[str, Array] | None:
-        """The run's `Tally` as it was last written. Format 1 has none."""
+    def recent(self) -> dict[str, Any] | None:
+        """The run's tally, settling and caveats, as they were last written. Format 1 has none."""
         if not (self._directory / _RECENT_FILE).exists():
             return None
         with reading(self._directory / _RECENT_FILE) as file:

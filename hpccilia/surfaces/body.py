@@ -129,9 +129,14 @@ class Body(Surface):
 
     def wave(self, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
         wave = sphere_wave(self.meridian_length / np.pi * self.on_unit_sphere(anchors), phases, snapshots)
-        if wave.wavenumber:
-            return dataclasses.replace(wave, wavelength=2 * np.pi * self.girth / wave.wavenumber)
-        return wave
+        if not wave.wavenumber:
+            return wave
+        # An azimuthal wave is measured round the widest circle on which there are cilia.
+        polar = self.angles(anchors)[0]
+        if not wave.ring_wavenumbers:
+            polar = np.linspace(polar.min(), polar.max(), 2001)
+        widest = float(self.at(polar, 0.0)[:, 0].max())
+        return dataclasses.replace(wave, wavelength=2 * np.pi * widest / wave.wavenumber)
 
     def mesh(self, anchors: Array, for_picture: bool = False) -> Mesh:
         ball = _ball(10242 if for_picture else 642)

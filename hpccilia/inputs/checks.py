@@ -1,0 +1,91 @@
+"""What makes a ciliate impossible, or its results doubtful. A job and each orbit of a branch pass through these."""
+
+import dataclasses
+import logging
+import math
+from typing import cast
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hpccilia.analysis.squirmer import HASIMOTO
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError, blaming
+from hpccilia.inputs.assembly import flow_settings
+from hpccilia.job.schema import Job
+from hpccilia.model.beat import even_phases
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.surfaces.body import Body
+
+_SPARSE_SPACING = 0.27  # of blobs, in L: twice the paper's
+_LEAKY = 1.1  # the speed at which a shell settles, over a solid body's
+_HOLE = 2.5  # the distance to the nearest blob, in mean spacings
+
+log = logging.getLogger("hpccilia")
+
+
+def check_ciliate(job: Job, ciliate: Ciliate) -> None:
+    """Raises InputError for bases that coincide, a hollow that a beat would hit, or a box that is too small."""
+    with blaming("cilia.twins" if job.cilia.twins else "cilia.placement"):
+        refuse_coincident(ciliate.anchors, ciliate.segment_radius, "the bases of cilia")
+    _refuse_hollows(ciliate)
+    if box := flow_settings(job, ciliate).box:
+        body = cast(Body, ciliate.surface)
+        if box < (least := 2 * (body.extent + ciliate.envelope)):
+            message = f"the box is smaller than the swimmer; H/R must be at least {least / body.girth:.3g}"
+            raise InputError(message, "flow.box")
+
+
+def box_caveat(job: Job, ciliate: Ciliate) -> str | None:
+    """A swimmer hardly feels its periodic images, but a body under a force does."""
+    box = flow_settings(job, ciliate).box
+    if not box or not any(job.surface.force):
+        return None
+    slower = min(HASIMOTO * cast(Body, ciliate.surface).radius / box, 0.9)
+    return (
+        f"in this periodic box surface.force moves the body about {slower:.0%} slower than in an unbounded fluid,"
+        " as its images hold it back; set flow.box: unbounded for a body on its own"
+    )
+
+
+def warn_of_leaks(body: Body, blobs: Array, a: float, has_cilia: bool) -> None:
+    """P even blobs settle 1 + R/(P a) − 1.1/√P times as fast as a solid sphere: each slips by its own drag, and the
+    last term is the patch that it stands for, as in Thomson's problem."""
+    spacing = body.radius * math.sqrt(4 * math.pi / len(blobs))
+    settling = 1 + body.radius / (len(blobs) * a) - 1.1 / math.sqrt(len(blobs))
+    hole = cKDTree(blobs).query(body.spiral(1000))[0].max()
+    if settling > _LEAKY:
+        log.warning(
+            f"a shell of {len(blobs)} blobs will leak badly: it would settle about {settling:.2g} times as fast as a"
+            " solid body; raise surface.blobs"
+        )
+    elif has_cilia and spacing > _SPARSE_SPACING:
+        log.warning(f"the blobs are {spacing:.2f} L apart, against the paper's 0.13 L, so the surface will leak badly")
+    if hole > _HOLE * spacing:
+        log.warning(f"the shell will leak through a hole: part of the surface is {hole:.2g} L from any blob")
+
+
+def _refuse_hollows(ciliate: Ciliate) -> None:
+    """An upright cilium must clear the surface at every phase, wherever among the others it might have stood."""
+    probes = dataclasses.replace(
+        ciliate, anchors=ciliate.surface.near_hollows(ciliate.anchors), tilt=np.ravel(ciliate.tilt)[:1]
+    )
+    for phase in even_phases(24) if len(probes.anchors) else ():
+        upright = np.zeros(len(probes.anchors))
+        lowest = probes.shape(upright + phase, upright, np.eye(3)).heights.min(axis=1)
+        if lowest.min() < 0:
+            raise InputError(
+                f"the profile bends too tightly: a cilium {probes.anchors[lowest.argmin(), 2]:.3g} L along the axis"
+                f" from the body's middle would reach {-lowest.min():.2g} L inside the body; widen that hollow, or keep"
+                " cilia from it with a band",
+                "surface.profile",
+            )
+
+
+def refuse_coincident(points: Array, least: float, what: str) -> None:
+    if len(points) > 1:
+        distances, nearest = cKDTree(points).query(points, 2)
+        if distances[:, 1].min() < least:
+            first, second = sorted(nearest[distances[:, 1].argmin()] + 1)
+            gap = distances[:, 1].min()
+            raise InputError(f"{what} {first} and {second} coincide: they are {gap:.2g} apart, and need {least:.2g}")
