@@ -9,14 +9,14 @@ from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 
 SAMPLES = 4097
-_ON_AXIS = 1e-3  # of the curve's length: an end this near the axis is a pole, rounded as it was saved
+ON_AXIS = 1e-3  # of the curve's length: an end this near the axis is a pole, rounded as it was saved
 
 
 class Meridian:
     """From closely spaced points (n, 2) that run from the anterior pole to the posterior one."""
 
     def __init__(self, points: Array) -> None:
-        self.points, self.places = points, _arclengths(points)
+        self.points, self.places = points, arclengths(points)
         self.length = float(self.places[-1])
         # It leaves the axis at a right angle, so that a pole has a normal.
         self._spline = CubicSpline(self.places, points, bc_type=((1, [1.0, 0.0]), (1, [-1.0, 0.0])))
@@ -51,7 +51,7 @@ class Meridian:
         return np.interp(angle, self._sphere_angles, self.places)
 
 
-def _arclengths(points: Array) -> Array:
+def arclengths(points: Array) -> Array:
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
 
 
@@ -61,7 +61,7 @@ def through(profile: Array) -> Meridian:
     Akima's spline, unlike the cubic one, does not ring beside a corner. Mirror images beyond the poles round them.
     """
     points = _checked(profile[:, ::-1])
-    places = _arclengths(points)
+    places = arclengths(points)
     before, after = points[2:0:-1] * [-1, 1], points[-2:-4:-1] * [-1, 1]
     extended = np.concatenate([-places[2:0:-1], places, 2 * places[-1] - places[-2:-4:-1]])
     s = np.linspace(0, places[-1], SAMPLES)
@@ -75,7 +75,7 @@ def _checked(points: Array) -> Array:
     points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
     if len(points) < 3:
         raise InputError("the profile needs at least 3 distinct points, from pole to pole")
-    near = _ON_AXIS * _arclengths(points)[-1]
+    near = ON_AXIS * arclengths(points)[-1]
     for end, (distance, z) in (("first", points[0]), ("last", points[-1])):
         if abs(distance) > near:
             raise InputError(

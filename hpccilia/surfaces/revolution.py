@@ -10,21 +10,24 @@ from scipy.spatial import cKDTree
 from hpccilia.angles import spherical_angles
 from hpccilia.arrays import Array
 from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.halves import Halves, halves_of
 from hpccilia.surfaces.kmeans import sequential_kmeans
 from hpccilia.surfaces.meridian import Meridian, through
 from hpccilia.surfaces.surface import Dimensions
 
 _OFF_SURFACE, _STRAY = 0.25, 0.1  # in L
+_LOPSIDED = 0.1  # of the girth: halves further apart than this are warned of
 
 log = logging.getLogger("hpccilia")
 
 
 class Revolution(Body):
-    """`profile` is the user's, if the meridian came from one."""
+    """`profile` is the user's, if the meridian came from one, or the mean of the `halves` of a whole outline."""
 
     own_dimensions: ClassVar[tuple[str, ...]] = ("profile",)
 
-    def __init__(self, meridian: Meridian, profile: Array | None = None) -> None:
+    def __init__(self, meridian: Meridian, profile: Array | None = None, halves: Halves | None = None) -> None:
+        self._halves = halves
         self._meridian, self._profile, self.meridian_length = meridian, profile, meridian.length
         self._shift = 0.0 if profile is None else float(profile[[0, -1], 0].mean())
         self.radius = float(np.sqrt(meridian.area / (4 * np.pi)))
@@ -36,11 +39,20 @@ class Revolution(Body):
     @classmethod
     def of(cls, dimensions: Dimensions) -> Body:
         assert dimensions.profile is not None
-        return cls(through(dimensions.profile), dimensions.profile)
+        halves = halves_of(dimensions.profile)
+        profile = halves.mean if halves else dimensions.profile
+        return cls(through(profile), profile, halves)
 
     def remark(self) -> None:
         if self._profile is None:
             return
+        if self._halves:
+            log.info("the profile is a whole outline, so its two halves were averaged")
+            if self._halves.mismatch > _LOPSIDED * self.girth:
+                log.warning(
+                    f"the outline's halves differ by up to {self._halves.mismatch:.2g} L, and the body is their mean;"
+                    " check that its axis is where the distance is 0, and lies along z"
+                )
         if abs(self._shift) > 1e-6 * self.extent:
             log.info(f"the body's centre is midway between its poles, at the profile's z = {self._shift:g}")
         middles = (self._profile[1:] + self._profile[:-1])[:, ::-1] / 2 - [0, self._shift]
