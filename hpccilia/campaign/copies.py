@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hpccilia.errors import StorageError
 from hpccilia.inputs.traced import files_in
+from hpccilia.job.choice import file_of
 from hpccilia.storage.continuation import copy_end, finished_at
 from hpccilia.storage.files import SETUP_FILE, make_directory, write_file
 from hpccilia.storage.setup import digest_of
@@ -35,10 +36,10 @@ class Copies:
         name = Path("inputs", folder, original.name)
         copy = self.directory / name
         if digest_of(copy) != digest:
-            self._write(original, copy)
+            self._write(file_of(original), file_of(copy))
             if digest_of(copy) != digest:
                 raise StorageError(f"{original} changed while it was being copied; give the command again")
-        if not copy.samefile(original):
+        if not file_of(copy).samefile(file_of(original)):
             self.origins[str(original)] = str(name)
         return ".." / name
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.job.choice import file_of
+from hpccilia.job.containers import chosen_parts, listed
 from hpccilia.job.header import (
     ANGLE_UNITS,
     LENGTH_UNITS,
@@ -22,9 +24,8 @@ from hpccilia.job.header import (
     names_a_unit,
     parse_header,
 )
+from hpccilia.job.parts import MAX_TABLE_BYTES, Part, Sheet, is_vector
 from hpccilia.job.text import parse_number, read_text
-
-MAX_TABLE_BYTES = 256 * 2**20
 
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 _SPREADSHEET_ERROR = r"N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?"
@@ -130,12 +131,57 @@ class Table:
         return Columns(self.path, dict(zip(names, rows.T.copy())), units, self.lines[-len(rows) :])
 
 
-def read_table(path: Path, *layouts: Layout) -> Table:
-    """Read numbers separated by spaces, tabs, commas or semicolons, skipping comments, blank lines and a heading.
+def read_table(path: Path, *layouts: Layout, gaps: bool = False) -> Table:
+    """Read a table from text, or from the arrays or the sheet that the path chooses.
 
-    If a header names all the columns of one of `layouts`, just those are read, in that order.
+    If a header names all the columns of one of `layouts`, just those are read, in that order. With `gaps`, an empty
+    cell or NaN in text is read as NaN, and not refused.
     """
-    lines = read_text(path, MAX_TABLE_BYTES).translate(_LOOKALIKES).split("\n")
+    parts = chosen_parts(path)
+    if parts is None:
+        return _from_lines(path, read_text(file_of(path), MAX_TABLE_BYTES).split("\n"), layouts, gaps)
+    return table_of(path, parts, *layouts, gaps=gaps)
+
+
+def table_of(path: Path, parts: dict[str, Part], *layouts: Layout, gaps: bool = False) -> Table:
+    """From one sheet or matrix, or from vectors, which are its columns and whose names are its header."""
+    first = next(iter(parts.values()))
+    if len(parts) == 1 and isinstance(first, Sheet):
+        return _from_lines(path, first.lines, layouts, gaps)
+    arrays = [part for part in parts.values() if not isinstance(part, Sheet)]
+    header = [parse_header(name.rpartition(".")[2] + ",")[0] for name in parts]
+    places = match(header, layouts)
+    if all(map(is_vector, parts.values())) and (places or len(parts) > 1):
+        used = [arrays[place].ravel() for place in (places.values() if places else range(len(arrays)))]
+        if len({len(column) for column in used}) > 1:
+            raise InputError(f"{path}: the columns of a table must be of one length, but these are {listed(parts)}")
+        return _from_array(path, np.column_stack(used), header, places)
+    if len(parts) > 1 or arrays[0].squeeze().ndim > 2:
+        raise InputError(f"{path} holds {listed(parts)}, but a table is one matrix or sheet, or a vector a column")
+    matrix = arrays[0] if arrays[0].ndim == 2 else np.atleast_2d(arrays[0].squeeze())
+    if 1 < len(matrix) <= max(map(len, layouts), default=0) < matrix.shape[1]:
+        log.info(f"{path}: its {len(matrix)} rows are taken as the columns of a table")
+        matrix = matrix.T
+    return _from_array(path, matrix, [], None)
+
+
+def _from_array(path: Path, matrix: Array, header: list[Column], places: dict[str, int] | None) -> Table:
+    """Rows and columns that are all NaN are padding. A row's number stands for its line."""
+    missing = np.isnan(matrix)
+    if missing.all():
+        raise InputError(f"{path} holds no rows of numbers")
+    lines = 1 + np.flatnonzero(~missing.all(axis=1))
+    width = len(matrix.T) if header else 1 + np.flatnonzero(~missing.all(axis=0))[-1]
+    rows = matrix[lines - 1, :width].astype(float)
+    if len(faults := np.argwhere(~np.isfinite(rows))):
+        row, column = faults[0]
+        raise InputError(f"{path}, row {lines[row]}: {rows[row, column]} is not a finite number")
+    return Table(path, rows.tolist(), lines.tolist(), header, places)
+
+
+def _from_lines(path: Path, lines: list[str], layouts: tuple[Layout, ...], gaps: bool) -> Table:
+    """Read numbers separated by spaces, tabs, commas or semicolons, skipping comments, blank lines and a heading."""
+    lines = [line.translate(_LOOKALIKES) for line in lines]
     numbered = [(number, _COMMENT.sub("", line).strip()) for number, line in enumerate(lines, start=1)]
     numbered = [(number, line) for number, line in numbered if line.strip(",;|\"' \t")]
     count = _heading_length([line for _, line in numbered], layouts)
@@ -146,7 +192,7 @@ def read_table(path: Path, *layouts: Layout) -> Table:
     comments = [line.strip().lstrip("#%!/ ") for line in lines[: numbered[0][0] - 1] if _COMMENT.match(line.strip())]
     header, places, separator = _choose_header(path, heading, list(filter(None, comments)), numbered, layouts)
     wanted = places and list(places.values())
-    rows = [_parse_row(path, number, line, separator, wanted or None) for number, line in numbered]
+    rows = [_parse_row(path, number, line, separator, wanted or None, gaps) for number, line in numbered]
     return Table(path, rows, [number for number, _ in numbered], header, places)
 
 
@@ -225,7 +271,7 @@ def _separator(path: Path, numbered: list[tuple[int, str]]) -> str:
     return ","
 
 
-def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[int] | None) -> list[float]:
+def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[int] | None, gaps: bool) -> list[float]:
     cells = _cells(line, separator)
     while not cells[-1].strip():
         cells.pop()
@@ -236,7 +282,9 @@ def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[
     row = []
     for cell in cells:
         value = parse_number(cell.strip("\"' \t").replace(",", "."))
-        if value is None or not math.isfinite(value):
+        if gaps and cell.strip("\"' \t").lower() in ("", "nan", "#n/a"):
+            value = math.nan
+        elif value is None or not math.isfinite(value):
             raise InputError(f"{path}, line {number}: {cell.strip()[:40]!r} is not a finite number")
         row.append(value)
     return row

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from hpccilia.errors import InputError
+from hpccilia.job.choice import file_of
 from hpccilia.job.text import parse_number
 
 StandIn = Callable[[Path, Path], Path | None]  # for a file that has gone
@@ -86,6 +87,10 @@ class ShellText(str):
     """
 
 
+def _is_there(path: Path) -> bool:
+    return os.path.exists(file_of(path))
+
+
 def resolve_path(value: Any, info: ValidationInfo, expected: str) -> Path:
     """An absolute path, taken relative to the job file. It must exist, unless the job is one that a run stored."""
     if not isinstance(value, str | os.PathLike):
@@ -93,13 +98,13 @@ def resolve_path(value: Any, info: ValidationInfo, expected: str) -> Path:
     context = info.context or {}
     typed = Path(os.path.expanduser(value))
     path = Path(os.path.abspath(context.get("directory", Path()) / typed))
-    if isinstance(value, ShellText) and not os.path.exists(path) and os.path.exists(value):
+    if isinstance(value, ShellText) and not _is_there(path) and _is_there(Path(value)):
         path = Path(os.path.abspath(value))
-    if not os.path.exists(path) and (stand_in := context.get("stand_in")) and (other := stand_in(path, typed)):
+    if not _is_there(path) and (stand_in := context.get("stand_in")) and (other := stand_in(path, typed)):
         return other
-    if context.get("files_must_exist", True) and not os.path.exists(path):
+    if context.get("files_must_exist", True) and not _is_there(path):
         neither = f"expected {expected}, but {str(value)!r} is neither: " * (" or " in expected)
-        raise ValueError(f"{neither}there is no {path}")
+        raise ValueError(f"{neither}there is no {file_of(path)}")
     return path
 
 

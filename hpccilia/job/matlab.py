@@ -1,0 +1,106 @@
+"""The arrays of a MATLAB file. A struct's field is named as cell.x, and a cell by its number, as frames.3."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from hpccilia.arrays import Array
+from hpccilia.job.parts import Allowance, holds_numbers
+
+HEADER_BYTES = 128
+_COMPRESSED = 15  # the type of an element that zlib has packed
+_BYTES_A_CELL = 1024  # about what the record of one costs, even if it is empty
+
+
+def is_matlab(path: Path, header: bytes) -> bool:
+    """`save -ascii` writes text under the same suffix, so the header decides."""
+    if header[124:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
+        return True
+    # Version 4 has no header, and begins with a small number in four bytes.
+    return path.suffix.lower() == ".mat" and (header[1:4] == b"\0\0\0" or header[:3] == b"\0\0\3")
+
+
+def matlab_arrays(path: Path) -> dict[str, Array]:
+    version = scipy.io.matlab.matfile_version(str(path), appendmat=False)[0]
+    if version == 2:
+        return _version_7_3(path)
+    if version == 1:
+        _check_unpacked_size(path)
+    declared = Allowance(path)
+    for _, shape, _ in scipy.io.whosmat(str(path), appendmat=False):
+        declared.spend(8 * math.prod(shape))
+    variables = scipy.io.loadmat(str(path), appendmat=False)
+    named = [(name, value) for name, value in variables.items() if not name.startswith("__")]
+    return dict(found for name, value in named for found in _arrays_in(name, value))
+
+
+def _check_unpacked_size(path: Path) -> None:
+    """SciPy unpacks a variable whole, however large it turns out, so each is measured first."""
+    allowance = Allowance(path)
+    with open(path, "rb") as file:
+        order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
+        while len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            packed = file.read(min(size, path.stat().st_size))
+            if kind == _COMPRESSED:
+                unpacker = zlib.decompressobj()
+                for start in range(0, len(packed), 2**14):
+                    allowance.spend(len(unpacker.decompress(packed[start : start + 2**14])))
+
+
+def _arrays_in(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    if holds_numbers(value):
+        yield name, value
+    elif isinstance(value, scipy.io.matlab.MatlabOpaque) or not isinstance(value, np.ndarray):
+        return
+    elif value.dtype.names and value.size == 1:
+        for field in value.dtype.names:
+            yield from _arrays_in(f"{name}.{field}", value[field].item())
+    elif value.dtype.names or value.dtype == object:
+        elements = value.ravel(order="F")  # as MATLAB numbers them
+        for index in range(len(elements)):
+            element = elements[index : index + 1] if value.dtype.names else elements[index]
+            yield from _arrays_in(f"{name}.{index + 1}", element)
+
+
+def _version_7_3(path: Path) -> dict[str, Array]:
+    """This version is HDF5, with each array transposed, and with references for cells."""
+    import h5py
+
+    allowance = Allowance(path)
+
+    def members(group: Any) -> dict[str, Any]:
+        # Other links, like a dataset's external storage, lead to other files.
+        names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
+        return {name: group[name] for name in names if not name.startswith("#")}
+
+    def arrays_in(name: str, node: Any) -> Iterator[tuple[str, Array]]:
+        allowance.spend(_BYTES_A_CELL)
+        if "MATLAB_sparse" in node.attrs or "MATLAB_empty" in node.attrs or "MATLAB_object_decode" in node.attrs:
+            return
+        if isinstance(node, h5py.Group):
+            for field, member in members(node).items():
+                if isinstance(member, h5py.Dataset) and member.dtype == object and "MATLAB_class" not in member.attrs:
+                    yield from referred(name, member, f".{field}")  # one field of every struct in an array
+                else:
+                    yield from arrays_in(f"{name}.{field}", member)
+        elif node.dtype == object:
+            yield from referred(name, node, "")
+        elif node.attrs.get("MATLAB_class") != b"char" and not node.external and not node.is_virtual:
+            allowance.spend(node.size * max(node.dtype.itemsize, 8))
+            if holds_numbers(values := np.asarray(node)):
+                yield name, values.T
+
+    def referred(name: str, references: Any, ending: str) -> Iterator[tuple[str, Array]]:
+        allowance.spend(8 * references.size)
+        for number, reference in enumerate(references[()].ravel(), start=1):
+            yield from arrays_in(f"{name}.{number}{ending}", references.file[reference])
+
+    with h5py.File(path, "r") as file:
+        return dict(found for name, node in members(file).items() for found in arrays_in(name, node))
