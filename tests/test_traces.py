@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import hpccilia
 from hpccilia.cli import commands
 from hpccilia.inputs.beats import load_beat
-from hpccilia.inputs.traced import stand_up
+from hpccilia.inputs.upright import stand_up
 from hpccilia.model.beat import even_phases, fulford_blake
 from hpccilia.model.traces import Traces, fold
 
@@ -37,7 +37,7 @@ def fit(capsys, output, *arguments):
         ("two-periods", 1e-3, "the period found is 20 in"),
         ("period-and-a-third", 1e-3, "the period found is 20 in"),
         ("tangent-angles", 0.05, "taken as one period"),
-        ("out-of-plane", 1e-3, "taken as one period"),
+        ("out-of-plane", 1e-3, "30° off the x axis"),
         ("mirrored", 1e-3, "hpccilia beat --mirror"),
     ],
 )
@@ -45,7 +45,7 @@ def test_a_job_takes_traces_in_published_layouts(tmp_path, caplog, name, error, 
     caplog.set_level(logging.INFO, "hpccilia")
     assert dissipation(INPUTS / f"{name}.csv", tmp_path) == pytest.approx(DISSIPATION, rel=error)
     assert said in caplog.text
-    assert ("WARNING" in caplog.text) == (name == "mirrored")
+    assert ("WARNING" in caplog.text) == (name in ("mirrored", "out-of-plane"))
 
 
 @pytest.mark.parametrize("options", [[], ["--columns", "point,x,y,frame", "--normal", 205, "--period", 36.8]])

@@ -7,12 +7,15 @@ import numpy as np
 
 from hpccilia.errors import InputError
 from hpccilia.inputs import traced
+from hpccilia.inputs.matrices import holds_shapes
+from hpccilia.inputs.upright import stand_up
 from hpccilia.job.table import Columns, read_table
 from hpccilia.model.beat import Beat, fulford_blake
 from hpccilia.model.beat_fit import check_beat
 
 MOST_ORDER = 100
 _BACKWARD = -0.02  # of `Beat.pumping`
+_ASKEW = 5.0  # in degrees
 
 log = logging.getLogger("hpccilia")
 
@@ -21,14 +24,29 @@ def load_beat(source: str | Path, segments: int) -> Beat:
     """The beat that `cilia.beat` names, scaled to a mean length of L."""
     if not isinstance(source, Path):
         return fulford_blake().normalised()
-    if source.is_dir():
-        return ready(source, traced.stand_up(source.name, traced.read_saved([source])).beat, segments)
+    if source.is_dir() or holds_shapes(source):
+        return ready(source, stand_up(source.name, traced.read_saved([source])).beat, segments)
     expected = "5 (component, power, harmonic, cos, sin), 3 (frame, x, y) or 4 (frame, x, y, z) on every line"
     unnamed = traced.COEFFICIENTS, ("frame", "x", "y"), ("frame", "x", "y", "z")
     columns = read_table(source, traced.COEFFICIENTS, *traced.LAYOUTS).columns(expected, *unnamed)
     if "frame" in columns:
-        return ready(source, traced.fitted(source.name, traced.traces_of(columns)).beat, segments)
+        beat = traced.fitted(source.name, traced.traces_of(columns)).beat
+        _warn_of_tilt(source, beat)
+        return ready(source, beat, segments)
     return ready(source, _from_coefficients(columns), segments)
+
+
+def _warn_of_tilt(source: Path, beat: Beat) -> None:
+    """A job keeps a table's axes, which may be only the camera's."""
+    if beat.planar:
+        return
+    along, _, across = np.abs(beat.pumping())
+    tilt = np.degrees(np.arctan2(across, along))
+    if tilt > _ASKEW and across > -_BACKWARD:
+        log.warning(
+            f"{source}: the effective stroke is {tilt:.0f}° off the x axis, which acts as a tilt of every cilium; if"
+            " that is only the camera's angle, put the traces through `hpccilia beat`"
+        )
 
 
 def ready(source: Path, beat: Beat, segments: int) -> Beat:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,10 @@ from scipy.integrate import cumulative_trapezoid
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.inputs.matrices import holds_shapes, read_matrices
 from hpccilia.job.header import Layout, match, parse_header
 from hpccilia.job.table import Columns, Table, read_table
-from hpccilia.model.beat import Beat
-from hpccilia.model.traces import Folded, Traces, fold, likely_normal, upright_axes
+from hpccilia.model.traces import Folded, Traces, fold
 
 _SHAPES = ("x", "y", "z"), ("x", "y"), ("s", "angle")
 COEFFICIENTS = ("component", "power", "harmonic", "cos", "sin")
@@ -58,7 +57,7 @@ def _checked(name: object, times: Array, shapes: list[Array]) -> Traces:
                 f"{name}: frame {time:g} needs at least 3 distinct points, from base to tip. If the columns are in"
                 " another order, name them in a header, or put the file through `hpccilia beat`"
             )
-    if len(times) > 3 and _wander(shapes, -1) < 0.3 * _wander(shapes, 0):
+    if len(times) > 3 and _wander(times, shapes, -1) < 0.3 * _wander(times, shapes, 0):
         log.warning(f"{name}: the last point moves far less than the first, so it is taken as the base")
         shapes = [shape[::-1] for shape in shapes]
     traces = Traces(times, shapes)
@@ -67,18 +66,27 @@ def _checked(name: object, times: Array, shapes: list[Array]) -> Traces:
     return traces
 
 
-def _wander(shapes: list[Array], point: int) -> float:
-    return float(np.linalg.norm(np.diff([shape[point] for shape in shapes], axis=0), axis=1).mean())
+def _wander(times: Array, shapes: list[Array], point: int) -> float:
+    """How far a point moves in a frame, apart from the steady travel of a swimming cell."""
+    velocities = np.diff([shape[point] for shape in shapes], axis=0) / np.diff(times)[:, None]
+    return float(np.linalg.norm(velocities - velocities.mean(axis=0), axis=1).mean())
 
 
-def read_saved(paths: Sequence[Path], names: str | None = None) -> Traces:
-    """One table, whose columns may be given `names`; or a matrix for each coordinate; or a folder of those."""
+def read_saved(paths: Sequence[Path], names: str | None = None, frames: str | None = None) -> Traces:
+    """One table, whose columns may be given `names`; or a matrix for each coordinate; or a folder of those.
+
+    `frames` says whether the matrices' frames are their "rows" or their "columns".
+    """
     if len(paths) == 1 and paths[0].is_dir():
         paths = files_in(paths[0])
-    if len(paths) in (2, 3) and not names:
-        return _from_matrices(paths)
-    if len(paths) != 1:
+    one_table = len(paths) == 1 and not holds_shapes(paths[0])
+    if not one_table and (names or len(paths) not in (1, 2, 3)):
         raise InputError("give one table, or two or three matrices, one for each coordinate; --columns is for a table")
+    if not one_table:
+        traces = read_matrices(paths, frames)
+        return _checked(paths[0], traces.times, traces.shapes)
+    if frames:
+        raise InputError(f"--frames is for matrices, one for each coordinate, but {paths[0]} is one table")
     table = read_table(paths[0], *(() if names else LAYOUTS))
     if table.places:
         return traces_of(table.columns("the columns that the header names"))
@@ -113,24 +121,12 @@ def _guessed_layout(path: Path, rows: Array) -> Layout:
         "frame" if i == frame else "point" if counting[i] else next(coordinates, "") for i in range(len(counting))
     )
     if sorted(names) not in map(sorted, LAYOUTS) or 3 * changes[:, frame].sum() > len(rows):
-        raise InputError(f"{path}: it is not clear what its columns hold; name them, as in --columns point,x,y,frame")
+        raise InputError(
+            f"{path}: it is not clear what its columns hold; name them, as in --columns point,x,y,frame. If it is the"
+            " matrix of one coordinate, give the others too"
+        )
     log.info(f"{path.name}: the columns are taken as {', '.join(names)}")
     return names
-
-
-def _from_matrices(paths: Sequence[Path]) -> Traces:
-    tables = [read_table(path) for path in paths]
-    matrices = [table.array((len(table.rows[-1]),), "as many as on the last line") for table in tables]
-    if len({matrix.shape for matrix in matrices}) > 1:
-        sizes = ", ".join(f"{path.name} is {len(m)} × {m.shape[1]}" for path, m in zip(paths, matrices))
-        raise InputError(f"the matrices must be of one size, but {sizes}")
-    points = np.stack(matrices, axis=-1)
-    # The base is the edge that moves least.
-    by_rows = points[:, [0, -1]].std(axis=0).sum(axis=1).min() <= points[[0, -1]].std(axis=1).sum(axis=1).min()
-    points = points if by_rows else points.swapaxes(0, 1)
-    roles = ", ".join(f"{path.name} as {axis}" for path, axis in zip(paths, "xyz"))
-    log.info(f"{roles}: each {'row' if by_rows else 'column'} is taken as a frame, of {points.shape[1]} points")
-    return _checked(paths[0], np.arange(len(points), dtype=float), list(points))
 
 
 def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
@@ -153,58 +149,10 @@ def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
     else:
         log.info(f"{name}: the traces do not repeat, and are taken as one period, of {folded.period:.4g}")
     _, powers, harmonics = folded.beat.cosines.shape
+    poor = folded.error > _POOR_FIT
     log.log(
-        logging.WARNING if folded.error > _POOR_FIT else logging.INFO,
+        logging.WARNING if poor else logging.INFO,
         f"{name}: fitted {len(traces.times)} frames with {powers} powers and {harmonics - 1} harmonics;"
-        f" rms error {folded.error:.2g} L" + _POOR_FIT_ADVICE * (folded.error > _POOR_FIT),
+        f" rms error {folded.error:.2g} L{_POOR_FIT_ADVICE if poor else ''}",
     )
     return folded
-
-
-@dataclass(frozen=True, eq=False)
-class Upright:
-    """A fit stood on the surface. `axes` are its stroke, normal and so on in the traces' own."""
-
-    traces: Traces
-    folded: Folded
-    axes: Array
-    mirrored: bool
-
-    @property
-    def beat(self) -> Beat:
-        return self.folded.beat.along(self.axes)
-
-    @property
-    def shapes(self) -> list[Array]:
-        """The traces, as the beat has them."""
-        length = self.traces.length
-        return [(shape - shape[0]) @ self.axes.T / length for shape in self.traces.shapes]
-
-
-def stand_up(
-    name: str, traces: Traces, period: float | None = None, normal: float | None = None, mirror: bool | None = None
-) -> Upright:
-    """`normal` is in degrees from +x toward +y. What is None is worked out, and reported."""
-    folded = fitted(name, traces, period)
-    if normal is None:
-        upward = likely_normal(folded.beat)
-        log.info(f"{name}: the surface's normal is taken to be {_direction(upward)}, from the way the cilium leans")
-    else:
-        upward = np.array([np.cos(np.radians(normal)), np.sin(np.radians(normal)), 0])[: len(folded.beat.cosines)]
-    axes = upright_axes(folded.beat, upward)
-    if mirror is None:
-        mirror = bool(folded.beat.along(axes).pumping()[0] < 0)
-    axes[0] *= -1 if mirror else 1
-    log.info(
-        f"{name}: the effective stroke is taken to be {_direction(axes[0])}" + ", so the beat is mirrored" * mirror
-    )
-    return Upright(traces, folded, axes, mirror)
-
-
-def _direction(unit: Array) -> str:
-    axis = np.abs(unit).argmax()
-    if abs(unit[axis]) > 1 - 1e-9:
-        return f"along {'+-'[int(unit[axis] < 0)]}{'xyz'[axis]}"
-    if len(unit) == 2:
-        return f"at {np.degrees(np.arctan2(unit[1], unit[0])) % 360:.0f}° from +x"
-    return "along ({:.2f}, {:.2f}, {:.2f})".format(*unit)

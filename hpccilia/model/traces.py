@@ -8,13 +8,12 @@ from scipy.optimize import minimize_scalar
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
-from hpccilia.model.beat import Beat, even_phases
+from hpccilia.model.beat import Beat
 from hpccilia.model.beat_fit import MOST_HARMONICS, fit_beat, harmonic_basis
 
 _SAMPLES = 12  # along a shape, where shapes are compared
 _ALIKE = 0.25  # of the mean squared distance between two shapes: under this, a shift may be a period
 _SEARCHED_FRAMES, _FITTED_POINTS = 3000, 20_000
-_ASKEW = np.radians(15)  # a normal further than this from the y axis is not taken to be that
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,34 +140,3 @@ def _phases(times: Array, outlines: Array, period: float, refine: bool) -> Array
     following = phases + CubicSpline(knots[inside], drift[inside])(np.clip(times, knots[2], knots[-3]))
     best = [_misfit(each, outlines, _supported_harmonics(each, outlines)) for each in (following, phases)]
     return following - following[0] if best[0] < 0.7 * best[1] else phases
-
-
-def likely_normal(beat: Beat) -> Array:
-    """The unit normal that a beat in any axes suggests: the middle of the fan that it sweeps, or an axis near that."""
-    points = beat.shape(np.linspace(0.3, 1, 15), even_phases(100)).reshape(-1, len(beat.cosines))
-    units = points / np.linalg.norm(points, axis=1, keepdims=True)
-    if not beat.planar:
-        axes = np.vstack([np.eye(3), -np.eye(3)])
-        clearances = (units @ axes.T).min(axis=0)
-        if clearances.max() > -0.05:
-            return axes[1 if clearances[1] > 0 else clearances.argmax()]
-    centre = units.mean(axis=0)
-    for step in range(2000):  # Bădoiu and Clarkson's smallest enclosing ball
-        centre += (units[(units @ centre).argmin()] - centre) / (step + 2)
-    centre /= np.linalg.norm(centre)
-    return np.eye(len(centre))[1] if centre[1] > np.cos(_ASKEW) else centre
-
-
-def upright_axes(beat: Beat, normal: Array) -> Array:
-    """The stroke's line, the normal and in space the axis across them, one a row, as handed as the beat's own.
-
-    In space, the stroke is along whichever of the beat's own axes is nearest to its flux.
-    """
-    if beat.planar:
-        return np.array([[normal[1], -normal[0]], normal])
-    first = np.eye(3)[np.abs(normal).argmin()]
-    first = first - (first @ normal) * normal
-    first /= np.linalg.norm(first)
-    options = [first, np.cross(first, normal), -first, -np.cross(first, normal)]
-    frames = [np.array([stroke, normal, np.cross(stroke, normal)]) for stroke in options]
-    return max(frames, key=lambda axes: beat.along(axes).pumping()[0])

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from hpccilia.inputs.traced import Upright
+from hpccilia.inputs.upright import Upright
 from hpccilia.model.beat import even_phases
 from hpccilia.plots.style import BLUE, GREY, ORANGE, angle_ticks
 

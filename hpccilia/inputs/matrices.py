@@ -1,0 +1,171 @@
+"""Traces saved as a matrix for each coordinate, as one array of three axes, or as a cell for each frame."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.errors import InputError
+from hpccilia.job.containers import chosen_parts, listed
+from hpccilia.job.parts import Part, Sheet, is_vector
+from hpccilia.job.table import Table, read_table, table_of
+from hpccilia.model.traces import Traces
+
+_CLEARLY = 3.0  # how many times steadier one reading's length must be than the other's
+_ROUNDING = 1e-4  # a length that varies by less than this share is as steady as can be
+_STILL = 0.05  # a base that moves less than this share of what the other edges do
+
+log = logging.getLogger("hpccilia")
+
+
+def holds_shapes(path: Path) -> bool:
+    """Whether one path gives whole matrices or frames, rather than a table."""
+    parts = list((chosen_parts(path) or {}).values())
+    if len(parts) == 1:
+        return not isinstance(parts[0], Sheet) and parts[0].squeeze().ndim > 2
+    return not all(map(is_vector, parts))
+
+
+def read_matrices(paths: Sequence[Path], frames: str | None = None) -> Traces:
+    """`frames` is "rows" or "columns", or None to work out which of them the frames are."""
+    names: list[str] = []
+    matrices: list[Array] = []
+    for path in paths:
+        parts = chosen_parts(path)
+        if parts is None:
+            names.append(path.name)
+            matrices.append(_matrix(read_table(path, gaps=True)))
+        elif len(paths) == 1 and len(parts) > 3:
+            return _from_cells(path, parts)
+        else:
+            for name, part in parts.items():
+                for label, matrix in _matrices_in(path, name, part).items():
+                    names.append(label if len(paths) == 1 else path.name)
+                    matrices.append(matrix)
+    if len(matrices) not in (2, 3):
+        raise InputError(f"traces need two or three matrices, one for each coordinate, but these are {len(matrices)}")
+    if len({matrix.shape for matrix in matrices}) > 1:
+        sizes = ", ".join(f"{name} is {len(m)} × {m.shape[1]}" for name, m in zip(names, matrices))
+        raise InputError(f"the matrices must be of one size, but {sizes}")
+    points = _without_numbering(np.stack(matrices, axis=-1))
+    if min(points.shape[:2]) < 3 or np.isinf(points).any() or np.isnan(points).any(axis=-1).all():
+        raise InputError(f"{paths[0]}: a matrix of traces needs finite numbers, in at least 3 rows and 3 columns")
+    if len(unpaired := np.argwhere(np.isnan(points).any(axis=-1) & ~np.isnan(points).all(axis=-1))):
+        log.warning(
+            f"{paths[0].name}: {len(unpaired)} points are in one matrix but not in another, and are left out; the"
+            f" first is in row {unpaired[0, 0] + 1}, column {unpaired[0, 1] + 1}"
+        )
+    by_rows = frames == "rows" if frames else _frames_are_rows(paths[0].name, points)
+    if not by_rows:
+        points = points.swapaxes(0, 1)
+    roles = ", ".join(f"{name} as {axis}" for name, axis in zip(names, "xyz"))
+    log.info(f"{roles}: each {'row' if by_rows else 'column'} is taken as a frame, of {points.shape[1]} points")
+    return _without_gaps(paths[0].name, np.arange(len(points), dtype=float), list(points))
+
+
+def _matrices_in(path: Path, name: str, part: Part) -> dict[str, Array]:
+    if isinstance(part, Sheet):
+        return {name: _matrix(table_of(path, {name: part}, gaps=True))}
+    array = np.atleast_2d(part.squeeze()).astype(float)
+    if array.ndim == 2:
+        return {name: array}
+    short = [axis for axis, size in enumerate(array.shape) if size in (2, 3)]
+    if array.ndim > 3 or not short:
+        raise InputError(
+            f"{path} holds {listed({name: part})}, but one array of traces has three axes: the frames, the points,"
+            " and 2 or 3 coordinates"
+        )
+    layers = np.moveaxis(array, min(reversed(short), key=lambda axis: array.shape[axis]), 0)
+    return {f"layer {number} of {name}": layer for number, layer in enumerate(layers, start=1)}
+
+
+def _matrix(table: Table) -> Array:
+    """Rows that end early are filled with NaN."""
+    widths = [len(row) for row in table.rows]
+    if len(set(widths[1:])) == 1 and widths[0] <= 2:  # the first line may be a count
+        return table.array((widths[-1],), "as many as on the last line")
+    return np.array([row + [np.nan] * (max(widths) - len(row)) for row in table.rows])
+
+
+def _without_numbering(points: Array) -> Array:
+    """Spreadsheets and pandas number the rows and the columns, alike in every matrix."""
+
+    def counts(edge: Array) -> bool:
+        numbers = edge[1:]  # the corner may be empty
+        return len(numbers) > 1 and bool((np.diff(numbers, axis=0) == 1).all() and not np.ptp(numbers, axis=1).any())
+
+    if counts(points[0]):
+        log.info("the first row of each matrix only numbers the columns, and is left out")
+        points = points[1:]
+    if len(points) and counts(points[:, 0]):
+        log.info("the first column of each matrix only numbers the rows, and is left out")
+        points = points[:, 1:]
+    return points
+
+
+def _frames_are_rows(name: str, points: Array) -> bool:
+    """A cilium keeps its length. Read the wrong way, the shapes are its points' paths, which lengthen to the tip."""
+    by_rows = _length_spread(points)
+    by_columns = _length_spread(points.swapaxes(0, 1))
+    if max(by_rows, by_columns) > _CLEARLY * min(by_rows, by_columns):
+        return by_rows < by_columns
+    # A tracing that often loses the tip keeps no length, but its base may stand still.
+    by_rows_travel = min(_travel(points[:, 0]), _travel(points[:, -1]))
+    by_columns_travel = min(_travel(points[0]), _travel(points[-1]))
+    if min(by_rows_travel, by_columns_travel) < _STILL * max(by_rows_travel, by_columns_travel):
+        return by_rows_travel < by_columns_travel
+    log.warning(
+        f"{name}: it is not clear whether the frames are the rows or the columns: the cilium's length varies by"
+        f" {by_rows:.1%} over the rows, and {by_columns:.1%} over the columns. The steadier is taken; say which with"
+        " `hpccilia beat --frames`"
+    )
+    return by_rows <= by_columns
+
+
+def _length_spread(shapes: Array) -> float:
+    """The standard deviation of the shapes' lengths, over their mean."""
+    links = np.linalg.norm(np.diff(shapes, axis=1), axis=2)
+    lengths = np.nansum(links, axis=1)[~np.isnan(links).all(axis=1)]
+    if not lengths.any():
+        return np.inf
+    return max(float(lengths.std() / lengths.mean()), _ROUNDING)
+
+
+def _travel(edge: Array) -> float:
+    seen = edge[~np.isnan(edge).any(axis=1)]
+    return float(seen.std(axis=0).sum()) if 2 * len(seen) > len(edge) else np.inf
+
+
+def _from_cells(path: Path, parts: dict[str, Part]) -> Traces:
+    """Each part is one frame's points, as its rows or its columns."""
+    cells = {name: part for name, part in parts.items() if not isinstance(part, Sheet) and part.ndim == 2}
+    heights = {len(cell) for cell in cells.values()}
+    widths = {cell.shape[1] for cell in cells.values()}
+    if len(cells) < len(parts) or not (widths in ({2}, {3}) or heights in ({2}, {3})):
+        raise InputError(
+            f"{path} holds {listed(parts)}. Choose a matrix for each coordinate, or cells that each hold the x, y and"
+            " perhaps z of one frame"
+        )
+    shapes = [(cell if widths in ({2}, {3}) else cell.T).astype(float) for cell in cells.values()]
+    # An empty cell is a frame that was lost, so the cells' own numbers are their times.
+    numbers = [name.rpartition(".")[2] for name in cells]
+    times = np.arange(len(shapes), dtype=float)
+    if all(map(str.isdecimal, numbers)) and (np.diff(np.array(numbers, float)) > 0).all():
+        times = np.array(numbers, float)
+    log.info(f"{path.name}: each of the {len(shapes)} cells is taken as a frame")
+    return _without_gaps(path.name, times, shapes)
+
+
+def _without_gaps(name: str, times: Array, shapes: list[Array]) -> Traces:
+    """NaN pads a short frame, or marks a point or a frame that was lost."""
+    seen = [np.isfinite(shape).all(axis=1) for shape in shapes]
+    kept = [index for index, points in enumerate(seen) if points.sum() >= 3]
+    if not kept:
+        raise InputError(f"{name}: no frame has 3 points")
+    if len(kept) < len(shapes):
+        log.info(f"{name}: {len(shapes) - len(kept)} frames have under 3 points, and are left out")
+    if holed := sum(not seen[index][: seen[index].sum()].all() for index in kept):
+        log.warning(f"{name}: {holed} frames lack points before their last, so each is read as the points that it has")
+    return Traces(times[kept], [shapes[index][seen[index]] for index in kept])

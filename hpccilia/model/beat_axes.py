@@ -1,0 +1,86 @@
+"""The surface's normal and the effective stroke, as a beat in any axes suggests them."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.model.beat import Beat, even_phases
+
+_NEAR_THE_FAN, _NEAR_THE_BASE = np.radians(15), np.radians(10)  # an axis further off is not taken as the normal
+_NO_FLUX = 0.02  # of `Beat.pumping`: less than this gives no direction
+
+
+def _swept(beat: Beat) -> Array:
+    """Points that the cilium passes through, away from its base."""
+    return beat.shape(np.linspace(0.3, 1, 15), even_phases(360)).reshape(-1, len(beat.cosines))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def perpendicular(vector: Array, unit: Array) -> Array:
+    """The direction of the vector's part at right angles to `unit`."""
+    return _unit(vector - (vector @ unit) * unit)
+
+
+def depth(beat: Beat, direction: Array) -> float:
+    """How far the beat reaches in a direction from its base, as an rms."""
+    return float(np.sqrt(((_swept(beat) @ direction) ** 2).mean()))
+
+
+def thinnest(beat: Beat) -> Array:
+    """The direction in which the beat has least depth: across its plane, if it has one."""
+    return np.linalg.svd(_swept(beat), full_matrices=False)[2][-1]
+
+
+def fan_middle(beat: Beat) -> Array:
+    """The axis of the narrowest cone that holds the beat. It turns with the camera."""
+    units = _unit(_swept(beat))
+    centre = units.mean(axis=0)
+    for step in range(2000):  # Bădoiu and Clarkson's smallest enclosing ball
+        centre += (units[(units @ centre).argmin()] - centre) / (step + 2)
+    return _unit(centre)
+
+
+def likely_normal(beat: Beat, across: Array | None) -> Array:
+    """The middle of the beat's fan, or an axis near that. `across` is normal to the plane of a flat beat in space.
+
+    Traces do not show the surface. An axis that could be its normal probably is, as people line their cameras up.
+    """
+    middle = fan_middle(beat)
+    axes = np.array([[0.0, 1.0]]) if beat.planar else np.vstack([np.eye(3), -np.eye(3)])
+    nearest = axes[(axes @ middle).argmax()]
+    normal = nearest if nearest @ middle > np.cos(_NEAR_THE_FAN) else middle
+    if across is not None:
+        return perpendicular(normal, across)
+    if not beat.planar and normal is middle:
+        # A cilium that recovers low and to one side has its fan on that side, but still leaves the surface upright.
+        base = _unit(beat.shape(np.zeros(1), even_phases(100), ds=1).mean(axis=(0, 1)))
+        nearest = axes[(axes @ base).argmax()]
+        if nearest @ base > np.cos(_NEAR_THE_BASE) and (_unit(_swept(beat)) @ nearest).min() > -0.05:
+            return nearest
+    return normal
+
+
+def zero_of_angles(normal: Array) -> Array:
+    """Where angles about a normal start: at +x as it lies on the surface, or at +y if the normal is near x."""
+    return perpendicular(np.eye(3)[1 if abs(normal[0]) > 0.8 else 0], normal)
+
+
+def upright_axes(stroke: Array, normal: Array) -> Array:
+    """The stroke, the normal and the axis across them, one a row. They are right-handed, so they only turn a beat."""
+    return np.array([stroke, normal, np.cross(stroke, normal)])
+
+
+def likely_stroke(beat: Beat, normal: Array, across: Array | None) -> Array:
+    """The way that a beat in space pumps fluid along the surface; if it pumps none, the way that it swings furthest."""
+    axes = upright_axes(zero_of_angles(normal), normal)
+    flux = beat.along(axes).pumping() @ axes
+    if across is not None and abs(across @ normal) < 0.99:
+        line = _unit(np.cross(normal, across))
+    elif np.linalg.norm(flux) > _NO_FLUX:
+        line = _unit(flux)
+    else:
+        tips = beat.shape(np.ones(1), even_phases(360))[:, 0] @ axes[::2].T
+        line = np.linalg.svd(tips - tips.mean(axis=0), full_matrices=False)[2][0] @ axes[::2]
+    return line if line @ flux >= 0 else -line
