@@ -54,7 +54,7 @@ def test_a_planar_beat_in_any_plane_is_planar_and_upright(turn):
     ("turn", "tolerance"), [((0, 40, 0), 1e-6), ((0, 200, 0), 1e-6), ((90, 0, 0), 1e-6), ((50, -20, 30), 0.08)]
 )
 def test_a_beat_in_space_is_turned_and_never_reflected(turn, tolerance):
-    """With no axis near the normal, the middle of the fan stands for it, and that is 4° off."""
+    """With no axis near the normal, the middle of the fan stands for it, and that is a little off."""
     upright = filmed(WHIRLING, turn)
     assert np.linalg.det(upright.axes) == pytest.approx(1)
     assert upright.beat.pumping()[2] == pytest.approx(0, abs=1e-9)
@@ -118,3 +118,12 @@ def test_padding_lost_frames_and_numbering_are_left_out(tmp_path, caplog):
     assert traces.times.tolist() == [*range(7), *range(8, 16)]
     np.testing.assert_allclose(traces.shapes[3], FLAT[3, :-2, :2])
     assert "only numbers the columns" in caplog.text
+
+
+def test_paramecium_keeps_its_normal_and_stands_nearly_upright_from_any_camera(reference):
+    shapes = np.array(read_saved([reference / "machemer"]).shapes)[:, ::6]
+    square = filmed(shapes)
+    np.testing.assert_array_equal(square.axes[1], [0, 0, 1])
+    assert square.stroke_angle == pytest.approx(90, abs=10)
+    turn = (50, -20, 30)
+    assert filmed(shapes, turn).axes[1] @ Rotation.from_rotvec(turn, degrees=True).apply([0, 0, 1]) > np.cos(0.3)

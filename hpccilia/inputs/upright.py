@@ -112,8 +112,9 @@ def _in_space(
 
 
 def _found_normal(name: str, beat: Beat, across: Array | None) -> Array:
-    normal = beat_axes.likely_normal(beat, across)
-    lean = np.degrees(np.arccos(np.clip(normal @ beat_axes.fan_middle(beat), -1, 1)))
+    upright = beat_axes.own_upright(beat, across)
+    normal = beat_axes.likely_normal(upright, across)
+    lean = np.degrees(np.arccos(np.clip(normal @ upright, -1, 1)))
     place = "in" if lean < 0.5 else f"{lean:.0f}° from"
     log.info(
         f"{name}: the surface's normal is taken to be {_direction(normal)}, {place} the middle of the cilium's fan;"

@@ -5,7 +5,8 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.model.beat import Beat, even_phases
 
-_NEAR_THE_FAN, _NEAR_THE_BASE = np.radians(15), np.radians(10)  # an axis further off is not taken as the normal
+# An axis further than this from a beat's own upright is not taken as the normal. In space that upright is less sure.
+_ASKEW_IF_FLAT, _ASKEW_IN_SPACE = np.radians(15), np.radians(20)
 _NO_FLUX = 0.02  # of `Beat.pumping`: less than this gives no direction
 
 
@@ -33,7 +34,7 @@ def thinnest(beat: Beat) -> Array:
     return np.linalg.svd(_swept(beat), full_matrices=False)[2][-1]
 
 
-def fan_middle(beat: Beat) -> Array:
+def _fan_middle(beat: Beat) -> Array:
     """The axis of the narrowest cone that holds the beat. It turns with the camera."""
     units = _unit(_swept(beat))
     centre = units.mean(axis=0)
@@ -42,24 +43,30 @@ def fan_middle(beat: Beat) -> Array:
     return _unit(centre)
 
 
-def likely_normal(beat: Beat, across: Array | None) -> Array:
-    """The middle of the beat's fan, or an axis near that. `across` is normal to the plane of a flat beat in space.
-
-    Traces do not show the surface. An axis that could be its normal probably is, as people line their cameras up.
-    """
-    middle = fan_middle(beat)
-    axes = np.array([[0.0, 1.0]]) if beat.planar else np.vstack([np.eye(3), -np.eye(3)])
-    nearest = axes[(axes @ middle).argmax()]
-    normal = nearest if nearest @ middle > np.cos(_NEAR_THE_FAN) else middle
+def own_upright(beat: Beat, across: Array | None) -> Array:
+    """The middle of the beat's fan, in the plane of its stroke. `across` is normal to a flat beat in space."""
+    middle = _fan_middle(beat)
+    if beat.planar:
+        return middle
     if across is not None:
-        return perpendicular(normal, across)
-    if not beat.planar and normal is middle:
-        # A cilium that recovers low and to one side has its fan on that side, but still leaves the surface upright.
-        base = _unit(beat.shape(np.zeros(1), even_phases(100), ds=1).mean(axis=(0, 1)))
-        nearest = axes[(axes @ base).argmax()]
-        if nearest @ base > np.cos(_NEAR_THE_BASE) and (_unit(_swept(beat)) @ nearest).min() > -0.05:
-            return nearest
-    return normal
+        return perpendicular(middle, across)
+    # A cilium that recovers low and to one side has its fan on that side, but its base leans little to either.
+    base = _unit(beat.shape(np.zeros(1), even_phases(100), ds=1).mean(axis=(0, 1)))
+    upright = middle
+    for _ in range(5):  # the stroke and the normal each depend a little on the other
+        sideways = _unit(np.cross(likely_stroke(beat, upright, None), base))
+        upright = perpendicular(middle, sideways)
+    return upright if (_swept(beat) @ upright).min() > 0 else middle
+
+
+def likely_normal(upright: Array, across: Array | None) -> Array:
+    """The beat's own upright, or an axis near that: traces do not show the surface, but people line cameras up."""
+    axes = np.array([[0.0, 1.0]]) if len(upright) == 2 else np.vstack([np.eye(3), -np.eye(3)])
+    nearest = axes[(axes @ upright).argmax()]
+    flat = len(upright) == 2 or across is not None
+    if nearest @ upright < np.cos(_ASKEW_IF_FLAT if flat else _ASKEW_IN_SPACE):
+        return upright
+    return nearest if across is None else perpendicular(nearest, across)
 
 
 def zero_of_angles(normal: Array) -> Array:
