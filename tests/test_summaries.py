@@ -125,6 +125,7 @@ def test_warnings_of_the_set_up_reach_the_caveats_even_if_they_are_not_shown(tmp
     caplog.set_level(logging.ERROR, "hpccilia")
     (tmp_path / "phases.txt").write_text("".join(f"{50 * n}\n" for n in range(7)))
     keys = TINY | {"surface.blobs": 30, "start.phases": tmp_path / "phases.txt", "time.steps_per_period": 40}
+    keys |= {"time.scheme": "ab3"}
     hpccilia.run(job(keys, time_periods=0), tmp_path / "out")
     said = " ".join(hpccilia.run(job(keys, time_periods=0.05), tmp_path / "out").summary()["caveats"])
     assert all(words in said for words in ("leak badly", "looks like degrees", "too long to trust"))
@@ -180,7 +181,7 @@ def test_chained_noisy_runs_draw_fresh_noise_and_resume_on_it(tmp_path):
 
 def test_a_branch_ends_where_a_job_would_be_refused(tmp_path):
     keys = PAIR | {"cilia.offset_x": 0.06, "cilia.offset_y": 0, "cilia.segments": 8, "cilia.stiffness": 0.05}
-    run = hpccilia.run(job(keys, start_phases="synchronous", time_periods=4), tmp_path / "run")
+    run = hpccilia.run(job(keys, start_phases="synchronous", time_periods=4, time_scheme="rk4"), tmp_path / "run")
     done = cli("orbit", run.directory, "-o", tmp_path / "out", "--follow", "cilia.offset_x=-0.06", "--json")
     found = json.loads(done.stdout)
     assert "coincide" in done.stderr

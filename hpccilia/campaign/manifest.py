@@ -14,6 +14,7 @@ from hpccilia.campaign.failure import cause_in, describe_exit
 from hpccilia.errors import InputError
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.inputs.size import Size
+from hpccilia.job.choice import file_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import KEYS, SAME_TIME, Job, flatten
 from hpccilia.job.sweep import Case
@@ -127,7 +128,7 @@ class Campaign:
         """Check the cases' inputs. One whose files have gone has its size from its run."""
         sizes = {}
         for case in cases:
-            lost = any(isinstance(value, Path) and not value.exists() for value in flatten(case.job).values())
+            lost = any(isinstance(value, Path) and not file_of(value).exists() for value in flatten(case.job).values())
             if lost and (self.run_directory(case.name) / SETUP_FILE).exists():
                 ciliate = read_setup(self.run_directory(case.name)).ciliate
                 sizes[case.name] = Size(case.job, len(ciliate.anchors), len(ciliate.blobs))

@@ -7,6 +7,7 @@ from hpccilia.inputs.assembly import assemble
 from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.size import Size
 from hpccilia.inputs.start import starting_state
+from hpccilia.job.choice import file_of
 from hpccilia.job.effects import warn_of_idle_keys
 from hpccilia.job.load import located_errors
 from hpccilia.job.schema import Job
@@ -38,7 +39,8 @@ def _quick(job: Job) -> Job:
     placement = "spiral" if job.cilia.placement in slow else job.cilia.placement
     band = job.cilia.band if placement == job.cilia.placement else Job().cilia.band
     # Another run's directory may not hold its last state yet.
-    phases = job.start.phases if isinstance(job.start.phases, Path) and job.start.phases.is_file() else "synchronous"
+    in_a_file = isinstance(job.start.phases, Path) and file_of(job.start.phases).is_file()
+    phases = job.start.phases if in_a_file else "synchronous"
     stiffness = job.cilia.stiffness if isinstance(phases, Path) else 0  # a file may say what its own was
     tilt = job.cilia.tilt if job.cilia.twins else 0
     return Job(

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, quietly
+from hpccilia.job.choice import file_of
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job, flatten
 from hpccilia.job.surface import placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
@@ -39,7 +40,7 @@ def size_defaults(job: Job, given: set[str]) -> dict[str, Any]:
     defaults: dict[str, Any] = {} if engine.can_be_periodic else {"flow.box": "unbounded"}
     _refuse_broken(job, _surface_rules(job))
     settled = given | ({"cilia.count"} if isinstance(job.cilia.placement, Path) else set()) >= set(SIZED_KEYS)
-    if not (profile and (settled or not profile.exists())):
+    if not (profile and (settled or not file_of(profile).exists())):
         with quietly():
             surface = surface_of(job, read_profile(job))
         if not isinstance(job.cilia.placement, Path):

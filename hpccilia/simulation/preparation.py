@@ -17,6 +17,7 @@ from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.inputs.size import Size, check_memory
 from hpccilia.inputs.start import starting_state
+from hpccilia.job.choice import file_of
 from hpccilia.job.effects import warn_of_idle_keys
 from hpccilia.job.load import job_from_document, located_errors, parse_overrides, read_job
 from hpccilia.job.resolve import SIZED_KEYS
@@ -42,7 +43,7 @@ def job_for(directory: Path, job_file: Path, settings: Iterable[str]) -> Job:
     begun = os.path.exists(directory / SETUP_FILE)
     document, overrides = read_job(job_file), parse_overrides(settings)
     job = job_from_document(document, job_file.parent, overrides, not begun)
-    if job.surface.profile and not job.surface.profile.exists():
+    if job.surface.profile and not file_of(job.surface.profile).exists():
         stored, defaults = flatten(read_setup(directory).job), flatten(Job())
         lost = {key: stored[key] for key in SIZED_KEYS if flatten(job)[key] == defaults[key]}
         job = job_from_document(document, job_file.parent, overrides | lost, False)

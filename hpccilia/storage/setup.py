@@ -13,6 +13,7 @@ import numpy as np
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.inputs.assembly import Geometry, assemble
 from hpccilia.inputs.traced import files_in
+from hpccilia.job.choice import content_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import SAME_TIME, Job, flatten
 from hpccilia.model.beat import Beat
@@ -138,7 +139,7 @@ def digest_of(path: Path) -> str | None:
         if (path / SETUP_FILE).is_file():
             return hashlib.sha256(_essence(path)).hexdigest()
         files = files_in(path) if path.is_dir() else [path]
-        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest() if files else None
+        return hashlib.sha256(b"".join(content_of(file) for file in files)).hexdigest() if files else None
     return None
 
 
