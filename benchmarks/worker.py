@@ -101,7 +101,8 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
     flow, settings = flow_settings(job, ciliate), None
     if papers_grid:
         spacing, (width, cutoff, support) = flow.box / 400, accuracy_settings(flow.tolerance)
-        settings = Plan((400,) * 3, (400,) * 3, spacing, width * spacing, cutoff * width * spacing, support).record()
+        plan = Plan((400,) * 3, (400,) * 3, spacing, width * spacing, cutoff * width * spacing, support)
+        settings = {"grid": plan.record()}
     system = System(ciliate, flow, TEAM, CLOCK, settings)
     integrator = Integrator(system, *time_choices(job, ciliate).values(), job.output.saves_per_period)
     integrator.begin(starting_state(job, ciliate))

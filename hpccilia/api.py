@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from hpccilia.analysis.floquet import Orbit
-from hpccilia.engines.points import PointMobility, as_points
+from hpccilia.arrays import as_points
+from hpccilia.engines.points import PointMobility
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.job.schema import Job

@@ -16,7 +16,7 @@ import hpccilia
 from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.start import starting_state
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.parallel.launcher import missing_stack
 from hpccilia.parallel.team import world
 from hpccilia.solver.system import System
@@ -138,3 +138,7 @@ def assert_same_run(first, second, tolerance=0.0):
 
 def shape_of(system, state):
     return system.ciliate.shape(state.psi1, state.psi2, np.eye(3))
+
+
+def generalised_forces(ciliate, psi1, psi2):
+    return ciliate.forcing(State.at_origin(psi1, psi2)).generalised

@@ -6,6 +6,7 @@ import numpy as np
 from helpers import TINY, job, rates, solve_crossing
 
 import hpccilia
+from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import world
 from hpccilia.solver.system import System
 
@@ -39,9 +40,17 @@ def answers():
     for name, case in jobs.items():
         now = hpccilia.solve(case)
         found[name] = np.concatenate([rates(now), now.velocity, now.angular_velocity, [now.dissipation / 100]])
+        found[f"flow of {name}"] = now.flow([[0.3, 0.2, 3.5], [3.0, -1.0, 1.0]])
     # The first pair straddles two ranks of two or four.
     row = solve_crossing(job(surface_kind="wall", cilia_count=100, cilia_spacing=2, flow_tolerance=1e-8), [49, 80])
     found["crossing"], found["crossing iterations"] = rates(row), [row.iterations]
+    team = world()
+    cilia = Decomposition(team, np.arange(40)[::-1], 16)
+    wanted = np.array([39, 0, 17, 17, 5])
+    halo = cilia.halo(wanted)
+    found["halo"] = halo.extended(cilia.own_cilia[:, None] * 1.0)[halo.rows_of(wanted), 0]
+    assert found["halo"].tolist() == (39 - wanted).tolist()
+    assert cilia.gather(cilia.own_cilia).tolist() == list(range(40))
     return found
 
 

@@ -61,9 +61,10 @@ def test_links_lead_somewhere():
 def test_imports_run_one_way_and_only_parallel_touches_mpi():
     rows = re.findall(r"^\| (`.*?`) \|", (DOCS / "code.md").read_text("utf-8"), re.MULTILINE)
     layers = [
-        "arrays",
         "errors",
+        "arrays",
         "angles",
+        "neighbours",
         "stopwatch",
         "shipped",
         "scheduler",

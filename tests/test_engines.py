@@ -29,8 +29,8 @@ class Push(Force):
     def __init__(self, count):
         self.values = np.zeros((2, count))
 
-    def add(self, psi1, psi2, totals):
-        totals += self.values.T
+    def add(self, state, forcing):
+        forcing.generalised[:] += self.values.T
 
 
 def test_every_engine_has_a_case():
@@ -66,3 +66,27 @@ def test_the_mobility_of_a_shell_is_symmetric_and_positive(name, tipping):
     assert relative_error(matrix, matrix.T) < 2e-6
     assert np.linalg.eigvalsh((matrix + matrix.T) / 2).min() > 0
     assert np.diag(matrix).max() <= 1.0001 / (6 * np.pi * system.ciliate.segment_radius)
+
+
+class Twist(Force):
+    def add(self, state, forcing):
+        forcing.torque[:] += [1, -2, 3]
+
+
+@pytest.mark.parametrize("name", ["pairwise", "periodic fcm", "images on a sphere"])
+def test_a_free_body_passes_on_an_applied_torque_however_it_is_turned(name):
+    case = job(ENGINES[name])
+    ciliate = build_ciliate(case)
+    system, state = system_and_start(case, ciliate=dataclasses.replace(ciliate, forces=(*ciliate.forces, Twist())))
+    motion = system.solve(dataclasses.replace(state, orientation=np.array([0.5, 0.5, -0.5, 0.5])))
+    np.testing.assert_allclose([motion.torque, motion.force], [[1, -2, 3], [0, 0, 0]], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["pairwise", "periodic fcm", "images on a sphere", "images on a wall"])
+def test_a_solution_keeps_its_own_flow_after_later_solves(name):
+    system, state = system_and_start(job(ENGINES[name]))
+    first, points = system.solve(state), [[0.3, 0.2, 2.5], [2.0, -1.0, 1.0]]
+    before = first.flow(points)
+    later = system.solve(dataclasses.replace(state, psi1=state.psi1 + 1))
+    np.testing.assert_array_equal(first.flow(points), before)
+    assert relative_error(later.flow(points), before) > 0.05

@@ -2,7 +2,18 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import PAIR, ROOT, TINY, job, rates, relative_error, shape_of, solve_crossing, system_and_start
+from helpers import (
+    PAIR,
+    ROOT,
+    TINY,
+    generalised_forces,
+    job,
+    rates,
+    relative_error,
+    shape_of,
+    solve_crossing,
+    system_and_start,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from textbook import I3, UP, assemble, oseen_image, rigid_matrix, rpy, saddle_solve, swan_brady
@@ -74,7 +85,7 @@ def test_the_wall_engine_agrees_with_a_dense_solve_for_crossing_cilia():
     points, a = shape.points.reshape(-1, 3), system.ciliate.segment_radius
     assert min(np.linalg.norm(shape.points[i, :, None] - shape.points[i + 1], axis=-1).min() for i in range(3)) < 2 * a
     mobility = assemble(points, lambda i, j: rpy(points[i], points[j], a) + swan_brady(points[i], points[j], a))
-    omega = saddle_solve(mobility, shape.modes, system.ciliate.drive(psi1, psi2))[0]
+    omega = saddle_solve(mobility, shape.modes, generalised_forces(system.ciliate, psi1, psi2))[0]
     found = system.solve(state)
     assert relative_error(np.column_stack([found.omega1, found.omega2]), omega) < 1e-7
 
@@ -101,7 +112,7 @@ def test_the_free_sphere_agrees_with_a_dense_solve(preconditioner):
         return np.hstack([0.75 * (I3 + ee) / r + 0.25 * (I3 - 3 * ee) / r**3, np.cross(I3, x).T / r**3])
 
     rigid = rigid_matrix(points) - np.vstack([stokes_flow(x) for x in points])
-    generalised, drag = system.ciliate.drive(psi1, psi2), np.repeat([6 * np.pi, 8 * np.pi], 3)
+    generalised, drag = generalised_forces(system.ciliate, psi1, psi2), np.repeat([6 * np.pi, 8 * np.pi], 3)
     omega, body, _ = saddle_solve(assemble(points, block), shape.modes, generalised, rigid, drag)
     found = system.solve(state)
     # The engine takes the finite-size terms about the plane under each segment, and this about the one under the base.

@@ -14,6 +14,7 @@ from hpccilia.model.beat import even_phases, fulford_blake
 from hpccilia.model.filament import Filament
 from hpccilia.model.forces.spring import Spring
 from hpccilia.model.lone_cilium import LoneCilium
+from hpccilia.model.state import Forcing, State
 from hpccilia.surfaces import placement
 from hpccilia.surfaces.kmeans import sequential_kmeans
 
@@ -51,9 +52,9 @@ def test_drive_match_the_authors_tables(forcing, reference, which):
 
 def test_the_spring_is_linear_up_to_the_hardening_angle_and_follows_its_formula_beyond():
     def spring_force(psi2, k, hardening):
-        totals = np.zeros((len(psi2), 2))
-        Spring(np.full(len(psi2), k), 1.0, hardening).add(psi2, psi2, totals)
-        return totals[:, 1]
+        forcing = Forcing.at_rest(np.ones(len(psi2)))
+        Spring(np.full(len(psi2), k), forcing.frequency, hardening).add(State.at_origin(psi2, psi2), forcing)
+        return forcing.generalised[:, 1]
 
     beside = np.array([-1.2, 0.3, 0.9])
     slope = (spring_force(beside + 1e-6, 0.01, True) - spring_force(beside - 1e-6, 0.01, True)) / 2e-6

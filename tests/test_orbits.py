@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import hpccilia
 from hpccilia.analysis.floquet import Orbit, Point, between, crossings
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.orbits import period_map, periods
 from hpccilia.orbits.family import Family
 from hpccilia.orbits.search import Request, search

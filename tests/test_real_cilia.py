@@ -10,6 +10,7 @@ from helpers import (
     assert_same_run,
     build_ciliate,
     cli,
+    generalised_forces,
     job,
     job_file,
     needs_mpi,
@@ -85,7 +86,7 @@ def test_a_beat_in_space_agrees_with_a_dense_solve_and_a_lone_cilium_runs_it_ste
     assert np.abs((shape.modes[:, 1].reshape(3, -1, 3) * system.ciliate.frames[:, None, 2]).sum(axis=2)).max() < 1e-12
     points = shape.points.reshape(-1, 3)
     mobility = assemble(points, lambda i, j: rpy(points[i], points[j], a) + swan_brady(points[i], points[j], a))
-    omega = saddle_solve(mobility, shape.modes, system.ciliate.drive(state.psi1, state.psi2))[0]
+    omega = saddle_solve(mobility, shape.modes, generalised_forces(system.ciliate, state.psi1, state.psi2))[0]
     assert relative_error(rates(system.solve(state)), omega.T.ravel()) < 1e-7
     lone = hpccilia.run(job(keys | LONE, time_periods=1), tmp_path / "lone")
     np.testing.assert_allclose([lone.psi1[:, 0] - 2 * np.pi * lone.time, lone.psi2[:, 0]], 0, atol=1e-4)
@@ -173,9 +174,10 @@ def test_each_cilium_has_its_own_spring_and_frequencies_their_spread(tmp_path):
     own = written(tmp_path / "own.csv", "stiffness\n0.01\n0.04\n")
     ciliate, phases = build_ciliate(job(PAIR, cilia_properties=own)), np.zeros(2)
     np.testing.assert_allclose(
-        (ciliate.drive(phases, phases) - ciliate.drive(phases, phases + 0.5))[:, 1], [0.01 * np.pi, 0.04 * np.pi]
+        (generalised_forces(ciliate, phases, phases) - generalised_forces(ciliate, phases, phases + 0.5))[:, 1],
+        [0.01 * np.pi, 0.04 * np.pi],
     )
-    first, second = (build_ciliate(job(WALL, cilia_frequency_spread=0.1, cilia_seed=seed)).pace for seed in (1, 2))
+    first, second = (build_ciliate(job(WALL, cilia_frequency_spread=0.1, cilia_seed=seed)).frequency for seed in (1, 2))
     assert (first.mean(), first.std()) == pytest.approx((1, 0.1))
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.5
 
@@ -220,7 +222,10 @@ def test_with_everything_on_the_swimmer_is_free_and_a_restart_changes_no_bit(tmp
     keys = ENGINES[engine] | everything(tmp_path) | {"surface.blobs": 100}
     system, state = system_and_start(job(keys))
     assert all(
-        np.abs(dataclasses.replace(system.ciliate, forces=(force,)).drive(state.psi1, state.psi1 / 9)).max() > 0
+        np.abs(
+            generalised_forces(dataclasses.replace(system.ciliate, forces=(force,)), state.psi1, state.psi1 / 9)
+        ).max()
+        > 0
         for force in system.ciliate.forces
     )
     motion = system.solve(dataclasses.replace(state, psi2=state.psi1 / 9))
@@ -253,7 +258,8 @@ def test_a_stiff_basal_spring_makes_twins_tip_alike(tmp_path, stiffness, most):
 def test_basal_springs_join_just_the_bases_in_range(caplog):
     keys, phases = WALL | {"cilia.count": 3, "cilia.spacing": 0.2}, np.zeros(3)
     joined, loose = (
-        build_ciliate(job(keys, cilia_basal_stiffness=k)).drive(phases, np.array([0.1, 0, 0])) for k in (2, 0)
+        generalised_forces(build_ciliate(job(keys, cilia_basal_stiffness=k)), phases, np.array([0.1, 0, 0]))
+        for k in (2, 0)
     )
     np.testing.assert_allclose((joined - loose).T, [[0, 0, 0], [-0.4 * np.pi, 0.4 * np.pi, 0]], atol=1e-12)
     build_ciliate(job(keys, cilia_basal_stiffness=2, cilia_basal_range=0.19))

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import hpccilia
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import time_choices
 from hpccilia.stepping.schemes import make_stepper

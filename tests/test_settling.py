@@ -130,7 +130,7 @@ def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_oth
     assert not hpccilia.run(job(SETTLING, time_periods=end - 7.3), tmp_path / "pieces").summary()["ended_early"]
     assert_same_run(hpccilia.run(job(SETTLING), tmp_path / "pieces"), run)
     killed = shutil.copytree(run.directory, tmp_path / "killed")
-    write_setup(killed, dataclasses.replace(read_setup(killed), settled_at=None))
+    write_setup(killed, dataclasses.replace(read_setup(killed), stopped_settled_at=None))
     assert not hpccilia.open_run(killed).finished
     assert_same_run(hpccilia.run(job(SETTLING), killed), run)
 

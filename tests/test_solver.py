@@ -3,7 +3,16 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import TINY, build_ciliate, job, rates, relative_error, solve_crossing, system_and_start
+from helpers import (
+    TINY,
+    build_ciliate,
+    generalised_forces,
+    job,
+    rates,
+    relative_error,
+    solve_crossing,
+    system_and_start,
+)
 from scipy.spatial.transform import Rotation
 from textbook import fcm_matrix, rigid_matrix, saddle_solve
 
@@ -36,7 +45,7 @@ def test_the_solver_agrees_with_a_dense_solve(engine, preconditioner, motion, te
     shape = ciliate.shape(state.psi1, state.psi2, np.eye(3))
     points = np.vstack([shape.points.reshape(-1, 3), ciliate.blobs])
     mobility, rigid = fcm_matrix(points, ciliate.segment_radius), rigid_matrix(points)
-    generalised = ciliate.drive(state.psi1, state.psi2)
+    generalised = generalised_forces(ciliate, state.psi1, state.psi2)
     omega, body, forces = saddle_solve(mobility, shape.modes, generalised, rigid if motion == "free" else None)
     assert relative_error(rates(found), omega.T.ravel()) < 1e-7
     assert found.dissipation == pytest.approx(forces @ mobility @ forces, rel=1e-7)

@@ -16,6 +16,7 @@ from helpers import PAIR, job
 from numba.core.dispatcher import Dispatcher
 
 import hpccilia
+from hpccilia.engines.solution import Probe
 from hpccilia.parallel.team import world
 from hpccilia.simulation.integrator import Integrator
 
@@ -104,7 +105,8 @@ def run_all(folder):
     def recording(integrator):
         advance(integrator)
         for value in (vars(integrator.state) | vars(integrator.motion)).values():
-            digest.update(np.asarray(value, float).tobytes())
+            if not isinstance(value, Probe):
+                digest.update(np.asarray(value, float).tobytes())
 
     Integrator.advance = recording
     for name, keys in RUNS.items():

@@ -16,7 +16,7 @@ from hpccilia.inputs.preflight import check_cases
 from hpccilia.inputs.size import Size
 from hpccilia.job.choice import file_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
-from hpccilia.job.schema import KEYS, SAME_TIME, Job, flatten
+from hpccilia.job.schema import KEYS, Job, flatten
 from hpccilia.job.sweep import Case
 from hpccilia.job.values import plain_name
 from hpccilia.storage.files import (
@@ -28,6 +28,7 @@ from hpccilia.storage.files import (
     write_file,
     write_json,
 )
+from hpccilia.storage.finish import Finish
 from hpccilia.storage.setup import FREE_KEYS, differences, digest_of, read_setup
 from hpccilia.storage.status import Status, read_status, write_status
 
@@ -138,8 +139,8 @@ class Campaign:
 
     def status(self, name: str, queued: bool = False) -> Status:
         status, periods = read_status(self.run_directory(name)), self.cases[name]["periods"]
-        settled = status.settled and self.cases[name].get("until") == "settled"
-        if status.state == "finished" and status.periods_done < periods - SAME_TIME and not settled:
+        finish = Finish(periods, self.cases[name].get("until", "end"), status.periods_done if status.settled else None)
+        if status.state == "finished" and not finish.is_reached(status.periods_done):
             status = dataclasses.replace(status, state="stopped", seconds_left=None, settled=False)
         if queued and status.state not in ("running", "finished"):
             status = dataclasses.replace(status, state="queued", error=None)

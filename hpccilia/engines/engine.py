@@ -11,7 +11,9 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.precision import working_type
 from hpccilia.engines.solution import Solution
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.state import Forcing, State
+from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.surface import Surface
@@ -63,7 +65,7 @@ class Engine(ABC):
 
     stop = Stop()  # of the solve that has begun
     size: int  # of this rank's part of x
-    order: Array  # the user's cilia in the engine's own order, which keeps neighbours together
+    decomposition: Decomposition
     # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. Their rows
     # are shared evenly between the ranks, in an order that does not depend on how many those are.
     guess_parts: dict[str, tuple[int, int]]
@@ -95,8 +97,8 @@ class Engine(ABC):
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost: ...
 
     @abstractmethod
-    def begin(self, state: State, drive: Array, guess: Array) -> None:
-        """Take a state, its `Ciliate.drive` (M, 2) and a guess, and find that guess's x."""
+    def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
+        """Take a state, what drives it and a guess, and find that guess's x."""
 
     @abstractmethod
     def check(self) -> tuple[Array, float, float]:
@@ -112,8 +114,4 @@ class Engine(ABC):
 
     @abstractmethod
     def finish(self, correction: Array | None, iterations: int) -> Solution:
-        """The motion, once the correction has been added to the x of `begin`."""
-
-    @abstractmethod
-    def probe(self, targets: Array) -> Array:
-        """The laboratory's velocity in the last solve, at targets (n, 3), both along the body's axes. One rank only."""
+        """The motion, once the correction has been added to the x of `begin`, with a `Probe` of its flow."""

@@ -1,7 +1,6 @@
 """The FCM mobility of any set of points, as a SciPy operator."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from hpccilia.arrays import Array
@@ -12,19 +11,6 @@ from hpccilia.engines.fcm.tiles import compact_order
 from hpccilia.errors import InputError
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
-
-
-def as_points(points: ArrayLike) -> Array:
-    """A user's points as a new (n, 3) array, from that shape or a flat one."""
-    try:
-        array = np.array(points, float, order="C")
-    except (TypeError, ValueError):
-        raise InputError("points must be an array of numbers, of shape (n, 3)") from None
-    if array.size == 0 or array.size % 3 or (array.ndim > 1 and array.shape[-1] != 3):
-        raise InputError(f"points must have shape (n, 3) with n ≥ 1, not {array.shape}")
-    if not np.isfinite(array).all():
-        raise InputError("points must be finite")
-    return array.reshape(-1, 3)
 
 
 class PointMobility(LinearOperator):

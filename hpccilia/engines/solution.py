@@ -1,8 +1,33 @@
 """What one solve gives."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from hpccilia.arrays import Array
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpccilia.arrays import Array, as_points
+from hpccilia.errors import InputError
+from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import State
+from hpccilia.parallel.team import Team
+
+
+class Probe:
+    """The flow of one solve. It keeps what it needs, so later solves do not change it.
+
+    `own_part(points)` is the velocity (n, 3) that this rank's forces drive at points (n, 3), along the body's axes.
+    """
+
+    def __init__(self, team: Team, state: State, own_part: Callable[[Array], Array]) -> None:
+        self._team = team
+        self.state = state
+        self._own_part = own_part
+
+    def on_body_axes(self, points: Array) -> Array:
+        """The laboratory's velocity at rank 0's points (n, 3), both written along the body's axes. Collective."""
+        with self._team.working():
+            return self._team.sum(self._own_part(self._team.on_root(lambda: points)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +51,27 @@ class Solution:
     torque: Array
     clearance: Array
     iterations: int
+    _probe: Probe | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process, or on disk, has no engine to probe."""
+        return vars(self) | {"_probe": None}
+
+    def flow(self, points: ArrayLike, frame: str = "laboratory") -> Array:
+        """The fluid's velocity, in L/T, at `points` (..., 3) in L. Under MPI it is collective.
+
+        `frame` is "laboratory" or "body". In that, points are fixed in the body, and the velocity is relative to it.
+        """
+        if frame not in ("laboratory", "lab", "body"):
+            raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r}")
+        if self._probe is None:
+            raise InputError("a stored copy of a solution does not hold its flow; solve again")
+        state = self._probe.state
+        rotation = rotation_matrix(state.orientation)
+        flat = as_points(points)
+        if frame == "body":
+            body_motion = self.velocity @ rotation + np.cross(self.angular_velocity @ rotation, flat)
+            velocities = self._probe.on_body_axes(flat) - body_motion
+        else:
+            velocities = self._probe.on_body_axes((flat - state.position) @ rotation) @ rotation.T
+        return velocities.reshape(np.shape(points))

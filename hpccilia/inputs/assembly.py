@@ -22,6 +22,7 @@ from hpccilia.model.forces.drive import Drive
 from hpccilia.model.forces.spring import Spring
 from hpccilia.model.forces.steric import Repulsion
 from hpccilia.model.forces.term import Force
+from hpccilia.model.forces.towing import Towing
 from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.noise import PhaseNoise
 from hpccilia.model.stroke import Stroke
@@ -45,22 +46,31 @@ class Geometry:
     noise_stream: int = 0
 
 
-def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force:
+def _drive(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
+    return Drive(bare.lone) if bare.dynamic else None
+
+
+def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
     stiffness = geometry.properties.get("stiffness", np.full(len(bare.anchors), job.cilia.stiffness))
-    return Spring(stiffness, bare.pace, job.cilia.spring == "hardening")
+    return Spring(stiffness, bare.frequencies, job.cilia.spring == "hardening") if bare.dynamic else None
 
 
-# Each gives its term of the generalised forces on a ciliate that has none yet, or nothing if the job has it off.
-FORCES: list[Callable[[Job, Geometry, Ciliate], Force | None]] = [
-    lambda job, geometry, bare: Drive(bare.lone, bare.pace),
-    _spring,
-    lambda job, geometry, bare: (
-        BasalSprings(bare.anchors, job.cilia.basal_stiffness, job.cilia.basal_range)
-        if job.cilia.basal_stiffness
-        else None
-    ),
-    lambda job, geometry, bare: Repulsion(bare, job.cilia.steric) if job.cilia.steric else None,
-]
+def _basal_springs(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
+    if not (bare.dynamic and job.cilia.basal_stiffness):
+        return None
+    return BasalSprings(bare.neighbours, job.cilia.basal_stiffness, job.cilia.basal_range)
+
+
+def _repulsion(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
+    return Repulsion(bare, job.cilia.steric) if bare.dynamic and job.cilia.steric and len(bare.anchors) else None
+
+
+def _towing(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
+    return Towing(job.surface.force) if any(job.surface.force) else None
+
+
+# Each gives its force on a ciliate that has none yet, or nothing if the job has it off.
+FORCES: list[Callable[[Job, Geometry, Ciliate], Force | None]] = [_drive, _spring, _basal_springs, _repulsion, _towing]
 
 
 def draw_detuning(count: int, seed: int) -> Array:
@@ -77,11 +87,14 @@ def _lone_cilium(beat: Beat, segments: int, by_arclength: bool, height: float | 
 
 def assemble(job: Job, geometry: Geometry) -> Ciliate:
     cilia, own, surface = job.cilia, geometry.properties, surface_of(job, geometry.profile)
-    anchors, tilt, pace = geometry.anchors, own.get("tilt", math.radians(cilia.tilt)), own.get("frequency", 1.0)
+    anchors = geometry.anchors
+    tilt = own.get("tilt", math.radians(cilia.tilt))
+    frequency = own.get("frequency", 1.0)
     if cilia.twins:
         anchors = surface.twinned(anchors, np.broadcast_to(tilt, 2 * len(anchors))[::2], cilia.twins)
     if cilia.frequency_spread:
-        pace = pace * (1 + cilia.frequency_spread * own.get("detuning", draw_detuning(len(anchors), cilia.seed)))
+        detuning = own.get("detuning", draw_detuning(len(anchors), cilia.seed))
+        frequency = frequency * (1 + cilia.frequency_spread * detuning)
     bare = Ciliate(
         surface=surface,
         lone=_lone_cilium(
@@ -93,11 +106,10 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
         tilt=tilt,
         dynamic=cilia.motion == "dynamic",
         free=job.surface.motion == "free",
-        load=job.surface.force,
         slip=job.surface.slip,
         stroke=Stroke(None if cilia.beat == "fulford-blake" else geometry.beat),
         slip_power=geometry.slip_power or 0.0,
-        pace=pace,
+        frequency=frequency,
         per_base=2 if cilia.twins else 1,
         noise=PhaseNoise(cilia.noise, job.start.seed, geometry.noise_stream) if cilia.noise else None,
     )

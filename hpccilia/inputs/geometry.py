@@ -43,8 +43,8 @@ def without_blobs(job: Job) -> Geometry:
     if ciliate.noise and job.time.until == "settled":
         message = "with noise the phases never stop changing, so the run cannot settle, and goes on to time.periods"
         log.warning(message, extra=HARMLESS)
-    for doubt in filter(None, [*(force.doubt for force in ciliate.forces), box_caveat(job, ciliate)]):
-        log.warning(doubt)
+    for warning in filter(None, [*(force.warning for force in ciliate.forces), box_caveat(job, ciliate)]):
+        log.warning(warning)
     return geometry
 
 

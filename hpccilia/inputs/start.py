@@ -12,7 +12,8 @@ from hpccilia.errors import InputError, blaming
 from hpccilia.job.header import Column
 from hpccilia.job.schema import Job
 from hpccilia.job.table import Table, read_table
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.state import State
 
 EndOfRun = Callable[[Path, Ciliate], tuple[Array, Array]]
 

@@ -3,34 +3,22 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 from hpccilia.model.filament import Filament
 from hpccilia.model.forces.term import Force
-from hpccilia.model.lone_cilium import OMEGA0, LoneCilium
+from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.noise import PhaseNoise
+from hpccilia.model.state import Forcing, State
 from hpccilia.model.stroke import Stroke
 from hpccilia.native.jit import kernel
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.surface import Surface
 
 _CLOSE, _SCREENING = 0.29, 0.6  # in L
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """ψ₁ and ψ₂ (M,), the body's centre (3,), and its orientation as a unit quaternion (q₀, q₁, q₂, q₃)."""
-
-    psi1: Array
-    psi2: Array
-    position: Array
-    orientation: Array
-
-    @classmethod
-    def at_origin(cls, psi1: Array, psi2: Array) -> "State":
-        return cls(psi1, psi2, np.zeros(3), np.array([1.0, 0, 0, 0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +43,8 @@ class Shape:
 class Ciliate:
     """`anchors` (M, 3) are the surface points under the cilia, and `blobs` (P, 3) the shell, if there is one.
 
-    `tilt` is in radians, and `pace` is the free frequency in 1/T; either may be one for all, or (M,). Cilia that are
-    not `dynamic` keep ω₁ = pace · ω₀ and ψ₂ = 0. A `free` body bears the force `load`, along the laboratory's axes.
+    `tilt` is in radians, and `frequency` is the free one in 1/T; either may be one for all, or (M,). Cilia that are not
+    `dynamic` keep to that frequency, with ψ₂ = 0. A body that is not `free` is held fixed.
     `slip` holds the surface's squirming modes B₁, B₂, …
     """
 
@@ -68,11 +56,10 @@ class Ciliate:
     tilt: float | Array
     dynamic: bool
     free: bool
-    load: tuple[float, float, float]
     slip: tuple[float, ...]
     stroke: Stroke
     slip_power: float = 0.0  # to add to the power of a slipping shell; see `solver/slip.py`
-    pace: float | Array = 1.0
+    frequency: float | Array = 1.0
     per_base: int = 1  # cilia, which follow each other in the order
     noise: PhaseNoise | None = None
 
@@ -94,9 +81,14 @@ class Ciliate:
         return self.filament.segment_radius
 
     @cached_property
+    def frequencies(self) -> Array:
+        """Each cilium's free frequency, (M,), in 1/T."""
+        return self.frequency * np.ones(len(self.anchors))
+
+    @cached_property
     def beat_period(self) -> float:
         """The median cilium's free period, in T. Stretches of time that must hold some beats are counted in it."""
-        frequencies = np.sort(np.ravel(self.pace))
+        frequencies = np.sort(self.frequencies)
         return float(1 / frequencies[len(frequencies) // 2]) if len(frequencies) else 1.0
 
     @cached_property
@@ -113,10 +105,16 @@ class Ciliate:
         """For each cilium the unit vectors along the stroke, along the normal, and across both: (M, 3, 3)."""
         return self.surface.frames(self.anchors, self.tilt)
 
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """The search among the cilia's anchors, which never move."""
+        return self.surface.neighbours(self.anchors)
+
     def in_order(self, order: Array, blobs: Array) -> "Ciliate":
         """Its geometry with the cilia in another order. It has no forces, which are worked out in the user's."""
         tilt = np.broadcast_to(self.tilt, len(order))[order]
-        return dataclasses.replace(self, anchors=self.anchors[order], blobs=blobs, tilt=tilt, forces=())
+        own: dict[str, Any] = {"anchors": self.anchors[order], "tilt": tilt, "frequency": self.frequencies[order]}
+        return dataclasses.replace(self, blobs=blobs, forces=(), **own)
 
     @cached_property
     def crowding(self) -> float:
@@ -124,20 +122,17 @@ class Ciliate:
 
         A rod at a distance d shares ln(1 + c²/d²)/ln(1 + c²/a²) of its drag, where the surface screens it beyond c.
         """
-        pairs = cKDTree(self.anchors).query_pairs(_CLOSE, output_type="ndarray")
-        distances = np.linalg.norm(np.diff(self.anchors[pairs], axis=1), axis=(1, 2))
+        pairs = self.neighbours.pairs_within(_CLOSE)
+        distances = np.linalg.norm(self.neighbours.offsets(pairs), axis=1)
         shares = np.log1p((_SCREENING / distances) ** 2) / np.log1p((_SCREENING / self.segment_radius) ** 2)
         return 1 + float(np.bincount(pairs.ravel(), np.repeat(shares, 2)).max(initial=0))
 
-    def drive(self, psi1: Array, psi2: Array) -> Array:
-        """The sum of the forces' (Q₁, Q₂) on each cilium; or, of cilia that are not dynamic, (ω₁, ω₂). It is (M, 2)."""
-        totals = np.zeros((len(psi1), 2))
-        if not self.dynamic:
-            totals[:, 0] = OMEGA0 * self.pace
-            return totals
+    def forcing(self, state: State) -> Forcing:
+        """The sum of its forces at a state and its time."""
+        forcing = Forcing.at_rest(self.frequencies)
         for force in self.forces:
-            force.add(psi1, psi2, totals)
-        return totals
+            force.add(state, forcing)
+        return forcing
 
     def shape(self, psi1: Array, psi2: Array, rotation: Array) -> Shape:
         """x = base + ξ turned by ψ₂ about the axis across the stroke. Positive ψ₂ tips it toward the stroke."""

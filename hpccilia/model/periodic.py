@@ -25,16 +25,17 @@ def locate(phase: float, intervals: int) -> tuple[int, float]:
 
 
 @kernel
-def add_cubics(cubics: Array, phases: Array, totals: Array) -> None:
-    """totals (M, n) += the splines at the phases (M,). SciPy's own evaluation would slow a small system by a tenth."""
+def add_cubics(cubics: Array, phases: Array, factors: Array, totals: Array) -> None:
+    """totals (M, n) += factors (M,) × the splines at the phases (M,). SciPy would slow a small system by a tenth."""
     for m in range(len(phases)):
         i, x = locate(phases[m], len(cubics))
         for n in range(cubics.shape[2]):
-            totals[m, n] += ((cubics[i, 0, n] * x + cubics[i, 1, n]) * x + cubics[i, 2, n]) * x + cubics[i, 3, n]
+            value = ((cubics[i, 0, n] * x + cubics[i, 1, n]) * x + cubics[i, 2, n]) * x + cubics[i, 3, n]
+            totals[m, n] += factors[m] * value
 
 
 def cubics_at(cubics: Array, phases: Array) -> Array:
     """The splines at the phases (M,), as (M, n)."""
     values = np.zeros((len(phases), cubics.shape[2]))
-    add_cubics(cubics, np.ascontiguousarray(phases, float), values)
+    add_cubics(cubics, np.ascontiguousarray(phases, float), np.ones(len(phases)), values)
     return values

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpccilia.analysis.floquet import Point
 from hpccilia.job.load import changed_job
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.integrator import Integrator
 from hpccilia.simulation.preparation import launch_record, system_for, with_slip_power

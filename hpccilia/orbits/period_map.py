@@ -11,7 +11,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import HpcciliaError
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.orbits.family import Family
 from hpccilia.orbits.path import Path, turn
 from hpccilia.orbits.periods import Periods, Precision

@@ -11,7 +11,7 @@ import numpy as np
 from hpccilia.analysis.floquet import Point
 from hpccilia.arrays import Array
 from hpccilia.inputs.assembly import flow_settings
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.orbits.keeping import keep
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import system_for
@@ -75,7 +75,7 @@ class Periods:
         system = self._system(setup, z[-1], precision)
         origin, track = self._tracks.get(precision, (z, [])) if SCHEMES[scheme].explicit else (z, [])
         noise = tolerance / max(rms(z - origin), 30 * tolerance) if track else tolerance
-        system.guesses = guesses = Retraced(system.guesses, system.engine.order, noise, track)
+        system.guesses = guesses = Retraced(system.guesses, system.engine.decomposition.order, noise, track)
         system.tolerance = tolerance
         stepper = make_stepper(scheme, system.solve, system.solve, system.ciliate, tolerance, self._team)
         state, rows = State.at_origin(*np.split(z[:-2].copy(), 2)), np.empty((steps + 2, 2, len(z) // 2 - 1))

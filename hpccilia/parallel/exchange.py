@@ -15,18 +15,18 @@ class Exchange:
         self.rows = np.concatenate(wanted)
         self._send_counts = np.array([len(rows) for rows in wanted])
         one_each = np.ones(team.size, int)
-        self._receive_counts = team.all_to_all(self._send_counts, one_each, one_each)
+        self.receive_counts = team.all_to_all(self._send_counts, one_each, one_each)
 
     def deliver(self, copies: Array) -> Array:
         """Send one row of `copies` for each entry of `self.rows`; return what the other ranks sent here."""
-        return self._team.all_to_all(copies, self._send_counts, self._receive_counts)
+        return self._team.all_to_all(copies, self._send_counts, self.receive_counts)
 
     def send(self, values: Array) -> Array:
         return self.deliver(np.take(values, self.rows, axis=0))
 
     def add_replies(self, replies: Array, totals: Array) -> None:
         """Return one reply for each row received, and add the replies to the `totals` of the rows they answer."""
-        add_rows(totals, self.rows, self._team.all_to_all(replies, self._receive_counts, self._send_counts))
+        add_rows(totals, self.rows, self._team.all_to_all(replies, self.receive_counts, self._send_counts))
 
 
 class SharedSum:

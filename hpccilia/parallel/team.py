@@ -107,10 +107,14 @@ class Team:
 
     def join(self, rows: Array, count: int) -> Array:
         """All `count` rows, from each rank's share of them."""
+        return self.join_runs(rows, self.counts(count))
+
+    def join_runs(self, rows: Array, counts: Array) -> Array:
+        """The same, where the ranks have these `counts` of rows."""
         if self.size == 1:
             return rows
-        result = np.empty((count, *rows.shape[1:]), rows.dtype)
-        self.comm.Allgatherv(np.ascontiguousarray(rows), [result, self.counts(count) * _row_size(rows)])
+        result = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype)
+        self.comm.Allgatherv(np.ascontiguousarray(rows), [result, counts * _row_size(rows)])
         self.bytes_sent += rows.nbytes * (self.size - 1)
         return result
 

@@ -29,7 +29,7 @@ def streamlines(figure: Figure, run: Recording, frame: int) -> None:
     """
     sections = run.surface.sections(run.bases)
     grids = [_plane(section, _GRID) for section in sections]
-    velocities = run.flow(frame).on_body_axes(np.reshape([grid[2] for grid in grids], (-1, 3)))
+    velocities = run.flow_on_body_axes(frame, np.reshape([grid[2] for grid in grids], (-1, 3)))
     cilia, colours = cilia_at(run, frame)
     width, height = np.ptp(sections[0].corners, axis=0)[list(sections[0].axes)]
     panels = figure.subplots(*((1, len(sections)) if width < max(12, 1.5 * height) else (len(sections), 1)))

@@ -7,8 +7,9 @@ import meshio
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import State
 from hpccilia.results.recording import Recording
 from hpccilia.storage.files import make_directory, write_file, writing
 
@@ -74,5 +75,5 @@ def _flow(run: Recording, frame: int, count: int) -> meshio.Mesh:
     first = np.arange(count**3).reshape(count, count, count)[:-1, :-1, :-1].reshape(-1, 1)
     corners = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ [count**2, count, 1]
     return meshio.Mesh(
-        points, [("hexahedron", first + corners)], point_data={"velocity": run.flow(frame).in_laboratory(points)}
+        points, [("hexahedron", first + corners)], point_data={"velocity": run.solution(frame).flow(points)}
     )

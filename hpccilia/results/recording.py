@@ -13,17 +13,19 @@ from hpccilia.analysis.floquet import Orbit
 from hpccilia.analysis.order import order_parameter
 from hpccilia.analysis.squirmer import ENVELOPE, Modes, squirming_modes, towing_flow
 from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.inputs.assembly import flow_settings
 from hpccilia.job.schema import SAME_TIME
-from hpccilia.model.ciliate import State
+from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import State
 from hpccilia.results.ending import Ending
 from hpccilia.storage.orbits import Branch, read_branch, read_point
 from hpccilia.storage.setup import read_setup
 from hpccilia.storage.trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from hpccilia.results.flow import Flow, FlowSolver
+    from hpccilia.results.flow import FlowSolver
 
 
 def _stored(name: str) -> Any:
@@ -52,12 +54,12 @@ class Recording:
 
     @property
     def finished(self) -> bool:
-        return self._setup.finished(self.time[-1])
+        return self._setup.finish.is_reached(self.time[-1])
 
     @property
     def ended_early(self) -> bool:
         """Whether it finished by settling."""
-        return self.finished and bool(self.time[-1] < self.job.time.periods - SAME_TIME)
+        return self._setup.finish.is_early(self.time[-1])
 
     @property
     def warnings(self) -> dict[str, list[str]]:
@@ -65,7 +67,7 @@ class Recording:
 
     @property
     def frequencies(self) -> Array:
-        return self.ciliate.pace * np.ones(len(self.bases))
+        return self.ciliate.frequencies.copy()
 
     @property
     def counts_inner_fluid(self) -> bool:
@@ -114,7 +116,7 @@ class Recording:
         return int(np.abs(self.time - time).argmin())
 
     def state(self, frame: int) -> State:
-        names = ("psi1", "psi2", "position", "orientation")
+        names = ("psi1", "psi2", "position", "orientation", "time")
         return State(*(self.trajectory.read(name, slice(frame, frame + 1))[0] for name in names))
 
     @cached_property
@@ -123,14 +125,23 @@ class Recording:
 
         return FlowSolver(self._setup)
 
-    def flow(self, frame: int) -> "Flow":
+    def solution(self, frame: int) -> Solution:
         return self._flow_solver.at(self.state(frame))
+
+    def flow_on_body_axes(self, frame: int, points: Array) -> Array:
+        """The laboratory's velocity at points (n, 3), both written along the body's axes."""
+        state = self.state(frame)
+        rotation = rotation_matrix(state.orientation)
+        return self.solution(frame).flow(state.position + points @ rotation.T) @ rotation
 
     def modes(self, frame: int) -> Modes:
         if "modes" not in self.surface.figures:
             raise InputError(f"squirming modes need a sphere; this run is on a {self.job.surface.kind}")
-        flow, radius = self.flow(frame), 1 / self.surface.curvature + max(ENVELOPE, self.ciliate.envelope)
-        modes = squirming_modes(lambda points: flow.on_body_axes(points) - flow.velocity, radius)
-        force = along_body_axis(np.array([self.job.surface.force]), self.state(frame).orientation[None])[0]
+        radius = 1 / self.surface.curvature + max(ENVELOPE, self.ciliate.envelope)
+        solution = self.solution(frame)
+        # The body's spin has only an azimuthal part on average, so it adds nothing to the modes.
+        modes = squirming_modes(lambda points: solution.flow(points, "body"), radius)
+        state = self.state(frame)
+        force = self.ciliate.forcing(state).force @ rotation_matrix(state.orientation)[:, 2]
         box = flow_settings(self.job, self.ciliate).box
         return dataclasses.replace(modes, towing=towing_flow(float(force), radius, box))

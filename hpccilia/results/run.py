@@ -74,18 +74,10 @@ class Run:
         An array of times adds its own axes in front. In the "body" frame, points are fixed in the body, and the
         velocity is relative to it.
         """
-        from hpccilia.engines.points import as_points
-
-        if frame not in ("laboratory", "lab", "body"):
-            raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r}")
-        flat = as_points(points)
         times = np.array(time, object)
         frames = [self._recording.frame_at(each) for each in times.flat]
-        velocities = np.empty((len(frames), *flat.shape))
-        for velocity, saved in zip(velocities, frames):
-            flow = self._recording.flow(saved)
-            velocity[:] = flow.in_body_frame(flat) if frame == "body" else flow.in_laboratory(flat)
-        return velocities.reshape(times.shape + np.shape(points))
+        velocities = [self._recording.solution(saved).flow(points, frame) for saved in frames]
+        return np.reshape(velocities, times.shape + np.shape(points))
 
     def modes(self, time: float | None = None) -> Modes:
         """The squirming modes on r = R + 1.1 L, at the saved time nearest to `time`, or the last."""

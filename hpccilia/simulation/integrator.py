@@ -12,8 +12,8 @@ from hpccilia.analysis.settling import Settling
 from hpccilia.analysis.tally import Tally
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
-from hpccilia.model.ciliate import State
 from hpccilia.model.forces.spring import HARDENING_ANGLE
+from hpccilia.model.state import State
 from hpccilia.solver.checks import Checks
 from hpccilia.solver.system import System
 from hpccilia.stepping.phase_error import PhaseError
@@ -142,7 +142,8 @@ class Integrator:
 
     def frame(self, time: float) -> dict[str, Any]:
         contacts = {"lowest_height": self._lowest_height, "contacts": self._contacts}
-        return {"time": time, **vars(self.state), **vars(self.motion), **contacts}
+        motion = {name: value for name, value in vars(self.motion).items() if name != "_probe"}
+        return {**vars(self.state), **motion, **contacts, "time": time}
 
     def checkpoint(self) -> Checkpoint:
         guesses = self._system.guesses
@@ -169,7 +170,7 @@ class Integrator:
     def restore(self, checkpoint: Checkpoint) -> None:
         common, guesses = checkpoint.common, self._system.guesses
         self.state = State(**{field.name: common[field.name] for field in dataclasses.fields(State)})
-        self.motion = Solution(**{field.name: common[field.name] for field in dataclasses.fields(Solution)})
+        self.motion = Solution(**{field.name: common[field.name] for field in dataclasses.fields(Solution)[:-1]})
         self.step, self._stepper.memory = int(common["step"]), common["stepper_memory"]
         self._lowest_height, self._contacts = float(common["lowest_height"]), int(common["contacts"])
         self._touching = self.motion.clearance < self._system.ciliate.segment_radius

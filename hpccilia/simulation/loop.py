@@ -114,15 +114,15 @@ class _Launch:
             last_time, last_phases = (trajectory.read(name, slice(-1, None)) for name in ("time", "psi1"))
         except StorageError:
             return False  # resuming will mend it or say what is wrong
-        if len(last_time) == 0 or not setup.finished(last_time[0]):
+        if len(last_time) == 0 or not setup.finish.is_reached(last_time[0]):
             return False
-        if setup.end < self._job.time.periods:
+        if setup.finish.is_early(last_time[0]):
             self._say(
-                f"{self._directory} has already settled, and ended at t = {setup.end:g} T; time.until=end extends it"
+                f"{self._directory} has already settled, by t = {setup.finish.time:g} T; time.until=end extends it"
             )
         else:
             self._say(f"{self._directory} has already reached t = {last_time[0]:g} T; raise time.periods to extend it")
-        if not read_setup(self._directory).finished(last_time[0]):
+        if not read_setup(self._directory).finish.is_reached(last_time[0]):
             write_setup(self._directory, setup)  # the end has been brought forward
         assert self.progress
         self.progress.update(float(last_time[0]), last_phases[0], force=True)
@@ -154,7 +154,7 @@ class _Launch:
         launches = [*setup.launches, launch_record(team, integrator.time)]
         if not resumed:
             integrator.begin(setup.start)
-        self._setup = dataclasses.replace(setup, launches=launches, settled_at=None)
+        self._setup = dataclasses.replace(setup, launches=launches, stopped_settled_at=None)
         team.on_root(lambda: write_setup(self._directory, self._setup))
         if resumed:
             self._checkpoint_step = integrator.step
@@ -202,7 +202,9 @@ class _Launch:
         """The record goes last: a run that is killed before it finds from its checkpoint that it has settled."""
         now = self._integrator.time
         self._finish(now)
-        self._team.on_root(lambda: write_setup(self._directory, dataclasses.replace(self._setup, settled_at=now)))
+        self._team.on_root(
+            lambda: write_setup(self._directory, dataclasses.replace(self._setup, stopped_settled_at=now))
+        )
         if settling := self._integrator.settling:
             self._say(f"settled at t = {settling.settled_at:g} T: {settling.reason}; time.until=end extends it")
 

@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 
 from hpccilia.engines.engine import FlowSettings
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.solver.system import System
 from hpccilia.stopwatch import Stopwatch
@@ -21,9 +22,7 @@ def slip_power(ciliate: Ciliate, flow: FlowSettings, team: Team) -> float:
     A shell drives the fluid inside it too. That flow follows from the slip alone, so it is the same at all times and
     with any cilia. So the bare shell's power is taken away, and that of the flow outside the bare body put back.
     """
-    bare = dataclasses.replace(
-        ciliate, anchors=np.zeros((0, 3)), tilt=0.0, pace=1.0, forces=(), load=(0.0, 0.0, 0.0), slip_power=0.0
-    )
+    bare = dataclasses.replace(ciliate, anchors=np.zeros((0, 3)), tilt=0.0, frequency=1.0, forces=(), slip_power=0.0)
     with contextlib.closing(System(bare, flow, team, Stopwatch())) as system:
         both_sides = system.solve(State.at_origin(np.zeros(0), np.zeros(0))).dissipation
     return team.on_root(lambda: squirming_power(cast(Body, ciliate.surface), ciliate.slip, ciliate.free)) - both_sides

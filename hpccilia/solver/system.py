@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import Engine, FlowSettings
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import SolveError
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.state import Forcing, State
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
 from hpccilia.solver.checks import Checks
@@ -28,7 +27,7 @@ class _Problem:
 
     finite: bool
     state: State
-    drive: Array
+    forcing: Forcing
     blend: Blend
 
 
@@ -47,7 +46,11 @@ class System:
         size = sum(rows * width for rows, width in engine.guess_parts.values())
         points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
         self.guesses = Guesses(
-            size, engine.order, remembered_solves(flow.engine, points), flow.tolerance, flow.working_type(0)
+            size,
+            engine.decomposition.order,
+            remembered_solves(flow.engine, points),
+            flow.tolerance,
+            flow.working_type(0),
         )
         self.tolerance, self._allowed, self.checks = flow.tolerance, 0.0, Checks()
         operators = self._multiply, engine.precondition
@@ -72,16 +75,15 @@ class System:
     def _problem(self, state: State) -> _Problem:
         finite = math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0])
         if not finite or self.team.rank != 0:
-            return _Problem(finite, state, np.empty((len(state.psi1), 2)), self.guesses.empty_blend())
-        drive = self.ciliate.drive(state.psi1, state.psi2)
-        return _Problem(finite, state, drive, self.guesses.blend(state.psi1, state.psi2))
+            return _Problem(finite, state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.empty_blend())
+        return _Problem(finite, state, self.ciliate.forcing(state), self.guesses.blend(state.psi1, state.psi2))
 
     def _begin(self, state: State) -> Array:
         problem = self.team.agreed(self._problem(state))
         if not problem.finite:
             raise SolveError("the state is no longer finite; shorten the time step, or use time.scheme: auto")
         guess = self.guesses.guess(problem.blend)
-        self.engine.begin(problem.state, problem.drive, guess)
+        self.engine.begin(problem.state, problem.forcing, guess)
         return guess
 
     def solve(self, state: State) -> Solution:

@@ -7,9 +7,10 @@ from scipy.sparse.linalg import spsolve
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import SolveError
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import inverse_dexp, turned
+from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.stepping.explicit import Solve
 

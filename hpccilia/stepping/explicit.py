@@ -6,7 +6,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.native.jit import kernel
 
 Solve = Callable[[State], Solution]

@@ -8,7 +8,8 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.beat import fulford_blake
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.stepping.bdf2 import Bdf2
 from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta, Solve
@@ -53,7 +54,7 @@ def stable_steps(ciliate: Ciliate, name: str) -> int:
         return 1
     springs = ciliate.lone.relaxation_rate(sum(force.greatest_stiffness for force in ciliate.forces))
     contacts, limit = sum(force.contact_rate for force in ciliate.forces), SCHEMES[name].stable_step
-    contacts *= np.sqrt(np.max(ciliate.pace))
+    contacts *= np.sqrt(np.max(ciliate.frequency))
     # Broyden's method is not told of contacts, and so needs a step that follows them.
     return math.ceil(
         _STABILITY_MARGIN * (ciliate.crowding * springs / limit + contacts / (limit if SCHEMES[name].explicit else 1))
@@ -63,7 +64,7 @@ def stable_steps(ciliate: Ciliate, name: str) -> int:
 def accurate_steps(ciliate: Ciliate, name: str) -> int:
     """More steps for cilia that beat faster, and for a beat with stronger high harmonics than Fulford and Blake's."""
     harmonics = max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1)
-    haste = np.max(ciliate.pace, initial=1) * (ciliate.crowding if ciliate.dynamic else 1)
+    haste = np.max(ciliate.frequency, initial=1) * (ciliate.crowding if ciliate.dynamic else 1)
     return round(SCHEMES[name].accurate_steps * harmonics * haste)
 
 

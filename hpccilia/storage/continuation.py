@@ -24,7 +24,7 @@ def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
     if len(trajectory) == 0:
         raise InputError(f"the run in {directory} has saved no state yet")
     reached, periods = trajectory.read("time", slice(-1, None))[0], source.job.time.periods
-    if not source.finished(reached):
+    if not source.finish.is_reached(reached):
         log.warning(
             f"the run in {directory} has not finished; starting from its state at t = {reached:g} of {periods:g} T"
         )
@@ -38,7 +38,7 @@ def finished_at(directory: Path) -> float | None:
     """The run's final time, if it has finished."""
     trajectory = Trajectory(directory)
     reached = float(trajectory.read("time", slice(-1, None))[0]) if len(trajectory) else None
-    return reached if reached is not None and read_setup(directory).finished(reached) else None
+    return reached if reached is not None and read_setup(directory).finish.is_reached(reached) else None
 
 
 def copy_end(directory: Path, copy: Path) -> None:

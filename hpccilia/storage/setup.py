@@ -15,10 +15,12 @@ from hpccilia.inputs.assembly import Geometry, assemble
 from hpccilia.inputs.traced import files_in
 from hpccilia.job.choice import content_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
-from hpccilia.job.schema import SAME_TIME, Job, flatten
+from hpccilia.job.schema import Job, flatten
 from hpccilia.model.beat import Beat
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.state import State
 from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE, write_file
+from hpccilia.storage.finish import Finish
 from hpccilia.storage.hdf5 import hdf5_image, reading
 from hpccilia.storage.migrations import upgraded_engine_choices
 
@@ -46,8 +48,8 @@ class Setup:
     """`choices` holds the scheme, the steps a period and the engine's settings. `digests` identify the job's input
     files.
     `launches` has one record, of versions and ranks, for each time that the run was started.
-    `settled_at` is the time at which it finished early, if it did. `warnings` are those of its set-up that bear on its
-    results, by what they concern: the `cilia`, the `blobs`, the `start` or the `time step`."""
+    `stopped_settled_at` is the time at which it finished early, if it did. `warnings` are those of its set-up that bear
+    on its results, by what they concern: the `cilia`, the `blobs`, the `start` or the `time step`."""
 
     job: Job
     geometry: Geometry
@@ -55,17 +57,12 @@ class Setup:
     choices: dict[str, Any]
     digests: dict[str, str]
     launches: list[dict[str, Any]]
-    settled_at: float | None = None
+    stopped_settled_at: float | None = None
     warnings: dict[str, list[str]] = field(default_factory=dict)
 
     @property
-    def end(self) -> float:
-        """The time at which the run is finished."""
-        early = self.settled_at is not None and self.job.time.until == "settled"
-        return min(self.settled_at or 0.0, self.job.time.periods) if early else self.job.time.periods
-
-    def finished(self, time: float) -> bool:
-        return bool(time >= self.end - SAME_TIME)
+    def finish(self) -> Finish:
+        return Finish(self.job.time.periods, self.job.time.until, self.stopped_settled_at)
 
     @cached_property
     def ciliate(self) -> Ciliate:
@@ -93,8 +90,8 @@ def write_setup(directory: Path, setup: Setup) -> None:
     }
     datasets |= {f"properties/{name}": values for name, values in geometry.properties.items()}
     datasets |= {f"engine/{name}": order for name, order in orders.items()}
-    if setup.settled_at is not None:
-        datasets["settled_at"] = setup.settled_at
+    if setup.stopped_settled_at is not None:
+        datasets["settled_at"] = setup.stopped_settled_at
     if geometry.slip_power is not None:
         datasets["slip_power"] = geometry.slip_power
     if geometry.profile is not None:
@@ -137,13 +134,13 @@ def digest_of(path: Path) -> str | None:
     """Of a file, a run or a folder of files; None if it cannot be read."""
     with contextlib.suppress(OSError, HpcciliaError):
         if (path / SETUP_FILE).is_file():
-            return hashlib.sha256(_essence(path)).hexdigest()
+            return hashlib.sha256(_identity(path)).hexdigest()
         files = files_in(path) if path.is_dir() else [path]
         return hashlib.sha256(b"".join(content_of(file) for file in files)).hexdigest() if files else None
     return None
 
 
-def _essence(directory: Path) -> bytes:
+def _identity(directory: Path) -> bytes:
     """What tells a run from others, and stays the same when it is extended or moved."""
     setup = read_setup(directory)
     defaults = flatten(Job())

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpccilia.analysis.waves import Wave
 from hpccilia.arrays import Array
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.outline import Chart, Mesh, Section, Track
 
 
@@ -118,6 +119,10 @@ class Surface(ABC):
     def row(self, anchors: Array, phases: Array) -> tuple[Array, Array, Array] | None:
         """The `row_profile` of cilia that stand in a row on it."""
         return None
+
+    def neighbours(self, points: Array) -> Neighbours:
+        """A search among points (n, 3) on it or above it."""
+        return Neighbours(points)
 
     def frames(self, anchors: Array, tilt: float | Array) -> Array:
         """Unit vectors along the stroke, along the normal and across both, (M, 3, 3). `tilt` is in rad."""

@@ -12,7 +12,7 @@ from hpccilia.arrays import Array
 from hpccilia.job.load import load_job
 from hpccilia.job.table import read_table
 from hpccilia.model.beat import even_phases, segment_radius
-from hpccilia.model.ciliate import State
+from hpccilia.model.state import State
 from hpccilia.parallel.team import world
 from hpccilia.plots.catalogue import Picture
 from hpccilia.simulation.preparation import new_setup, system_for

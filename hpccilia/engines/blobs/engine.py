@@ -12,7 +12,8 @@ from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import Plan, choose_plan
 from hpccilia.engines.points import PointMobility
 from hpccilia.engines.precision import words
-from hpccilia.model.ciliate import Shape, State
+from hpccilia.model.ciliate import Shape
+from hpccilia.model.state import State
 from hpccilia.surfaces.body import Body
 
 _POINTS_A_RANK = 3000
@@ -75,11 +76,14 @@ class FcmEngine(BlobEngine):
             self._rough_moved = True
         return self._rough
 
-    def probe(self, targets: Array) -> Array:
-        flow, rotation = self._flow, self._shape.rotation
+    def _own_flow(self, points: Array, forces: Array, rotation: Array, targets: Array) -> Array:
+        """In a periodic box the ranks make one product together, and rank 0 gives its result."""
+        team, flow = self._team, self._flow
         if flow.box is None:
-            return super().probe(targets)
-        everything, a = np.concatenate([targets, self.points]) @ rotation.T, self._ciliate.segment_radius
-        mobility = PointMobility(self._team, everything, a, "fcm", flow.box, min(flow.tolerance, 1e-4))
-        forces = np.concatenate([np.zeros(targets.shape), self.forces @ rotation.T])
-        return (mobility @ forces.ravel()).reshape(-1, 3)[: len(targets)] @ rotation
+            return super()._own_flow(points, forces, rotation, targets)
+        all_points = np.concatenate([targets, *team.collect(points)]) @ rotation.T
+        all_forces = np.concatenate([np.zeros(targets.shape), *team.collect(forces)]) @ rotation.T
+        tolerance = min(flow.tolerance, 1e-4)
+        mobility = PointMobility(team, all_points, self._ciliate.segment_radius, "fcm", flow.box, tolerance)
+        velocities = (mobility @ all_forces.ravel()).reshape(-1, 3)[: len(targets)] @ rotation
+        return velocities if team.rank == 0 else np.zeros(targets.shape)

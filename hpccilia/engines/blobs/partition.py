@@ -4,6 +4,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
+from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import Team
 from hpccilia.surfaces.surface import Surface
 
@@ -21,7 +22,9 @@ class Partition:
         self.order = cilium_order
         blobs = ciliate.blobs[blob_order]
         self.ciliate = ciliate.in_order(self.order, blobs)
-        self.cilia, self.blobs = team.share(len(self.order)), team.share(len(blobs))
+        self.decomposition = Decomposition(team, cilium_order)
+        self.cilia = self.decomposition.own
+        self.blobs = team.share(len(blobs))
         self.own_blobs = blobs[self.blobs]
         self.cilium_count = self.cilia.stop - self.cilia.start
         self.segment_count = self.cilium_count * ciliate.segments

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -15,9 +16,11 @@ from hpccilia.engines.blobs.unknowns import Unknowns, add_along_modes, fill_rigi
 from hpccilia.engines.engine import Engine, FlowSettings
 from hpccilia.engines.fcm.fast import FastFcm
 from hpccilia.engines.fcm.pairs import PairSum
-from hpccilia.engines.solution import Solution
-from hpccilia.model.ciliate import Ciliate, Shape, State
+from hpccilia.engines.solution import Probe, Solution
+from hpccilia.model.ciliate import Ciliate, Shape
+from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import Forcing, State
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.body import Body
@@ -28,7 +31,7 @@ _LEAK_DEPTH = 2.5  # a blob shell acts like a no-slip surface this many a under 
 class BlobEngine(Engine):
     """The unknowns are the forces f on all points, the cilia's rates ω and the body's motion U = (V, Ω):
 
-        M f − K ω − B U = slip,    −Kᵀ f = −Q,    −Bᵀ f = −(applied force, 0),
+        M f − K ω − B U = slip,    −Kᵀ f = −Q,    −Bᵀ f = −(applied force, applied torque),
 
     where B U = V + Ω × x. Prescribed cilia move K ω to the right side and drop the second rows; a fixed body drops U
     and the third. Force rows are scaled to the velocities they would cause.
@@ -50,12 +53,10 @@ class BlobEngine(Engine):
         blob_order = self._chosen("blob_order", lambda: curve_order(ciliate.blobs, ciliate.surface))
         self.partition = partition = Partition(ciliate, team, cilium_order, blob_order)
         self._unknowns = unknowns = Unknowns(partition)
-        self.size, self.order, body, blobs = (
-            unknowns.size,
-            partition.order,
-            cast(Body, ciliate.surface),
-            partition.own_blobs,
-        )
+        self.size = unknowns.size
+        self.decomposition = partition.decomposition
+        body = cast(Body, ciliate.surface)
+        blobs = partition.own_blobs
         self.guess_parts = {
             "guess_cilia": (partition.cilium_count, 3 * ciliate.segments),
             "guess_blobs": (len(blobs), 3),
@@ -83,8 +84,9 @@ class BlobEngine(Engine):
     def move(self, state: State) -> Shape:
         """Bring the mobility to a state. The shape has its cilia in `order`."""
         partition, rotation = self.partition, rotation_matrix(state.orientation)
+        order = self.decomposition.order
         with self._clock("geometry"):
-            self._shape = shape = partition.ciliate.shape(state.psi1[self.order], state.psi2[self.order], rotation)
+            self._shape = shape = partition.ciliate.shape(state.psi1[order], state.psi2[order], rotation)
             segments, self._modes = shape.points[partition.cilia].reshape(-1, 3), shape.modes[partition.cilia]
             self.points = np.concatenate([segments, partition.own_blobs])
             # A periodic box is fixed in the laboratory. An unbounded fluid has no axes, so the body's own will do.
@@ -103,12 +105,14 @@ class BlobEngine(Engine):
         with self._clock("mobility"):
             return self._mobility_within(error).apply(forces @ self._to_box.T) @ self._to_box
 
-    def begin(self, state: State, drive: Array, guess: Array) -> None:
+    def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
         shape, on_points = self.move(state), self._unknowns.forces
         with self._clock("preconditioner"):
             self._preconditioner.move(shape, self._rigid)
-            self._drive = drive[self.order[self.partition.cilia]]
-            self._rows = self._right_side()
+            drive = forcing.generalised if self._ciliate.dynamic else np.outer(forcing.frequency, [OMEGA0, 0])
+            self._state = state
+            self._drive = drive[self.decomposition.own_cilia]
+            self._rows = self._right_side(forcing)
             rows = self._rows.copy()
             rows[on_points] += guess
             # The preconditioner meets the force rows exactly, so they end exact whatever the tolerance.
@@ -123,7 +127,7 @@ class BlobEngine(Engine):
         squares = self._team.sum(np.array([residual @ residual, velocities2]))
         return residual, math.sqrt(squares[0]), math.sqrt(squares[1])
 
-    def _right_side(self) -> Array:
+    def _right_side(self, forcing: Forcing) -> Array:
         unknowns = self._unknowns
         rows = np.zeros(unknowns.size)
         rows[unknowns.shell] = self._slip
@@ -132,7 +136,7 @@ class BlobEngine(Engine):
         else:
             add_along_modes(self._modes, self._drive.ravel(), 1.0, rows)
         if unknowns.holds_body:
-            rows[unknowns.body][:3] = -(self._ciliate.load @ self._shape.rotation)
+            rows[unknowns.body] = -(np.array([forcing.force, forcing.torque]) @ self._shape.rotation).ravel()
         return rows
 
     def _body(self, vector: Array) -> Array:
@@ -164,20 +168,22 @@ class BlobEngine(Engine):
             return self._preconditioner.apply(vector / self._scales)
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
-        unknowns, shape, unsorted = self._unknowns, self._shape, np.argsort(self.order)
+        unknowns, shape, unsorted = self._unknowns, self._shape, np.argsort(self.decomposition.order)
         vector = self._vector if correction is None else self._vector + correction
         self.forces = vector[unknowns.forces].reshape(-1, 3)
         body = self._body(vector) if unknowns.free else np.zeros(6)
         rates = vector[unknowns.rates] if unknowns.dynamic else self._drive.ravel()
         power = rates @ onto_modes(self._modes, vector) + self._slip @ vector[unknowns.shell]
         sums = self._team.sum(np.append(self._rigid @ vector[unknowns.forces], power))
-        omega1, omega2 = self._team.join(rates.reshape(-1, 2), len(unsorted))[unsorted].T.copy()
+        omega1, omega2 = self.decomposition.gather(rates.reshape(-1, 2)).T.copy()
         velocity, spin, force, torque = np.append(body, sums[:6]).reshape(4, 3) @ shape.rotation.T
         dissipation, clearance = (
             float(sums[6] + sums[:6] @ body + self._ciliate.slip_power),
             shape.heights.min(axis=1)[unsorted],
         )
-        return Solution(omega1, omega2, velocity, spin, dissipation, force, torque, clearance, iterations)
+        probe = Probe(self._team, self._state, partial(self._own_flow, self.points, self.forces, shape.rotation))
+        return Solution(omega1, omega2, velocity, spin, dissipation, force, torque, clearance, iterations, probe)
 
-    def probe(self, targets: Array) -> Array:
-        return PairSum(self._team, self._ciliate.segment_radius).probe(targets, self.points, self.forces)
+    def _own_flow(self, points: Array, forces: Array, rotation: Array, targets: Array) -> Array:
+        """What the forces on this rank's points drive at the targets, all (n, 3) along the body's axes."""
+        return PairSum(self._team, self._ciliate.segment_radius).probe(targets, points, forces)

@@ -1,6 +1,7 @@
 """The engine itself."""
 
 import math
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -15,11 +16,14 @@ from hpccilia.engines.images.response import factor_rows, for_the_user, mismatch
 from hpccilia.engines.images.tiles import Tiles, tile_order
 from hpccilia.engines.own_block import POINT_ROWS
 from hpccilia.engines.precision import words
-from hpccilia.engines.solution import Solution
-from hpccilia.model.ciliate import Ciliate, State
+from hpccilia.engines.solution import Probe, Solution
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import Forcing, State
 from hpccilia.native.lanes import WIDTH, aligned_zeros
 from hpccilia.native.threads import Threads
+from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.greens import mirror_of
@@ -63,7 +67,8 @@ class ImagesEngine(Engine):
         dtype = team.on_root(lambda: flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / a))
         order = self._chosen("cilium_order", lambda: tile_order(ciliate.anchors))
         self._tiles = tiles = Tiles(ciliate, order, dtype)
-        self._mine, self.order = team.share(tiles.count), tiles.order
+        self.decomposition = Decomposition(team, order, WIDTH)
+        self._mine = self.decomposition.own_blocks
         self._cilia = tiles.cilia[WIDTH * self._mine.start : WIDTH * self._mine.stop]
         own = len(self._cilia) // WIDTH
         self._shape, self.size = (own, 3 * segments, WIDTH), 3 * segments * len(self._cilia)
@@ -77,11 +82,14 @@ class ImagesEngine(Engine):
         self._answers = aligned_zeros((tiles.count, FORCES + 3 * segments, WIDTH), dtype)
         self._points = aligned_zeros((own, POINT_ROWS * segments, WIDTH), dtype)
         self._factors = aligned_zeros((own, factor_rows(segments, ciliate.components), WIDTH), dtype)
-        self._sums, self._body, self._applied = np.zeros(FORCES), np.zeros(6), np.array([np.zeros(3), ciliate.load])
+        self._sums, self._body, self._applied = np.zeros(FORCES), np.zeros(6), np.zeros((2, 2, 3))
         self._body_mobility = 1 / self._surface.drag if ciliate.free else np.zeros(6)
 
-    def begin(self, state: State, drive: Array, guess: Array) -> None:
-        ciliate, poses, self._state, self._drive = self._ciliate, self._poses, state, drive
+    def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
+        ciliate, poses, self._state = self._ciliate, self._poses, state
+        self._drive = drive = forcing.generalised if ciliate.dynamic else np.outer(forcing.frequency, [OMEGA0, 0])
+        self._applied[1, 0] = forcing.force
+        self._applied[1, 1] = forcing.torque
         with self._clock("geometry"):
             posed, own = ciliate.filament.pose(state.psi1[self._cilia]), poses[self._mine]
             pose(
@@ -144,15 +152,20 @@ class ImagesEngine(Engine):
         if correction is not None:
             self._respond(self._flows + self._as_flows(correction), True)
         body = (self._sums, self._body, self._surface.drag, self._rotation)
-        cilia, vectors, power = for_the_user(self._answers, self._poses, self.order, *body)
+        cilia, vectors, power = for_the_user(self._answers, self._poses, self._tiles.order, *body)
         if not self._ciliate.dynamic:
             cilia[0] = self._drive[:, 0]  # not its single-precision neighbour
-        return Solution(cilia[0], cilia[1], vectors[0], vectors[1], power, vectors[2], vectors[3], cilia[2], iterations)
+        own_part = partial(self._own_flow, self._state, self._answers[self._mine, FORCES:].copy(), self._body.copy())
+        probe = Probe(self._team, self._state, own_part)
+        return Solution(
+            cilia[0], cilia[1], vectors[0], vectors[1], power, vectors[2], vectors[3], cilia[2], iterations, probe
+        )
 
-    def probe(self, targets: Array) -> Array:
-        ciliate, state, order = self._ciliate, self._state, self.order
-        sources = ciliate.shape(state.psi1, state.psi2, self._rotation).points[order].reshape(-1, 3)
-        own_forces = self._answers[:, FORCES:].swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(order)]
-        forces = (own_forces @ ciliate.frames[order]).reshape(-1, 3)
-        from_cilia = probe_images(targets, sources, forces, self._surface, ciliate.segment_radius, self._team.threads)
-        return from_cilia + flow_round_body(targets, self._surface, self._body)
+    def _own_flow(self, state: State, tiled_forces: Array, body: Array, targets: Array) -> Array:
+        """Of this rank's cilia, and on rank 0 of the body too."""
+        ciliate, own = self._ciliate, self.decomposition.own_cilia
+        sources = ciliate.shape(state.psi1, state.psi2, np.eye(3)).points[own].reshape(-1, 3)
+        own_forces = tiled_forces.swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
+        forces = (own_forces @ ciliate.frames[own]).reshape(-1, 3)
+        flow = probe_images(targets, sources, forces, self._surface, ciliate.segment_radius, self._team.threads)
+        return flow + flow_round_body(targets, self._surface, body) if self._team.rank == 0 else flow

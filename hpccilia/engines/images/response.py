@@ -171,16 +171,16 @@ def respond(
 def totals(answers: Array, applied: Array, rotation: Array, mobility: Array, sums: Array, body: Array) -> None:
     """Fill `sums` with the rows before FORCES, over all the cilia, and `body` (6,) with U = mobility · (applied − Bᵀf).
 
-    The `applied` force (3,) is along the laboratory's axes.
+    The `applied` force and torque (2, 3) are along the laboratory's axes.
     """
     sums[:] = 0
     for tile in range(len(answers)):
         for row in range(POWER, FORCES):
             sums[row] += total(converted(sums, load(answers, (tile, row))))
     for i in range(6):
-        force = (
-            applied[0] * rotation[0, i] + applied[1] * rotation[1, i] + applied[2] * rotation[2, i] if i < 3 else 0.0
-        )
+        force = 0.0
+        for axis in range(3):
+            force += applied[i // 3, axis] * rotation[axis, i % 3]
         body[i] = mobility[i] * (force - sums[LOAD + i])
 
 

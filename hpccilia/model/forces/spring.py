@@ -5,6 +5,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import OMEGA0
+from hpccilia.model.state import Forcing, State
 from hpccilia.native.jit import kernel
 
 HARDENING_ANGLE = 0.78
@@ -13,17 +14,20 @@ _HARDENED_STIFFNESS = 0.05
 
 
 class Spring(Force):
-    """Q₂ = −k ω₀ ψ₂, for each cilium's k (M,), times its `pace`.
+    """Q₂ = −k ω₀ ψ₂, for each cilium's k (M,), times its frequency.
 
     Hardening multiplies it by [1 + (ψ₂/c)² exp(|ψ₂| − c)]/2 beyond c = 0.78.
     """
 
-    def __init__(self, k: Array, pace: float | Array, hardening: bool) -> None:
-        self._constant, self._hardening = k * pace * OMEGA0, hardening
-        self.greatest_stiffness = (np.maximum(k, _HARDENED_STIFFNESS * hardening) * pace).max(initial=0) * OMEGA0
+    def __init__(self, k: Array, frequencies: Array, hardening: bool) -> None:
+        self._k = k
+        self._hardening = hardening
+        self._constant = k * frequencies * OMEGA0
+        stiffest = np.maximum(k, _HARDENED_STIFFNESS) if hardening else k
+        self.greatest_stiffness = (stiffest * frequencies).max(initial=0) * OMEGA0
 
-    def add(self, psi1: Array, psi2: Array, totals: Array) -> None:
-        _add(self._constant, self._hardening, psi2, totals)
+    def add(self, state: State, forcing: Forcing) -> None:
+        _add(self._k, forcing.frequency, self._hardening, state.psi2, forcing.generalised)
 
     def stiffness(self, psi2: Array) -> Array:
         angle = np.abs(psi2)
@@ -32,9 +36,10 @@ class Spring(Force):
 
 
 @kernel
-def _add(constant: Array, hardening: bool, psi2: Array, totals: Array) -> None:
+def _add(k: Array, frequency: Array, hardening: bool, psi2: Array, totals: Array) -> None:
     for m in range(len(psi2)):
-        force, angle = constant[m] * psi2[m], abs(psi2[m])
+        force = k[m] * frequency[m] * OMEGA0 * psi2[m]
+        angle = abs(psi2[m])
         if hardening and angle > HARDENING_ANGLE:
             force *= (1 + (angle / HARDENING_ANGLE) ** 2 * np.exp(angle - HARDENING_ANGLE)) / 2
         totals[m, 1] -= force

@@ -1,11 +1,11 @@
 """A short-range repulsion between cilia, and from the surface."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.term import Force
+from hpccilia.model.state import Forcing, State
 from hpccilia.native.jit import inlined, kernel
 
 RANGE, SURFACE_RANGE = 2.5, 2.0  # in a. Twins that stand 2.6 a apart, and the bases, are out of reach.
@@ -28,19 +28,18 @@ class Repulsion(Force):
     def __init__(self, ciliate: Ciliate, strength: float) -> None:
         self._ciliate, self._force, self._a = ciliate, strength * UNIT_FORCE, ciliate.segment_radius
         reach = 2 * ciliate.envelope + RANGE * self._a
-        self._pairs = cKDTree(ciliate.anchors).query_pairs(reach, output_type="ndarray")
-        self._pairs = self._pairs[np.lexsort(self._pairs.T)]
+        self._pairs = ciliate.neighbours.pairs_within(reach)
         self.contact_rate = _RATE / self._a * np.sqrt(strength)
 
-    def add(self, psi1: Array, psi2: Array, totals: Array) -> None:
-        shape = self._ciliate.shape(psi1, psi2, np.eye(3))
+    def add(self, state: State, forcing: Forcing) -> None:
+        shape = self._ciliate.shape(state.psi1, state.psi2, np.eye(3))
         forces = _between_cilia(shape.points, self._pairs, RANGE * self._a, self._force)
         low = shape.heights < SURFACE_RANGE * self._a
         low[:, 0] = False
         if low.any():
             push = 4 * self._force * (1 - shape.heights[low] / (SURFACE_RANGE * self._a)) ** 2
             forces[low] += push[:, None] * self._ciliate.surface.locate(shape.points[low])[1]
-        totals += (shape.modes @ forces.reshape(len(psi1), -1, 1))[..., 0]
+        forcing.generalised[:] += (shape.modes @ forces.reshape(len(forces), -1, 1))[..., 0]
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""One term of the generalised forces."""
+"""One term of what drives a ciliate."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.model.state import Forcing, State
 
 
 class Force(ABC):
-    """Angles (M,) are of all the cilia, in the user's order. Forces are in ηL³/T, and stiffnesses in ηL³/(T rad)."""
+    """Angles (M,) are of all the cilia, in the user's order. Stiffnesses are in ηL³/(T rad).
+
+    Only rank 0 adds forces. They are added in turn, so one that changes the cilia's frequencies must come first.
+    """
 
     greatest_stiffness = 0.0  # the most that −∂Q₂/∂ψ₂ is likely to reach; it limits an explicit time step
     contact_rate = 0.0  # in 1/T: the fastest relaxation that it brings and `stiffness` does not tell of
     coupling: Any = None  # a sparse −∂Q₂/∂ψ₂ (M, M) that never changes, to add to `stiffness`
-    doubt: str | None = None  # what a user should be warned of
+    # Whether it may differ when the angles are the same. The solver guesses from those, so it then checks every guess.
+    depends_on_time = False
+    warning: str | None = None  # for the user, when a job is set up
 
     @abstractmethod
-    def add(self, psi1: Array, psi2: Array, totals: Array) -> None:
-        """Add its part of (Q₁, Q₂) to `totals` (M, 2)."""
+    def add(self, state: State, forcing: Forcing) -> None:
+        """Add its part at this state, and at `state.time`, to the arrays of `forcing`."""
 
     def stiffness(self, psi2: Array) -> Array:
         """About −∂Q₂/∂ψ₂ of each cilium, (M,). It only speeds the implicit scheme's iteration."""

@@ -1,0 +1,66 @@
+"""Which rank owns which cilia."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.parallel.exchange import Exchange
+from hpccilia.parallel.team import Team
+
+
+class Decomposition:
+    """The cilia in an order that keeps neighbours together, cut into one run for each rank.
+
+    The order is decided once and stored, and does not depend on the count of ranks. A cilium's *place* is its number in
+    that order. Runs are cut between whole blocks of `block` cilia, and differ by at most one block.
+
+    order (M,): the user's number of the cilium at each place.
+    own_blocks, own: this rank's blocks and its places, as slices.
+    own_cilia: the user's numbers of those.
+    """
+
+    def __init__(self, team: Team, order: Array, block: int = 1) -> None:
+        self.team = team
+        self.order = order
+        blocks = -(-len(order) // block)
+        self.own_blocks = team.share(blocks)
+        self._starts = np.minimum(block * np.append(0, np.cumsum(team.counts(blocks))), len(order))
+        self.own = slice(int(self._starts[team.rank]), int(self._starts[team.rank + 1]))
+        self.own_cilia = order[self.own]
+
+    def owners(self, places: Array) -> Array:
+        """The rank that owns each of these places."""
+        return np.searchsorted(self._starts, places, side="right") - 1
+
+    def gather(self, own_rows: Array) -> Array:
+        """The rows (M, ...) of all the cilia in the user's order, from each rank's rows of its own. Collective."""
+        rows = np.empty((len(self.order), *own_rows.shape[1:]), own_rows.dtype)
+        rows[self.order] = self.team.join_runs(own_rows, np.diff(self._starts))
+        return rows
+
+    def halo(self, wanted: Array) -> "Halo":
+        """For this rank to read the cilia at these places, whoever owns them. Collective."""
+        places = np.unique(wanted).astype(np.int64)
+        owners = self.owners(places)
+        places, owners = places[owners != self.team.rank], owners[owners != self.team.rank]
+        asking = Exchange(self.team, [places[owners == rank] for rank in range(self.team.size)])
+        asked = np.split(asking.deliver(places) - self.own.start, np.cumsum(asking.receive_counts)[:-1])
+        return Halo(self.own, places, Exchange(self.team, asked))
+
+
+class Halo:
+    """The cilia of other ranks that this one reads, at the rising `places`."""
+
+    def __init__(self, own: slice, places: Array, exchange: Exchange) -> None:
+        self._own = own
+        self.places = places
+        self._exchange = exchange
+
+    def extended(self, own_rows: Array) -> Array:
+        """This rank's rows, one for each of its cilia, followed by those of the halo. Collective."""
+        return np.concatenate([own_rows, self._exchange.send(own_rows)])
+
+    def rows_of(self, places: Array) -> Array:
+        """Where cilia of this rank or of its halo are in an `extended` array."""
+        is_own = (self._own.start <= places) & (places < self._own.stop)
+        in_halo = self._own.stop - self._own.start + np.searchsorted(self.places, places)
+        return np.where(is_own, places - self._own.start, in_halo)
