@@ -17,8 +17,9 @@ from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.start import starting_state
 from hpccilia.parallel.team import world
-from hpccilia.simulation.integrator import Integrator
+from hpccilia.simulation.observers.lists import stored_run_observers
 from hpccilia.simulation.preparation import time_choices
+from hpccilia.simulation.simulation import Simulation
 from hpccilia.solver.system import System
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.trajectory import TrajectoryWriter, frame_shapes
@@ -104,19 +105,20 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
         plan = Plan((400,) * 3, (400,) * 3, spacing, width * spacing, cutoff * width * spacing, support)
         settings = {"grid": plan.record()}
     system = System(ciliate, flow, TEAM, CLOCK, settings)
-    integrator = Integrator(system, *time_choices(job, ciliate).values(), job.output.saves_per_period)
-    integrator.begin(starting_state(job, ciliate))
+    scheme, steps_per_period = time_choices(job, ciliate).values()
+    simulation = Simulation.of(system, scheme, steps_per_period, stored_run_observers(system, scheme, steps_per_period))
+    simulation.begin(starting_state(job, ciliate))
     for _ in range(warm_up):
-        integrator.advance()
+        simulation.step()
     CLOCK.take()
     system.solves = system.iterations = 0
     for _ in range(steps):
-        integrator.advance()
+        simulation.step()
     profile = CLOCK.take()
     return {
         "cilia": len(ciliate.anchors),
         "step": sum(profile.values()) / steps,
-        "period": sum(profile.values()) / steps * integrator.steps_per_period,
+        "period": sum(profile.values()) / steps * steps_per_period,
         "solves": system.solves / steps,
         "iterations": system.iterations / system.solves,
         "megabytes": sum(peak_megabytes()),

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "load_job": "job.load",
+    "Simulation": "simulation.simulation",
     "solve": "api",
     "run": "api",
     "mobility": "api",

@@ -20,34 +20,31 @@ from hpccilia.orbits.search import Request, search
 from hpccilia.parallel.team import world
 from hpccilia.results.run import Run
 from hpccilia.simulation.loop import simulate
-from hpccilia.simulation.preparation import new_setup, system_for
+from hpccilia.simulation.preparation import checked_job, new_setup, system_for
 from hpccilia.simulation.stopping import StopRequest
 from hpccilia.stopwatch import Stopwatch
 
 
-def _checked(job: Job) -> Job:
-    if not isinstance(job, Job):
-        raise InputError(f"expected a job from hpccilia.load_job, not {type(job).__name__}")
-    return job
-
-
 def solve(job: Job) -> Solution:
-    """The motion at the job's starting state. Under MPI it is collective, and every rank gets the whole answer."""
+    """The motion at the starting state of a `job` from `load_job`, in units of L, T and η.
+
+    Under MPI it is collective, and every rank gets the whole answer.
+    """
     team = world()
     with team.working():
-        setup = new_setup(_checked(job), team)
+        setup = new_setup(checked_job(job), team)
         with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
             return system.solve(setup.start)
 
 
 def run(job: Job, directory: str | os.PathLike[str], *, walltime: float | None = None) -> Run:
-    """Run, resume or extend the job in the directory. Under MPI it is collective.
+    """Run, resume or extend a `job` from `load_job` in the `directory`. Under MPI it is collective.
 
     It checkpoints and returns early on USR1 or TERM, or before `walltime` seconds pass; `finished` is then False.
     On Ctrl-C it checkpoints, and then raises KeyboardInterrupt.
     """
     with StopRequest(walltime).listening() as stop:
-        simulate(_checked(job), Path(directory), world(), stop)
+        simulate(checked_job(job), Path(directory), world(), stop)
     if stop.signal_name == "SIGINT":
         raise KeyboardInterrupt
     return Run(directory)
@@ -80,7 +77,8 @@ def mobility(
 ) -> LinearOperator:
     """The FCM mobility of particles of this radius at points (n, 3), with η = 1: velocities = M @ forces.ravel().
 
-    `engine` is "fcm" or "pairwise", and `box` the side of a periodic cube, or None for an unbounded fluid.
+    `engine` is "fcm" or "pairwise", and `box` the side of a periodic cube, or None for an unbounded fluid. Lengths are
+    in any one unit. `tolerance` bounds the relative error of a product.
     Under MPI, making and applying it are collective, with whole arrays on each rank.
     """
     team = world()

@@ -23,7 +23,7 @@ from hpccilia.analysis.order import wrapped
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.engines.images import nodes
 from hpccilia.model.beat import fulford_blake
-from hpccilia.simulation.integrator import Integrator
+from hpccilia.simulation.simulation import Simulation
 from hpccilia.surfaces.greens import between_cilia
 
 AS_RUN = {"cilia.segment_spacing": "arclength", "cilia.calibration_height": 0.86}
@@ -176,14 +176,14 @@ def test_compression_holds_in_hard_cases(tmp_path, monkeypatch, keys, case):
 def test_steps_that_go_unchecked_in_a_wave_are_as_accurate_as_the_rest():
     keys = AS_RUN | {"flow.engine": "images", "start.phases": ROOT / "jobs" / "states" / "symplectic.txt"}
     (system, state), exact = system_and_start(job(keys)), system_and_start(job(keys, flow_tolerance=2e-6))[0]
-    integrator, errors = Integrator(system, "ab3", 120, 30), []
-    integrator.begin(state)
+    simulation, errors = Simulation.of(system, "ab3", 120), []
+    simulation.begin(state)
     for step in range(400):
-        unchecked = system.checks.left > 0
-        integrator.advance()
+        unchecked = system.schedule.steps_left > 0
+        simulation.step()
         if unchecked and step % 37 == 0:
-            expected = rates(exact.solve(integrator.state))
-            errors.append(np.abs(rates(integrator.motion) - expected).max() / np.abs(expected).max())
+            expected = rates(exact.solve(simulation.instant.state))
+            errors.append(np.abs(rates(simulation.now) - expected).max() / np.abs(expected).max())
     assert len(errors) >= 3
     assert max(errors) < 1e-3
 

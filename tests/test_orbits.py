@@ -41,7 +41,7 @@ def period_later(keys, orbit, steps=80):
         state = State.at_origin(*np.split(angles, 2))
         motion, stepper = system.solve(state), RungeKutta(system.solve)
         for _ in range(steps):
-            state, motion = stepper.step(state, motion, orbit.period / steps)
+            state, motion = stepper.step(state, motion, orbit.period / steps, 0.0)
         return np.concatenate([state.psi1 - 2 * np.pi, state.psi2])
 
     return advance
@@ -162,8 +162,8 @@ def test_a_crossing_is_named_and_placed(before, after, kind, angle):
 
 def test_a_stopped_search_computes_no_period_twice_and_a_branch_can_be_extended(pair, tmp_path, monkeypatch):
     steps = {"time.steps_per_period": 120}
-    computed, most, make_stepper = [], [np.inf], periods.make_stepper
-    monkeypatch.setattr(periods, "make_stepper", lambda *words: computed.append(1) or make_stepper(*words))
+    computed, most, integrate = [], [np.inf], periods.Periods.integrate
+    monkeypatch.setattr(periods.Periods, "integrate", lambda *words: computed.append(1) or integrate(*words))
     monkeypatch.setattr(StopRequest, "asked", lambda *_: len(computed) > most[0])
     straight, count = follow(pair, tmp_path / "straight", "cilia.tilt", 2, **steps).points, len(computed)
     most[0] = count + count // 2

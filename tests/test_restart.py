@@ -353,6 +353,6 @@ def test_resuming_is_exact_while_steps_go_unchecked(tmp_path):
     for steps in range(300, 305):
         pieces = hpccilia.run(job(keys, time_periods=steps / 120), tmp_path / "pieces")
         with h5py.File(checkpoint_files(pieces.directory)[0]) as file:
-            unchecked.append(file["common/unchecked"][1])
+            unchecked.append(file["parts/solver/unchecked_steps_left"][()])
     assert max(unchecked) > 0
     assert_same_run(pieces, hpccilia.run(job(keys, time_periods=304 / 120), tmp_path / "straight"))

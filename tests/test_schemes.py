@@ -27,16 +27,16 @@ def tumbling(state):
     phase = state.psi1[0]
     return types.SimpleNamespace(
         omega1=3 + np.sin(state.psi1 + state.psi2),
-        omega2=np.cos(state.psi1) - state.psi2,
+        omega2=np.cos(state.psi1) - state.psi2 + np.sin(3 * state.time),
         velocity=turn.apply([0, 0, 1.0]),
         angular_velocity=turn.apply([2 * np.cos(phase), 1.5, np.sin(phase)]),
     )
 
 
 def exact_tumble(start):
-    def slope(_, y):
+    def slope(time, y):
         matrix = y[7:].reshape(3, 3)
-        motion = tumbling(State(y[:2], y[2:4], y[4:7], np.roll(Rotation.from_matrix(matrix).as_quat(), 1)))
+        motion = tumbling(State(y[:2], y[2:4], y[4:7], np.roll(Rotation.from_matrix(matrix).as_quat(), 1), time))
         turning = np.cross(motion.angular_velocity, matrix.T).T
         return np.concatenate([motion.omega1, motion.omega2, motion.velocity, turning.ravel()])
 
@@ -51,8 +51,8 @@ def test_each_scheme_has_its_order_in_phase_position_and_rotation(scheme):
     for steps in (80, 160):
         stepper = make_stepper(scheme, tumbling, tumbling, build_ciliate(job(PAIR)), 1e-11, Team())
         state, motion = start, tumbling(start)
-        for _ in range(steps):
-            state, motion = stepper.step(state, motion, 1 / steps)
+        for step in range(steps):
+            state, motion = stepper.step(state, motion, 1 / steps, (step + 1) / steps)
         matrix = Rotation.from_quat(np.roll(state.orientation, -1)).as_matrix()
         differences = np.concatenate([state.psi1, state.psi2, state.position, matrix.ravel()]) - exact
         errors.append([np.linalg.norm(part) for part in np.split(differences, [4, 7])])

@@ -19,7 +19,6 @@ from helpers import ENVIRONMENT, PAIR, ROOT, cli, job, job_file, needs_mpi, rela
 import hpccilia
 from hpccilia.parallel import convolution, doctor
 from hpccilia.parallel.team import world
-from hpccilia.simulation.integrator import Integrator
 from hpccilia.storage import checkpoints, lock, trajectory
 from hpccilia.storage.status import read_status
 
@@ -113,18 +112,18 @@ def test_a_flock_that_outlives_its_node_is_taken_over_but_a_live_one_is_not(tmp_
 
 
 def test_a_run_that_wakes_without_its_lock_writes_no_more(tmp_path, monkeypatch):
-    def advance(integrator, step=Integrator.advance):
-        if integrator.step == 10:
+    def step(simulation, real_step=hpccilia.Simulation.step):
+        if simulation.instant.step == 10:
             (tmp_path / lock.LOCK_FILE).unlink()
             (tmp_path / lock.LOCK_FILE).write_text("another-node process 1 beat 1")
             time.sleep(2.1)  # by when a status is due
             files.update({path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()})
-        step(integrator)
+        real_step(simulation)
 
     files = {}
     monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
     monkeypatch.setattr(trajectory, "BLOCK_BYTES", 1000)
-    monkeypatch.setattr(Integrator, "advance", advance)
+    monkeypatch.setattr(hpccilia.Simulation, "step", step)
     with pytest.raises(hpccilia.StorageError, match="took over"):
         hpccilia.run(job(PAIR, time_periods=1), tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()} == files

@@ -57,7 +57,7 @@ def test_a_run_keeps_its_order_on_a_processor_that_would_find_another(tmp_path, 
 def test_guesses_whose_order_is_not_known_are_not_trusted(tmp_path, monkeypatch):
     hpccilia.run(job(STEADY, time_periods=2.5), tmp_path / "moved")
     with h5py.File(checkpoint_files(tmp_path / "moved")[0]) as file:
-        assert file["common/unchecked"][1] > 0
+        assert file["parts/solver/unchecked_steps_left"][()] > 0
     straight = hpccilia.run(job(STEADY, time_periods=2.7), shutil.copytree(tmp_path / "moved", tmp_path / "straight"))
     with h5py.File(tmp_path / "moved" / "run.h5", "r+") as file:
         del file["engine/cilium_order"]  # as in a run of format 2
@@ -67,7 +67,7 @@ def test_guesses_whose_order_is_not_known_are_not_trusted(tmp_path, monkeypatch)
 
 def written_in_parallel(directory):
     with h5py.File(checkpoint_files(directory)[0]) as file:
-        return not file["common/psi1"].fletcher32
+        return not file["parts/state/psi1"].fletcher32
 
 
 @needs_mpi

@@ -16,9 +16,7 @@ from helpers import PAIR, job
 from numba.core.dispatcher import Dispatcher
 
 import hpccilia
-from hpccilia.engines.solution import Probe
 from hpccilia.parallel.team import world
-from hpccilia.simulation.integrator import Integrator
 
 # Its symmetry leaves every order of the cilia, and of the blobs, to rounding.
 SYMMETRIC = {"surface.radius": 2, "cilia.placement": "icosahedral", "cilia.count": 40, "cilia.segments": 6}
@@ -52,8 +50,9 @@ def _nudged(value):
         _nudge(value)
     elif isinstance(value, float) and value and np.isfinite(value):
         return np.nextafter(value, _RANDOM.choice([-np.inf, np.inf]))
-    elif type(value) is tuple:
-        return tuple(map(_nudged, value))
+    elif isinstance(value, tuple):
+        parts = list(map(_nudged, value))
+        return value._make(parts) if hasattr(value, "_make") else tuple(parts)
     return value
 
 
@@ -100,18 +99,17 @@ def become_unlike():
 def run_all(folder):
     """Returns a digest of all that this rank held after every step."""
     digest = hashlib.sha256()
-    advance = Integrator.advance
+    step = hpccilia.Simulation.step
 
-    def recording(integrator):
-        advance(integrator)
-        for value in (vars(integrator.state) | vars(integrator.motion)).values():
-            if not isinstance(value, Probe):
-                digest.update(np.asarray(value, float).tobytes())
+    def recording(simulation):
+        step(simulation)
+        for value in (vars(simulation.instant.state) | simulation.instant.motion.record()).values():
+            digest.update(np.asarray(value, float).tobytes())
 
-    Integrator.advance = recording
+    hpccilia.Simulation.step = recording
     for name, keys in RUNS.items():
         hpccilia.run(job(keys), folder / name)
-    Integrator.advance = advance
+    hpccilia.Simulation.step = step
     if "orbit" in sys.argv:
         orbit = hpccilia.find_orbit(hpccilia.run(job(LOCKING), folder / "pair"), folder / "orbit")
         digest.update(orbit.multipliers.tobytes())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +57,10 @@ class Solution:
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process, or on disk, has no engine to probe."""
         return vars(self) | {"_probe": None}
+
+    def record(self) -> dict[str, Any]:
+        """Its numbers, from which it can be made again without its flow."""
+        return {name: value for name, value in vars(self).items() if name != "_probe"}
 
     def flow(self, points: ArrayLike, frame: str = "laboratory") -> Array:
         """The fluid's velocity, in L/T, at `points` (..., 3) in L. Under MPI it is collective.

@@ -11,14 +11,15 @@ from hpccilia.analysis.floquet import Point
 from hpccilia.job.load import changed_job
 from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
-from hpccilia.simulation.integrator import Integrator
+from hpccilia.simulation.observers.frames import Frames
+from hpccilia.simulation.observers.lists import stored_run_observers
 from hpccilia.simulation.preparation import launch_record, system_for, with_slip_power
+from hpccilia.simulation.simulation import Simulation
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.files import STATUS_FILE, make_directory, write_file
 from hpccilia.storage.orbits import ORBIT_FILE, write_point
 from hpccilia.storage.setup import Setup, write_setup
 from hpccilia.storage.status import Status, write_status
-from hpccilia.storage.trajectory import TrajectoryWriter
 
 _SAVES = 30  # a period, at the least
 
@@ -28,22 +29,19 @@ def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_per
     orbit, start = point.orbit, State.at_origin(point.orbit.psi1, point.orbit.psi2)
     job = changed_job(setup.job, {"time.periods": orbit.period, "time.until": "end"})
     setup = with_slip_power(dataclasses.replace(setup, job=job, start=start, launches=[launch_record(team, 0.0)]), team)
+    team.on_root(lambda: make_directory(directory))
     with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
-        integrator = Integrator(system, scheme, steps_per_period, max(job.output.saves_per_period, _SAVES))
-        integrator.begin(start)
-        frames = [integrator.frame(0.0)]
+        observers = stored_run_observers(system, scheme, steps_per_period)
+        frames = Frames(directory, team, max(job.output.saves_per_period, _SAVES), steps_per_period, observers)
+        simulation = Simulation.of(system, scheme, steps_per_period, [*observers, frames])
+        simulation.begin(start)
         for _ in range(math.ceil(orbit.period * steps_per_period - 0.5) - 1):
-            integrator.advance()
-            frames += [integrator.frame(integrator.time)] * integrator.on_frame
-        integrator.finish_at(orbit.period, (orbit.psi1 + 2 * np.pi, orbit.psi2))
+            simulation.step()
+        simulation.step_to(orbit.period, (orbit.psi1 + 2 * np.pi, orbit.psi2))
+        frames.close(simulation.instant)
         choices = {"scheme": scheme, "steps_per_period": steps_per_period, "engine": system.engine.choices}
 
     def write() -> None:
-        make_directory(directory)
-        writer = TrajectoryWriter(directory, len(orbit.psi1), 0, integrator.recent)
-        for frame in [*frames, integrator.frame(orbit.period)]:
-            writer.append(frame)
-        writer.flush()
         write_setup(directory, dataclasses.replace(setup, choices=choices))
         write_status(directory, Status("finished", orbit.period, orbit.period, 0.0))
         write_point(directory, point)  # last, as it marks the whole as there

@@ -1,6 +1,5 @@
 """The part of a search that all the ranks share: stepping through periods. Rank 0 says which, and does the rest."""
 
-import contextlib
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,9 +14,10 @@ from hpccilia.model.state import State
 from hpccilia.orbits.keeping import keep
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import system_for
-from hpccilia.solver.guesses import Retraced
+from hpccilia.simulation.simulation import Simulation
+from hpccilia.solver.guesses import GuessesBeside
 from hpccilia.solver.system import System
-from hpccilia.stepping.schemes import SCHEMES, make_stepper
+from hpccilia.stepping.schemes import SCHEMES
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.setup import Setup
 
@@ -75,34 +75,34 @@ class Periods:
         system = self._system(setup, z[-1], precision)
         origin, track = self._tracks.get(precision, (z, [])) if SCHEMES[scheme].explicit else (z, [])
         noise = tolerance / max(rms(z - origin), 30 * tolerance) if track else tolerance
-        system.guesses = guesses = Retraced(system.guesses, system.engine.decomposition.order, noise, track)
+        system.guesses = guesses = GuessesBeside(system.guesses, system.engine.decomposition.order, noise, track)
         system.tolerance = tolerance
-        stepper = make_stepper(scheme, system.solve, system.solve, system.ciliate, tolerance, self._team)
-        state, rows = State.at_origin(*np.split(z[:-2].copy(), 2)), np.empty((steps + 2, 2, len(z) // 2 - 1))
-        motion = system.solve(state)
-        rows[0], rows[-1] = (state.psi1, state.psi2), (motion.omega1, motion.omega2)
+        system.checks_every_guess = True
+        simulation = Simulation.of(system, scheme, steps / z[-2])
+        simulation.begin(State.at_origin(*np.split(z[:-2].copy(), 2)))
+        start = simulation.instant
+        rows = np.empty((steps + 2, 2, len(start.state.psi1)))
+        rows[0] = start.state.psi1, start.state.psi2
+        rows[-1] = start.motion.omega1, start.motion.omega2
         for step in range(steps):
             self._watch()
-            state, motion = stepper.step(state, motion, z[-2] / steps)
-            rows[step + 1] = state.psi1, state.psi2
+            simulation.step()
+            rows[step + 1] = simulation.instant.state.psi1, simulation.instant.state.psi2
         if not nudged or precision not in self._tracks:
             self._tracks[precision] = z, guesses.solved
         return rows.reshape(len(rows), -1)
 
     def turn_time(self, setup: Setup, start: State, scheme: str, steps_per_period: int, longest: float) -> float | None:
         """The time in which the mean phase makes one turn, unless that is over `longest`."""
-        dt = 1 / steps_per_period
-        with contextlib.closing(system_for(setup, self._team, Stopwatch())) as system:
-            stepper = make_stepper(
-                scheme, system.solve, system.solve_next, system.ciliate, system.tolerance, self._team
-            )
-            state, motion = start, system.solve(start)
-            for step in range(1, int(longest * steps_per_period)):
+        with Simulation.of(system_for(setup, self._team, Stopwatch()), scheme, steps_per_period) as simulation:
+            simulation.begin(start)
+            for _ in range(int(longest * steps_per_period) - 1):
                 self._watch()
-                state, motion = stepper.step(state, motion, dt)
-                beyond = (state.psi1 - start.psi1).mean() - 2 * np.pi
+                simulation.step()
+                now = simulation.instant
+                beyond = (now.state.psi1 - start.psi1).mean() - 2 * np.pi
                 if self._team.verdict(beyond >= 0):
-                    return float(step * dt - beyond / motion.omega1.mean())
+                    return float(now.state.time - beyond / now.motion.omega1.mean())
         return None
 
     def keep(self, directory: Path, setup: Setup, point: Point, scheme: str, steps_per_period: int) -> None:

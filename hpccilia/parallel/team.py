@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from hpccilia.arrays import Array
 from hpccilia.errors import HpcciliaError, InputError
@@ -37,6 +37,7 @@ class Team:
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.bytes_sent = 0
+        self._is_working = False
         self.threads = Threads(threads or self._thread_count())
 
     def _thread_count(self) -> int:
@@ -163,11 +164,15 @@ class Team:
         result: Any = self.together(work if self.rank == 0 else lambda: None)
         return result if self.size == 1 else self.comm.bcast(result)
 
-    @contextlib.contextmanager
-    def working(self) -> Iterator[None]:
+    def working(self) -> contextlib.AbstractContextManager[None]:
         """Keep the BLAS to one thread, and end every rank if one fails alone: the others would wait for ever."""
+        return contextlib.nullcontext() if self._is_working else self._working()
+
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        self._is_working = True
         try:
-            with threadpool_limits(1):
+            with _thread_pools(len(sys.modules)).limit(limits=1):
                 yield
         except HpcciliaError:
             raise
@@ -177,6 +182,14 @@ class Team:
                 sys.stdout.flush()
                 self.comm.Abort(1)
             raise
+        finally:
+            self._is_working = False
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them takes longer than a small step, so it is done again only when the count of `modules` has changed."""
+    return ThreadpoolController()
 
 
 def _numeric_fields(record: Any) -> Iterator[Any]:

@@ -46,6 +46,6 @@ def _of_model(run: Recording, summary: dict[str, Any]) -> Iterator[str]:
         yield caveat
     if summary["contacts"]:
         yield (
-            f"cilia touched the surface {summary['contacts']} time(s), where the model does not hold them off;"
+            f"cilia came against the surface {summary['contacts']} time(s), and nothing in the model holds them off;"
             " a stiffer spring, or cilia.steric, avoids that"
         )

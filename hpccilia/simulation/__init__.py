@@ -1,1 +1,1 @@
-"""The run loop."""
+"""A simulation that steps in memory (`simulation.py`), and the loop that runs one in a directory (`loop.py`)."""

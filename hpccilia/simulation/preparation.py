@@ -52,6 +52,12 @@ def job_for(directory: Path, job_file: Path, settings: Iterable[str]) -> Job:
     return job
 
 
+def checked_job(job: Job) -> Job:
+    if not isinstance(job, Job):
+        raise InputError(f"expected a job from hpccilia.load_job, not {type(job).__name__}")
+    return job
+
+
 def new_setup(job: Job, team: Team) -> Setup:
     """The first rank places the cilia while the last places the blobs, and both hand them to all."""
     job = team.on_root(lambda: job)  # its default counts are rounded from lengths and areas

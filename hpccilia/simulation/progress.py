@@ -10,7 +10,6 @@ from tqdm import tqdm
 
 from hpccilia.analysis.order import order_parameter
 from hpccilia.arrays import Array
-from hpccilia.job.schema import SAME_TIME
 from hpccilia.job.values import format_duration
 from hpccilia.storage.status import Status, read_status, write_status
 
@@ -58,11 +57,10 @@ class Progress:
             self._last_line = now
             log.info(f"t = {done:.2f} of {self._periods:g} T, {detail}")
 
-    def close(self, state: str, error: str | None = None) -> None:
+    def close(self, state: str, error: str | None = None, settled: bool = False) -> None:
         if self._bar is not None:
             self._bar.close()
         status = self.status
-        settled = state == "finished" and status.periods_done < self._periods - SAME_TIME
         left = 0.0 if state == "finished" else status.seconds_left
         write_status(
             self._directory,

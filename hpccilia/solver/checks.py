@@ -6,20 +6,25 @@ _MOST_UNCHECKED = 3  # steps in a row
 
 
 @dataclass
-class Checks:
-    """`between` steps go between two checks, and `left` of them are still to go."""
+class CheckSchedule:
+    """`interval` steps go unchecked between two checks, and `steps_left` of them are still to go."""
 
-    between: int = 0
-    left: int = 0
+    interval: int = 0
+    steps_left: int = 0
 
-    def may_skip(self) -> bool:
-        skip, self.left = self.left > 0, max(self.left - 1, 0)
-        return skip
+    def skip_one(self) -> bool:
+        """Whether the next step may go unchecked. If so, it is counted."""
+        if self.steps_left == 0:
+            return False
+        self.steps_left -= 1
+        return True
 
-    def learn(self, error: float, bound: float) -> None:
-        """A guess well within the bound may look a step further ahead; one just outside it, a step less far."""
-        if error < bound:
-            self.between = min(self.between + (1.5 * error < bound), _MOST_UNCHECKED)
-        else:
-            self.between = max(self.between - 1, 0) if error < 2 * bound else 0
-        self.left = self.between
+    def learn(self, residual: float, good_residual: float) -> None:
+        """Lengthen the interval after a guess that was well within a good one's residual; cut it if outside."""
+        if 1.5 * residual < good_residual:
+            self.interval = min(self.interval + 1, _MOST_UNCHECKED)
+        elif residual >= 2 * good_residual:
+            self.interval = 0
+        elif residual >= good_residual:
+            self.interval = max(self.interval - 1, 0)
+        self.steps_left = self.interval

@@ -1,64 +1,96 @@
-"""From a state to its rates: a guess, its check, and GMRES for what is left."""
+"""From a state to its motion: a guess, its check, and GMRES for what is left."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import Engine, FlowSettings
 from hpccilia.engines.solution import Solution
-from hpccilia.errors import SolveError
+from hpccilia.errors import HpcciliaError, SolveError
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.state import Forcing, State
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
-from hpccilia.solver.checks import Checks
+from hpccilia.solver.checks import CheckSchedule
 from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Blend, Guesses
 from hpccilia.stopwatch import Stopwatch
 
+_ADVICE = "shorten the time step, or use time.scheme: auto"
+_PRODUCT_ERROR = 0.4  # of the residual at which GMRES stops: what the error of a rough product may add to it
+
 
 def remembered_solves(engine: type[Engine], points: int) -> int:
+    """For a ciliate of so many segments and blobs."""
     return LONG_MEMORY if points <= engine.long_memory_points else SHORT_MEMORY
 
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """What rank 0 tells the others at the start of a solve."""
+    """What rank 0 tells the others at the start of a solve. If it has `failed` to make one, the rest means nothing."""
 
-    finite: bool
     state: State
     forcing: Forcing
     blend: Blend
+    failed: bool = False
+
+
+class _Correction(NamedTuple):
+    to_unknowns: Array | None  # to add to x, unless that is good enough as it is
+    to_guess: Array  # to add to the guess y before it is remembered
+    iterations: int
 
 
 class System:
-    """Solves the engine's system until the residual is `tolerance` times the norm of the points' velocities.
+    """Solves an engine's system A x = b at one state after another. Every method is collective.
 
-    That is the flow's own, unless it is lowered; the engine's sums keep the flow's. Every rank solves at rank 0's
-    state, and gets rank 0's solution.
+    Every rank solves at rank 0's state, and gets rank 0's solution.
+
+    choices: what the engine chose for itself in an earlier launch of the same run, if there was one.
+    tolerance: of the residual, relative to the norm of the points' velocities. It starts as the flow's, and may be
+        lowered; the engine's own sums keep to the flow's.
+    checks_every_guess: even where the `schedule` would let one go unchecked.
+    solves, iterations: counts of those so far.
     """
 
     def __init__(
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, clock: Stopwatch, choices: dict[str, Any] | None = None
     ) -> None:
-        self.ciliate, self.flow, self.team, self._clock = ciliate, flow, team, clock
+        self.ciliate = ciliate
+        self.flow = flow
+        self.team = team
+        self.tolerance = flow.tolerance
         self.engine = engine = flow.engine(ciliate, flow, team, choices or {}, clock)
-        size = sum(rows * width for rows, width in engine.guess_parts.values())
-        points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
         self.guesses = Guesses(
-            size,
-            engine.decomposition.order,
-            remembered_solves(flow.engine, points),
-            flow.tolerance,
-            flow.working_type(0),
+            size=sum(rows * width for rows, width in engine.guess_parts.values()),
+            order=engine.decomposition.order,
+            slots=remembered_solves(flow.engine, len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments),
+            tolerance=flow.tolerance,
+            dtype=flow.working_type(0),
         )
-        self.tolerance, self._allowed, self.checks = flow.tolerance, 0.0, Checks()
-        operators = self._multiply, engine.precondition
-        self._gmres = make_gmres(team, engine.size, *operators, flow.max_iterations)
-        self.solves = self.iterations = 0
+        self.schedule = CheckSchedule()
+        self.checks_every_guess = any(force.depends_on_time for force in ciliate.forces)
+        self.solves = 0
+        self.iterations = 0
+        self._clock = clock
+        self._gmres = make_gmres(team, engine.size, self._multiply, engine.precondition, flow.max_iterations)
+        self._target = 0.0  # the residual at which GMRES stops, in the solve that has begun
 
     def close(self) -> None:
         self._gmres.close()
+
+    def solve(self, state: State) -> Solution:
+        """The motion at a state. Raises SolveError."""
+        guess = self._begin(state)
+        residual, residual_norm, velocity_norm = self.engine.check()
+        if not math.isfinite(residual_norm + velocity_norm):
+            raise SolveError(f"the forces are no longer finite; {_ADVICE}")
+        allowed = self.tolerance * velocity_norm
+        correction = self._correction(residual, residual_norm, allowed)
+        self.guesses.remember(guess, correction.to_guess)
+        self.schedule.learn(residual_norm, self.engine.stop.good_guess * allowed)
+        return self._finish(correction.to_unknowns, correction.iterations)
 
     def solve_next(self, state: State) -> Solution:
         """`solve`, for the next of evenly spaced states on a trajectory.
@@ -66,56 +98,92 @@ class System:
         While guesses need no correction to speak of, as in a settled wave, a few between checks are taken as they are.
         Only checked ones are remembered, so each of those has had to look further ahead than any that is not.
         """
-        if not self.checks.may_skip():
+        if self.checks_every_guess or not self.schedule.skip_one():
             return self.solve(state)
         self._begin(state)
-        self.solves += 1
-        return self.team.agreed(self.engine.finish(None, 0))
-
-    def _problem(self, state: State) -> _Problem:
-        finite = math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0])
-        if not finite or self.team.rank != 0:
-            return _Problem(finite, state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.empty_blend())
-        return _Problem(finite, state, self.ciliate.forcing(state), self.guesses.blend(state.psi1, state.psi2))
+        return self._finish(None, 0)
 
     def _begin(self, state: State) -> Array:
-        problem = self.team.agreed(self._problem(state))
-        if not problem.finite:
-            raise SolveError("the state is no longer finite; shorten the time step, or use time.scheme: auto")
+        """Bring the engine to rank 0's state and forcing, and return this rank's part of the guess."""
+        failure = None
+        try:
+            problem = self._problem(state) if self.team.rank == 0 else self._blank_problem(state)
+        except HpcciliaError as error:
+            failure = error
+            problem = self._blank_problem(state, failed=True)
+        problem = self.team.agreed(problem)
+        if problem.failed:
+            raise self.team.collect(failure)[0] or SolveError()
         guess = self.guesses.guess(problem.blend)
         self.engine.begin(problem.state, problem.forcing, guess)
         return guess
 
-    def solve(self, state: State) -> Solution:
-        guess = self._begin(state)
-        residual, norm, velocities = self.engine.check()
-        if not math.isfinite(norm + velocities):
-            raise SolveError("the forces are no longer finite; shorten the time step, or use time.scheme: auto")
-        self._allowed = self.tolerance * velocities
-        correction, improvement, iterations = self._correct(residual, norm)
-        self.guesses.remember(guess, improvement)
-        self.checks.learn(norm, self.engine.stop.good_guess * self._allowed)
-        self.solves, self.iterations = self.solves + 1, self.iterations + iterations
-        return self.team.agreed(self.engine.finish(correction, iterations))
+    def _problem(self, state: State) -> _Problem:
+        if not math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0]):
+            raise SolveError(f"the state is no longer finite; {_ADVICE}")
+        return _Problem(state, self.ciliate.forcing(state), self.guesses.blend(state.psi1, state.psi2))
 
-    def _correct(self, residual: Array, norm: float) -> tuple[Array | None, Array, int]:
-        """What to add to x, what to add to the guess that is remembered, and the iterations.
+    def _blank_problem(self, state: State, failed: bool = False) -> _Problem:
+        return _Problem(state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.empty_blend(), failed)
+
+    def _correction(self, residual: Array, residual_norm: float, allowed: float) -> _Correction:
+        """For the guess whose residual this is. `allowed` is one tolerance of the velocities' norm.
 
         The guess gets its step of Richardson's iteration even when x needs none, so that errors do not build up.
         """
-        engine, stop = self.engine, self.engine.stop
-        if norm <= stop.residual * self._allowed:
-            return engine.precondition(residual) if stop.last_step and 2 * norm > self._allowed else None, residual, 0
+        engine = self.engine
+        stop = engine.stop
+        self._target = stop.residual * allowed
+        if residual_norm <= self._target:
+            worth_a_step = stop.last_step and residual_norm > allowed / 2
+            return _Correction(engine.precondition(residual) if worth_a_step else None, residual, 0)
         with self._clock("Krylov"):
-            correction, improvement, iterations = self._gmres.solve(
-                residual, norm, stop.residual * self._allowed, stop.last_step
-            )
+            to_unknowns, to_guess, iterations = self._gmres.solve(residual, residual_norm, self._target, stop.last_step)
             if stop.last_step:
-                left = self._gmres.left_over(residual, correction, improvement)
-                return correction + engine.precondition(left), improvement + left, iterations
-        return correction, improvement, iterations
+                remainder = self._gmres.left_over(residual, to_unknowns, to_guess)
+                to_unknowns = to_unknowns + engine.precondition(remainder)
+                to_guess = to_guess + remainder
+        return _Correction(to_unknowns, to_guess, iterations)
 
     def _multiply(self, vector: Array) -> Array:
         """A product's error reaches the answer in proportion to the residual left, so later ones may be rougher."""
-        wanted = self.engine.stop.residual * self._allowed
-        return self.engine.multiply(vector, 0.4 * wanted / max(self._gmres.remaining(), wanted, 1e-300))
+        remaining = max(self._gmres.remaining(), self._target, 1e-300)
+        return self.engine.multiply(vector, _PRODUCT_ERROR * self._target / remaining)
+
+    def _finish(self, correction: Array | None, iterations: int) -> Solution:
+        self.solves += 1
+        self.iterations += iterations
+        return self.team.agreed(self.engine.finish(correction, iterations))
+
+    def record(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """What a checkpoint needs: rank 0's record, and this rank's share (rows, slots, ·) of the flows' parts."""
+        filled = self.guesses.filled
+        record = {
+            "order_digest": self.engine.order_digest,
+            "count": self.guesses.count,
+            "features": self.guesses.features[:filled],
+            "check_interval": self.schedule.interval,
+            "unchecked_steps_left": self.schedule.steps_left,
+        }
+        return record, {name: part[:filled].swapaxes(0, 1) for name, part in self._flow_parts()}
+
+    def restore(self, record: dict[str, Any], shares: dict[str, Array]) -> None:
+        """Guesses only save time, so they are left behind unless they are known to be in this engine's order."""
+        self.guesses.count = 0
+        self.schedule = CheckSchedule()
+        if record.get("order_digest") != self.engine.order_digest:
+            return
+        self.guesses.count = int(record["count"])
+        self.schedule = CheckSchedule(int(record["check_interval"]), int(record["unchecked_steps_left"]))
+        filled = self.guesses.filled
+        self.guesses.features[:filled] = record["features"]
+        for name, part in self._flow_parts():
+            part[:filled] = shares[name].swapaxes(0, 1)
+
+    def _flow_parts(self) -> Iterator[tuple[str, Array]]:
+        """The name of each of the engine's `guess_parts`, and a view (slots, rows, ·) of it in the remembered flows."""
+        flows = self.guesses.flows
+        first = 0
+        for name, (rows, width) in self.engine.guess_parts.items():
+            yield name, flows[:, first : first + rows * width].reshape(len(flows), rows, width)
+            first += rows * width

@@ -1,1 +1,1 @@
-"""The time schemes."""
+"""The time schemes, which take a state and its motion to the next. `schemes.py` names them and chooses the step."""

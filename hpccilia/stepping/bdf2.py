@@ -1,5 +1,7 @@
 """The paper's implicit scheme: BDF2, with a geometric update of the orientation, solved by Broyden's method."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -12,90 +14,138 @@ from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import inverse_dexp, turned
 from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
-from hpccilia.stepping.explicit import Solve
+from hpccilia.stepping.stepper import Solve, Stepper
 
 MAX_ITERATIONS = 40
+# By how many increments are known, the weights that extrapolate them to the next, newest first.
+_EXTRAPOLATION = {1: [1], 2: [2, -1], 3: [3, -3, 1]}
 
 
-class Bdf2:
+class _Parts(NamedTuple):
+    """Views of an increment x (2M + 6,): Δψ₁, Δψ₂, ΔY, and the rotation vector θ by which the body turns."""
+
+    psi1: Array
+    psi2: Array
+    position: Array
+    rotation: Array
+
+    @classmethod
+    def of(cls, increment: Array) -> "_Parts":
+        cilia = len(increment) // 2 - 3
+        return cls(*np.split(increment, [cilia, 2 * cilia, 2 * cilia + 3]))
+
+
+class _Equation(NamedTuple):
+    """x − known − weight · F(x) = 0, for the increment x from the state `start` to the time `end`."""
+
+    start: State
+    end: float
+    known: Array
+    weight: float  # in T
+
+
+class Bdf2(Stepper):
     """xᵏ − xᵏ⁻¹/3 = (2/3) Δt F(xᵏ), for a step's increments x = (Δψ₁, Δψ₂, ΔY, θ), where qᵏ = exp(θᵏ) • qᵏ⁻¹ and
     F = (ω₁, ω₂, V, dexp⁻¹_θ Ω).
 
-    `memory` holds the last three increments, newest first; they also give the first guess. The first step has none, and
-    uses the trapezium rule.
+    `history` holds the last three increments, which also give the first guess. The first step has none, and uses the
+    trapezium rule. `tolerance` is that of `solve`.
     """
 
     def __init__(self, solve: Solve, ciliate: Ciliate, tolerance: float, team: Team) -> None:
-        self._solve, self._ciliate, self._tolerance, self._team = solve, ciliate, tolerance, team
+        super().__init__()
+        self._solve = solve
+        self._ciliate = ciliate
+        self._tolerance = tolerance
+        self._team = team
         self._couplings = [force.coupling for force in ciliate.forces if force.coupling is not None]
-        self.memory = np.zeros((0, 0))
 
-    def step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
-        if len(self.memory):
-            guess = np.array([[1], [2, -1], [3, -3, 1]][len(self.memory) - 1]) @ self.memory
-            increment, motion = self._broyden(state, self.memory[0] / 3, 2 * dt / 3, guess)
+    def step(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
+        if len(self.history):
+            guess = np.array(_EXTRAPOLATION[len(self.history)]) @ self.history
+            equation = _Equation(state, end, known=self.history[0] / 3, weight=2 * dt / 3)
+            increment, motion = self._broyden(equation, guess)
         else:
-            increment, motion = self._trapezium(state, motion, dt)
-        self.memory = np.array([increment, *self.memory[:2]])
-        return _moved(state, increment), motion
+            increment, motion = self._trapezium(state, motion, dt, end)
+        self.history = np.array([increment, *self.history[:2]])
+        return _moved(state, increment, end), motion
 
-    def lone_step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
-        increment, motion = self._trapezium(state, motion, dt)
-        return _moved(state, increment), motion
+    def step_alone(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
+        increment, motion = self._trapezium(state, motion, dt, end)
+        return _moved(state, increment, end), motion
 
-    def _trapezium(self, state: State, motion: Solution, dt: float) -> tuple[Array, Solution]:
-        known = dt / 2 * _slope(motion, np.zeros(3))
-        return self._broyden(state, known, dt / 2, self._inverse_jacobian(state, dt / 2, 2 * known))
+    def _trapezium(self, state: State, motion: Solution, dt: float, end: float) -> tuple[Array, Solution]:
+        equation = _Equation(state, end, known=dt / 2 * _slope(motion, np.zeros(3)), weight=dt / 2)
+        return self._broyden(equation, self._inverse_jacobian(state, equation.weight, 2 * equation.known))
 
-    def _broyden(self, state: State, known: Array, weight: float, guess: Array) -> tuple[Array, Solution]:
-        """Solve x − known − weight · F(x) = 0, by rank-one updates to an inverse Jacobian that knows the spring."""
-        increment = guess
-        updates: list[tuple[Array, Array]] = []
+    def _broyden(self, equation: _Equation, guess: Array) -> tuple[Array, Solution]:
+        """The increment that solves the equation, and the motion there.
+
+        The inverse Jacobian starts as that of the springs, and takes a rank-one update from each iteration.
+        """
         # The rates carry the solver's tolerance as noise, so the residual cannot be asked to fall far below that.
-        wanted = 10 * self._tolerance * OMEGA0 * weight
-        start, last = _moved(state, guess), None
+        small_enough = 10 * self._tolerance * OMEGA0 * equation.weight
+        guessed_state = _moved(equation.start, guess, equation.end)
+        updates: list[tuple[Array, Array]] = []
 
-        def inverse(residual: Array) -> Array:
-            result = self._inverse_jacobian(start, weight, residual)
-            for direction, probe in updates:
-                result += direction * (probe @ result)
+        def inverse_jacobian(vector: Array) -> Array:
+            result = self._inverse_jacobian(guessed_state, equation.weight, vector)
+            for column, row in updates:
+                result += column * (row @ result)
             return result
 
+        increment = guess
+        last_increment = last_residual = None
         for _ in range(MAX_ITERATIONS):
-            motion = self._solve(_moved(state, increment))
-            residual = increment - known - weight * _slope(motion, increment[-3:])
-            if last is not None:
-                change, response = increment - last[0], inverse(residual - last[1])
-                if change @ response != 0:
-                    updates.append(((change - response) / (change @ response), change))
-            last, increment = (increment, residual), increment - inverse(residual)
-            if self._team.verdict(np.sqrt(np.mean(residual**2)) <= wanted):
+            motion = self._solve(_moved(equation.start, increment, equation.end))
+            residual = increment - equation.known - equation.weight * _slope(motion, _Parts.of(increment).rotation)
+            if last_increment is not None:
+                change = increment - last_increment
+                predicted_change = inverse_jacobian(residual - last_residual)
+                overlap = change @ predicted_change
+                if overlap != 0:
+                    updates.append(((change - predicted_change) / overlap, change))
+            last_increment = increment
+            last_residual = residual
+            increment = increment - inverse_jacobian(residual)
+            if self._team.verdict(np.sqrt(np.mean(residual**2)) <= small_enough):
                 return increment, motion
         raise SolveError(
             f"Broyden's method did not converge in {MAX_ITERATIONS} iterations; raise time.steps_per_period"
         )
 
-    def _inverse_jacobian(self, state: State, weight: float, residual: Array) -> Array:
-        """(I − weight ∂F/∂x)⁻¹ residual, where F depends on x only through springs, and each cilium answers alone."""
-        ciliate, count, result = self._ciliate, len(state.psi1), residual.copy()
-        if count and ciliate.dynamic:
-            stiffness = sum(force.stiffness(state.psi2) for force in ciliate.forces)
-            first, second = weight * ciliate.lone.response(state.psi1).T
-            if self._couplings:
-                springs = sparse.diags(stiffness) + sum(self._couplings)
-                result[count:-6] = spsolve(sparse.identity(count) + sparse.diags(second) @ springs, result[count:-6])
-                result[:count] -= first * (springs @ result[count:-6])
-            else:
-                result[count:-6] /= 1 + second * stiffness
-                result[:count] -= first * stiffness * result[count:-6]
+    def _inverse_jacobian(self, state: State, weight: float, vector: Array) -> Array:
+        """(I − weight ∂F/∂x)⁻¹ vector, as if F depended on x only through the springs, and each cilium were alone."""
+        ciliate = self._ciliate
+        result = vector.copy()
+        if len(state.psi1) == 0 or not ciliate.dynamic:
+            return result
+        parts = _Parts.of(result)
+        stiffness = sum(force.stiffness(state.psi2) for force in ciliate.forces)
+        psi1_mobility, psi2_mobility = weight * ciliate.lone.response(state.psi1).T  # under Q₂
+        if self._couplings:
+            springs = sparse.diags(stiffness) + sum(self._couplings)
+            matrix = sparse.identity(len(state.psi1)) + sparse.diags(psi2_mobility) @ springs
+            parts.psi2[:] = spsolve(matrix, parts.psi2)
+            parts.psi1[:] -= psi1_mobility * (springs @ parts.psi2)
+        else:
+            parts.psi2[:] /= 1 + psi2_mobility * stiffness
+            parts.psi1[:] -= psi1_mobility * stiffness * parts.psi2
         return result
 
 
-def _slope(motion: Solution, theta: Array) -> Array:
-    return np.concatenate([motion.omega1, motion.omega2, motion.velocity, inverse_dexp(theta, motion.angular_velocity)])
+def _slope(motion: Solution, rotation: Array) -> Array:
+    """F, (2M + 6,), after the body has turned by the rotation vector θ (3,)."""
+    turning = inverse_dexp(rotation, motion.angular_velocity)
+    return np.concatenate([motion.omega1, motion.omega2, motion.velocity, turning])
 
 
-def _moved(state: State, increment: Array) -> State:
-    count = len(state.psi1)
-    psi1, psi2 = state.psi1 + increment[:count], state.psi2 + increment[count:-6]
-    return State(psi1, psi2, state.position + increment[-6:-3], turned(state.orientation, increment[-3:]))
+def _moved(state: State, increment: Array, time: float) -> State:
+    parts = _Parts.of(increment)
+    return State(
+        psi1=state.psi1 + parts.psi1,
+        psi2=state.psi2 + parts.psi2,
+        position=state.position + parts.position,
+        orientation=turned(state.orientation, parts.rotation),
+        time=time,
+    )

@@ -1,35 +1,23 @@
 """The time schemes by name, and the choice of scheme and step."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from hpccilia.arrays import Array
-from hpccilia.engines.solution import Solution
 from hpccilia.model.beat import fulford_blake
 from hpccilia.model.ciliate import Ciliate
-from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.stepping.bdf2 import Bdf2
-from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta, Solve
-
-
-class Stepper(Protocol):
-    memory: Array  # all that a checkpoint needs besides the state and its motion
-
-    def step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
-        """The next state and its motion. Every call must have the same dt."""
-
-    def lone_step(self, state: State, motion: Solution, dt: float) -> tuple[State, Solution]:
-        """A step of any length, which neither uses nor changes the memory."""
+from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta
+from hpccilia.stepping.stepper import Solve, Stepper
 
 
 class Scheme(NamedTuple):
     accurate_steps: int  # a period, for a phase error of about 10⁻³ rad rms with the Fulford–Blake beat
     stable_step: float  # the largest Δt × relaxation rate
     solves: float  # a step
-    error_scale: float = 1.0  # of `PhaseError`
+    error_scale: float = 1.0  # its error over Adams–Bashforth's, where the rates change within a step
 
     @property
     def explicit(self) -> bool:
@@ -37,35 +25,37 @@ class Scheme(NamedTuple):
 
 
 SCHEMES = {
-    "ab3": Scheme(120, 0.545, 1),
-    "ab4": Scheme(150, 0.3, 1),
-    "rk4": Scheme(45, 2.78, 4, 0.08),
-    "ab2": Scheme(300, 1.0, 1),
-    "bdf2": Scheme(300, math.inf, 2.5),
-    "euler": Scheme(3000, 2.0, 1),
+    "ab3": Scheme(accurate_steps=120, stable_step=0.545, solves=1),
+    "ab4": Scheme(accurate_steps=150, stable_step=0.3, solves=1),
+    "rk4": Scheme(accurate_steps=45, stable_step=2.78, solves=4, error_scale=0.08),
+    "ab2": Scheme(accurate_steps=300, stable_step=1.0, solves=1),
+    "bdf2": Scheme(accurate_steps=300, stable_step=math.inf, solves=2.5),
+    "euler": Scheme(accurate_steps=3000, stable_step=2.0, solves=1),
 }
 # Neighbours that relax together do so faster than a lone cilium.
 _STABILITY_MARGIN = 1.25
 
 
 def stable_steps(ciliate: Ciliate, name: str) -> int:
-    """The fewest steps a period with which the scheme can follow the springs and contacts."""
+    """The fewest steps a period with which the scheme of this name can follow the springs and contacts."""
     if not ciliate.dynamic or len(ciliate.anchors) == 0:
         return 1
-    springs = ciliate.lone.relaxation_rate(sum(force.greatest_stiffness for force in ciliate.forces))
-    contacts, limit = sum(force.contact_rate for force in ciliate.forces), SCHEMES[name].stable_step
-    contacts *= np.sqrt(np.max(ciliate.frequency))
+    scheme = SCHEMES[name]
+    stiffness = sum(force.greatest_stiffness for force in ciliate.forces)
+    spring_rate = ciliate.crowding * ciliate.lone.relaxation_rate(stiffness)
+    contact_rate = sum(force.contact_rate for force in ciliate.forces) * np.sqrt(ciliate.frequencies.max())
     # Broyden's method is not told of contacts, and so needs a step that follows them.
-    return math.ceil(
-        _STABILITY_MARGIN * (ciliate.crowding * springs / limit + contacts / (limit if SCHEMES[name].explicit else 1))
-    )
+    contact_step = scheme.stable_step if scheme.explicit else 1
+    return math.ceil(_STABILITY_MARGIN * (spring_rate / scheme.stable_step + contact_rate / contact_step))
 
 
 def accurate_steps(ciliate: Ciliate, name: str) -> int:
     """More steps for cilia that beat faster, and for a beat with stronger high harmonics than Fulford and Blake's."""
     harmonics = max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1)
-    haste = np.max(ciliate.frequency, initial=1) * (ciliate.crowding if ciliate.dynamic else 1)
-    return round(SCHEMES[name].accurate_steps * harmonics * haste)
+    highest_frequency = ciliate.frequencies.max(initial=1)
+    if ciliate.dynamic:
+        highest_frequency *= ciliate.crowding
+    return round(SCHEMES[name].accurate_steps * harmonics * highest_frequency)
 
 
 def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, saves: int) -> tuple[str, int]:
@@ -77,14 +67,19 @@ def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, s
 
     def drawbacks(name: str) -> tuple[bool, float, float]:
         shortfall = max(accurate_steps(ciliate, name) / steps(name), 1)
-        return steps(name) < stable_steps(ciliate, name), shortfall, steps(name) * SCHEMES[name].solves
+        is_unstable = steps(name) < stable_steps(ciliate, name)
+        return is_unstable, shortfall, steps(name) * SCHEMES[name].solves
 
     name = min(SCHEMES, key=drawbacks) if scheme == "auto" else scheme
     return name, steps(name)
 
 
 def make_stepper(name: str, solve: Solve, solve_next: Solve, ciliate: Ciliate, tolerance: float, team: Team) -> Stepper:
-    """`solve_next` may take it that its states follow each other at even steps."""
+    """The scheme of this name.
+
+    solve: gives the motion at a state, to this relative `tolerance`.
+    solve_next: the same, which may take it that its states follow each other at even steps.
+    """
     if name == "bdf2":
         return Bdf2(solve, ciliate, tolerance, team)
     if name == "rk4":

@@ -17,7 +17,7 @@ from hpccilia.errors import StorageError
 from hpccilia.parallel.team import Team
 from hpccilia.storage.files import partial_path, publish, writing
 from hpccilia.storage.hdf5 import hdf5_image, reading
-from hpccilia.storage.migrations import upgraded_checkpoint
+from hpccilia.storage.migrations import parts_of_flat_checkpoint
 from hpccilia.storage.mpi_io import write_in_parallel
 
 KEPT = 2
@@ -28,10 +28,17 @@ log = logging.getLogger("hpccilia")
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """Rank 0 writes `common`, and all ranks read it. `shares` has each rank's even share of larger arrays' rows."""
+    """`parts` has the record of each part of a simulation, by its name. Rank 0 writes those, and all ranks read them.
 
-    common: dict[str, Any]
+    `shares` has each rank's even share of the rows of larger arrays.
+    """
+
+    parts: dict[str, dict[str, Any]]
     shares: dict[str, Array]
+
+    @property
+    def step(self) -> int:
+        return int(self.parts["clock"]["step"])
 
 
 def checkpoint_files(directory: Path) -> list[Path]:
@@ -58,7 +65,11 @@ class CheckpointWriter:
     def write(self, checkpoint: Checkpoint) -> None:
         """Then keep only the newest few. Collective."""
         team = self._team
-        datasets = {f"common/{name}": np.asarray(values) for name, values in checkpoint.common.items()}
+        datasets = {
+            f"parts/{part}/{name}": np.asarray(values)
+            for part, record in checkpoint.parts.items()
+            for name, values in record.items()
+        }
         counts = {name: sum(team.collect(len(rows))) for name, rows in checkpoint.shares.items()}
         size = sum(team.collect(sum(rows.nbytes for rows in checkpoint.shares.values())))
         partial = team.on_root(lambda: self._new_file(size + sum(values.nbytes for values in datasets.values())))
@@ -66,7 +77,7 @@ class CheckpointWriter:
         if not written:
             datasets |= {f"shares/{name}": team.gather(rows, counts[name]) for name, rows in checkpoint.shares.items()}
             partial = team.on_root(lambda: self._write_alone(datasets))
-        team.on_root(lambda: self._publish(partial, checkpoint.common["step"]))
+        team.on_root(lambda: self._publish(partial, checkpoint.step))
 
     def _new_file(self, size: int) -> Path:
         partial = partial_path(self._directory / "checkpoints" / "checkpoint.h5")
@@ -107,9 +118,14 @@ class CheckpointWriter:
 
 def _read(team: Team, path: Path) -> Checkpoint:
     with reading(path) as file:
-        common = {name: dataset[()] for name, dataset in file["common"].items()}
-        common = upgraded_checkpoint(common, int(file.attrs["format_version"]))
-        return Checkpoint(common, {name: dataset[team.share(len(dataset))] for name, dataset in file["shares"].items()})
+        if "parts" not in file:
+            return Checkpoint(parts_of_flat_checkpoint(_values_in(file["common"])), {})
+        parts = {part: _values_in(group) for part, group in file["parts"].items()}
+        return Checkpoint(parts, {name: dataset[team.share(len(dataset))] for name, dataset in file["shares"].items()})
+
+
+def _values_in(group: h5py.Group) -> dict[str, Any]:
+    return {name: dataset[()] for name, dataset in group.items()}
 
 
 def read_checkpoint(team: Team, path: Path) -> Checkpoint:

@@ -15,9 +15,27 @@ def upgraded_engine_choices(choices: dict[str, Any], version: int) -> dict[str, 
     return {"grid": grid, "rough": rough} if rough else {"grid": grid}
 
 
-def upgraded_checkpoint(common: dict[str, Any], version: int) -> dict[str, Any]:
-    """Format 2 kept the patterns of a run until settled, but not the verdict on them, which the next one brings."""
-    if version > 2 or "settling_turn" not in common:
-        return common
-    unjudged = {"settled_pattern": np.zeros_like(common["settling_turn"]), "watched_from": 0.0, "settled_at": math.nan}
-    return common | {f"settling_{name}": value for name, value in unjudged.items()}
+def parts_of_flat_checkpoint(values: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Up to format 2, a checkpoint had one group for all its parts. The solver's is left out: its order is unknown."""
+
+    def named(*names: str) -> dict[str, Any]:
+        return {name: values[name] for name in names}
+
+    def prefixed(prefix: str) -> dict[str, Any]:
+        return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+
+    rates = named("omega1", "omega2", "velocity", "angular_velocity")
+    parts = {
+        "clock": named("step"),
+        "state": named("psi1", "psi2", "position", "orientation", "time"),
+        "motion": rates | named("dissipation", "force", "torque", "clearance", "iterations"),
+        "stepper": {"history": values["stepper_memory"]},
+        "contacts": named("lowest_height", "contacts"),
+        "frames": {"count": values["frames"]},
+    }
+    if tally := prefixed("tally_"):  # which format 1 lacks
+        parts["tally"] = tally
+    if settling := prefixed("settling_"):  # of a run until settled; the next pattern brings the verdict on them
+        unjudged = {"settled_pattern": np.zeros_like(settling["turn"]), "watched_from": 0.0, "settled_at": math.nan}
+        parts["settling"] = settling | unjudged
+    return parts

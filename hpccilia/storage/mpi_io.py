@@ -43,8 +43,9 @@ def write_in_parallel(team: Team, path: Path, whole: dict[str, Array], shared: d
 
     def verify() -> None:
         with reading(path) as file:
-            if not all(np.array_equal(file[name][place], values) for name, (values, place) in parts.items()):
-                raise StorageError("the file did not read back as written")
+            for name, (values, place) in parts.items():
+                if not np.array_equal(file[name][place], values, equal_nan=True):
+                    raise StorageError("the file did not read back as written")
 
     with contextlib.ExitStack() as stack:
         name_for_mpi = team.together(lambda: stack.enter_context(_short_name(path)))

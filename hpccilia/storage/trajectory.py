@@ -73,7 +73,7 @@ class Trajectory:
 class TrajectoryWriter:
     """Appends after the first `frames` frames on disk. Only the last file's frames are in memory.
 
-    `recent` gives the run's `Tally`, which is written before them.
+    `recent` gives the results of the run's observers, such as its `Tally`, which are written before them.
     """
 
     def __init__(

@@ -1,0 +1,80 @@
+"""One instant, as a user sees it. Every name here without an underscore is promised to later releases."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import State
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Now:
+    """A state whose motion is still to be solved for. Arrays are read-only, and of all the cilia in the user's order.
+
+    time, dt: the time and the length of a step, in T.
+    psi1, psi2 (M,): in rad. ψ₁ is not wrapped.
+    position (3,), orientation (4,): the body's centre in L, and its unit quaternion, scalar first.
+    bases, normals (M, 3): the point of the surface under each cilium in L, and its normal, in the body frame.
+    settings, memory: a script's own.
+    """
+
+    settings: Mapping[str, Any] = MappingProxyType({})
+
+    def __init__(self, ciliate: Ciliate, state: State, dt: float, memory: Any) -> None:
+        self.time = state.time
+        self.dt = dt
+        self.psi1 = _read_only(state.psi1)
+        self.psi2 = _read_only(state.psi2)
+        self.position = _read_only(state.position)
+        self.orientation = _read_only(state.orientation)
+        self.bases = _read_only(ciliate.anchors)
+        self.normals = _read_only(ciliate.frames[:, 1])
+        self.memory = memory
+
+    def __repr__(self) -> str:
+        return f"<{len(self.psi1)} cilia at t = {self.time:g} T>"
+
+    @property
+    def rotation(self) -> Array:
+        """(3, 3), from the body frame to the laboratory's."""
+        return rotation_matrix(self.orientation.copy())
+
+
+class SolvedNow(Now):
+    """The same with its motion: all that a `Solution` has."""
+
+    def __init__(
+        self,
+        ciliate: Ciliate,
+        state: State,
+        dt: float,
+        memory: Any,
+        motion: Solution,
+        flow: Callable[[ArrayLike, str], Array],
+    ) -> None:
+        super().__init__(ciliate, state, dt, memory)
+        self.omega1 = _read_only(motion.omega1)
+        self.omega2 = _read_only(motion.omega2)
+        self.velocity = _read_only(motion.velocity)
+        self.angular_velocity = _read_only(motion.angular_velocity)
+        self.dissipation = motion.dissipation
+        self.force = _read_only(motion.force)
+        self.torque = _read_only(motion.torque)
+        self.clearance = _read_only(motion.clearance)
+        self.iterations = motion.iterations
+        self._flow = flow
+
+    def flow(self, points: ArrayLike, frame: str = "laboratory") -> Array:
+        """The fluid's velocity, in L/T, at `points` (..., 3) in L, in the "laboratory" or the "body" `frame`."""
+        return self._flow(points, frame)

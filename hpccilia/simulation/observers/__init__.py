@@ -1,0 +1,1 @@
+"""What watches a simulation, step by step. Each observer saves and restores itself."""

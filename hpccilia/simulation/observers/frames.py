@@ -1,0 +1,104 @@
+"""The trajectory, saved as the run goes."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from hpccilia.parallel.team import Team
+from hpccilia.simulation.observers.observer import Instant, Observer, Record
+from hpccilia.stopwatch import Stopwatch
+from hpccilia.storage.lock import DirectoryLock
+from hpccilia.storage.trajectory import TrajectoryWriter
+
+
+class Frames(Observer):
+    """Saves a frame at the first step on or after each multiple of 1/`saves_per_period`, and after an uneven step.
+
+    It is on every rank, so that all hear of a write that fails, but only rank 0 writes, and only while it holds the
+    `lock`, if there is one. It must come after the `others`, whose values and results it stores.
+    """
+
+    name = "frames"
+
+    def __init__(
+        self,
+        directory: Path,
+        team: Team,
+        saves_per_period: int,
+        steps_per_period: int,
+        others: list[Observer],
+        lock: DirectoryLock | None = None,
+        clock: Stopwatch | None = None,
+    ) -> None:
+        self._directory = directory
+        self._team = team
+        self._saves = min(saves_per_period, steps_per_period)
+        self._steps = steps_per_period
+        self._others = others
+        self._lock = lock
+        self._clock = clock or Stopwatch()
+        self._count = 0
+        self._saved_step = 0
+
+    def _on_root(self, work: Callable[[], None]) -> None:
+        with self._clock("storage"):
+            self._team.together(work if self._team.rank == 0 else lambda: None)
+
+    def _open(self, now: Instant, count: int) -> None:
+        def open_writer() -> None:
+            self._writer = TrajectoryWriter(self._directory, len(now.state.psi1), count, self._results)
+
+        self._count = count
+        self._on_root(open_writer)
+
+    def _is_due(self, step: int) -> bool:
+        return step * self._saves % self._steps < self._saves
+
+    def begin(self, now: Instant) -> None:
+        self._open(now, 0)
+        self._save(now)
+
+    def observe(self, now: Instant) -> None:
+        if self._is_due(now.step) or not now.even:
+            self._save(now)
+
+    def record(self) -> Record:
+        return {"count": self._count}
+
+    def restore(self, now: Instant, record: Record) -> None:
+        """Raises StorageError if the frames before the checkpoint are damaged."""
+        self._open(now, int(record["count"]))
+        self._saved_step = now.step if self._is_due(now.step) else -1
+
+    def close(self, now: Instant) -> None:
+        """The final time is always saved. Off the regular frames, it is replaced when the run is extended."""
+        if self._saved_step != now.step:
+            self._save(now)
+        self.flush()
+
+    def _save(self, now: Instant) -> None:
+        def append() -> None:
+            if self._lock and not self._lock.held_lately():
+                self._lock.confirm()
+            frame = vars(now.state) | vars(now.motion)
+            for observer in self._others:
+                frame |= observer.frame_values()
+            self._writer.append(frame)
+
+        self._on_root(append)
+        self._count += 1
+        self._saved_step = now.step
+
+    def flush(self) -> None:
+        """Put the frames so far on disk."""
+
+        def write() -> None:
+            if self._lock:
+                self._lock.confirm()
+            self._writer.flush()
+
+        self._on_root(write)
+
+    def _results(self) -> Record:
+        results = {name: value for observer in self._others for name, value in observer.results().items()}
+        return results | {"caveats": json.dumps([text for observer in self._others for text in observer.caveats()])}

@@ -1,0 +1,56 @@
+"""What an observer is shown, and what it may offer."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from hpccilia.engines.solution import Solution
+from hpccilia.model.state import State
+
+Record = dict[str, Any]  # of numbers and arrays
+
+
+class Instant(NamedTuple):
+    """Where a simulation has got to after `step` steps, of which the last was `dt` long, in T.
+
+    A step is `even` unless it was cut to end at a given time.
+    """
+
+    step: int
+    state: State
+    motion: Solution
+    dt: float
+    even: bool = True
+
+
+class Observer(ABC):
+    """Most live on rank 0 alone, and must raise no error. One that is on every rank may be collective."""
+
+    name: ClassVar[str]  # of its record in a checkpoint
+
+    @abstractmethod
+    def begin(self, now: Instant) -> None:
+        """At the start; or on resuming, if the checkpoint has no record of it."""
+
+    @abstractmethod
+    def observe(self, now: Instant) -> None:
+        """After every step."""
+
+    @abstractmethod
+    def record(self) -> Record:
+        """All that it needs, besides the instant, to go on as if it had never stopped."""
+
+    @abstractmethod
+    def restore(self, now: Instant, record: Record) -> None:
+        """In place of `begin`."""
+
+    def frame_values(self) -> Record:
+        """What it adds to each saved frame."""
+        return {}
+
+    def results(self) -> Record:
+        """What it adds to the results from which a summary is made."""
+        return {}
+
+    def caveats(self) -> list[str]:
+        """What it has seen that makes the results doubtful."""
+        return []

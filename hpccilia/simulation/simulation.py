@@ -1,0 +1,201 @@
+"""The one object that steps. Users, the run loop and the search for orbits all drive it."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
+from hpccilia.errors import InputError
+from hpccilia.inputs.assembly import flow_settings
+from hpccilia.job.schema import SAME_TIME, Job
+from hpccilia.model.state import State
+from hpccilia.parallel.team import world
+from hpccilia.simulation.now import SolvedNow
+from hpccilia.simulation.observers.lists import warning_observers
+from hpccilia.simulation.observers.observer import Instant, Observer
+from hpccilia.simulation.preparation import checked_job, new_setup, time_choices
+from hpccilia.simulation.script import ScriptForce, ScriptObserver
+from hpccilia.solver.system import System
+from hpccilia.stepping.schemes import make_stepper
+from hpccilia.stopwatch import Stopwatch
+from hpccilia.storage.checkpoints import Checkpoint
+
+
+class Simulation:
+    """A job's ciliate in memory, at its starting state. It writes nothing. Under MPI every method is collective.
+
+    job: from `hpccilia.load_job`. Its `time.periods`, `time.until` and checkpoints do not apply.
+    script: any object with either of the functions `forcing(now)` and `after_step(now)`; see docs/python.md.
+
+    Its public part is `now`, `step`, `advance` and `close`. It may be used in a `with` block, which closes it.
+    """
+
+    instant: Instant
+
+    def __init__(self, job: Job, script: Any = None) -> None:
+        forcing, after_step = _functions_of(script)
+        team = world()
+        with team.working():
+            setup = new_setup(checked_job(job), team)
+            ciliate = setup.ciliate
+            choices = team.on_root(lambda: time_choices(setup.job, ciliate))
+            scheme = choices["scheme"]
+            steps_per_period = choices["steps_per_period"]
+            memory: dict[str, Any] = {}
+            if forcing:
+                force = ScriptForce(forcing, ciliate, 1 / steps_per_period, memory)
+                ciliate = dataclasses.replace(ciliate, forces=(force, *ciliate.forces))
+            system = System(ciliate, flow_settings(setup.job, ciliate), team, Stopwatch())
+            observers = warning_observers(system, scheme, steps_per_period)
+            if after_step:
+                observers.append(ScriptObserver(after_step, ciliate, team, memory))
+            self._take_parts(system, scheme, steps_per_period, observers, memory)
+            self.begin(setup.start)
+
+    @classmethod
+    def of(
+        cls, system: System, scheme: str, steps_per_period: float, observers: Sequence[Observer] = ()
+    ) -> "Simulation":
+        """One from parts that are already made. Call `begin` or `restore` first."""
+        simulation = cls.__new__(cls)
+        simulation._take_parts(system, scheme, steps_per_period, observers, {})
+        return simulation
+
+    def _take_parts(
+        self,
+        system: System,
+        scheme: str,
+        steps_per_period: float,
+        observers: Sequence[Observer],
+        memory: dict[str, Any],
+    ) -> None:
+        self._system = system
+        self._team = system.team
+        self._stepper = make_stepper(
+            scheme, system.solve, system.solve_next, system.ciliate, system.tolerance, system.team
+        )
+        self._steps_per_period = steps_per_period
+        self._observers = list(observers)
+        self._memory = memory
+        self._closed = False
+        # Even steps are counted from the start, or from the last uneven one.
+        self._origin_step = 0
+        self._origin_time = 0.0
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self.instant.state.psi1)} cilia at t = {self.instant.state.time:g} T>"
+
+    def __enter__(self) -> "Simulation":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the solver. Under MPI the garbage collector cannot, as the ranks must do so together."""
+        if not self._closed:
+            self._closed = True
+            self._system.close()
+
+    @property
+    def now(self) -> SolvedNow:
+        """The present state and its motion. It stays as it is when the simulation goes on, except for its `memory`."""
+        _, state, motion, _, _ = self.instant
+        return SolvedNow(self._system.ciliate, state, 1 / self._steps_per_period, self._memory, motion, motion.flow)
+
+    def step(self) -> None:
+        """Take one step, of `now.dt` periods. Raises SolveError, and then stays where it was."""
+        dt = 1 / self._steps_per_period
+        end = self._origin_time + (self.instant.step + 1 - self._origin_step) / self._steps_per_period
+        with self._team.working():
+            state, motion = self._stepper.step(self._start_of_step(dt), self.instant.motion, dt, end)
+            self._arrive(state, motion, dt, even=True)
+
+    def advance(self, periods: float) -> None:
+        """Go on for so many `periods`, in T. If that is not a whole number of steps, the last is shorter."""
+        if not isinstance(periods, numbers.Real) or not 0 <= periods < math.inf:
+            raise InputError(f"periods must be a finite number that is not negative, not {str(periods)[:40]}")
+        with self._team.working():
+            end = self._team.on_root(lambda: self.instant.state.time + float(periods))
+            for _ in range(self.whole_steps_to(end)):
+                self.step()
+            self.step_to(end)
+
+    def whole_steps_to(self, time: float) -> int:
+        """How many even steps fit between now and this time, in T."""
+        last = self._origin_step + math.floor((time - self._origin_time + SAME_TIME) * self._steps_per_period)
+        return max(last - self.instant.step, 0)
+
+    def step_to(self, time: float, angles: tuple[Array, Array] | None = None) -> None:
+        """Take one uneven step to this time, unless that has come. End on these `angles`, if they are known better.
+
+        A multistep scheme starts afresh after it, so a run that may be extended is checkpointed before it.
+        """
+        dt = time - self.instant.state.time
+        if dt <= SAME_TIME:
+            return
+        state, motion = self._stepper.step_alone(self._start_of_step(dt), self.instant.motion, dt, time)
+        if angles:
+            state = dataclasses.replace(state, psi1=angles[0], psi2=angles[1])
+        self._stepper.forget()
+        self._origin_step = self.instant.step + 1
+        self._origin_time = time
+        self._arrive(state, motion, dt, even=False)
+
+    def _start_of_step(self, dt: float) -> State:
+        """The state after any noise's kick. A step from there, with the motion from before it, is Euler–Maruyama's."""
+        if self._closed:
+            raise InputError("this simulation has been closed")
+        state = self.instant.state
+        noise = self._system.ciliate.noise
+        if noise is None:
+            return state
+        return dataclasses.replace(state, psi1=state.psi1 + noise.kicks(self.instant.step, dt, len(state.psi1)))
+
+    def _arrive(self, state: State, motion: Solution, dt: float, even: bool) -> None:
+        self.instant = Instant(self.instant.step + 1, self._team.agreed(state), motion, dt, even)
+        for observer in self._observers:
+            observer.observe(self.instant)
+
+    def begin(self, state: State) -> None:
+        """Start from this state, at t = 0."""
+        self.instant = Instant(0, self._team.agreed(state), self._system.solve(state), 1 / self._steps_per_period)
+        for observer in self._observers:
+            observer.begin(self.instant)
+
+    def checkpoint(self) -> Checkpoint:
+        """The record of each of its parts. It must have taken only even steps."""
+        solver, shares = self._system.record()
+        parts = {
+            "clock": {"step": self.instant.step},
+            "state": vars(self.instant.state),
+            "motion": self.instant.motion.record(),
+            "stepper": self._stepper.record(),
+            "solver": solver,
+        }
+        return Checkpoint(parts | {observer.name: observer.record() for observer in self._observers}, shares)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Go on from a checkpoint, in place of `begin`."""
+        parts = checkpoint.parts
+        state = dataclasses.replace(State(**parts["state"]), time=checkpoint.step / self._steps_per_period)
+        self.instant = Instant(checkpoint.step, state, Solution(**parts["motion"]), 1 / self._steps_per_period)
+        self._stepper.restore(parts["stepper"])
+        self._system.restore(parts.get("solver", {}), checkpoint.shares)
+        for observer in self._observers:
+            if observer.name in parts:
+                observer.restore(self.instant, parts[observer.name])
+            else:
+                observer.begin(self.instant)
+
+
+def _functions_of(script: Any) -> tuple[Any, Any]:
+    """Its `forcing` and its `after_step`, or None for one that it lacks."""
+    forcing = getattr(script, "forcing", None)
+    after_step = getattr(script, "after_step", None)
+    if script is not None and not (callable(forcing) or callable(after_step)):
+        raise InputError("a script must have a function forcing(now), or after_step(now), or both")
+    return forcing, after_step
