@@ -34,6 +34,16 @@ class Neighbours:
         """The same for the points themselves, each leaving itself out: (n, count)."""
         return self._tree.query(self.points, list(range(2, count + 2)))
 
+    def offsets_to(self, others: Array) -> Array:
+        """From each point to the points that its row of `others` (n, k) lists, (n, k, d)."""
+        own = np.broadcast_to(np.arange(len(self.points))[:, None], others.shape)
+        return self.offsets(np.stack([own, others], axis=-1))
+
+    def usual_spacing(self, neighbour: int = 1) -> float:
+        """The median distance from a point to its nearest neighbour, or with `neighbour` = 2 to its second nearest."""
+        distances, _ = self.nearest_others(neighbour)
+        return float(np.median(distances[:, -1]))
+
     def count_within(self, places: Array, distance: float) -> Array:
         """How many points are no further than this from each place (..., d)."""
         return self._tree.query_ball_point(places, distance, return_length=True)

@@ -12,6 +12,7 @@ from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.squirmer import squirming_modes
 from hpccilia.analysis.waves import row_profile, sphere_wave, wall_wave
 from hpccilia.angles import directions, spherical_angles
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.placement import grid, spiral
 
 
@@ -113,10 +114,10 @@ def test_g_is_pi_on_the_waves_axis_and_the_same_at_antipodes():
 def test_waves_on_a_wall(columns, gradient, state, hand):
     anchors = grid(64, 1.0, columns)
     phases = (anchors @ gradient + np.random.default_rng(0).normal(0, 0.02, 64)) % (2 * np.pi)
-    wave = wall_wave(anchors, phases, ALONG_Y)
+    wave = wall_wave(Neighbours(anchors), phases, ALONG_Y)
     assert (wave.state, wave.handedness) == (state, hand)
     assert wave.wavelength == pytest.approx(2 * np.pi / np.linalg.norm(gradient), rel=0.04)
-    assert wall_wave(anchors, np.random.default_rng(0).uniform(0, 7, 64), ALONG_Y).state == "disordered"
+    assert wall_wave(Neighbours(anchors), np.random.default_rng(0).uniform(0, 7, 64), ALONG_Y).state == "disordered"
     if columns == 1:
         assert row_profile(anchors[::-1], phases[::-1])[1][-1] == pytest.approx(63 * gradient[1], abs=0.1)
 

@@ -13,6 +13,7 @@ import hpccilia
 from hpccilia.engines.table import ENGINES
 from hpccilia.job.sweep import load_cases
 from hpccilia.results.summary import LABELS, QUANTITIES
+from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.table import SURFACES
 
 DOCS = ROOT / "docs"
@@ -72,7 +73,13 @@ def test_imports_run_one_way_and_only_parallel_touches_mpi():
         "__init__",
         "__main__",
     ]
-    for lower, higher in (("model", "job"), ("inputs", "storage"), ("results", "campaign")):
+    for lower, higher in (
+        ("surfaces", "analysis"),
+        ("surfaces", "drawing"),
+        ("model", "job"),
+        ("inputs", "storage"),
+        ("results", "campaign"),
+    ):
         assert layers.index(lower) < layers.index(higher)
     for path in (ROOT / "hpccilia").rglob("*.py"):
         layer = path.relative_to(ROOT / "hpccilia").parts[0].removesuffix(".py")
@@ -94,3 +101,12 @@ def test_only_their_own_packages_tell_engines_or_surfaces_apart():
                 if asks or isinstance(node, ast.Compare | ast.MatchValue):
                     words = {getattr(part, "id", None) or getattr(part, "value", None) for part in ast.walk(node)}
                     assert not words & {*table, *classes}, f"{path}, line {node.lineno}"
+
+
+def test_only_engines_take_a_surface_for_a_body():
+    """Other code is handed a body, or asks what any surface can answer."""
+    for path in set((ROOT / "hpccilia").rglob("*.py")) - set((ROOT / "hpccilia" / "engines").rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            narrows = isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("cast", "isinstance"))
+            if narrows or isinstance(node, ast.Assert | ast.MatchClass):
+                assert Body.__name__ not in re.findall(r"\w+", ast.unparse(node)), f"{path}, line {node.lineno}"

@@ -42,7 +42,7 @@ def test_unlike_halves_give_their_mean_and_a_warning(caplog):
     rows = ellipse(np.linspace(0, 2 * np.pi, 81))
     rows[:, 1] *= np.where(rows[:, 1] > 0, 1.2, 0.8)
     body = body_of(rows)
-    body.remark()
+    body.log_how_it_was_made()
     assert body.girth == pytest.approx(1.5, abs=1e-3)
     assert "halves differ by up to 0.6 L" in caplog.text
 

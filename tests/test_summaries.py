@@ -9,9 +9,11 @@ import pytest
 from helpers import PAIR, TINY, cli, job, job_file
 
 import hpccilia
+from hpccilia.analysis.by_surface import measure_wave
 from hpccilia.analysis.frequencies import keep_slipping
 from hpccilia.analysis.waves import sphere_wave, wall_wave
 from hpccilia.angles import directions
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.placement import grid
 from hpccilia.surfaces.sphere import Sphere
 
@@ -55,7 +57,7 @@ def test_each_ring_has_its_own_wave_number(windings, state, number, hand):
 
 def test_a_chevron_on_a_wall_is_patterned():
     anchors = grid(21, 1.0, 1)
-    assert wall_wave(anchors, 0.4 * np.abs(anchors[:, 1] - 10), np.array([0, 1.0, 0])).state == "patterned"
+    assert wall_wave(Neighbours(anchors), 0.4 * np.abs(anchors[:, 1] - 10), np.array([0, 1.0, 0])).state == "patterned"
 
 
 @pytest.mark.parametrize("angles", [[40], [60, 150]])
@@ -70,7 +72,7 @@ def test_a_bands_wavelength_is_measured_at_its_widest():
     for angles, widest in (((0.6, 1.0), np.sin(1.0)), ((1.2, 1.9), 1.0)):
         points = sphere.band(100, 1, *angles)
         phases = -2 * np.arctan2(points[:, 1], points[:, 0])
-        wave = sphere.wave(points, sphere.strokes(points), phases, phases[None])
+        wave = measure_wave(sphere, points, sphere.strokes(points), phases, phases[None])
         assert wave.wavelength == pytest.approx(np.pi * 7.5 * widest, rel=0.03)
 
 

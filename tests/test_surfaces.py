@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
+from hpccilia.analysis.by_surface import measure_wave
+from hpccilia.drawing.table import drawing_of
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.greens import lifted
 from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
@@ -87,22 +89,23 @@ def test_a_wave_along_the_stroke_is_found_symplectic_at_its_length(name):
     phases, strokes = -1.5 * surface.wave_angle(anchors, True, 1.0), surface.strokes(anchors)
     ends = np.array([anchors[50], surface.onto(anchors[50:51] + 1e-3 * strokes[50])[0]])
     slope = 1.5 * np.diff(surface.wave_angle(np.concatenate([anchors, ends]), True, 1.0)[-2:])[0] / 1e-3
-    wave = surface.wave(anchors, strokes, phases, phases[None])
+    wave = measure_wave(surface, anchors, strokes, phases, phases[None])
     assert (wave.state, wave.wavelength) == ("symplectic", pytest.approx(2 * np.pi / slope, rel=0.02))
 
 
 @every
-def test_the_outline_lies_on_the_surface_and_faces_the_fluid(name):
+def test_the_drawing_lies_on_the_surface_and_faces_the_fluid(name):
     surface, anchors = example(name)
-    mesh = surface.mesh(anchors)
+    drawing = drawing_of(surface, anchors)
+    mesh = drawing.mesh()
     corners = mesh.points[mesh.faces]
     facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     assert ((facing * surface.locate(corners[:, 0])[1]).sum(axis=1) > 0).all()
-    for points in (mesh.points, *(track.points for track in surface.tracks(anchors))):
+    for points in (mesh.points, *(track.points for track in drawing.tracks())):
         assert np.abs(surface.locate(points)[0]).max() < 1e-8
-    for low, high in (surface.surroundings(anchors), *(section.corners for section in surface.sections(anchors))):
+    for low, high in (drawing.surroundings(), *(section.corners for section in drawing.sections())):
         assert ((low <= anchors) & (anchors < high)).all()
-    chart = surface.chart(anchors)
+    chart = drawing.chart()
     left, right, bottom, top = chart.extent
     rows, columns = ((chart.cilia - [left, top]) / [right - left, bottom - top]).T[::-1]
     height, width = chart.nearest.shape
@@ -117,7 +120,8 @@ def test_the_outline_lies_on_the_surface_and_faces_the_fluid(name):
 def test_a_shell_is_even_by_area(name, pattern):
     """Each point's share of a fine mesh is alike, and so is the distance to its neighbour."""
     body = example(name)[0]
-    blobs, mesh = body.shell(pattern, 150, 1), body.mesh(None, for_picture=True)
+    blobs = body.shell(pattern, 150, 1)
+    mesh = drawing_of(body, blobs).mesh(for_picture=True)
     corners = mesh.points[mesh.faces]
     areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
     assert areas.sum() == pytest.approx(4 * np.pi * body.radius**2, rel=2e-3)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.optimize import minimize
-from scipy.spatial import cKDTree
 
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
+from hpccilia.neighbours import Neighbours
 
 _RINGS = 32  # of twice as many points: with fewer, noise on the phases hides the flat peak of a long wave
 
@@ -30,10 +30,10 @@ class PhaseField:
     def __init__(self, points: Array, phases: Array) -> None:
         self._rows = int(3 * np.sqrt(len(points))) + 24
         angles = np.arange(2 * self._rows + 1) * np.pi / self._rows
-        tree = cKDTree(points)
-        spacing = np.median(tree.query(points, [2])[0])
+        cilia = Neighbours(points)
+        spacing = cilia.usual_spacing()
         count = min(4, len(points))
-        distance, nearest = tree.query(directions(angles[: self._rows + 1, None], angles), list(range(1, count + 1)))
+        distance, nearest = cilia.several_nearest(directions(angles[: self._rows + 1, None], angles), count)
         weights = np.exp((distance[..., :1] ** 2 - distance**2) / (0.5 * spacing**2))
         values = (np.exp(1j * phases)[:, nearest] * weights).sum(axis=-1)
         self._values = values / np.maximum(np.abs(values), 1e-12) * (distance[..., 0] < 2.5 * spacing)

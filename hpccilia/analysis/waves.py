@@ -5,15 +5,16 @@ A wave travels the way in which its phase falls.
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.spatial import cKDTree
 
 from hpccilia.analysis.order import local_gradients, order_parameter, wrapped
 from hpccilia.analysis.origin import PhaseField, axes_about
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
+from hpccilia.neighbours import Neighbours
 
 STATES = (
     "synchronous",
@@ -51,6 +52,14 @@ class Wave:
     ring_wavenumbers: list[int] | None = None
 
 
+class RowProfile(NamedTuple):
+    """The phases of cilia that stand in one line, in their order along it."""
+
+    distances: Array  # (M,), from the first cilium, in L
+    phases: Array  # (M,), unwrapped, less the first cilium's
+    gradients: Array  # (M − 1,), between neighbours, in rad/L
+
+
 def _handedness(stroke_to_the_right: bool) -> str:
     """Knight-Jones's names, for the side that the stroke is on as seen along the wave's travel."""
     return "dexioplectic" if stroke_to_the_right else "laeoplectic"
@@ -65,7 +74,7 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
     points = anchors / radius
     polar, azimuth = spherical_angles(points)
     # The second nearest, as the nearest may be a twin.
-    spacing = float(np.median(cKDTree(points).query(points, [3])[0])) if len(points) >= _FEWEST_ON_A_RING else 0.0
+    spacing = Neighbours(points).usual_spacing(neighbour=2) if len(points) >= _FEWEST_ON_A_RING else 0.0
     rings = _rings(polar, spacing)
     windings = [_winding(azimuth[ring], phases[ring]) for ring in rings]
     smooth_rings = [winding for winding in windings if winding is not None]
@@ -93,12 +102,13 @@ def _spread_wave(anchors: Array, phases: Array, snapshots: Array, spacing: float
     windings = sorted(range(-most, most + 1), key=abs)
     winding_fits = [_ring_coherence(polar, phases + winding * azimuth) for winding in windings]
     winding = windings[int(np.argmax(winding_fits))]
-    coherence = local_gradients(anchors, phases)[1]
+    bases = Neighbours(anchors)
+    coherence = local_gradients(bases, phases)[1]
     if coherence < _LOCAL_COHERENCE:
         # A wave too short for that test passes it once it is unwound.
         rings = len(np.unique(_ring_of(polar)))
         beyond_chance = max(winding_fits) > max(_RING_COHERENCE, (0.89 * np.sqrt(rings) + 1.7) / np.sqrt(len(points)))
-        unwound = beyond_chance and local_gradients(anchors, phases + winding * azimuth)[1] >= _LOCAL_COHERENCE
+        unwound = beyond_chance and local_gradients(bases, phases + winding * azimuth)[1] >= _LOCAL_COHERENCE
         return _azimuthal(winding, radius) if winding and unwound else Wave("disordered")
 
     origin = PhaseField(points, snapshots).best_axis()
@@ -164,7 +174,7 @@ def _change_end_to_end(points: Array, phases: Array) -> float | None:
     if polar.min() > np.pi / 4 or polar.max() < 3 * np.pi / 4:
         return None
     rings = np.linspace(polar.min() + _RING_MARGIN, polar.max() - _RING_MARGIN, int(np.sqrt(len(points))) + 2)
-    on_rings = phases[cKDTree(points).query(directions(rings[:, None], np.arange(128) * np.pi / 64))[1]]
+    on_rings = phases[Neighbours(points).nearest(directions(rings[:, None], np.arange(128) * np.pi / 64))[1]]
     estimate = np.angle(np.exp(1j * np.diff(on_rings, axis=0)).sum(axis=1)).sum()
     return float(estimate + wrapped(on_rings[-1] - on_rings[0] - estimate).mean())
 
@@ -193,18 +203,18 @@ def _rate_of_fall(angle: Array, phases: Array) -> float:
     return float(minimize_scalar(scatter, bounds=(best - 0.2, best + 0.2)).x)
 
 
-def wall_wave(anchors: Array, phases: Array, stroke: Array) -> Wave:
+def wall_wave(bases: Neighbours, phases: Array, stroke: Array) -> Wave:
     """The wave in `phases` (M,) on a wall, from the median gradient.
 
     `stroke` (3,) is the effective stroke's direction.
     """
-    if len(anchors) < 2:
+    if len(bases.points) < 2:
         return Wave("synchronous")
-    gradients, coherence = local_gradients(anchors, phases)
+    gradients, coherence = local_gradients(bases, phases)
     if coherence < _LOCAL_COHERENCE:
         return Wave("disordered")
     travel = -np.median(gradients, axis=0)
-    if np.ptp(anchors @ travel) < _FLAT_WALL:
+    if np.ptp(bases.points @ travel) < _FLAT_WALL:
         return _without_a_wave(phases)
     wavelength = float(2 * np.pi / np.linalg.norm(travel))
     along, across = travel @ stroke, np.cross(stroke, travel)[2]
@@ -213,8 +223,8 @@ def wall_wave(anchors: Array, phases: Array, stroke: Array) -> Wave:
     return Wave("symplectic" if along > 0 else "antiplectic", wavelength)
 
 
-def row_profile(anchors: Array, phases: Array) -> tuple[Array, Array, Array] | None:
-    """For cilia in one line: distances along it, phases from the first, and the gradients between (M − 1,)."""
+def row_profile(anchors: Array, phases: Array) -> RowProfile | None:
+    """None unless the cilia stand in one line."""
     if len(anchors) < 2:
         return None
     _, spread, axes = np.linalg.svd(anchors - anchors.mean(axis=0), full_matrices=False)
@@ -223,4 +233,8 @@ def row_profile(anchors: Array, phases: Array) -> tuple[Array, Array, Array] | N
     distance = anchors @ (axes[0] * np.sign(axes[0, np.abs(axes[0]).argmax()]))
     order = np.argsort(distance)
     steps = wrapped(np.diff(phases[order]))
-    return distance[order] - distance.min(), np.append(0, np.cumsum(steps)), steps / np.diff(distance[order])
+    return RowProfile(
+        distances=distance[order] - distance.min(),
+        phases=np.append(0, np.cumsum(steps)),
+        gradients=steps / np.diff(distance[order]),
+    )

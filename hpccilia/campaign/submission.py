@@ -29,8 +29,8 @@ def submit(campaign: Campaign, scripts: list[Script], site: Site, forget: Collec
     holdings = Holdings.ask(campaign)
     _require_a_destination(holdings, site)
     _update_records(holdings, site, forget)
-    doubtful = _cases_in_doubt(holdings)
-    queued = holdings.queued_cases().union(*doubtful.values())
+    possibly_held = _cases_on_silent_clusters(holdings)
+    queued = holdings.queued_cases().union(*possibly_held.values())
     room = sys.maxsize
     if site.max_queued:
         room = max(site.max_queued - len({(task.job, task.index) for task in holdings.tasks}), 0)
@@ -66,8 +66,10 @@ def submit(campaign: Campaign, scripts: list[Script], site: Site, forget: Collec
         log.warning(f"if your queue is not full, {_ACCOUNT_HINT}")
     if held:
         log.warning(f"{held} case(s) share a task with some that SLURM holds; give this command again once those end")
-    if doubtful:
-        raise HpcciliaError("\n".join(_doubt(holdings, cluster, cases) for cluster, cases in doubtful.items()))
+    if possibly_held:
+        raise HpcciliaError(
+            "\n".join(_why_not_submitted(holdings, cluster, cases) for cluster, cases in possibly_held.items())
+        )
     if not (submitted or left or held):
         log.info("nothing to submit: every case is finished, running or queued")
 
@@ -107,16 +109,16 @@ def _unfinished(holdings: Holdings, job: dict[str, str]) -> set[str]:
     return {case for case in campaign.queue.arrays.get(job["name"], []) if campaign.status(case).state != "finished"}
 
 
-def _cases_in_doubt(holdings: Holdings) -> dict[str, set[str]]:
+def _cases_on_silent_clusters(holdings: Holdings) -> dict[str, set[str]]:
     """For each cluster that does not answer, the cases that were sent to it, and that it may still hold."""
-    doubtful: dict[str, set[str]] = {}
+    possibly_held: dict[str, set[str]] = {}
     for job in holdings.own_jobs():
         if job["cluster"] in holdings.silent:
-            doubtful.setdefault(job["cluster"], set()).update(_unfinished(holdings, job))
-    return doubtful
+            possibly_held.setdefault(job["cluster"], set()).update(_unfinished(holdings, job))
+    return possibly_held
 
 
-def _doubt(holdings: Holdings, cluster: str, cases: set[str]) -> str:
+def _why_not_submitted(holdings: Holdings, cluster: str, cases: set[str]) -> str:
     return (
         f"{len(cases)} case(s) were not submitted, as {_name(cluster)} may hold them: {holdings.silent[cluster]}\n"
         f"  Try again later or, if those jobs are gone, add --forget-cluster={cluster!r}."

@@ -5,7 +5,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import cast
 
 import numpy as np
 
@@ -26,7 +25,6 @@ from hpccilia.model.forces.towing import Towing
 from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.noise import PhaseNoise
 from hpccilia.model.stroke import Stroke
-from hpccilia.surfaces.body import Body
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +116,7 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
 
 def flow_settings(job: Job, ciliate: Ciliate) -> FlowSettings:
     flow = job.flow
-    box = None if isinstance(flow.box, str) else flow.box * cast(Body, ciliate.surface).girth
+    box = None if isinstance(flow.box, str) else flow.box * ciliate.surface.girth
     return FlowSettings(
         ENGINES[flow.engine], box, flow.tolerance, flow.preconditioner == "diagonal", flow.max_iterations
     )

@@ -1,12 +1,10 @@
-"""What makes a ciliate impossible, or its results doubtful. A job and each orbit of a branch pass through these."""
+"""What makes a ciliate impossible, or calls for a warning. A job and each orbit of a branch pass through these."""
 
 import dataclasses
 import logging
 import math
-from typing import cast
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hpccilia.analysis.squirmer import HASIMOTO
 from hpccilia.arrays import Array
@@ -15,6 +13,7 @@ from hpccilia.inputs.assembly import flow_settings
 from hpccilia.job.schema import Job
 from hpccilia.model.beat import even_phases
 from hpccilia.model.ciliate import Ciliate
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.body import Body
 
 _SPARSE_SPACING = 0.27  # of blobs, in L: twice the paper's
@@ -27,12 +26,12 @@ log = logging.getLogger("hpccilia")
 def check_ciliate(job: Job, ciliate: Ciliate) -> None:
     """Raises InputError for bases that coincide, a hollow that a beat would hit, or a box that is too small."""
     with blaming("cilia.twins" if job.cilia.twins else "cilia.placement"):
-        refuse_coincident(ciliate.anchors, ciliate.segment_radius, "the bases of cilia")
+        refuse_coincident(ciliate.neighbours, ciliate.segment_radius, "the bases of cilia")
     _refuse_hollows(ciliate)
     if box := flow_settings(job, ciliate).box:
-        body = cast(Body, ciliate.surface)
-        if box < (least := 2 * (body.extent + ciliate.envelope)):
-            message = f"the box is smaller than the swimmer; H/R must be at least {least / body.girth:.3g}"
+        least = 2 * (ciliate.surface.extent + ciliate.envelope)
+        if box < least:
+            message = f"the box is smaller than the swimmer; H/R must be at least {least / ciliate.surface.girth:.3g}"
             raise InputError(message, "flow.box")
 
 
@@ -41,7 +40,7 @@ def box_caveat(job: Job, ciliate: Ciliate) -> str | None:
     box = flow_settings(job, ciliate).box
     if not box or not any(job.surface.force):
         return None
-    slower = min(HASIMOTO * cast(Body, ciliate.surface).radius / box, 0.9)
+    slower = min(HASIMOTO * ciliate.surface.radius / box, 0.9)
     return (
         f"in this periodic box surface.force moves the body about {slower:.0%} slower than in an unbounded fluid,"
         " as its images hold it back; set flow.box: unbounded for a body on its own"
@@ -53,7 +52,7 @@ def warn_of_leaks(body: Body, blobs: Array, a: float, has_cilia: bool) -> None:
     last term is the patch that it stands for, as in Thomson's problem."""
     spacing = body.radius * math.sqrt(4 * math.pi / len(blobs))
     settling = 1 + body.radius / (len(blobs) * a) - 1.1 / math.sqrt(len(blobs))
-    hole = cKDTree(blobs).query(body.spiral(1000))[0].max()
+    hole = body.neighbours(blobs).nearest(body.spiral(1000))[0].max()
     if settling > _LEAKY:
         log.warning(
             f"a shell of {len(blobs)} blobs will leak badly: it would settle about {settling:.2g} times as fast as a"
@@ -82,10 +81,13 @@ def _refuse_hollows(ciliate: Ciliate) -> None:
             )
 
 
-def refuse_coincident(points: Array, least: float, what: str) -> None:
-    if len(points) > 1:
-        distances, nearest = cKDTree(points).query(points, 2)
-        if distances[:, 1].min() < least:
-            first, second = sorted(nearest[distances[:, 1].argmin()] + 1)
-            gap = distances[:, 1].min()
-            raise InputError(f"{what} {first} and {second} coincide: they are {gap:.2g} apart, and need {least:.2g}")
+def refuse_coincident(search: Neighbours, least: float, what: str) -> None:
+    """Raises InputError if two of the points are nearer to each other than `least`."""
+    if len(search.points) < 2:
+        return
+    # Each point and its nearest other, which come in either order if they are in one place.
+    distances, pairs = search.several_nearest(search.points, 2)
+    gaps = distances[:, 1]
+    if gaps.min() < least:
+        first, second = sorted(pairs[gaps.argmin()] + 1)
+        raise InputError(f"{what} {first} and {second} coincide: they are {gaps.min():.2g} apart, and need {least:.2g}")

@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from hpccilia.inputs.checks import box_caveat, check_ciliate, refuse_coincident,
 from hpccilia.inputs.points import points_on
 from hpccilia.job.properties import read_properties
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
-from hpccilia.job.surface import placement_of, read_profile, surface_of
+from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
 from hpccilia.model.beat import segment_radius
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.surface import Surface
@@ -33,7 +32,7 @@ def without_blobs(job: Job) -> Geometry:
         beat = load_beat(job.cilia.beat, job.cilia.segments)
     profile = read_profile(job)
     surface = surface_of(job, profile)
-    surface.remark()
+    surface.log_how_it_was_made()
     with blaming("cilia.placement"):
         geometry = Geometry(beat, profile, _anchors(job, surface), np.zeros((0, 3)))
     with blaming("cilia.properties"):
@@ -52,7 +51,7 @@ def place_blobs(job: Job) -> Array:
     if not ENGINES[job.flow.engine].has_shell:
         return np.zeros((0, 3))
     with quietly():
-        body = cast(Body, surface_of(job, read_profile(job)))
+        body = body_of(job, read_profile(job))
     with blaming("surface.blobs"):
         blobs = _blobs(job, body)
     warn_of_leaks(body, blobs, segment_radius(job.cilia.segments), job.cilia.count != 0)
@@ -71,7 +70,7 @@ def _anchors(job: Job, surface: Surface) -> Array:
     else:
         points = surface.place(placement_of(job)) if cilia.count else np.zeros((0, 3))
     surface.strokes(points)  # it refuses a place where there is none
-    refuse_coincident(points, segment_radius(cilia.segments), "the bases of cilia")
+    refuse_coincident(surface.neighbours(points), segment_radius(cilia.segments), "the bases of cilia")
     return points
 
 
@@ -92,7 +91,7 @@ def _blobs(job: Job, body: Body) -> Array:
         points = points_on(body, blobs, MAX_BLOBS)
         if len(points) < 12:
             raise InputError(f"{blobs} holds {len(points)} points; a shell needs at least 12")
-        refuse_coincident(points, 1e-6 * body.radius, "blobs")
+        refuse_coincident(body.neighbours(points), 1e-6 * body.radius, "blobs")
         return points
     assert blobs is not None
     return body.shell(job.surface.placement, blobs, job.cilia.seed)

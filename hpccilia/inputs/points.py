@@ -2,7 +2,6 @@
 
 import logging
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.job.table import Columns, Table, read_table
-from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.surface import Surface
 
 _CARTESIAN = ("x", "y", "z"), ("x", "y")
@@ -33,8 +31,8 @@ def points_on(surface: Surface, path: Path, most: int) -> Array:
         placed = surface.onto(points)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if doubt := surface.doubt_about(points):
-        log.warning(f"{path}: {doubt}")
+    if warning := surface.warning_about(points):
+        log.warning(f"{path}: {warning}")
     return placed
 
 
@@ -68,6 +66,7 @@ def _from_angles(columns: Columns, surface: Surface) -> Array:
         return np.column_stack([across * np.cos(azimuth), across * np.sin(azimuth), along])
     if "r" in columns:
         return columns.lengths("r", in_cilium_lengths=in_lengths) * directions(polar, azimuth)
-    if 2 in surface.coordinates:
-        raise InputError(f"{columns.path}: angles alone give no point on a wall")
-    return cast(Body, surface).as_given(cast(Body, surface).at(polar, azimuth))
+    try:
+        return surface.given_by_angles(polar, azimuth)
+    except InputError as error:
+        raise InputError(f"{columns.path}: {error}") from None

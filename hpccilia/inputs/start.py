@@ -65,8 +65,8 @@ def read_phases(path: Path, count: int, stiffness: float | None = None, per_base
     if len(columns["psi1"]) != count:
         raise InputError(f"{path} holds phases for {len(columns['psi1'])} cilia, but the job has {count}")
     psi1, psi2 = columns.angle("psi1"), columns.angle("psi2") if "psi2" in columns else np.zeros(count)
-    for doubt in _doubts(psi1, psi2, "psi1" in columns.units, "psi2" in columns and not table.places):
-        log.warning(f"{path}: {doubt}")
+    for warning in _warnings_about(psi1, psi2, "psi1" in columns.units, "psi2" in columns and not table.places):
+        log.warning(f"{path}: {warning}")
     order = columns.by_cilium()
     return psi1[order], psi2[order]
 
@@ -75,7 +75,7 @@ def _are_two_angles(first: Column, second: Column) -> bool:
     return first.means("psi1") and second.name in ("theta", "phi", "tilt")
 
 
-def _doubts(psi1: Array, psi2: Array, has_unit: bool, two_unnamed: bool) -> Iterator[str]:
+def _warnings_about(psi1: Array, psi2: Array, has_unit: bool, two_unnamed: bool) -> Iterator[str]:
     if two_unnamed and len(psi1) > 2 and (np.diff(psi1) == 1).all():
         yield "its first column counts up like an index, but is read as ψ₁; head the columns 'cilium, psi1'"
         return

@@ -2,13 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, quietly
 from hpccilia.job.choice import file_of
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job, flatten
-from hpccilia.job.surface import placement_of, read_profile, surface_of
+from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.table import SURFACES
 
@@ -42,21 +42,28 @@ def size_defaults(job: Job, given: set[str]) -> dict[str, Any]:
     settled = given | ({"cilia.count"} if isinstance(job.cilia.placement, Path) else set()) >= set(SIZED_KEYS)
     if not (profile and (settled or not file_of(profile).exists())):
         with quietly():
-            surface = surface_of(job, read_profile(job))
+            rows = read_profile(job)
+            surface = surface_of(job, rows)
         if not isinstance(job.cilia.placement, Path):
             count = surface.usual_count(placement_of(job))
             defaults["cilia.count"] = _nearest_icosahedral(count) if job.cilia.placement == "icosahedral" else count
         if engine.has_shell:
-            body = cast(Body, surface)
-            blobs, icosahedral = body.usual_counts()[1], job.surface.placement == "icosahedral"
-            defaults["surface.blobs"] = _nearest_icosahedral(blobs) + 2 if icosahedral else max(blobs, 12)
-            if isinstance(job.flow.box, float):
-                defaults.setdefault("flow.box", min(float(f"{job.flow.box * body.extent / body.girth:.3g}"), 1000.0))
+            defaults = _shell_defaults(job, body_of(job, rows)) | defaults
     defaults = {key: value for key, value in defaults.items() if key not in given}
     size_key = "surface.profile" if profile else "surface.radius"
     for key, most in (("cilia.count", MAX_CILIA), ("surface.blobs", MAX_BLOBS)):
         if defaults.get(key, 0) > most:
             raise InputError(f"at the paper's density {key} is {defaults[key]}; the limit is {most}", size_key)
+    return defaults
+
+
+def _shell_defaults(job: Job, body: Body) -> dict[str, Any]:
+    _, blobs = body.usual_counts()
+    icosahedral = job.surface.placement == "icosahedral"
+    defaults: dict[str, Any] = {"surface.blobs": _nearest_icosahedral(blobs) + 2 if icosahedral else max(blobs, 12)}
+    if isinstance(job.flow.box, float):
+        lengthened = job.flow.box * body.extent / body.girth
+        defaults["flow.box"] = min(float(f"{lengthened:.3g}"), 1000.0)
     return defaults
 
 

@@ -9,8 +9,9 @@ from hpccilia.arrays import Array
 from hpccilia.errors import blaming
 from hpccilia.job.schema import Job
 from hpccilia.job.table import read_table
+from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.surface import Dimensions, Placement, Surface
-from hpccilia.surfaces.table import SURFACES
+from hpccilia.surfaces.table import BODIES, SURFACES
 
 
 def read_profile(job: Job) -> Array | None:
@@ -28,7 +29,17 @@ def read_profile(job: Job) -> Array | None:
 
 def surface_of(job: Job, profile: Array | None) -> Surface:
     with blaming("surface.profile"):
-        return SURFACES[job.surface.kind].of(Dimensions(job.surface.radius, job.surface.aspect, profile))
+        return SURFACES[job.surface.kind].of(_dimensions(job, profile))
+
+
+def body_of(job: Job, profile: Array | None) -> Body:
+    """The surface of a job that has blobs, slip or a radius. The job's rules allow those on a body alone."""
+    with blaming("surface.profile"):
+        return BODIES[job.surface.kind].of(_dimensions(job, profile))
+
+
+def _dimensions(job: Job, profile: Array | None) -> Dimensions:
+    return Dimensions(radius=job.surface.radius, aspect=job.surface.aspect, profile=profile)
 
 
 def placement_of(job: Job) -> Placement:

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,8 @@ from hpccilia.job.document import Document
 from hpccilia.job.effects import idle_keys
 from hpccilia.job.load import changed_job, check_key, located_errors
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
-from hpccilia.job.surface import placement_of, surface_of
+from hpccilia.job.surface import body_of, placement_of
 from hpccilia.storage.setup import Setup, input_digests
-from hpccilia.surfaces.body import Body
 
 _SHAPE_KEYS, _SPACING_KEYS = {"surface.radius", "surface.aspect"}, {"cilia.spacing", "cilia.offset_x", "cilia.offset_y"}
 _BODY_KEYS = {"surface.kind", "surface.profile"}
@@ -63,8 +62,7 @@ def with_leaks_warned_of(setup: Setup) -> Setup:
     ciliate = setup.ciliate
     if "blobs" in setup.warnings or not len(ciliate.blobs):
         return setup
-    body = cast(Body, ciliate.surface)
-    leaks = with_warnings(lambda: warn_of_leaks(body, ciliate.blobs, ciliate.segment_radius, True))[1]
+    leaks = with_warnings(lambda: warn_of_leaks(setup.body, ciliate.blobs, ciliate.segment_radius, True))[1]
     return dataclasses.replace(setup, warnings=setup.warnings | {"blobs": leaks})
 
 
@@ -72,8 +70,9 @@ def _moved(setup: Setup, job: Job, keys: set[str]) -> Geometry:
     geometry = setup.geometry
     effective = keys - set(idle_keys(job)) if not keys & _BODY_KEYS else set()
     if effective & _SHAPE_KEYS:
-        old, new = cast(Body, setup.ciliate.surface), cast(Body, surface_of(job, geometry.profile))
-        anchors, blobs = (new.at(*old.angles(points)) for points in (geometry.anchors, geometry.blobs))
+        reshaped = body_of(job, geometry.profile)
+        anchors = reshaped.at(*setup.body.angles(geometry.anchors))
+        blobs = reshaped.at(*setup.body.angles(geometry.blobs))
         return dataclasses.replace(geometry, anchors=anchors, blobs=blobs)
     if effective & _SPACING_KEYS and not isinstance(job.cilia.placement, Path):
         return dataclasses.replace(geometry, anchors=setup.ciliate.surface.place(placement_of(job)))

@@ -8,6 +8,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
+from hpccilia.drawing.table import DRAWINGS
 from hpccilia.errors import InputError
 from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.sweep import short_key
@@ -15,7 +16,6 @@ from hpccilia.plots import flows, histories, movies, orbits, snapshots, sweeps
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
-from hpccilia.surfaces.table import SURFACES
 
 MAIN_QUANTITIES = ("order_parameter", "wavelength", "lag", "speed", "angular_speed", "dissipation", "efficiency")
 _MOST_PANELS = 12
@@ -69,8 +69,8 @@ KINDS = {
 
 
 def suitable_kinds(run: Recording) -> list[str]:
-    """A figure that any surface lists as its own suits only those that list it."""
-    unsuited = {name for kind in SURFACES.values() for name in kind.figures} - set(run.surface.figures)
+    """A figure that any drawing lists as its own suits only those that list it."""
+    unsuited = {name for drawing in DRAWINGS.values() for name in drawing.figures} - set(run.drawing.figures)
     cilia = len(run.bases)
     has = {"": True, "cilia": cilia, "wave": cilia >= FEWEST_FOR_A_WAVE, "row": run.ending.row is not None}
     has |= {"orbit": run.orbit is not None, "branch": run.branch is not None}

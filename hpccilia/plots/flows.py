@@ -5,10 +5,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from hpccilia.arrays import Array
+from hpccilia.drawing.parts import Section
 from hpccilia.plots.snapshots import cilia_at, draw_cilia, time_title
 from hpccilia.plots.style import SPEED_MAP, angle_ticks
 from hpccilia.results.recording import Recording
-from hpccilia.surfaces.outline import Section
 
 _GRID = 90
 _MODE_SAMPLES = 12
@@ -27,7 +27,7 @@ def streamlines(figure: Figure, run: Recording, frame: int) -> None:
 
     The colour scale is fixed, so that movies hold still.
     """
-    sections = run.surface.sections(run.bases)
+    sections = run.drawing.sections()
     grids = [_plane(section, _GRID) for section in sections]
     velocities = run.flow_on_body_axes(frame, np.reshape([grid[2] for grid in grids], (-1, 3)))
     cilia, colours = cilia_at(run, frame)

@@ -11,7 +11,6 @@ from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
-from hpccilia.surfaces.outline import nearest_cilia
 
 _KYMOGRAPH_BEATS = 5.0
 
@@ -45,11 +44,12 @@ def order(figure: Figure, run: Recording, _: int) -> None:
 
 
 def kymograph(figure: Figure, run: Recording, _: int) -> None:
-    ending, tracks = run.ending, run.surface.tracks(run.bases)
+    ending = run.ending
+    tracks = run.drawing.tracks()
     last = ending.time >= ending.time[-1] - _KYMOGRAPH_BEATS * run.ciliate.beat_period
     panels = figure.subplots(1, len(tracks), squeeze=False)[0]
     for axes, track in zip(panels, tracks):
-        nearest = nearest_cilia(run.bases, track.points)
+        nearest = run.drawing.nearest_cilia(track.points)
         colours = phase_colours(ending.psi1[last][:, nearest].T)
         colours[nearest < 0] = 1
         axes.pcolormesh(ending.time[last], track.places, colours, rasterized=True)

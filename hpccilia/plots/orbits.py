@@ -44,7 +44,7 @@ def mode(figure: Figure, run: Recording, _: int) -> None:
     colours = scale.to_rgba(change / (np.quantile(np.abs(change), 0.97) or 1))
     body, flat = figure.subplots(1, 2, width_ratios=[1, 1.7])
     draw_ciliate(body, run, 0, colours)
-    draw_chart(flat, run.surface.chart(run.bases), colours)
+    draw_chart(flat, run.drawing.chart(), colours)
     flat.set_title(rf"$|\mu|$ = {abs(run.orbit.multipliers[0]):.4f}")
     figure.colorbar(scale, ax=flat, label=r"change of $\psi_1$, scaled", shrink=0.8)
 

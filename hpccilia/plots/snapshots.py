@@ -1,6 +1,6 @@
 """Views of the cilia at one saved frame."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from hpccilia.analysis.origin import axes_about
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
+from hpccilia.drawing.parts import Chart
 from hpccilia.plots.style import GREY, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
-from hpccilia.surfaces.body import Body
-from hpccilia.surfaces.outline import Chart
 
 
 def time_title(run: Recording, frame: int) -> str:
@@ -38,7 +37,7 @@ def ciliate(figure: Figure, run: Recording, frame: int) -> None:
 
 def view_of(run: Recording) -> Array:
     """The directions of right, up and toward us, as the columns of (3, 3)."""
-    south, east, toward_us = axes_about(directions(*np.radians(run.surface.viewpoint)))
+    south, east, toward_us = axes_about(directions(*np.radians(run.drawing.viewpoint)))
     return np.column_stack([east, -south, toward_us])
 
 
@@ -59,7 +58,8 @@ def draw_ciliate(axes: Any, run: Recording, frame: int, colours: Array | None = 
 
 def draw_surface(axes: Any, run: Recording) -> tuple[Array, Array]:
     """Shade it, in bare axes that hold the cilia too. Returns their lower and upper corners."""
-    mesh, view = run.surface.mesh(run.bases, for_picture=True), view_of(run)
+    mesh = run.drawing.mesh(for_picture=True)
+    view = view_of(run)
     seen, normals = mesh.points @ view, run.surface.locate(mesh.points)[1] @ view
     triangles = np.concatenate([mesh.faces[:, [0, n - 1, n]] for n in range(2, mesh.faces.shape[1])])
     triangles = triangles[np.argsort(seen[triangles, 2].sum(axis=1))]
@@ -75,11 +75,11 @@ def draw_surface(axes: Any, run: Recording) -> tuple[Array, Array]:
 
 
 def phases(figure: Figure, run: Recording, frame: int) -> None:
-    _phase_map(figure, run, frame, run.surface.chart(run.bases))
+    _phase_map(figure, run, frame, run.drawing.chart())
 
 
 def phases_about_origin(figure: Figure, run: Recording, frame: int) -> None:
-    _phase_map(figure, run, frame, cast(Body, run.surface).chart(run.bases, axes_about(run.ending.origin)))
+    _phase_map(figure, run, frame, run.drawing.chart_about(axes_about(run.ending.origin)))
 
 
 def _phase_map(figure: Figure, run: Recording, frame: int, chart: Chart) -> None:

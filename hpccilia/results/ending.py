@@ -1,21 +1,20 @@
 """The last stretch of a run, from which its state and averages are taken."""
 
 from functools import cached_property, partial
-from typing import cast
 
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT, along_body_axis, last_periods
+from hpccilia.analysis.by_surface import measure_row, measure_wave, phase_field
 from hpccilia.analysis.frequencies import gained_turns
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.tally import AVERAGED
-from hpccilia.analysis.waves import Wave
+from hpccilia.analysis.waves import RowProfile, Wave
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.storage.trajectory import Trajectory
-from hpccilia.surfaces.body import Body
 
 TALLIED_BEATS = 12  # that a tally must hold, to be used
 _SNAPSHOTS = 6
@@ -87,19 +86,21 @@ class Ending:
     @cached_property
     def wave(self) -> Wave:
         """As the last period's phases show it, whether or not it lasts."""
-        ciliate, one = self._ciliate, self._one_a_base
-        return ciliate.surface.wave(
-            ciliate.anchors[one], ciliate.frames[one, 0], self.phases[one], self.snapshots[:, one]
+        ciliate = self._ciliate
+        one = self._one_a_base
+        return measure_wave(
+            ciliate.surface, ciliate.anchors[one], ciliate.frames[one, 0], self.phases[one], self.snapshots[:, one]
         )
 
     @cached_property
-    def row(self) -> tuple[Array, Array, Array] | None:
-        return self._ciliate.surface.row(self._ciliate.anchors[self._one_a_base], self.phases[self._one_a_base])
+    def row(self) -> RowProfile | None:
+        one = self._one_a_base
+        return measure_row(self._ciliate.surface, self._ciliate.anchors[one], self.phases[one])
 
     @cached_property
     def field(self) -> PhaseField:
         """On a body."""
-        return PhaseField(cast(Body, self._ciliate.surface).on_unit_sphere(self._ciliate.anchors), self.snapshots)
+        return phase_field(self._ciliate.surface, self._ciliate.anchors, self.snapshots)
 
     @cached_property
     def origin(self) -> Array:

@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.drawing.table import drawing_of
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import State
@@ -63,14 +64,14 @@ def _cilia(ciliate: Ciliate, state: State) -> meshio.Mesh:
 
 
 def _body(ciliate: Ciliate, state: State) -> meshio.Mesh:
-    mesh = ciliate.surface.mesh(ciliate.anchors)
+    mesh = drawing_of(ciliate.surface, ciliate.anchors).mesh()
     return meshio.Mesh(
         _in_laboratory(mesh.points, state), [({3: "triangle", 4: "quad"}[mesh.faces.shape[1]], mesh.faces)]
     )
 
 
 def _flow(run: Recording, frame: int, count: int) -> meshio.Mesh:
-    low, high = run.position[frame] + run.surface.surroundings(run.bases)
+    low, high = run.position[frame] + run.drawing.surroundings()
     points = np.stack(np.meshgrid(*np.linspace(low, high, count).T, indexing="ij"), axis=-1).reshape(-1, 3)
     first = np.arange(count**3).reshape(count, count, count)[:-1, :-1, :-1].reshape(-1, 1)
     corners = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ [count**2, count, 1]

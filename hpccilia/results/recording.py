@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpccilia.analysis.averages import along_body_axis
+from hpccilia.analysis.by_surface import has_squirming_modes
 from hpccilia.analysis.floquet import Orbit
 from hpccilia.analysis.order import order_parameter
 from hpccilia.analysis.squirmer import ENVELOPE, Modes, squirming_modes, towing_flow
 from hpccilia.arrays import Array
+from hpccilia.drawing.drawing import Drawing
+from hpccilia.drawing.table import drawing_of
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.inputs.assembly import flow_settings
@@ -105,6 +108,10 @@ class Recording:
     def ending(self) -> Ending:
         return Ending(self.ciliate, self.time, self.trajectory)
 
+    @cached_property
+    def drawing(self) -> Drawing[Any]:
+        return drawing_of(self.surface, self.bases)
+
     def frame_at(self, time: float | None) -> int:
         """The frame nearest to `time`, or the last."""
         if time is None:
@@ -135,7 +142,7 @@ class Recording:
         return self.solution(frame).flow(state.position + points @ rotation.T) @ rotation
 
     def modes(self, frame: int) -> Modes:
-        if "modes" not in self.surface.figures:
+        if not has_squirming_modes(self.surface):
             raise InputError(f"squirming modes need a sphere; this run is on a {self.job.surface.kind}")
         radius = 1 / self.surface.curvature + max(ENVELOPE, self.ciliate.envelope)
         solution = self.solution(frame)

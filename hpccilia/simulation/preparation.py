@@ -92,7 +92,9 @@ def _noise_stream(job: Job, digests: dict[str, str]) -> int:
 def with_slip_power(setup: Setup, team: Team) -> Setup:
     """Collective."""
     job = setup.job
-    power = slip_power(setup.ciliate, flow_settings(job, setup.ciliate), team) if any(job.surface.slip) else None
+    power = None
+    if any(job.surface.slip):
+        power = slip_power(setup.ciliate, setup.body, flow_settings(job, setup.ciliate), team)
     return dataclasses.replace(setup, geometry=dataclasses.replace(setup.geometry, slip_power=power))
 
 

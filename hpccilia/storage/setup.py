@@ -16,6 +16,7 @@ from hpccilia.inputs.traced import files_in
 from hpccilia.job.choice import content_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import Job, flatten
+from hpccilia.job.surface import body_of
 from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.state import State
@@ -23,6 +24,7 @@ from hpccilia.storage.files import MANIFEST_FILE, SETUP_FILE, write_file
 from hpccilia.storage.finish import Finish
 from hpccilia.storage.hdf5 import hdf5_image, reading
 from hpccilia.storage.migrations import upgraded_engine_choices
+from hpccilia.surfaces.body import Body
 
 # Keys that do not alter the trajectory, and so may change on resuming.
 FREE_KEYS = (
@@ -67,6 +69,11 @@ class Setup:
     @cached_property
     def ciliate(self) -> Ciliate:
         return assemble(self.job, self.geometry)
+
+    @cached_property
+    def body(self) -> Body:
+        """The ciliate's surface, if the job has blobs, slip or a radius."""
+        return body_of(self.job, self.geometry.profile)
 
 
 def write_setup(directory: Path, setup: Setup) -> None:

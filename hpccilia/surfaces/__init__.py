@@ -1,1 +1,1 @@
-"""The surfaces that cilia stand on: their geometry, placement, Green's functions and outlines."""
+"""The surfaces that cilia stand on: their geometry, placement and Green's functions."""

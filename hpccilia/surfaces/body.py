@@ -3,22 +3,16 @@
 Its polar angle θ is π times the share of a meridian that lies between the anterior pole and the point.
 """
 
-import dataclasses
-import functools
 from abc import abstractmethod
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull
 
-from hpccilia.analysis.waves import Wave, sphere_wave
-from hpccilia.angles import directions, spherical_angles
+from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.surfaces import placement as patterns
-from hpccilia.surfaces.outline import Chart, Mesh, Section, Track, nearest_cilia
-from hpccilia.surfaces.surface import Placement, Surface
+from hpccilia.surfaces.surface import Dimensions, Placement, Surface
 
 CILIA_DENSITY = 11.28  # the paper's M L²/R²
 BLOB_DENSITY = 728.17  # and its P L²/R²
@@ -29,16 +23,16 @@ POLE_MARGIN = 1.0  # in L: k-means leaves each pole a bare patch 2 L across
 class Body(Surface):
     placements = ("kmeans", "spiral", "icosahedral", "band", "ring")
     motions = ("free", "fixed")
-    figures: ClassVar[tuple[str, ...]] = ("origin", "gmap")
-    viewpoint = (70, 0)
     base_height = 2.3  # above the centres of the blobs
 
-    radius: float  # of the sphere with the same area
-    girth: float  # the greatest distance from the axis
     half_height: float  # the greatest |z|
-    extent: float  # the greatest distance from the centre
-    rounding = 0.0  # how far those three may fall short
+    rounding = 0.0  # how far that, the girth and the extent may fall short
     meridian_length: float
+
+    @classmethod
+    @abstractmethod
+    def of(cls, dimensions: Dimensions) -> "Body":
+        """Raises InputError if they do not make one."""
 
     @abstractmethod
     def at(self, polar: ArrayLike, azimuth: ArrayLike) -> Array:
@@ -68,9 +62,8 @@ class Body(Surface):
     def band(self, count: int, seed: int, first_angle: float, last_angle: float) -> Array:
         """The same between two polar angles."""
 
-    def as_given(self, points: Array) -> Array:
-        """Points (n, 3) of the body frame in the coordinates of a user's files."""
-        return points
+    def given_by_angles(self, polar: Array, azimuth: Array) -> Array:
+        return self.at(polar, azimuth)
 
     def usual_counts(self) -> tuple[int, int]:
         """Of cilia and blobs, at the paper's densities."""
@@ -117,7 +110,7 @@ class Body(Surface):
         return speed[:, None] * np.cross(directions(np.pi / 2, azimuth + np.pi / 2), self.locate(points)[1])
 
     def on_unit_sphere(self, points: Array) -> Array:
-        """The unit vectors with the same θ and φ, on which waves are measured."""
+        """The unit vectors with the same θ and φ."""
         return directions(*self.angles(points))
 
     def in_unit_square(self, points: Array) -> Array:
@@ -126,54 +119,3 @@ class Body(Surface):
 
     def wave_angle(self, anchors: Array, along_stroke: bool, spacing: float) -> Array:
         return self.angles(anchors)[0 if along_stroke else 1]
-
-    def wave(self, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
-        wave = sphere_wave(self.meridian_length / np.pi * self.on_unit_sphere(anchors), phases, snapshots)
-        if not wave.wavenumber:
-            return wave
-        # An azimuthal wave is measured round the widest circle on which there are cilia.
-        polar = self.angles(anchors)[0]
-        if not wave.ring_wavenumbers:
-            polar = np.linspace(polar.min(), polar.max(), 2001)
-        widest = float(self.at(polar, 0.0)[:, 0].max())
-        return dataclasses.replace(wave, wavelength=2 * np.pi * widest / wave.wavenumber)
-
-    def mesh(self, anchors: Array, for_picture: bool = False) -> Mesh:
-        ball = _ball(10242 if for_picture else 642)
-        return Mesh(self.at(*spherical_angles(ball.points)), ball.faces)
-
-    def surroundings(self, anchors: Array) -> Array:
-        return np.outer([-2, 2], np.full(3, self.extent + 1))
-
-    def sections(self, anchors: Array) -> list[Section]:
-        corners = 1.25 * self.surroundings(anchors)
-        return [Section("side", (0, 2), 0.0, corners, 0.7), Section("top", (0, 1), 0.0, corners, 0.7)]
-
-    def tracks(self, anchors: Array) -> list[Track]:
-        polar, azimuth = np.linspace(0, np.pi, 200), np.linspace(-np.pi, np.pi, 400)
-        middle = np.median(self.angles(anchors)[0])
-        return [
-            Track(r"$\theta$ at $\phi$ = 0 (rad)", polar, self.at(polar, 0), is_angle=True, downward=True),
-            Track(rf"$\phi$ at $\theta$ = {middle:.1f} (rad)", azimuth, self.at(middle, azimuth), is_angle=True),
-        ]
-
-    def chart(self, anchors: Array, axes: Array | None = None) -> Chart:
-        """In θ and φ, or in the same angles about other `axes` (3, 3)."""
-        basis, mark = (np.eye(3), "") if axes is None else (axes, r"\tilde")
-        pixels = directions(np.linspace(0, np.pi, 300)[:, None], np.linspace(-np.pi, np.pi, 600)) @ basis
-        return Chart(
-            np.column_stack(spherical_angles(self.on_unit_sphere(anchors) @ basis.T)[::-1]),
-            nearest_cilia(anchors, self.at(*spherical_angles(pixels))),
-            (-np.pi, np.pi, np.pi, 0),
-            (rf"${mark}\phi$ (rad)", rf"${mark}\theta$ (rad)"),
-            is_angle=True,
-        )
-
-
-@functools.cache
-def _ball(vertices: int) -> Mesh:
-    points = patterns.icosahedral(vertices)
-    faces = ConvexHull(points).simplices
-    inward = np.linalg.det(points[faces]) < 0
-    faces[inward] = faces[inward, ::-1]
-    return Mesh(points, faces)

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.native.jit import kernel
+from hpccilia.neighbours import Neighbours
 
 ITERATIONS = 10**7
 _MOST_A_POINT = 16_000  # a few points settle long before 10⁷ samples
@@ -35,7 +35,7 @@ def sequential_kmeans(
     while done < iterations:
         # Points move less as their weights grow, so the lists can be renewed ever more rarely.
         if done >= reindex_at:
-            nearest = cKDTree(state[:, :3]).query(centres, min(_CANDIDATES, len(start)))[1]
+            nearest = Neighbours(state[:, :3]).several_nearest(centres, min(_CANDIDATES, len(start)))[1]
             candidates = nearest.reshape(rings, 2 * rings, -1).astype(np.int32)
             reindex_at = 30 * done + len(start)
         count = min(_BATCH, iterations - done, reindex_at - done)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import Akima1DInterpolator, CubicSpline
-from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.neighbours import Neighbours
 
 SAMPLES = 4097
 ON_AXIS = 1e-3  # of the curve's length: an end this near the axis is a pole, rounded as it was saved
@@ -24,7 +24,7 @@ class Meridian:
         self.area = float(areas[-1])
         # The polar angle that encloses the same share of a sphere is, unlike that share, linear in s near a pole.
         self._sphere_angles = np.arccos(1 - 2 * areas / self.area)
-        self._tree = cKDTree(points)
+        self._samples = Neighbours(points)
 
     def at(self, s: Array) -> Array:
         return self._spline(s)
@@ -35,7 +35,7 @@ class Meridian:
 
     def nearest(self, points: Array) -> Array:
         """s of the nearest point to each of (..., 2): the nearest sample, and then Newton's method beside it."""
-        index = self._tree.query(points)[1]
+        index = self._samples.nearest(points)[1]
         s, low, high = (self.places[np.clip(index + side, 0, len(self.places) - 1)] for side in (0, -1, 1))
         for _ in range(2):
             offset, tangent, bend = points - self._spline(s), self._spline(s, 1), self._spline(s, 2)
@@ -95,7 +95,7 @@ def _refuse_crossing(points: Array, what: str) -> None:
         raise InputError(f"{what} crosses itself: it meets the axis between its poles, at z = {z:.4g}")
     starts, steps = points[:-1], np.diff(points, axis=0)
     # Segments that cross have their middles within the longest segment of each other.
-    first, second = cKDTree(starts + steps / 2).query_pairs(np.hypot(*steps.T).max(), output_type="ndarray").T
+    first, second = Neighbours(starts + steps / 2).pairs_within(np.hypot(*steps.T).max()).T
 
     def straddles(line: Array, other: Array) -> Array:
         normal, offset = steps[line, ::-1] * [1, -1], starts[other] - starts[line]

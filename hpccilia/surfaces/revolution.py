@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import cKDTree
 
 from hpccilia.angles import spherical_angles
 from hpccilia.arrays import Array
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.halves import Halves, halves_of
 from hpccilia.surfaces.kmeans import sequential_kmeans
@@ -43,7 +43,7 @@ class Revolution(Body):
         profile = halves.mean if halves else dimensions.profile
         return cls(through(profile), profile, halves)
 
-    def remark(self) -> None:
+    def log_how_it_was_made(self) -> None:
         if self._profile is None:
             return
         if self._halves:
@@ -67,7 +67,7 @@ class Revolution(Body):
         if self._profile is None or len(anchors) == 0:
             return np.zeros((0, 3))
         places = np.linspace(0, self.meridian_length, min(int(self.meridian_length / 0.02), 2000) + 3)[1:-1]
-        gaps = cKDTree(self._under(anchors)[0][:, None]).query(places[:, None])[0]
+        gaps = Neighbours(self._under(anchors)[0][:, None]).nearest(places[:, None])[0]
         return _revolved(self._meridian.at(places[gaps < 0.5]), 0.0)
 
     def _under(self, points: Array) -> tuple[Array, Array]:
@@ -130,10 +130,10 @@ class Revolution(Body):
         heights, normals = self.locate(points)
         return points - heights[:, None] * normals
 
-    def as_given(self, points: Array) -> Array:
-        return points + np.array([0, 0, self._shift])
+    def given_by_angles(self, polar: Array, azimuth: Array) -> Array:
+        return self.at(polar, azimuth) + np.array([0, 0, self._shift])
 
-    def doubt_about(self, points: Array) -> str | None:
+    def warning_about(self, points: Array) -> str | None:
         heights = np.abs(self.locate(points - [0, 0, self._shift])[0])
         if heights.max() <= _OFF_SURFACE:
             return None

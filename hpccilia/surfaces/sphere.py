@@ -23,7 +23,6 @@ _ROUND = 0.03  # the most that points' distances from a centre may vary, rms ove
 
 
 class Sphere(Body, ExactSurface):
-    figures = (*Body.figures, "modes", "squirmer")
     own_dimensions = ("radius",)
     takes_any_unit = True
 
@@ -72,7 +71,7 @@ class Sphere(Body, ExactSurface):
             raise InputError(f"point {lengths.argmin() + 1} is at the centre, so it has no direction")
         return self.radius * (points / lengths)
 
-    def doubt_about(self, points: Array) -> str | None:
+    def warning_about(self, points: Array) -> str | None:
         def spread(centre: Array) -> float:
             distances = np.linalg.norm(points - centre, axis=1)
             return float(distances.std() / distances.mean())

@@ -1,4 +1,4 @@
-"""What the rest of the code may ask of a surface. Points are in the body frame, and lengths in L."""
+"""A surface's geometry, and where cilia stand on it. Points are in the body frame, and lengths in L."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,10 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hpccilia.analysis.waves import Wave
 from hpccilia.arrays import Array
 from hpccilia.neighbours import Neighbours
-from hpccilia.surfaces.outline import Chart, Mesh, Section, Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +39,13 @@ class Surface(ABC):
     own_dimensions: ClassVar[tuple[str, ...]] = ()  # those that it reads
     coordinates: ClassVar[tuple[int, ...]] = (3,)  # how many numbers may give a point on it
     takes_any_unit: ClassVar[bool] = False  # whether the scale of a user's points is of no account
-    figures: ClassVar[tuple[str, ...]]  # those that suit it, besides the ones that suit any surface
-    viewpoint: ClassVar[tuple[float, float]]  # θ and φ of the eye in pictures, in degrees
     base_height: ClassVar[float]  # of a cilium's first segment, in segment radii
 
     curvature: float  # of the sphere or plane that stands for it in a Green's function, in 1/L
+    # These three are infinite for a surface without end.
+    radius: float  # of the sphere with the same area
+    girth: float  # the greatest distance from the z axis
+    extent: float  # the greatest distance from the origin
     axial_drag: float | None = None  # the force that tows it along its axis at unit speed, where that is known
 
     @classmethod
@@ -74,7 +74,14 @@ class Surface(ABC):
         """A user's points (n, 3), put on the surface."""
 
     @abstractmethod
-    def doubt_about(self, points: Array) -> str | None:
+    def given_by_angles(self, polar: Array, azimuth: Array) -> Array:
+        """The points (n, 3) that a user means by θ and φ alone, as `onto` takes them.
+
+        Raises InputError if angles name no point on it.
+        """
+
+    @abstractmethod
+    def warning_about(self, points: Array) -> str | None:
         """Why a user's points seem not to be on it, if they do."""
 
     @abstractmethod
@@ -85,40 +92,12 @@ class Surface(ABC):
     def wave_angle(self, anchors: Array, along_stroke: bool, spacing: float) -> Array:
         """How far the phase lags at each cilium in a wave of wave number 1."""
 
-    @abstractmethod
-    def wave(self, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
-        """The wave in `phases` (M,), each cilium's mean over a period. `snapshots` (n, M) are of that period."""
-
-    @abstractmethod
-    def mesh(self, anchors: Array, for_picture: bool = False) -> Mesh:
-        """The surface, or its part under the cilia."""
-
-    @abstractmethod
-    def surroundings(self, anchors: Array) -> Array:
-        """The lowest and highest corners (2, 3) of a box that shows the flow."""
-
-    @abstractmethod
-    def sections(self, anchors: Array) -> list[Section]:
-        """The planes in which to draw the flow."""
-
-    @abstractmethod
-    def tracks(self, anchors: Array) -> list[Track]:
-        """The lines along which to draw the phase against time."""
-
-    @abstractmethod
-    def chart(self, anchors: Array) -> Chart:
-        """The cilia on a flat map."""
-
-    def remark(self) -> None:  # noqa: B027
-        """Log what a user should know of how it was made. It is called once, when a job is set up."""
+    def log_how_it_was_made(self) -> None:  # noqa: B027
+        """Tell the user what was done to their input to make it. It is called once, when a job is set up."""
 
     def near_hollows(self, anchors: Array) -> Array:
         """Points (n, 3) among the cilia that stand for all those at which a beat might hit the surface."""
         return np.zeros((0, 3))
-
-    def row(self, anchors: Array, phases: Array) -> tuple[Array, Array, Array] | None:
-        """The `row_profile` of cilia that stand in a row on it."""
-        return None
 
     def neighbours(self, points: Array) -> Neighbours:
         """A search among points (n, 3) on it or above it."""

@@ -1,9 +1,6 @@
-"""How a surface describes itself to the plots and the export."""
+"""What a drawing is made of."""
 
 from dataclasses import dataclass
-
-import numpy as np
-from scipy.spatial import cKDTree
 
 from hpccilia.arrays import Array
 
@@ -50,11 +47,3 @@ class Chart:
     extent: tuple[float, float, float, float]
     labels: tuple[str, str]
     is_angle: bool = False
-
-
-def nearest_cilia(anchors: Array, pixels: Array, farthest: float = np.inf) -> Array:
-    """For pixels (..., 3), the nearest of the anchors (M, 3), or −1 beyond their usual spacing or `farthest`."""
-    tree = cKDTree(anchors)
-    distance, nearest = tree.query(pixels)
-    spacing = np.median(tree.query(anchors, [3])[0])  # the nearest neighbour may be a twin
-    return np.where(distance > min(max(spacing, 0.3), farthest), -1, nearest)

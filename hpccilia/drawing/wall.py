@@ -1,0 +1,49 @@
+"""How the wall is drawn: only its part round the cilia."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.drawing.drawing import Drawing
+from hpccilia.drawing.parts import Chart, Mesh, Section, Track
+from hpccilia.surfaces.wall import Wall
+
+
+class WallDrawing(Drawing[Wall]):
+    figures = ("row", "profile")
+    viewpoint = (60, -25)
+
+    def mesh(self, for_picture: bool = False) -> Mesh:
+        (x_low, y_low, _), (x_high, y_high, _) = self._box(margin=1 if for_picture else 2)
+        corners = [[x_low, y_low, 0], [x_high, y_low, 0], [x_high, y_high, 0], [x_low, y_high, 0]]
+        return Mesh(np.array(corners), np.array([[0, 1, 2, 3]]))
+
+    def surroundings(self) -> Array:
+        return self._box(margin=2, height=3)
+
+    def sections(self) -> list[Section]:
+        corners = self._box(margin=3, height=max(4, np.ptp(self.anchors[:, 1]) / 3 + 2))
+        return [
+            Section("side", axes=(1, 2), level=corners[:, 0].mean(), corners=corners, depth=1.3),
+            Section("top, at $z$ = 1.2 $L$", axes=(1, 0), level=1.2, corners=corners, depth=1.3),
+        ]
+
+    def tracks(self) -> list[Track]:
+        y = np.linspace(self.anchors[:, 1].min() - 0.5, self.anchors[:, 1].max() + 0.5, 400)
+        x = np.full_like(y, np.median(self.anchors[:, 0]))
+        return [Track("$y/L$", y, np.column_stack([x, y, np.zeros_like(y)]))]
+
+    def chart(self) -> Chart:
+        (x_low, y_low, _), (x_high, y_high, _) = self._box(margin=1)
+        y, x = np.meshgrid(np.linspace(y_low, y_high, 900), np.linspace(x_high, x_low, 300))
+        return Chart(
+            cilia=self.anchors[:, [1, 0]],
+            nearest=self.nearest_cilia(np.stack([x, y, np.zeros_like(x)], axis=-1), farthest=0.7),
+            extent=(y_low, y_high, x_low, x_high),
+            labels=("$y/L$ (along the stroke)", "$x/L$"),
+        )
+
+    def _box(self, margin: float, height: float = 0.0) -> Array:
+        """The corners (2, 3) of a box that stands on the wall round the cilia."""
+        lowest = self.anchors.min(axis=0) - np.array([margin, margin, 0])
+        highest = self.anchors.max(axis=0) + np.array([margin, margin, height])
+        return np.array([lowest, highest])
