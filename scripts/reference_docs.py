@@ -6,27 +6,32 @@ import click
 
 from hpccilia.cli import commands
 from hpccilia.job.load import plain_value
-from hpccilia.job.schema import SECTIONS
+from hpccilia.job.schema import KEYS, SECTIONS
 
 NOTICE = "<!-- Written by scripts/reference_docs.py; do not edit. -->"
-BOUNDS = {"gt": ">", "ge": "≥", "le": "≤"}
+
+
+def key_row(name, key):
+    default = "" if key.default is None else f"`{plain_value(key.default)}`"
+    limits = {">": key.above, "≥": key.at_least, "≤": key.at_most}
+    bounds = ", ".join(f"{sign} {value:g}" for sign, value in limits.items() if value is not None)
+    conditions = "; ".join(condition.wording for condition in key.needs)
+    return f"| `{name}` | {default} | {bounds} | {key.description} | {conditions} |"
 
 
 def job_page():
+    may_change = [f"`{name}`" for name, key in KEYS.items() if key.may_change_on_resuming]
     lines = [
         "# Job keys",
         NOTICE,
         "Every key has a default, and the defaults are the paper's ciliate. `cilia.stiffness` is the key `stiffness`\n"
         "under `cilia:`. See also [sweeps](cluster.md#sweeps) and [input files](files.md).",
+        "A run resumes only with the job that it began with, but these may change: " + ", ".join(may_change) + ".",
     ]
-    for name, section in SECTIONS.items():
-        rows = ["| Key | Default | Range | Meaning |", "|---|---|---|---|"]
-        for key, field in section.model_fields.items():
-            default = "" if field.default is None else f"`{plain_value(field.default)}`"
-            limits = [(sign, getattr(rule, kind, None)) for rule in field.metadata for kind, sign in BOUNDS.items()]
-            bounds = ", ".join(f"{sign} {value:g}" for sign, value in limits if value is not None)
-            rows.append(f"| `{key}` | {default} | {bounds} | {field.description} |")
-        lines += [f"## `{name}`", "\n".join(rows)]
+    for section, model in SECTIONS.items():
+        rows = ["| Key | Default | Range | Meaning | Has an effect only if |", "|---|---|---|---|---|"]
+        rows += [key_row(name, KEYS[f"{section}.{name}"]) for name in model.model_fields]
+        lines += [f"## `{section}`", "\n".join(rows)]
     return "\n\n".join(lines) + "\n"
 
 

@@ -6,10 +6,13 @@ import pytest
 from helpers import PAIR, TINY, build_ciliate, job
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import Field
 
 import hpccilia
 from hpccilia.inputs.points import points_on
 from hpccilia.inputs.start import read_phases
+from hpccilia.job.effects import idle_keys
+from hpccilia.job.key import Key
 from hpccilia.job.load import job_from_text, job_to_text, parse_overrides
 from hpccilia.job.values import format_duration, parse_duration
 from hpccilia.surfaces.sphere import Sphere
@@ -186,3 +189,24 @@ def test_sparse_blobs_and_long_steps_are_warned_of(tmp_path, caplog):
     hpccilia.run(job(TINY, surface_blobs=60, time_steps_per_period=30, time_periods=0), tmp_path)
     assert "will leak" in caplog.text
     assert "too long to trust" in caplog.text
+
+
+def test_a_key_cannot_be_declared_without_its_format():
+    with pytest.raises(TypeError, match="since"):
+        Key(0.0, "A strength.")
+    with pytest.raises(TypeError, match=r"cilia\.strength must be declared"):
+        Key.declared_in(Field(0.0), "cilia.strength")
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason", "forces"),
+    [
+        ({}, None, ["Drive", "Spring", "Repulsion", "Towing"]),
+        ({"cilia.motion": "prescribed"}, "the motion is prescribed", ["Towing"]),
+        ({"cilia.motion": "prescribed", "cilia.count": 0}, "there are no cilia", ["Towing"]),
+    ],
+)
+def test_a_force_is_off_where_its_key_has_no_effect(keys, reason, forces):
+    towed = job(TINY | keys, cilia_steric=1, surface_force=[0, 0, 1])
+    assert idle_keys(towed).get("cilia.steric") == reason
+    assert [type(force).__name__ for force in build_ciliate(towed).forces] == forces

@@ -11,7 +11,7 @@ from hpccilia.surfaces.sphere import Sphere
 from hpccilia.surfaces.surface import Surface
 from hpccilia.surfaces.wall import Wall
 
-DRAWINGS: dict[type[Surface], type[Drawing[Any]]] = {
+DRAWINGS: dict[type, type[Drawing[Any]]] = {
     Body: BodyDrawing,
     Sphere: SphereDrawing,
     Wall: WallDrawing,

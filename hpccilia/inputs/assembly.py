@@ -5,12 +5,15 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import FlowSettings
 from hpccilia.engines.table import ENGINES
+from hpccilia.job.conditions import IS_DYNAMIC
+from hpccilia.job.effects import is_in_effect
 from hpccilia.job.schema import Job
 from hpccilia.job.surface import surface_of
 from hpccilia.model.beat import Beat
@@ -44,31 +47,33 @@ class Geometry:
     noise_stream: int = 0
 
 
-def _drive(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
-    return Drive(bare.lone) if bare.dynamic else None
+class ForceEntry(NamedTuple):
+    """`make` is given the ciliate without its forces."""
+
+    is_on: Callable[[Job], bool]
+    make: Callable[[Job, Geometry, Ciliate], Force]
 
 
-def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
+def _switched_on_by(key: str) -> Callable[[Job], bool]:
+    """A force is off at its key's default, and wherever that key's declaration says that it has no effect."""
+    return lambda job: is_in_effect(job, key)
+
+
+def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force:
     stiffness = geometry.properties.get("stiffness", np.full(len(bare.anchors), job.cilia.stiffness))
-    return Spring(stiffness, bare.frequencies, job.cilia.spring == "hardening") if bare.dynamic else None
+    return Spring(stiffness, bare.frequencies, job.cilia.spring == "hardening")
 
 
-def _basal_springs(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
-    if not (bare.dynamic and job.cilia.basal_stiffness):
-        return None
-    return BasalSprings(bare.neighbours, job.cilia.basal_stiffness, job.cilia.basal_range)
-
-
-def _repulsion(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
-    return Repulsion(bare, job.cilia.steric) if bare.dynamic and job.cilia.steric and len(bare.anchors) else None
-
-
-def _towing(job: Job, geometry: Geometry, bare: Ciliate) -> Force | None:
-    return Towing(job.surface.force) if any(job.surface.force) else None
-
-
-# Each gives its force on a ciliate that has none yet, or nothing if the job has it off.
-FORCES: list[Callable[[Job, Geometry, Ciliate], Force | None]] = [_drive, _spring, _basal_springs, _repulsion, _towing]
+FORCES = [
+    ForceEntry(IS_DYNAMIC.holds, lambda job, geometry, bare: Drive(bare.lone)),
+    ForceEntry(IS_DYNAMIC.holds, _spring),
+    ForceEntry(
+        _switched_on_by("cilia.basal_stiffness"),
+        lambda job, geometry, bare: BasalSprings(bare.neighbours, job.cilia.basal_stiffness, job.cilia.basal_range),
+    ),
+    ForceEntry(_switched_on_by("cilia.steric"), lambda job, geometry, bare: Repulsion(bare, job.cilia.steric)),
+    ForceEntry(_switched_on_by("surface.force"), lambda job, geometry, bare: Towing(job.surface.force)),
+]
 
 
 def draw_detuning(count: int, seed: int) -> Array:
@@ -111,7 +116,8 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
         per_base=2 if cilia.twins else 1,
         noise=PhaseNoise(cilia.noise, job.start.seed, geometry.noise_stream) if cilia.noise else None,
     )
-    return dataclasses.replace(bare, forces=tuple(filter(None, (make(job, geometry, bare) for make in FORCES))))
+    forces = tuple(entry.make(job, geometry, bare) for entry in FORCES if entry.is_on(job))
+    return dataclasses.replace(bare, forces=forces)
 
 
 def flow_settings(job: Job, ciliate: Ciliate) -> FlowSettings:

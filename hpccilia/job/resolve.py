@@ -7,12 +7,12 @@ from typing import Any
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, quietly
 from hpccilia.job.choice import file_of
-from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job, flatten
+from hpccilia.job.schema import KEYS, MAX_BLOBS, MAX_CILIA, Job, flatten
 from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.table import SURFACES
 
-SIZED_KEYS = ("cilia.count", "surface.blobs", "flow.box")
+SIZED_KEYS = tuple(name for name, key in KEYS.items() if key.default_follows_size)
 
 Rules = list[tuple[str, Any, str]]  # a key, whether it is at fault, and why
 

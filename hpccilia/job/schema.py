@@ -1,4 +1,4 @@
-"""The job: every key, its default and its range. Lengths are in L, times in T, and the viscosity is 1."""
+"""The job: the one declaration of every key. Lengths are in L, times in T, and the viscosity is 1."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,7 +6,22 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
 
 from hpccilia.engines.table import ENGINES
+from hpccilia.job.conditions import (
+    BLOBS_ARE_PLACED,
+    HAS_BLOBS,
+    HAS_CILIA,
+    HAS_RADIUS,
+    IS_DYNAMIC,
+    ONLY_FOR_CHECKPOINTS,
+    RANDOM_GEOMETRY,
+    RANDOM_PHASES,
+    USES_SPACING,
+    not_in_properties,
+    not_zero,
+    one_of,
+)
 from hpccilia.job.document import Document
+from hpccilia.job.key import Change, Key
 from hpccilia.job.values import (
     Box,
     Count,
@@ -33,147 +48,395 @@ class Section(BaseModel):
 
 
 class Surface(Section):
-    kind: Annotated[str, choice(*SURFACES)] = Field(
-        "sphere", description="`sphere`, `wall` (the plane z = 0), `spheroid`, or a body of `revolution`."
-    )
-    radius: Number = Field(7.5, gt=0, le=1e4, description="R/L, of a sphere or of a spheroid's equator.")
-    aspect: Number = Field(1.0, ge=0.1, le=10, description="Of a spheroid: its polar over its equatorial semi-axis.")
-    profile: Annotated[Path | None, path()] = Field(
-        None, description="Of a body of revolution: a file of z and the distance from the axis, pole to pole, in L."
-    )
-    motion: Annotated[str, choice("free", "fixed")] = Field("free", description="`free` or `fixed`. A wall is fixed.")
-    blobs: Annotated[int | Path | None, count_or_path(MAX_BLOBS)] = Field(
+    kind: Annotated[str, choice(*SURFACES)] = Key(
+        "sphere",
+        "`sphere`, `wall` (the plane z = 0), `spheroid`, or a body of `revolution`.",
+        since=1,
+        change=Change.REPLACES_SURFACE | Change.REMAKES_CILIA | Change.REMAKES_BLOBS,
+    ).field()
+    radius: Number = Key(
+        7.5,
+        "R/L, of a sphere or of a spheroid's equator.",
+        since=1,
+        above=0,
+        at_most=1e4,
+        needs=[HAS_RADIUS],
+        sets_size=True,
+        change=Change.STRETCHES_BODY,
+        axis_unit="L",
+    ).field()
+    aspect: Number = Key(
+        1.0,
+        "Of a spheroid: its polar over its equatorial semi-axis.",
+        since=2,
+        at_least=0.1,
+        at_most=10,
+        sets_size=True,
+        change=Change.STRETCHES_BODY,
+    ).field()
+    profile: Annotated[Path | None, path()] = Key(
         None,
-        description="A count or a file of points. By default the paper's density, 728.17 to an area of 4πL²."
-        " `images` has none.",
-    )
-    placement: Annotated[str, choice("kmeans", "spiral", "icosahedral")] = Field(
-        "kmeans", description="Of the blobs: `kmeans`, `spiral` or `icosahedral` (10·4ⁿ + 2 blobs)."
-    )
-    force: tuple[Number, Number, Number] = Field(
-        (0.0, 0.0, 0.0), description="Applied to a free body, along the laboratory's axes, in ηL²/T."
-    )
-    slip: Numbers = Field(
-        (), max_length=100, description="Tangential squirming modes B₁, B₂, … of the surface, in L/T."
-    )
+        "Of a body of revolution: a file of z and the distance from the axis, pole to pole, in L.",
+        since=2,
+        sets_size=True,
+        change=Change.REPLACES_SURFACE | Change.REMAKES_CILIA | Change.REMAKES_BLOBS,
+    ).field()
+    motion: Annotated[str, choice("free", "fixed")] = Key(
+        "free",
+        "`free` or `fixed`. A wall is fixed.",
+        since=1,
+    ).field()
+    blobs: Annotated[int | Path | None, count_or_path(MAX_BLOBS)] = Key(
+        None,
+        "A count or a file of points. By default the paper's density, 728.17 to an area of 4πL². `images` has none.",
+        since=1,
+        needs=[HAS_BLOBS],
+        warn_if_idle=False,  # one job file often serves both kinds of engine
+        default_follows_size=True,
+        change=Change.REMAKES_BLOBS,
+    ).field()
+    placement: Annotated[str, choice("kmeans", "spiral", "icosahedral")] = Key(
+        "kmeans",
+        "Of the blobs: `kmeans`, `spiral` or `icosahedral` (10·4ⁿ + 2 blobs).",
+        since=1,
+        needs=[HAS_BLOBS, BLOBS_ARE_PLACED],
+        warn_if_idle=False,  # one job file often serves both kinds of engine
+        change=Change.REMAKES_BLOBS,
+    ).field()
+    force: tuple[Number, Number, Number] = Key(
+        (0.0, 0.0, 0.0),
+        "Applied to a free body, along the laboratory's axes, in ηL²/T.",
+        since=1,
+    ).field()
+    slip: Numbers = Key(
+        (),
+        "Tangential squirming modes B₁, B₂, … of the surface, in L/T.",
+        since=1,
+        max_length=100,
+    ).field()
 
 
 class Cilia(Section):
-    count: Count | None = Field(
+    count: Count | None = Key(
         None,
-        ge=0,
-        le=MAX_CILIA,
-        description="By default the paper's density, 11.28 to an area of 4πL², or what the placement file holds;"
+        "By default the paper's density, 11.28 to an area of 4πL², or what the placement file holds;"
         " on a wall, 45; in rings, 0.1 L apart. With `twins` it counts the bases.",
-    )
-    placement: Annotated[str | Path, choice_or_path(*PLACEMENTS)] = Field(
+        since=1,
+        at_least=0,
+        at_most=MAX_CILIA,
+        default_follows_size=True,
+        change=Change.REMAKES_CILIA,
+    ).field()
+    placement: Annotated[str | Path, choice_or_path(*PLACEMENTS)] = Key(
         "kmeans",
-        description="On a body `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia), `band` or `ring`."
+        "On a body `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia), `band` or `ring`."
         " On a wall `row` (the default there), `grid` or `pair`. On either, a file of points.",
-    )
-    seed: Count = Field(1, ge=0, lt=2**63, description="Of the k-means placements, and of the spread of frequencies.")
-    spacing: Number = Field(1.0, gt=0, le=1e4, description="Of a row or grid, in L.")
-    columns: Count | None = Field(None, ge=1, description="Of a grid, across the stroke. By default it is near square.")
-    offset_x: Number = Field(0.0, ge=-1e4, le=1e4, description="Δx of a pair, across the stroke, in L.")
-    offset_y: Number = Field(1.0, ge=-1e4, le=1e4, description="Δy of a pair, along the stroke, in L.")
-    band: tuple[Degrees, Degrees] = Field((60.0, 120.0), description="The polar angles that bound a band, in degrees.")
-    ring: Annotated[tuple[Degrees, ...], BeforeValidator(as_list)] = Field(
+        since=1,
+        needs=[HAS_CILIA],
+        change=Change.REMAKES_CILIA,
+    ).field()
+    seed: Count = Key(
+        1,
+        "Of the k-means placements, and of the spread of frequencies.",
+        since=1,
+        at_least=0,
+        below=2**63,
+        needs=[RANDOM_GEOMETRY],
+        change=Change.REMAKES_CILIA | Change.REMAKES_BLOBS,
+    ).field()
+    spacing: Number = Key(
+        1.0,
+        "Of a row or grid, in L.",
+        since=1,
+        above=0,
+        at_most=1e4,
+        needs=[HAS_CILIA, USES_SPACING],
+        change=Change.MOVES_CILIA,
+        axis_unit="L",
+    ).field()
+    columns: Count | None = Key(
+        None,
+        "Of a grid, across the stroke. By default it is near square.",
+        since=1,
+        at_least=1,
+        needs=[HAS_CILIA, one_of("cilia.placement", "grid")],
+        change=Change.REMAKES_CILIA,
+    ).field()
+    offset_x: Number = Key(
+        0.0,
+        "Δx of a pair, across the stroke, in L.",
+        since=1,
+        at_least=-1e4,
+        at_most=1e4,
+        needs=[HAS_CILIA, one_of("cilia.placement", "pair")],
+        change=Change.MOVES_CILIA | Change.CILIA_MAY_CROSS,
+        axis_unit="L",
+    ).field()
+    offset_y: Number = Key(
+        1.0,
+        "Δy of a pair, along the stroke, in L.",
+        since=1,
+        at_least=-1e4,
+        at_most=1e4,
+        needs=[HAS_CILIA, one_of("cilia.placement", "pair")],
+        change=Change.MOVES_CILIA | Change.CILIA_MAY_CROSS,
+        axis_unit="L",
+    ).field()
+    band: tuple[Degrees, Degrees] = Key(
+        (60.0, 120.0),
+        "The polar angles that bound a band, in degrees.",
+        since=1,
+        needs=[HAS_CILIA, one_of("cilia.placement", "band")],
+        change=Change.REMAKES_CILIA,
+    ).field()
+    ring: Annotated[tuple[Degrees, ...], BeforeValidator(as_list)] = Key(
         (90.0,),
+        "The polar angle of each ring, in degrees. They share the cilia equally.",
+        since=2,
         min_length=1,
         max_length=1000,
-        description="The polar angle of each ring, in degrees. They share the cilia equally.",
-    )
-    twins: Number | None = Field(
-        None, gt=0, le=2, description="Each base holds two cilia, this far apart across the stroke, in L."
-    )
-    segments: Count = Field(20, ge=3, le=200, description="N. The segment radius is a = L / (2.6 (N − 1)).")
-    segment_spacing: Annotated[str, choice("parameter", "arclength")] = Field(
-        "parameter", description="Even in the beat's `parameter` s, as printed, or in `arclength`, as the paper ran it."
-    )
-    calibration_height: Number | None = Field(
+        needs=[HAS_CILIA, one_of("cilia.placement", "ring")],
+        change=Change.REMAKES_CILIA,
+    ).field()
+    twins: Number | None = Key(
         None,
-        gt=0,
-        le=1e4,
-        description="Of the lone cilium's base when Q₁ and Q₂ are worked out, in L. By default 1.3 a, as printed.",
-    )
-    beat: Annotated[str | Path, choice_or_path("fulford-blake")] = Field(
-        "fulford-blake", description="`fulford-blake`, or a file of coefficients or traced shapes."
-    )
-    stiffness: Number = Field(0.005, ge=0, le=1e6, description="k. The spring constant is k η ω₀ L³.")
-    spring: Annotated[str, choice("hardening", "linear")] = Field(
-        "hardening", description="`linear` is the paper's. `hardening` is the same up to 0.78 rad, and stiffer beyond."
-    )
-    tilt: Degrees = Field(0.0, ge=-360, le=360, description="χ, in degrees. It turns the stroke toward +φ̂.")
-    motion: Annotated[str, choice("dynamic", "prescribed")] = Field(
-        "dynamic", description="`dynamic`, or `prescribed` (ω₁ = ω₀, ψ₂ = 0)."
-    )
-    properties: Annotated[Path | None, path()] = Field(
-        None, description="A file with a row a cilium, of any of `frequency` (in 1/T), `tilt` and `stiffness`."
-    )
-    frequency_spread: Number = Field(
-        0.0, ge=0, le=0.3, description="The standard deviation of the free frequencies, over their mean."
-    )
-    noise: Number = Field(0.0, ge=0, le=100, description="D, in rad²/T: a free phase's variance grows as 2Dt.")
-    basal_stiffness: Number = Field(
-        0.0, ge=0, le=1e6, description="Of a spring on the difference of ψ₂ between near cilia, in the units of k."
-    )
-    basal_range: Number = Field(0.2, gt=0, le=10, description="The furthest apart that bases are so joined, in L.")
-    steric: Number = Field(
+        "Each base holds two cilia, this far apart across the stroke, in L.",
+        since=2,
+        above=0,
+        at_most=2,
+        needs=[HAS_CILIA],
+    ).field()
+    segments: Count = Key(
+        20,
+        "N. The segment radius is a = L / (2.6 (N − 1)).",
+        since=1,
+        at_least=3,
+        at_most=200,
+    ).field()
+    segment_spacing: Annotated[str, choice("parameter", "arclength")] = Key(
+        "parameter",
+        "Even in the beat's `parameter` s, as printed, or in `arclength`, as the paper ran it.",
+        since=2,
+        needs=[HAS_CILIA],
+    ).field()
+    calibration_height: Number | None = Key(
+        None,
+        "Of the lone cilium's base when Q₁ and Q₂ are worked out, in L. By default 1.3 a, as printed.",
+        since=2,
+        above=0,
+        at_most=1e4,
+        needs=[HAS_CILIA, IS_DYNAMIC],
+    ).field()
+    beat: Annotated[str | Path, choice_or_path("fulford-blake")] = Key(
+        "fulford-blake",
+        "`fulford-blake`, or a file of coefficients or traced shapes.",
+        since=1,
+        needs=[HAS_CILIA],
+        change=Change.REMAKES_CILIA,
+    ).field()
+    stiffness: Number = Key(
+        0.005,
+        "k. The spring constant is k η ω₀ L³.",
+        since=1,
+        at_least=0,
+        at_most=1e6,
+        needs=[HAS_CILIA, IS_DYNAMIC, not_in_properties("stiffness")],
+    ).field()
+    spring: Annotated[str, choice("hardening", "linear")] = Key(
+        "hardening",
+        "`linear` is the paper's. `hardening` is the same up to 0.78 rad, and stiffer beyond.",
+        since=1,
+        needs=[HAS_CILIA, IS_DYNAMIC],
+    ).field()
+    tilt: Degrees = Key(
         0.0,
-        ge=0,
-        le=1e4,
-        description="The strength of a repulsion between cilia, and from the surface. 1 keeps them apart.",
-    )
+        "χ, in degrees. It turns the stroke toward +φ̂.",
+        since=1,
+        at_least=-360,
+        at_most=360,
+        needs=[HAS_CILIA, not_in_properties("tilt")],
+        axis_unit="degrees",
+    ).field()
+    motion: Annotated[str, choice("dynamic", "prescribed")] = Key(
+        "dynamic",
+        "`dynamic`, or `prescribed` (ω₁ = ω₀, ψ₂ = 0).",
+        since=1,
+        needs=[HAS_CILIA],
+    ).field()
+    properties: Annotated[Path | None, path()] = Key(
+        None,
+        "A file with a row a cilium, of any of `frequency` (in 1/T), `tilt` and `stiffness`.",
+        since=2,
+        needs=[HAS_CILIA],
+        change=Change.REMAKES_CILIA,
+    ).field()
+    frequency_spread: Number = Key(
+        0.0,
+        "The standard deviation of the free frequencies, over their mean.",
+        since=2,
+        at_least=0,
+        at_most=0.3,
+        needs=[HAS_CILIA],
+    ).field()
+    noise: Number = Key(
+        0.0,
+        "D, in rad²/T: a free phase's variance grows as 2Dt.",
+        since=2,
+        at_least=0,
+        at_most=100,
+        needs=[HAS_CILIA],
+        can_be_followed=False,
+    ).field()
+    basal_stiffness: Number = Key(
+        0.0,
+        "Of a spring on the difference of ψ₂ between near cilia, in the units of k.",
+        since=2,
+        at_least=0,
+        at_most=1e6,
+        needs=[HAS_CILIA, IS_DYNAMIC],
+    ).field()
+    basal_range: Number = Key(
+        0.2,
+        "The furthest apart that bases are so joined, in L.",
+        since=2,
+        above=0,
+        at_most=10,
+        needs=[HAS_CILIA, not_zero("cilia.basal_stiffness")],
+        can_be_followed=False,
+    ).field()
+    steric: Number = Key(
+        0.0,
+        "The strength of a repulsion between cilia, and from the surface. 1 keeps them apart.",
+        since=2,
+        at_least=0,
+        at_most=1e4,
+        needs=[HAS_CILIA, IS_DYNAMIC],
+    ).field()
 
 
 class Start(Section):
-    phases: Annotated[str | Path, choice_or_path("random", "synchronous", "wave")] = Field(
-        "random", description="`random`, `synchronous`, `wave`, a file of phases, or another run's directory."
-    )
-    seed: Count = Field(1, ge=0, lt=2**63, description="Of the random phases, and of the noise.")
-    wave: Annotated[str, choice("polar", "azimuthal")] = Field(
-        "polar", description="`polar` (on a wall, along y) or `azimuthal` (along x)."
-    )
-    wavenumber: Number = Field(
+    phases: Annotated[str | Path, choice_or_path("random", "synchronous", "wave")] = Key(
+        "random",
+        "`random`, `synchronous`, `wave`, a file of phases, or another run's directory.",
+        since=1,
+        needs=[HAS_CILIA],
+    ).field()
+    seed: Count = Key(
+        1,
+        "Of the random phases, and of the noise.",
+        since=1,
+        at_least=0,
+        below=2**63,
+        needs=[HAS_CILIA, RANDOM_PHASES],
+    ).field()
+    wave: Annotated[str, choice("polar", "azimuthal")] = Key(
+        "polar",
+        "`polar` (on a wall, along y) or `azimuthal` (along x).",
+        since=1,
+        needs=[HAS_CILIA, one_of("start.phases", "wave")],
+    ).field()
+    wavenumber: Number = Key(
         1.0,
-        description="Wavelengths round a great circle, or across the cilia on a wall. A positive wave travels toward"
-        " +θ̂ or +φ̂.",
-    )
+        "Wavelengths round a great circle, or across the cilia on a wall. A positive wave travels toward +θ̂ or +φ̂.",
+        since=1,
+        needs=[HAS_CILIA, one_of("start.phases", "wave")],
+        can_be_followed=False,
+    ).field()
 
 
 class Flow(Section):
-    engine: Annotated[str, choice(*ENGINES)] = Field(
-        "fcm", description="`fcm` or `pairwise` on any body; `images` on a sphere, or on a wall, whose default it is."
-    )
-    box: Box = Field(
+    engine: Annotated[str, choice(*ENGINES)] = Key(
+        "fcm",
+        "`fcm` or `pairwise` on any body; `images` on a sphere, or on a wall, whose default it is.",
+        since=1,
+        sets_size=True,
+    ).field()
+    box: Box = Key(
         10.8,
-        description="H/R of the periodic box, or `unbounded`; only `fcm` can be periodic. R is the greatest distance"
+        "H/R of the periodic box, or `unbounded`; only `fcm` can be periodic. R is the greatest distance"
         " from the axis, and a long body's default grows with its length.",
-    )
-    tolerance: Number = Field(
-        1e-4, ge=1e-12, le=1e-2, description="Relative, of the mobility product and of each solve."
-    )
-    preconditioner: Annotated[str, choice("block", "diagonal")] = Field(
-        "block", description="`block`, or the paper's `diagonal`."
-    )
-    max_iterations: Count = Field(500, ge=1, le=100_000, description="Of GMRES, in one solve.")
+        since=1,
+        default_follows_size=True,
+    ).field()
+    tolerance: Number = Key(
+        1e-4,
+        "Relative, of the mobility product and of each solve.",
+        since=1,
+        at_least=1e-12,
+        at_most=1e-2,
+        can_be_followed=False,
+    ).field()
+    preconditioner: Annotated[str, choice("block", "diagonal")] = Key(
+        "block",
+        "`block`, or the paper's `diagonal`.",
+        since=1,
+    ).field()
+    max_iterations: Count = Key(
+        500,
+        "Of GMRES, in one solve.",
+        since=1,
+        at_least=1,
+        at_most=100_000,
+        may_change_on_resuming=True,
+    ).field()
 
 
 class Time(Section):
-    periods: Number = Field(1000.0, ge=0, le=1e7, description="The final time, in T. It need not be whole.")
-    until: Annotated[str, choice("end", "settled")] = Field(
-        "end", description="`end`, or `settled`: finish once the state has settled, and at `periods` at the latest."
-    )
-    scheme: Annotated[str, choice("auto", "bdf2", "euler", "ab2", "ab3", "ab4", "rk4")] = Field(
-        "auto", description="`auto`, the paper's implicit `bdf2`, or the explicit `euler`, `ab2`, `ab3`, `ab4`, `rk4`."
-    )
-    steps_per_period: Count | None = Field(None, ge=1, le=10**6, description="By default what the scheme needs.")
+    periods: Number = Key(
+        1000.0,
+        "The final time, in T. It need not be whole.",
+        since=1,
+        at_least=0,
+        at_most=1e7,
+        may_change_on_resuming=True,
+        can_be_followed=False,
+    ).field()
+    until: Annotated[str, choice("end", "settled")] = Key(
+        "end",
+        "`end`, or `settled`: finish once the state has settled, and at `periods` at the latest.",
+        since=2,
+        may_change_on_resuming=True,
+    ).field()
+    scheme: Annotated[str, choice("auto", "bdf2", "euler", "ab2", "ab3", "ab4", "rk4")] = Key(
+        "auto",
+        "`auto`, the paper's implicit `bdf2`, or the explicit `euler`, `ab2`, `ab3`, `ab4`, `rk4`.",
+        since=1,
+    ).field()
+    steps_per_period: Count | None = Key(
+        None,
+        "By default what the scheme needs.",
+        since=1,
+        at_least=1,
+        at_most=10**6,
+    ).field()
 
 
 class Output(Section):
-    saves_per_period: Count = Field(30, ge=1, le=10**6, description="At most one a step.")
-    checkpoint_interval: Duration = Field("00:10:00", description="The longest wall time between checkpoints.")
-    checkpoint_periods: Number = Field(100.0, gt=0, description="The most periods between checkpoints.")
+    saves_per_period: Count = Key(
+        30,
+        "At most one a step.",
+        since=1,
+        at_least=1,
+        at_most=10**6,
+    ).field()
+    checkpoint_interval: Duration = Key(
+        "00:10:00",
+        "The longest wall time between checkpoints.",
+        since=1,
+        needs=[ONLY_FOR_CHECKPOINTS],
+        warn_if_idle=False,
+        may_change_on_resuming=True,
+    ).field()
+    checkpoint_periods: Number = Key(
+        100.0,
+        "The most periods between checkpoints.",
+        since=1,
+        above=0,
+        needs=[ONLY_FOR_CHECKPOINTS],
+        warn_if_idle=False,
+        may_change_on_resuming=True,
+        can_be_followed=False,
+    ).field()
 
 
 class Job(Section):
@@ -193,7 +456,12 @@ class Job(Section):
 
 
 SECTIONS: dict[str, Any] = {name: field.annotation for name, field in Job.model_fields.items() if name != "sweep"}
-KEYS = tuple(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields)
+# The declarations, by dotted name.
+KEYS: dict[str, Key] = {
+    f"{section}.{name}": Key.declared_in(field, f"{section}.{name}")
+    for section, model in SECTIONS.items()
+    for name, field in model.model_fields.items()
+}
 
 
 def flatten(job: Job) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +16,24 @@ from hpccilia.inputs.checks import check_ciliate, warn_of_leaks
 from hpccilia.inputs.geometry import place_blobs, without_blobs
 from hpccilia.job.document import Document
 from hpccilia.job.effects import idle_keys
+from hpccilia.job.key import Change, Key
 from hpccilia.job.load import changed_job, check_key, located_errors
-from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
+from hpccilia.job.schema import KEYS, Job, flatten
 from hpccilia.job.surface import body_of, placement_of
 from hpccilia.storage.setup import Setup, input_digests
 
-_SHAPE_KEYS, _SPACING_KEYS = {"surface.radius", "surface.aspect"}, {"cilia.spacing", "cilia.offset_x", "cilia.offset_y"}
-_BODY_KEYS = {"surface.kind", "surface.profile"}
-_CILIA_KEYS = {
-    f"cilia.{name}" for name in ("count", "placement", "seed", "columns", "band", "ring", "beat", "properties")
-} | _BODY_KEYS
-_BLOB_KEYS = {"surface.blobs", "surface.placement", "cilia.seed"} | _BODY_KEYS
-_FEWEST_TRIALS, _MOST_TRIALS, _BISECTIONS = 6, 5000, 12
-_NOT_THE_MODEL = ("start.", "time.", "output.", "flow.tolerance", "cilia.noise", "cilia.basal_range")
+_FEWEST_TRIALS = 6
+_MOST_TRIALS = 5000
+_BISECTIONS = 12
+_OPEN_END = 0.05  # how far a branch stays from a bound that is not itself allowed, over its least value
+
+
+def _change_by(names: Iterable[str]) -> Change:
+    """What other values of all these keys do to the cilia and the blobs."""
+    change = Change.NOTHING
+    for name in names:
+        change |= KEYS[name].change
+    return change
 
 
 def changed(setup: Setup, overrides: Mapping[str, Any]) -> Setup:
@@ -39,15 +44,16 @@ def changed(setup: Setup, overrides: Mapping[str, Any]) -> Setup:
     job = changed_job(setup.job, overrides)
     before = flatten(setup.job)
     keys = {key for key, value in flatten(job).items() if value != before[key]}
+    change = _change_by(keys)
     geometry = _moved(setup, job, keys)
     warnings = {"cilia": setup.warnings.get("cilia", [])}
-    if keys & _CILIA_KEYS:
+    if Change.REMAKES_CILIA in change:
         placed, warnings["cilia"] = with_warnings(lambda: without_blobs(job))
         geometry = dataclasses.replace(placed, blobs=geometry.blobs)
-    if keys & _BLOB_KEYS or ENGINES[job.flow.engine].has_shell != bool(len(geometry.blobs)):
+    if Change.REMAKES_BLOBS in change or ENGINES[job.flow.engine].has_shell != bool(len(geometry.blobs)):
         blobs, warnings["blobs"] = with_warnings(lambda: place_blobs(job))
         geometry = dataclasses.replace(geometry, blobs=blobs)
-    elif not keys & _SHAPE_KEYS:
+    elif Change.STRETCHES_BODY not in change:
         warnings["blobs"] = setup.warnings.get("blobs", [])
     digests = {key: digest for key, digest in setup.digests.items() if key not in keys}
     if any(isinstance(flatten(job)[key], Path) for key in keys):
@@ -68,15 +74,28 @@ def with_leaks_warned_of(setup: Setup) -> Setup:
 
 def _moved(setup: Setup, job: Job, keys: set[str]) -> Geometry:
     geometry = setup.geometry
-    effective = keys - set(idle_keys(job)) if not keys & _BODY_KEYS else set()
-    if effective & _SHAPE_KEYS:
+    if Change.REPLACES_SURFACE in _change_by(keys):
+        return geometry
+    change = _change_by(keys - set(idle_keys(job)))
+    if Change.STRETCHES_BODY in change:
         reshaped = body_of(job, geometry.profile)
         anchors = reshaped.at(*setup.body.angles(geometry.anchors))
         blobs = reshaped.at(*setup.body.angles(geometry.blobs))
         return dataclasses.replace(geometry, anchors=anchors, blobs=blobs)
-    if effective & _SPACING_KEYS and not isinstance(job.cilia.placement, Path):
+    if Change.MOVES_CILIA in change and not isinstance(job.cilia.placement, Path):
         return dataclasses.replace(geometry, anchors=setup.ciliate.surface.place(placement_of(job)))
     return geometry
+
+
+def _range_of(key: Key, least_value: float) -> tuple[float, float]:
+    """The lowest and highest values that the key's declaration allows to a branch."""
+    lowest = -math.inf
+    if key.at_least is not None:
+        lowest = key.at_least
+    elif key.above is not None:
+        lowest = key.above + _OPEN_END * least_value
+    highest = math.inf if key.at_most is None else key.at_most
+    return lowest, highest
 
 
 class Family:
@@ -102,14 +121,11 @@ class Family:
         check_key(key, KEYS)
         setup = self._setup
         start, end = flatten(setup.job)[key], flatten(changed_job(setup.job, {key: target}))[key]
-        if not (isinstance(start, float) and isinstance(end, float)) or key.startswith(_NOT_THE_MODEL):
+        if not (isinstance(start, float) and isinstance(end, float)) or not KEYS[key].can_be_followed:
             raise InputError(f"is no key of the model that can go smoothly from its value, which is {start}", key)
-        if reason := idle_keys(setup.job).get(key):
+        if reason := KEYS[key].why_idle(setup.job):
             raise InputError(f"has no effect, as {reason}", key)
-        section, _, name = key.partition(".")
-        rules = SECTIONS[section].model_fields[name].metadata
-        lows = [getattr(rule, "ge", getattr(rule, "gt", -math.inf) + 0.05 * min(start, end)) for rule in rules]
-        self.bounds = max(lows, default=-math.inf), min(getattr(rule, "le", math.inf) for rule in rules)
+        self.bounds = _range_of(KEYS[key], min(start, end))
         self.start, self.target = start, end
         # A branch that folds is followed as far behind the start as the target is ahead.
         self.bounds = self._furthest(-1), self._furthest(1)
@@ -128,7 +144,7 @@ class Family:
         bound = self.bounds[direction > 0]
         end = float(np.clip(self.start + direction * 2 * self.span, *self.bounds))
         trials = _FEWEST_TRIALS
-        if self.key in ("cilia.offset_x", "cilia.offset_y"):
+        if self.key is not None and Change.CILIA_MAY_CROSS in KEYS[self.key].change:
             trials += math.ceil(abs(end - self.start) / self._setup.ciliate.segment_radius)
         good = self.start
         for bad in np.linspace(self.start, end, min(trials, _MOST_TRIALS) + 1)[1:].tolist():

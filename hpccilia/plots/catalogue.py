@@ -11,6 +11,7 @@ from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
 from hpccilia.drawing.table import DRAWINGS
 from hpccilia.errors import InputError
 from hpccilia.job.resolve import SIZED_KEYS
+from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import flows, histories, movies, orbits, snapshots, sweeps
 from hpccilia.plots.style import new_figure
@@ -106,9 +107,7 @@ def _varied_keys(rows: sweeps.Rows) -> list[str]:
     swept = list(rows[0]["values"]) if rows else []
     varied = [key for key in swept if _level_count(rows, [key]) > 1] or swept
     # Counts and boxes that only follow the size of the body say nothing more.
-    for size in (
-        key for key in ("surface.radius", "surface.aspect", "surface.profile", "flow.engine") if key in varied
-    ):
+    for size in [name for name, key in KEYS.items() if key.sets_size and name in varied]:
         varied = [
             key
             for key in varied

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpccilia.analysis.waves import STATES
+from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY, YELLOW, literal
 from hpccilia.results.summary import QUANTITIES, show
@@ -22,17 +23,11 @@ _LOOKS = {  # each state's colour and marker
     "unlocked": ("black", "*"),
     "disordered": (GREY, "X"),
 }
-_UNITS = {
-    "surface.radius": "L",
-    "cilia.tilt": "degrees",
-    "cilia.spacing": "L",
-    "cilia.offset_x": "L",
-    "cilia.offset_y": "L",
-}
 
 
 def _label(name: str) -> str:
-    label, unit = QUANTITIES.get(name) or (name, _UNITS.get(name, ""))
+    """Of an axis that shows a quantity of the summary, or a job key."""
+    label, unit = QUANTITIES.get(name) or (name, KEYS[name].axis_unit if name in KEYS else "")
     return f"{label} ({unit})" if unit else label
 
 

@@ -15,7 +15,7 @@ from hpccilia.inputs.assembly import Geometry, assemble
 from hpccilia.inputs.traced import files_in
 from hpccilia.job.choice import content_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
-from hpccilia.job.schema import Job, flatten
+from hpccilia.job.schema import KEYS, Job, flatten
 from hpccilia.job.surface import body_of
 from hpccilia.model.beat import Beat
 from hpccilia.model.ciliate import Ciliate
@@ -26,23 +26,7 @@ from hpccilia.storage.hdf5 import hdf5_image, reading
 from hpccilia.storage.migrations import upgraded_engine_choices
 from hpccilia.surfaces.body import Body
 
-# Keys that do not alter the trajectory, and so may change on resuming.
-FREE_KEYS = (
-    "time.periods",
-    "time.until",
-    "output.checkpoint_interval",
-    "output.checkpoint_periods",
-    "flow.max_iterations",
-)
-# Keys that format 1 lacked. At their defaults they stay out of a run's digest, which other runs have stored.
-_LATER_KEYS: tuple[str, ...] = (
-    "cilia.segment_spacing",
-    "cilia.calibration_height",
-    "surface.aspect",
-    "surface.profile",
-)
-_LATER_KEYS += tuple(f"cilia.{name}" for name in ("ring", "twins", "properties", "frequency_spread", "noise", "steric"))
-_LATER_KEYS += ("cilia.basal_stiffness", "cilia.basal_range")
+FREE_KEYS = tuple(name for name, key in KEYS.items() if key.may_change_on_resuming)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,12 +134,13 @@ def digest_of(path: Path) -> str | None:
 def _identity(directory: Path) -> bytes:
     """What tells a run from others, and stays the same when it is extended or moved."""
     setup = read_setup(directory)
-    defaults = flatten(Job())
-    values = {
-        key: value
-        for key, value in flatten(setup.job).items()
-        if key not in FREE_KEYS and not (key in _LATER_KEYS and value == defaults[key])
-    }
+    values = {}
+    for name, value in flatten(setup.job).items():
+        key = KEYS[name]
+        # Other runs have stored this digest, so a key that format 1 lacked must not alter it until it is used.
+        is_later_and_unused = key.since > 1 and value == key.default
+        if not (key.may_change_on_resuming or is_later_and_unused):
+            values[name] = value
     return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()
 
 

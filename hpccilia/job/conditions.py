@@ -1,0 +1,130 @@
+"""The conditions under which job keys have an effect. A key lists its own in `schema`."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+from hpccilia.engines.table import ENGINES
+from hpccilia.errors import HpcciliaError, quietly
+from hpccilia.job.properties import read_properties
+from hpccilia.surfaces.table import SURFACES
+
+if TYPE_CHECKING:
+    from hpccilia.job.schema import Job
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`wording` ends the manual's "It has an effect if …", and `why_not` the warning "It has no effect, as …"."""
+
+    wording: str
+    holds: Callable[["Job"], bool]
+    why_not: Callable[["Job"], str]
+
+
+def _quoting(key: str) -> Callable[["Job"], str]:
+    return lambda job: f"{key} is {attrgetter(key)(job)}"
+
+
+def one_of(key: str, *choices: str) -> Condition:
+    """That another key, such as "cilia.placement", has one of these values."""
+    return Condition(
+        wording=f"`{key}` is " + " or ".join(f"`{choice}`" for choice in choices),
+        holds=lambda job: attrgetter(key)(job) in choices,
+        why_not=_quoting(key),
+    )
+
+
+def not_zero(key: str) -> Condition:
+    """That another key, such as the strength of a force, is not 0."""
+    return Condition(
+        wording=f"`{key}` is not 0",
+        holds=lambda job: attrgetter(key)(job) != 0,
+        why_not=lambda job: f"{key} is 0",
+    )
+
+
+def not_in_properties(name: str) -> Condition:
+    """That the file of each cilium's properties has no column of this name."""
+    return Condition(
+        wording="`cilia.properties` does not give it",
+        holds=lambda job: name not in _columns_of_properties(job),
+        why_not=lambda job: "cilia.properties gives each cilium its own",
+    )
+
+
+def _columns_of_properties(job: "Job") -> list[str]:
+    """A file that cannot be read is reported when the job is set up."""
+    with contextlib.suppress(HpcciliaError, OSError), quietly():
+        return list(read_properties(job.cilia.properties)) if job.cilia.properties else []
+    return []
+
+
+def _has_blobs(job: "Job") -> bool:
+    return ENGINES[job.flow.engine].has_shell
+
+
+def _counts_blobs(job: "Job") -> bool:
+    return isinstance(job.surface.blobs, int)
+
+
+def _draws_geometry(job: "Job") -> bool:
+    draws_cilia = job.cilia.placement in ("kmeans", "band")
+    draws_blobs = _has_blobs(job) and _counts_blobs(job) and job.surface.placement == "kmeans"
+    return draws_cilia or draws_blobs or job.cilia.frequency_spread != 0
+
+
+def _uses_spacing(job: "Job") -> bool:
+    """On a wall, a starting wave is as long as the cilia's span and one spacing more."""
+    starts_with_a_wave = job.start.phases == "wave" and "row" in SURFACES[job.surface.kind].placements
+    return job.cilia.placement in ("row", "grid") or starts_with_a_wave
+
+
+HAS_RADIUS = Condition(
+    wording="the surface has a radius",
+    holds=lambda job: "radius" in SURFACES[job.surface.kind].own_dimensions,
+    why_not=lambda job: f"a {job.surface.kind} has no radius",
+)
+HAS_BLOBS = Condition(
+    wording="the engine has blobs",
+    holds=_has_blobs,
+    why_not=lambda job: f"the {job.flow.engine} engine has no blobs",
+)
+BLOBS_ARE_PLACED = Condition(
+    wording="`surface.blobs` is a count",
+    holds=_counts_blobs,
+    why_not=lambda job: "the blobs come from a file",
+)
+HAS_CILIA = Condition(
+    wording="there are cilia",
+    holds=lambda job: job.cilia.count != 0,
+    why_not=lambda job: "there are no cilia",
+)
+IS_DYNAMIC = Condition(
+    wording="`cilia.motion` is `dynamic`",
+    holds=lambda job: job.cilia.motion == "dynamic",
+    why_not=lambda job: "the motion is prescribed",
+)
+USES_SPACING = Condition(
+    wording="they stand in a row or grid, or start as a wave on a wall",
+    holds=_uses_spacing,
+    why_not=_quoting("cilia.placement"),
+)
+RANDOM_GEOMETRY = Condition(
+    wording="k-means places the cilia or the blobs, or the frequencies are spread",
+    holds=_draws_geometry,
+    why_not=_quoting("cilia.placement"),
+)
+RANDOM_PHASES = Condition(
+    wording="the phases start at random, or have noise",
+    holds=lambda job: job.start.phases == "random" or job.cilia.noise != 0,
+    why_not=_quoting("start.phases"),
+)
+# No job's motion depends on such a key.
+ONLY_FOR_CHECKPOINTS = Condition(
+    wording="",
+    holds=lambda job: False,
+    why_not=lambda job: "only checkpoints depend on it",
+)

@@ -1,0 +1,84 @@
+"""All that is declared about a job key. `schema` declares each one, and other code asks it rather than list keys."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+from pydantic.fields import FieldInfo
+
+from hpccilia.job.conditions import Condition
+
+if TYPE_CHECKING:
+    from hpccilia.job.schema import Job
+
+
+class Change(enum.Flag):
+    """What becomes of a stored run's cilia and blobs when a key is given another value, as along a branch of orbits."""
+
+    NOTHING = 0
+    STRETCHES_BODY = enum.auto()  # they keep their θ and φ on it
+    REPLACES_SURFACE = enum.auto()  # no place on the old one has a counterpart
+    MOVES_CILIA = enum.auto()  # the same pattern, at other distances
+    CILIA_MAY_CROSS = enum.auto()  # between two values that are both allowed, one base may pass through another
+    REMAKES_CILIA = enum.auto()  # their files are read, and they are placed, afresh
+    REMAKES_BLOBS = enum.auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """`since` is the first `FORMAT_VERSION` whose stored jobs have the key. An earlier run is read with the `default`,
+    which must therefore give the behaviour from before the key.
+    """
+
+    default: Any
+    description: str
+    _: KW_ONLY
+    since: int
+
+    # The range: of a number, and of the length of a list.
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    min_length: int | None = None
+    max_length: int | None = None
+
+    needs: Sequence[Condition] = ()  # it has an effect only if all hold; the first that fails is the reason given
+    warn_if_idle: bool = True  # if it is set and has no effect
+    may_change_on_resuming: bool = False  # as it does not alter the trajectory
+    default_follows_size: bool = False  # of the surface, so that `default` only stands in until that is known
+    sets_size: bool = False  # those defaults depend on it
+    change: Change = Change.NOTHING
+    can_be_followed: bool = True  # by a branch of orbits, if it is a real number
+    axis_unit: str = ""  # for plots against it
+
+    def field(self) -> Any:
+        """For a section of the job. pydantic keeps metadata that it does not know, and `declared_in` finds it there."""
+        field = Field(
+            self.default,
+            description=self.description,
+            gt=self.above,
+            ge=self.at_least,
+            lt=self.below,
+            le=self.at_most,
+            min_length=self.min_length,
+            max_length=self.max_length,
+        )
+        field.metadata.append(self)
+        return field
+
+    @classmethod
+    def declared_in(cls, field: FieldInfo, name: str) -> "Key":
+        for item in field.metadata:
+            if isinstance(item, cls):
+                return item
+        raise TypeError(f"{name} must be declared as Key(...).field()")
+
+    def why_idle(self, job: "Job") -> str | None:
+        """Why its value cannot change this job's motion; None if it can."""
+        for condition in self.needs:
+            if not condition.holds(job):
+                return condition.why_not(job)
+        return None
