@@ -201,7 +201,7 @@ def test_a_campaign_is_plotted_and_reported_with_its_unfinished_cases(tmp_path):
     assert "<script>" not in page
     rows = json.loads(invoke("analyse", out, "--json"))["cases"]
     assert [row["lag"] is None for row in rows].count(True) == 1
-    assert ",'=1+1\r\n" in csv_text([rows[0] | {"error": "=1+1"}])
+    assert ",'=1+1," in csv_text([rows[0] | {"error": "=1+1"}])
 
     campaign = hpccilia.open_campaign(out)
     table = campaign.table().set_index("case")
