@@ -62,7 +62,7 @@ def test_the_mobility_of_a_shell_is_symmetric_and_positive(name, tipping):
     system, state = system_and_start(job(ENGINES[name]))
     system.engine.move(dataclasses.replace(state, psi2=state.psi2 + tipping))
     columns = np.eye(system.engine.points.size)
-    matrix = np.array([system.engine.apply(column.reshape(-1, 3)).ravel() for column in columns])
+    matrix = np.array([system.engine.apply_mobility(column.reshape(-1, 3)).ravel() for column in columns])
     assert relative_error(matrix, matrix.T) < 2e-6
     assert np.linalg.eigvalsh((matrix + matrix.T) / 2).min() > 0
     assert np.diag(matrix).max() <= 1.0001 / (6 * np.pi * system.ciliate.segment_radius)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from textbook import fcm_matrix, periodic_fcm_matrix
 
 import hpccilia
-from hpccilia.engines.fcm.tiles import compact_order
+from hpccilia.engines.fcm.ordering import compact_order
 from hpccilia.surfaces.placement import spiral
 
 RANDOM = np.random.default_rng(1)

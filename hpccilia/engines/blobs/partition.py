@@ -13,8 +13,13 @@ class Partition:
     """The ciliate with its cilia and blobs sorted along one Hilbert curve, of which each rank owns a run.
 
     A rank's cilia and blobs are then close together, and the order does not depend on the rank count, so that a
-    checkpoint can be read on any. `order` lists the user's cilia in sorted order. A rank's points are its segments,
-    then its blobs.
+    checkpoint can be read on any. A rank's points are its segments, then its blobs.
+
+    order (M,): the user's number of each cilium of the sorted `ciliate`. It is the `cilium_order` that was given, and
+        `blob_order` (P,) is the same for the blobs.
+    cilia, blobs: this rank's slices of the sorted ones.
+    own_blobs (n, 3): the positions of those blobs, in L.
+    cilium_count, segment_count, point_count: how many of each this rank owns.
     """
 
     def __init__(self, ciliate: Ciliate, team: Team, cilium_order: Array, blob_order: Array) -> None:
@@ -32,18 +37,26 @@ class Partition:
 
 
 def curve_order(points: Array, surface: Surface) -> Array:
-    """Of points (n, 3) along a Hilbert curve. Rounding places those on a cell's edge, so processors may differ."""
+    """The numbers (n,) of points (n, 3) of the surface, in their order along a Hilbert curve that covers it.
+
+    Rounding places those on a cell's edge, so unlike processors may find different orders.
+    """
     if len(points) == 0:
         return np.zeros(0, int)
     return np.argsort(_hilbert_index(surface.in_unit_square(points)), kind="stable")
 
 
-def _hilbert_index(square: Array, levels: int = 12) -> Array:
-    """The distance along a Hilbert curve of points (n, 2) in the unit square."""
-    x, y = np.minimum(square * 2**levels, 2**levels - 1).astype(np.int64).T
+def _hilbert_index(square: Array, halvings: int = 12) -> Array:
+    """How many cells along a Hilbert curve each of the points (n, 2) of the unit square lies: (n,).
+
+    Both sides are halved `halvings` times. Each time adds a base-4 digit for the quarter that holds the point, and
+    reflects that quarter so that the curve runs through it as it does through the whole.
+    """
+    x, y = np.minimum(square * 2**halvings, 2**halvings - 1).astype(np.int64).T
     index = np.zeros(len(square), np.int64)
-    for level in reversed(range(levels)):
-        right, up = (x >> level) & 1, (y >> level) & 1
+    for bit in reversed(range(halvings)):
+        right = (x >> bit) & 1
+        up = (y >> bit) & 1
         index = 4 * index + ((3 * right) ^ up)
         mirrored = (up == 0) & (right == 1)
         x, y = np.where(mirrored, ~x, x), np.where(mirrored, ~y, y)

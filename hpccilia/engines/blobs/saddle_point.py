@@ -1,4 +1,4 @@
-"""The paper's saddle-point system, for any way of summing over the points."""
+"""The paper's saddle-point system, for any way of multiplying by the points' mobility."""
 
 import math
 from abc import abstractmethod
@@ -25,18 +25,22 @@ from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.body import Body
 
+Mobility = FastFcm | PairSum
+
 _LEAK_DEPTH = 2.5  # a blob shell acts like a no-slip surface this many a under its centres
 
 
 class BlobEngine(Engine):
-    """The unknowns are the forces f on all points, the cilia's rates ω and the body's motion U = (V, Ω):
+    """The unknowns x are the forces f on all points, the cilia's rates ω and the body's motion U = (V, Ω):
 
         M f − K ω − B U = slip,    −Kᵀ f = −Q,    −Bᵀ f = −(applied force, applied torque),
 
-    where B U = V + Ω × x. Prescribed cilia move K ω to the right side and drop the second rows; a fixed body drops U
-    and the third. Force rows are scaled to the velocities they would cause.
+    where M is the points' mobility, K ω the segments' velocities on the body, and B U = V + Ω × x. Prescribed cilia
+    move K ω to the right side and drop the second rows; a fixed body drops U and the third. GMRES sees the second and
+    third rows scaled to the velocities that they would cause. `Unknowns` gives the layout of x.
 
-    `points` (n, 3) are this rank's, and after a solve `forces` (n, 3) are those on them.
+    points (n, 3): this rank's, in the body frame, in L.
+    forces (n, 3): after a solve, those that the points exert on the fluid, in ηL²/T.
     """
 
     takes = Body
@@ -45,145 +49,193 @@ class BlobEngine(Engine):
     points: Array
     forces: Array
 
+    # Of the solve that has begun.
+    _state: State
+    _shape: Shape
+    _modes: Array  # K of this rank's m cilia, (m, 2, 3N)
+    _prescribed_rates: Array  # ω of those, (2m,), if they are not dynamic
+    _right_side: Array  # unscaled
+    _first_solution: Array  # the x that the guess gives
+
     def __init__(
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
     ) -> None:
         super().__init__(ciliate, flow, team, choices, clock)
+        self._body = cast(Body, ciliate.surface)
         cilium_order = self._chosen("cilium_order", lambda: curve_order(ciliate.anchors, ciliate.surface))
         blob_order = self._chosen("blob_order", lambda: curve_order(ciliate.blobs, ciliate.surface))
-        self.partition = partition = Partition(ciliate, team, cilium_order, blob_order)
-        self._unknowns = unknowns = Unknowns(partition)
-        self.size = unknowns.size
-        self.decomposition = partition.decomposition
-        body = cast(Body, ciliate.surface)
-        blobs = partition.own_blobs
+        self.partition = Partition(ciliate, team, cilium_order, blob_order)
+        self.decomposition = self.partition.decomposition
+        self._unknowns = Unknowns(self.partition)
+        self.size = self._unknowns.size
+        blobs = self.partition.own_blobs
         self.guess_parts = {
-            "guess_cilia": (partition.cilium_count, 3 * ciliate.segments),
+            "guess_cilia": (self.partition.cilium_count, 3 * ciliate.segments),
             "guess_blobs": (len(blobs), 3),
         }
-        self._mobility, self._to_box = self._make_mobility(), np.eye(3)
-        depth = min(_LEAK_DEPTH * ciliate.segment_radius, body.radius / 2)
-        inverse = (
-            Inverse(partition) if flow.diagonal else BlockInverse(partition, depth, MultilevelShell(partition, body))
-        )
-        self._preconditioner = Preconditioner(partition, unknowns, inverse)
-        self._slip = body.slip(blobs, ciliate.slip).ravel()
-        self._rigid = np.zeros((6, 3 * partition.point_count))
-        fill_rigid_modes(blobs, self._rigid, unknowns.shell.start)
-        self._scales = np.ones(unknowns.size)
-        self._scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
-        if unknowns.holds_body:
-            points = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
-            self._scales[unknowns.body] = np.sqrt(points) / (
-                np.pi * np.repeat([6 * body.radius, 8 * body.radius**2], 3)
-            )
+        self._mobility = self._make_mobility()
+        self._to_box = np.eye(3)  # from the body's axes to those along which the mobility works
+        self._preconditioner = Preconditioner(self.partition, self._unknowns, self._make_inverse())
+        self._slip = self._body.slip(blobs, ciliate.slip).ravel()
+        self._rigid_modes = np.zeros((6, 3 * self.partition.point_count))  # Bᵀ; `move` fills the segments' columns
+        fill_rigid_modes(blobs, self._rigid_modes, self._unknowns.shell.start)
+        self._row_scales = self._make_row_scales()
 
     @abstractmethod
-    def _make_mobility(self) -> FastFcm | PairSum: ...
+    def _make_mobility(self) -> Mobility:
+        """M, to the flow's tolerance."""
+
+    def _make_inverse(self) -> Inverse:
+        """What stands in for M⁻¹ in the preconditioner."""
+        if self._flow.diagonal:
+            return Inverse(self.partition)
+        depth = min(_LEAK_DEPTH * self._ciliate.segment_radius, self._body.radius / 2)
+        return BlockInverse(self.partition, depth, MultilevelShell(self.partition, self._body))
+
+    def _make_row_scales(self) -> Array:
+        """For each row, the factor that turns its residual into about the norm of the velocities that it causes."""
+        ciliate, unknowns = self._ciliate, self._unknowns
+        scales = np.ones(unknowns.size)
+        scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
+        if unknowns.holds_body:
+            point_count = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
+            # A sphere's force, and its torque, for a unit speed of its surface.
+            drags = np.pi * np.repeat([6 * self._body.radius, 8 * self._body.radius**2], 3)
+            scales[unknowns.body] = np.sqrt(point_count) / drags
+        return scales
 
     def move(self, state: State) -> Shape:
-        """Bring the mobility to a state. The shape has its cilia in `order`."""
-        partition, rotation = self.partition, rotation_matrix(state.orientation)
+        """Bring M, K and B to a state. Returns its shape, with the cilia in the decomposition's order."""
+        partition = self.partition
         order = self.decomposition.order
+        rotation = rotation_matrix(state.orientation)
         with self._clock("geometry"):
-            self._shape = shape = partition.ciliate.shape(state.psi1[order], state.psi2[order], rotation)
-            segments, self._modes = shape.points[partition.cilia].reshape(-1, 3), shape.modes[partition.cilia]
+            self._shape = partition.ciliate.shape(state.psi1[order], state.psi2[order], rotation)
+            self._modes = self._shape.modes[partition.cilia]
+            segments = self._shape.points[partition.cilia].reshape(-1, 3)
             self.points = np.concatenate([segments, partition.own_blobs])
             # A periodic box is fixed in the laboratory. An unbounded fluid has no axes, so the body's own will do.
             if self._flow.box:
                 self._to_box = rotation
             self._mobility.move(self.points @ self._to_box.T)
-            fill_rigid_modes(segments, self._rigid, 0)
-        return shape
+            fill_rigid_modes(segments, self._rigid_modes, self._unknowns.cilia.start)
+        return self._shape
 
-    def _mobility_within(self, error: float) -> FastFcm | PairSum:
+    def _mobility_within(self, error: float) -> Mobility:
         """The cheapest that has no more than this relative error."""
         return self._mobility
 
-    def apply(self, forces: Array, error: float = 0.0) -> Array:
-        """M f, (n, 3)."""
+    def apply_mobility(self, forces: Array, error: float = 0.0) -> Array:
+        """M f: the velocities (n, 3) of `points` in L/T, from their forces (n, 3) in ηL²/T, along the body's axes.
+
+        It may have this relative `error`, if that makes it cheaper.
+        """
         with self._clock("mobility"):
             return self._mobility_within(error).apply(forces @ self._to_box.T) @ self._to_box
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
-        shape, on_points = self.move(state), self._unknowns.forces
+        self._state = state
+        shape = self.move(state)
         with self._clock("preconditioner"):
-            self._preconditioner.move(shape, self._rigid)
-            drive = forcing.generalised if self._ciliate.dynamic else np.outer(forcing.frequency, [OMEGA0, 0])
-            self._state = state
-            self._drive = drive[self.decomposition.own_cilia]
-            self._rows = self._right_side(forcing)
-            rows = self._rows.copy()
-            rows[on_points] += guess
-            # The preconditioner meets the force rows exactly, so they end exact whatever the tolerance.
-            self._vector = self._preconditioner.apply(rows)
+            self._preconditioner.move(shape, self._rigid_modes)
+            if not self._unknowns.dynamic:
+                self._prescribed_rates = np.outer(forcing.frequency[self.decomposition.own_cilia], [OMEGA0, 0]).ravel()
+            self._right_side = self._make_right_side(forcing)
+            with_guess = self._right_side.copy()
+            with_guess[self._unknowns.forces] += guess
+            # The preconditioner meets the second and third rows exactly, so they end exact whatever the tolerance.
+            self._first_solution = self._preconditioner.apply(with_guess)
 
-    def check(self) -> tuple[Array, float, float]:
-        on_points = self._unknowns.forces
-        residual = self._rows - self._without_mobility(self._vector)
-        velocities2 = residual[on_points] @ residual[on_points]
-        residual[on_points] -= self.apply(self._vector[on_points].reshape(-1, 3)).ravel()
-        residual *= self._scales
-        squares = self._team.sum(np.array([residual @ residual, velocities2]))
-        return residual, math.sqrt(squares[0]), math.sqrt(squares[1])
-
-    def _right_side(self, forcing: Forcing) -> Array:
+    def _make_right_side(self, forcing: Forcing) -> Array:
+        """b, unscaled."""
         unknowns = self._unknowns
         rows = np.zeros(unknowns.size)
         rows[unknowns.shell] = self._slip
         if unknowns.dynamic:
-            rows[unknowns.rates] = -self._drive.ravel()
+            rows[unknowns.rates] = -forcing.generalised[self.decomposition.own_cilia].ravel()
         else:
-            add_along_modes(self._modes, self._drive.ravel(), 1.0, rows)
+            add_along_modes(self._modes, self._prescribed_rates, 1.0, rows)
         if unknowns.holds_body:
             rows[unknowns.body] = -(np.array([forcing.force, forcing.torque]) @ self._shape.rotation).ravel()
         return rows
 
-    def _body(self, vector: Array) -> Array:
-        return self._team.from_root(vector[self._unknowns.body].copy() if self._unknowns.holds_body else np.zeros(6))
+    def check(self) -> tuple[Array, float, float]:
+        on_points = self._unknowns.forces
+        residual = self._right_side - self._product_without_mobility(self._first_solution)
+        # So far its first rows are slip + K ω + B U, the points' velocities.
+        own_velocities2 = residual[on_points] @ residual[on_points]
+        residual[on_points] -= self.apply_mobility(self._first_solution[on_points].reshape(-1, 3)).ravel()
+        residual *= self._row_scales
+        residual2, velocities2 = self._team.sum(np.array([residual @ residual, own_velocities2]))
+        return residual, math.sqrt(residual2), math.sqrt(velocities2)
 
-    def _without_mobility(self, vector: Array) -> Array:
-        """The unscaled product, leaving out M f."""
+    def _body_motion(self, vector: Array) -> Array:
+        """U (6,) of a vector of unknowns, on every rank. A fixed body's is zero."""
         unknowns = self._unknowns
-        result = np.zeros(unknowns.size)
+        if not unknowns.free:
+            return np.zeros(6)
+        return self._team.from_root(vector[unknowns.body].copy() if unknowns.holds_body else np.zeros(6))
+
+    def _product_without_mobility(self, vector: Array) -> Array:
+        """(−K ω − B U, −Kᵀ f, −Bᵀ f): the unscaled product with a vector of unknowns, leaving out M f."""
+        unknowns = self._unknowns
+        rows = np.zeros(unknowns.size)
         if unknowns.free:
-            result[unknowns.forces] = -self._body(vector) @ self._rigid
-            load = self._team.sum(self._rigid @ vector[unknowns.forces])
+            rows[unknowns.forces] = -self._body_motion(vector) @ self._rigid_modes
+            force_and_torque = self._team.sum(self._rigid_modes @ vector[unknowns.forces])
             if unknowns.holds_body:
-                result[unknowns.body] = -load
+                rows[unknowns.body] = -force_and_torque
         if unknowns.dynamic:
-            add_along_modes(self._modes, vector[unknowns.rates], -1.0, result)
-            result[unknowns.rates] = -onto_modes(self._modes, vector)
-        return result
+            add_along_modes(self._modes, vector[unknowns.rates], -1.0, rows)
+            rows[unknowns.rates] = -onto_modes(self._modes, vector)
+        return rows
 
     def multiply(self, vector: Array, error: float) -> Array:
         vector = vector.copy()  # numba would compile everything again for one that is read-only
-        result, on_points = self._without_mobility(vector), self._unknowns.forces
-        result[on_points] += self.apply(vector[on_points].reshape(-1, 3), error).ravel()
-        result *= self._scales
-        return result
+        on_points = self._unknowns.forces
+        rows = self._product_without_mobility(vector)
+        rows[on_points] += self.apply_mobility(vector[on_points].reshape(-1, 3), error).ravel()
+        rows *= self._row_scales
+        return rows
 
     def precondition(self, vector: Array) -> Array:
         with self._clock("preconditioner"):
-            return self._preconditioner.apply(vector / self._scales)
+            return self._preconditioner.apply(vector / self._row_scales)
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
-        unknowns, shape, unsorted = self._unknowns, self._shape, np.argsort(self.decomposition.order)
-        vector = self._vector if correction is None else self._vector + correction
-        self.forces = vector[unknowns.forces].reshape(-1, 3)
-        body = self._body(vector) if unknowns.free else np.zeros(6)
-        rates = vector[unknowns.rates] if unknowns.dynamic else self._drive.ravel()
-        power = rates @ onto_modes(self._modes, vector) + self._slip @ vector[unknowns.shell]
-        sums = self._team.sum(np.append(self._rigid @ vector[unknowns.forces], power))
-        omega1, omega2 = self.decomposition.gather(rates.reshape(-1, 2)).T.copy()
-        velocity, spin, force, torque = np.append(body, sums[:6]).reshape(4, 3) @ shape.rotation.T
-        dissipation, clearance = (
-            float(sums[6] + sums[:6] @ body + self._ciliate.slip_power),
-            shape.heights.min(axis=1)[unsorted],
+        """The dissipation is f · (K ω + slip + B U), the power of the forces at the points' velocities."""
+        unknowns = self._unknowns
+        rotation = self._shape.rotation
+        solution = self._first_solution if correction is None else self._first_solution + correction
+        self.forces = solution[unknowns.forces].reshape(-1, 3)
+        body_motion = self._body_motion(solution)
+        own_rates = solution[unknowns.rates] if unknowns.dynamic else self._prescribed_rates
+
+        own_force_and_torque = self._rigid_modes @ solution[unknowns.forces]
+        own_power = own_rates @ onto_modes(self._modes, solution) + self._slip @ solution[unknowns.shell]
+        # One message carries both.
+        force_and_torque, (power,) = np.split(self._team.sum(np.append(own_force_and_torque, own_power)), [6])
+
+        omega1, omega2 = self.decomposition.gather(own_rates.reshape(-1, 2)).T.copy()
+        velocity, angular_velocity = body_motion.reshape(2, 3) @ rotation.T
+        force, torque = force_and_torque.reshape(2, 3) @ rotation.T
+        in_users_order = np.argsort(self.decomposition.order)
+        return Solution(
+            omega1=omega1,
+            omega2=omega2,
+            velocity=velocity,
+            angular_velocity=angular_velocity,
+            dissipation=float(power + force_and_torque @ body_motion + self._ciliate.slip_power),
+            force=force,
+            torque=torque,
+            clearance=self._shape.heights.min(axis=1)[in_users_order],
+            iterations=iterations,
+            _probe=Probe(self._team, self._state, partial(self._own_flow, self.points, self.forces, rotation)),
         )
-        probe = Probe(self._team, self._state, partial(self._own_flow, self.points, self.forces, shape.rotation))
-        return Solution(omega1, omega2, velocity, spin, dissipation, force, torque, clearance, iterations, probe)
 
     def _own_flow(self, points: Array, forces: Array, rotation: Array, targets: Array) -> Array:
-        """What the forces on this rank's points drive at the targets, all (n, 3) along the body's axes."""
-        return PairSum(self._team, self._ciliate.segment_radius).probe(targets, points, forces)
+        """The velocities (k, 3) that the `forces` on this rank's `points`, both (n, 3), drive at the `targets` (k, 3).
+
+        All are along the body's axes, which `rotation` (3, 3) turns into the laboratory's.
+        """
+        return PairSum(self._team, self._ciliate.segment_radius).flow_at(targets, points, forces)

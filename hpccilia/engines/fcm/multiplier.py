@@ -1,89 +1,136 @@
 """The Fourier multiplier that makes a convolution on the padded block equal the Stokes solve in the whole domain.
 
-The forces fill a small block, so the solve needs the grid's Green's function only at offsets within that block: a
-Toeplitz product, which embeds in a grid twice as wide. Each Gaussian of the kernel is a product of factors along the
-three axes, and so is the window. The Green's function is therefore built from one-dimensional sums, and the box's own
-grid never exists.
+The forces fill a small block, so the solve needs the grid part only at offsets within that block: a Toeplitz product,
+which embeds in a grid twice as wide. Each Gaussian of the grid part is a product of factors along the three axes, and
+so is the window. The multiplier is therefore built from one-dimensional sums, and the box's own grid never exists.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import roots_legendre
 
 from hpccilia.arrays import Array
-from hpccilia.engines.fcm.kernel import Mixture
+from hpccilia.engines.fcm.gaussians import GaussianSum
 from hpccilia.engines.fcm.plan import Plan
 from hpccilia.engines.fcm.window import Window
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import WIDTH, load, load_doubled, store
+from hpccilia.native.lanes import WIDTH, Lanes, load, load_doubled, store
 from hpccilia.native.vectors import Vector
+
+_XX, _YY, _ZZ, _XY, _XZ, _YZ = range(6)  # the order in which a symmetric matrix is stored
+_POWERS = ((2, 0, 0), (0, 2, 0), (0, 0, 2), (1, 1, 0), (1, 0, 1), (0, 1, 1))  # of kx, ky and kz in those of k kᵀ
+_COMPLEX_LANES = WIDTH // 2  # how many complex numbers fill the lanes
+_NEGLIGIBLE_EXPONENT = 40  # exp(−40) is under rounding
+
+
+class _Symmetric(NamedTuple):
+    """The entries of a symmetric 3 × 3 matrix, as numbers or as lanes."""
+
+    xx: Lanes
+    yy: Lanes
+    zz: Lanes
+    xy: Lanes
+    xz: Lanes
+    yz: Lanes
 
 
 def build_multiplier(
-    smooth: Mixture, window: Window, plan: Plan, box: float | None, region: tuple[slice, slice], dtype: Any
+    grid_part: GaussianSum, window: Window, plan: Plan, *, box: float | None, region: tuple[slice, slice], dtype: Any
 ) -> Array:
-    """The entries xx, yy, zz, xy, xz, yz on this rank's wavenumbers, (ky, 6, kx · kz), with the FFT's normalisation."""
-    samples = _samples(smooth.times, window, plan.spacing, max(plan.padded) // 2 + 1, box)
-    x, y, z = (_spectra(samples, size) for size in plan.padded)
-    x = x.transpose(0, 2, 1) * (smooth.weights / np.prod(plan.padded))
-    x, y, z = map(np.ascontiguousarray, (x, y[..., region[0]], z[..., region[1]]))  # or the BLAS is not used
-    multiplier = np.empty((y.shape[2], 6, x.shape[1] * z.shape[2]), dtype)
-    for j, row in enumerate(multiplier):
+    """The padded grid's spectrum of Σⱼ wⱼ exp(−τⱼ k²) (k² I − k kᵀ)/Ŵ², with the FFTs' normalisation, in 1/L.
+
+    Dividing by the window's transform Ŵ twice undoes the smoothing of spreading and of interpolating.
+
+    box: the side of the periodic cube in L, or None for an unbounded fluid.
+    region: this rank's slices of the y and z wavenumbers.
+    Returns the entries xx, yy, zz, xy, xz, yz at each of those wavenumbers, (ky, 6, kx · kz), of this `dtype`.
+    """
+    factors = _axis_factors(grid_part.taus, window, plan.spacing, max(plan.padded) // 2 + 1, box)
+    along_x, along_y, along_z = (_spectra(factors, size) for size in plan.padded)
+    own_y, own_z = region
+    # Contiguous, or the BLAS is not used for the sum over the Gaussians.
+    along_x = np.ascontiguousarray(along_x.transpose(0, 2, 1) * (grid_part.weights / np.prod(plan.padded)))
+    along_y = np.ascontiguousarray(along_y[..., own_y])
+    along_z = np.ascontiguousarray(along_z[..., own_z])
+    multiplier = np.empty((along_y.shape[2], len(_POWERS), along_x.shape[1] * along_z.shape[2]), dtype)
+    for y_index, entries in enumerate(multiplier):
         xx, yy, zz, xy, xz, yz = (
-            ((x[p] * y[q, :, j]) @ z[r]).ravel()
-            for p, q, r in ((2, 0, 0), (0, 2, 0), (0, 0, 2), (1, 1, 0), (1, 0, 1), (0, 1, 1))
+            ((along_x[x_power] * along_y[y_power, :, y_index]) @ along_z[z_power]).ravel()
+            for x_power, y_power, z_power in _POWERS
         )
-        row[:] = yy + zz, xx + zz, xx + yy, -xy, -xz, -yz
+        entries[:] = _Symmetric(xx=yy + zz, yy=xx + zz, zz=xx + yy, xy=-xy, xz=-xz, yz=-yz)
     return multiplier
 
 
-def _samples(times: Array, window: Window, spacing: float, count: int, box: float | None) -> Array:
-    """(1/2π) ∫ kᵈ exp(−τk²)/Ŵ² cos(kx) dk over the grid's band (sin for d = 1) at x = 0, h, 2h, …: (3, times, count).
+def _axis_factors(taus: Array, window: Window, spacing: float, count: int, box: float | None) -> Array:
+    """Each Gaussian's factor along one axis, in real space, for the powers d = 0, 1, 2 of k: (3, Gaussians, count).
 
-    In a periodic box the integral is the sum over k = 2πn/H. The factor k² I − k kᵀ drops k = 0 by itself.
+    It is (1/2π) ∫ kᵈ exp(−τk²)/Ŵ² cos(kx) dk over the grid's band, with sin for d = 1, at x = 0, h, 2h, …, where h is
+    the `spacing`. In a periodic box of side H the integral is the sum over k = 2πn/H. The matrix k² I − k kᵀ drops
+    k = 0 by itself.
     """
-    samples = np.empty((3, len(times), count))
-    nodes, node_weights = roots_legendre(2 * count + 32)
-    for index, time in enumerate(times):
-        highest = min(np.pi / spacing, np.sqrt(40 / time))
+    factors = np.empty((3, len(taus), count))
+    abscissae, gauss_weights = roots_legendre(2 * count + 32)
+    for term, tau in enumerate(taus):
+        highest = min(np.pi / spacing, np.sqrt(_NEGLIGIBLE_EXPONENT / tau))
         if box is None:
-            k, weights = highest * (nodes + 1) / 2, highest * node_weights / (2 * np.pi)
+            k = highest * (abscissae + 1) / 2
+            weights = highest * gauss_weights / (2 * np.pi)
         else:
             k = np.arange(0, highest * (1 - 1e-9), 2 * np.pi / box)
             weights = np.where(k == 0, 1, 2) / box
-        weights = weights * np.exp(-time * k**2) / window.transform(k * spacing) ** 2
+        weights = weights * np.exp(-tau * k**2) / window.transform(k * spacing) ** 2
         angles = np.outer(k * spacing, np.arange(count))
-        samples[0::2, index] = [weights, weights * k**2] @ np.cos(angles)
-        samples[1, index] = (weights * k) @ np.sin(angles)
-    return samples
+        factors[[0, 2], term] = [weights, weights * k**2] @ np.cos(angles)
+        factors[1, term] = (weights * k) @ np.sin(angles)
+    return factors
 
 
-def _spectra(samples: Array, size: int) -> Array:
-    """The real spectra of the samples, continued evenly (d = 0, 2) or oddly (d = 1) round a circle of `size` nodes."""
+def _spectra(factors: Array, size: int) -> Array:
+    """The real spectra (3, Gaussians, size) of `_axis_factors`, on a periodic axis of `size` nodes.
+
+    They are continued to negative x evenly for d = 0 and 2, and oddly for d = 1.
+    """
     offsets = np.rint(np.fft.fftfreq(size) * size).astype(int)
-    circle = samples[..., np.abs(offsets)].astype(complex)
-    circle[1] *= 1j * np.sign(offsets)
-    return np.fft.fft(circle).real
+    periodic = factors[..., np.abs(offsets)].astype(complex)
+    periodic[1] *= 1j * np.sign(offsets)
+    return np.fft.fft(periodic).real
 
 
 @kernel
-def multiply(entries: Array, spectrum: Array) -> None:
-    """Apply the symmetric matrices `entries` (6, n) to `spectrum` (3, 2n), whose real and imaginary parts alternate."""
-    whole = entries.shape[1] - entries.shape[1] % (WIDTH // 2)
-    for i in range(0, whole, WIDTH // 2):
-        diagonal = load_doubled(entries, (0, i)), load_doubled(entries, (1, i)), load_doubled(entries, (2, i))
-        others = load_doubled(entries, (3, i)), load_doubled(entries, (4, i)), load_doubled(entries, (5, i))
-        values = load(spectrum, (0, 2 * i)), load(spectrum, (1, 2 * i)), load(spectrum, (2, 2 * i))
-        for axis, value in enumerate(_times(diagonal, others, values)):
-            store(spectrum, (axis, 2 * i), value)
-    for k in range(2 * whole, spectrum.shape[1]):
-        xx, yy, zz, xy, xz, yz = entries[:, k // 2]
-        last = spectrum[0, k], spectrum[1, k], spectrum[2, k]
-        spectrum[0, k], spectrum[1, k], spectrum[2, k] = _times((xx, yy, zz), (xy, xz, yz), last)
+def apply_multiplier(entries: Array, spectrum: Array) -> None:
+    """û = M f̂ in place, at each of n wavenumbers.
+
+    entries (6, n): the real symmetric matrices M, as `build_multiplier` gives them.
+    spectrum (3, 2n): f̂ and then û, with real and imaginary parts alternating.
+    """
+    in_whole_lanes = entries.shape[1] - entries.shape[1] % _COMPLEX_LANES
+    for wave in range(0, in_whole_lanes, _COMPLEX_LANES):
+        matrices = _Symmetric(
+            xx=load_doubled(entries, (_XX, wave)),
+            yy=load_doubled(entries, (_YY, wave)),
+            zz=load_doubled(entries, (_ZZ, wave)),
+            xy=load_doubled(entries, (_XY, wave)),
+            xz=load_doubled(entries, (_XZ, wave)),
+            yz=load_doubled(entries, (_YZ, wave)),
+        )
+        forces = load(spectrum, (0, 2 * wave)), load(spectrum, (1, 2 * wave)), load(spectrum, (2, 2 * wave))
+        for axis, velocity in enumerate(_product(matrices, forces)):
+            store(spectrum, (axis, 2 * wave), velocity)
+    for column in range(2 * in_whole_lanes, spectrum.shape[1]):
+        xx, yy, zz, xy, xz, yz = entries[:, column // 2]
+        force = spectrum[0, column], spectrum[1, column], spectrum[2, column]
+        matrix = _Symmetric(xx=xx, yy=yy, zz=zz, xy=xy, xz=xz, yz=yz)
+        spectrum[0, column], spectrum[1, column], spectrum[2, column] = _product(matrix, force)
 
 
 @inlined
-def _times(diagonal: Vector, others: Vector, values: Vector) -> Vector:
-    (xx, yy, zz), (xy, xz, yz), (x, y, z) = diagonal, others, values
-    return xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
+def _product(matrix: _Symmetric, vector: Vector) -> Vector:
+    """The matrix times the vector."""
+    x, y, z = vector
+    return (
+        matrix.xx * x + matrix.xy * y + matrix.xz * z,
+        matrix.xy * x + matrix.yy * y + matrix.yz * z,
+        matrix.xz * x + matrix.yz * y + matrix.zz * z,
+    )

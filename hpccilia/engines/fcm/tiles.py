@@ -1,137 +1,98 @@
-"""Points gathered into compact tiles of 16, one tile to a set of lanes, under a tree of bounding spheres."""
+"""Points gathered into compact tiles of 16, one tile to a set of lanes, under two levels of bounding spheres.
 
-from typing import Any
+An array of *spheres* (sets, 4, 16) holds 16 to a set: the x, y and z of each centre and then its radius, in L. Sphere i
+is in lane i % 16 of set i // 16. A lane that holds none has the radius −∞.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.native.jit import inlined, kernel
+from hpccilia.engines.fcm.ordering import compact_order
+from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 
+RADIUS = 3  # the row of a set of spheres that holds it
 
-class Tiles:
-    """The tiles of a rank's own points, followed by those of its ghosts.
 
-    slots (points,): each point's tile × 16 + lane.
-    offsets (tiles, 3, 16): positions from the tile's centre, so that single precision resolves close pairs.
-    spheres (groups, 4, 16): each tile's centre and radius, 16 tiles to a group. Unused ones have radius −∞.
-    group_spheres (⌈groups/16⌉, 4, 16): the same for the groups.
+class PointTiles(NamedTuple):
+    """The tiles of a rank's own points, followed by those of its halo.
+
+    own_count: how many tiles hold its own points.
+    slots (points,): 16 × tile + lane, for each of its own points and then each of the halo's.
+    offsets (tiles, 3, 16): positions from the tile's centre, in L, so that single precision resolves close pairs.
+        They are zero in a lane that holds no point.
+    tile_spheres (⌈tiles/16⌉, 4, 16): the sphere round each tile. The tiles of one set are a group.
+    group_spheres (⌈groups/16⌉, 4, 16): the sphere round each group.
     """
 
-    def __init__(self, own: Array, ghosts: Array, dtype: Any) -> None:
-        self.own_count = tile_count(len(own))
-        count = self.own_count + tile_count(len(ghosts))
-        self.slots = np.empty(len(own) + len(ghosts), np.int64)
-        self.slots[compact_order(own)] = np.arange(len(own))
-        self.slots[len(own) + compact_order(ghosts)] = WIDTH * self.own_count + np.arange(len(ghosts))
-        point_spheres = np.zeros((count, 4, WIDTH))
-        point_spheres[:, 3] = -np.inf
-        fill_lanes(
-            point_spheres, self.slots, np.column_stack([np.concatenate([own, ghosts]), np.zeros(len(self.slots))])
-        )
-        self.spheres = _enclose(point_spheres)
-        self.group_spheres = _enclose(self.spheres)
-        centres = self.spheres.transpose(0, 2, 1).reshape(-1, 4, 1)[:count, :3]
-        self.offsets = aligned_zeros((count, 3, WIDTH), dtype)
-        np.subtract(
-            point_spheres[:, :3], centres, out=self.offsets, where=point_spheres[:, 3:] == 0, casting="same_kind"
-        )
+    own_count: int
+    slots: Array
+    offsets: Array
+    tile_spheres: Array
+    group_spheres: Array
+
+
+def tile_points(own: Array, halo: Array, dtype: Any) -> PointTiles:
+    """The tiles of a rank's `own` points (n, 3) and its `halo` (k, 3), in L, with offsets of this `dtype`."""
+    own_count = tile_count(len(own))
+    count = own_count + tile_count(len(halo))
+    slots = np.empty(len(own) + len(halo), np.int64)
+    slots[compact_order(own)] = np.arange(len(own))
+    slots[len(own) + compact_order(halo)] = WIDTH * own_count + np.arange(len(halo))
+
+    point_spheres = np.zeros((count, 4, WIDTH))  # each point is one of radius zero
+    point_spheres[:, RADIUS] = -np.inf
+    rows_to_slots(np.column_stack([np.concatenate([own, halo]), np.zeros(len(slots))]), slots, point_spheres)
+    tile_spheres = _enclose(point_spheres)
+
+    centres = tile_spheres.transpose(0, 2, 1).reshape(-1, 4, 1)[:count, :RADIUS]
+    holds_point = point_spheres[:, RADIUS:] == 0
+    offsets = aligned_zeros((count, 3, WIDTH), dtype)
+    np.subtract(point_spheres[:, :RADIUS], centres, out=offsets, where=holds_point, casting="same_kind")
+    return PointTiles(
+        own_count=own_count,
+        slots=slots,
+        offsets=offsets,
+        tile_spheres=tile_spheres,
+        group_spheres=_enclose(tile_spheres),
+    )
 
 
 @kernel
-def bounds_of(points: Array) -> tuple[Array, Array]:
-    """The least and greatest coordinates of points (n, 3), which NumPy is slow to find. With none they are ±∞."""
-    low, high = np.full(3, np.inf), np.full(3, -np.inf)
-    for i in range(len(points)):
-        for axis in range(3):
-            low[axis], high[axis] = min(low[axis], points[i, axis]), max(high[axis], points[i, axis])
-    return low, high
-
-
-@kernel
-def fill_lanes(tiles: Array, slots: Array, rows: Array) -> None:
-    """Put each row (columns,) in its slot of `tiles` (tiles, columns, 16)."""
-    for i in range(len(rows)):
+def rows_to_slots(rows: Array, slots: Array, tiled: Array) -> None:
+    """Write each of the `rows` (n, columns) into `tiled` (tiles, columns, 16), at the first n `slots`."""
+    for row in range(len(rows)):
         for column in range(rows.shape[1]):
-            tiles[slots[i] // WIDTH, column, slots[i] % WIDTH] = rows[i, column]
+            tiled[slots[row] // WIDTH, column, slots[row] % WIDTH] = rows[row, column]
 
 
 @kernel
-def read_lanes(tiles: Array, slots: Array, rows: Array) -> None:
-    """The inverse of `fill_lanes`."""
-    for i in range(len(rows)):
+def slots_to_rows(tiled: Array, slots: Array, rows: Array) -> None:
+    """The inverse of `rows_to_slots`, which fills `rows`."""
+    for row in range(len(rows)):
         for column in range(rows.shape[1]):
-            rows[i, column] = tiles[slots[i] // WIDTH, column, slots[i] % WIDTH]
+            rows[row, column] = tiled[slots[row] // WIDTH, column, slots[row] % WIDTH]
 
 
 @kernel
 def _enclose(spheres: Array) -> Array:
-    """A sphere round each set of 16 spheres."""
+    """A sphere round each set of `spheres` (sets, 4, 16), about the middle of its bounding box: (⌈sets/16⌉, 4, 16)."""
     parents = np.zeros(((len(spheres) + WIDTH - 1) // WIDTH, 4, WIDTH))
-    parents[:, 3] = -np.inf
-    for i in range(len(spheres)):
-        parent = parents[i // WIDTH, :, i % WIDTH]
+    parents[:, RADIUS] = -np.inf
+    for index in range(len(spheres)):
+        parent = parents[index // WIDTH, :, index % WIDTH]
         for axis in range(3):
-            low, high = np.inf, -np.inf
+            low = np.inf
+            high = -np.inf
             for lane in range(WIDTH):
-                low = min(low, spheres[i, axis, lane] - spheres[i, 3, lane])
-                high = max(high, spheres[i, axis, lane] + spheres[i, 3, lane])
+                low = min(low, spheres[index, axis, lane] - spheres[index, RADIUS, lane])
+                high = max(high, spheres[index, axis, lane] + spheres[index, RADIUS, lane])
             parent[axis] = (low + high) / 2
         for lane in range(WIDTH):
             distance2 = 0.0
             for axis in range(3):
-                distance2 += (spheres[i, axis, lane] - parent[axis]) ** 2
-            parent[3] = max(parent[3], np.sqrt(distance2) + spheres[i, 3, lane])
+                distance2 += (spheres[index, axis, lane] - parent[axis]) ** 2
+            parent[RADIUS] = max(parent[RADIUS], np.sqrt(distance2) + spheres[index, RADIUS, lane])
     return parents
-
-
-@kernel
-def compact_order(points: Array) -> Array:
-    """An order of the points (n, 3) in which each run of 16, and of 256, is a cell of a k-d tree."""
-    rows = np.empty((len(points), 4))
-    for i in range(len(points)):
-        rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3] = points[i, 0], points[i, 1], points[i, 2], i
-    pending = [(0, len(points))]
-    while pending:
-        start, stop = pending.pop()
-        if stop - start > WIDTH:
-            unit = WIDTH**2 if stop - start > WIDTH**2 else WIDTH
-            middle = start + unit * ((stop - start + unit - 1) // unit // 2)
-            _partition(rows, start, stop, middle, _widest_axis(rows, start, stop))
-            pending.append((middle, stop))
-            pending.append((start, middle))
-    return rows[:, 3].astype(np.int64)
-
-
-@inlined
-def _widest_axis(rows: Array, start: int, stop: int) -> int:
-    widest, widest_extent = 0, -1.0
-    for axis in range(3):
-        low, high = np.inf, -np.inf
-        for i in range(start, stop, 1 + (stop - start) // 128):
-            low, high = min(low, rows[i, axis]), max(high, rows[i, axis])
-        if high - low > widest_extent:
-            widest, widest_extent = axis, high - low
-    return widest
-
-
-@inlined
-def _partition(rows: Array, start: int, stop: int, middle: int, axis: int) -> None:
-    """Hoare's selection: afterwards no row before `middle` lies above a row from `middle` on."""
-    low, high = start, stop - 1
-    while low < high:
-        pivot = rows[middle, axis]
-        i, j = low, high
-        while i <= j:
-            while rows[i, axis] < pivot:
-                i += 1
-            while rows[j, axis] > pivot:
-                j -= 1
-            if i <= j:
-                for column in range(4):
-                    rows[i, column], rows[j, column] = rows[j, column], rows[i, column]
-                i, j = i + 1, j - 1
-        if j < middle:
-            low = i
-        if middle < i:
-            high = j

@@ -1,0 +1,248 @@
+"""The kernel that sums FCM's Green's function over pairs of points.
+
+A tile of 16 *targets* fills the lanes, and meets one *source* at a time. For each tile the kernel finds the tiles in
+reach, lists those of their points that are in reach, and adds up the flow of those. Listing them first leaves the
+innermost loop no branch to mispredict.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.fcm.tiles import RADIUS, PointTiles
+from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.lanes import (
+    WIDTH,
+    Lanes,
+    bits_of,
+    first_lane,
+    larger,
+    least,
+    load,
+    load_half,
+    rsqrt,
+    select,
+    splat,
+    store,
+    store_half,
+)
+from hpccilia.native.vectors import Vector, dot, minus, plus_times, put, times, vector, zero_vector
+
+Point = tuple[float, float, float]
+
+_BATCH_TILES = 32  # of sources at a time, so that they stay in the cache
+_BATCH_POINTS = _BATCH_TILES * WIDTH
+# For each byte, the places of its set bits and then of the others, and in the last column how many are set.
+_SET_BITS = np.array(
+    [[*sorted(range(8), key=lambda bit: -(byte >> bit & 1)), byte.bit_count()] for byte in range(256)], np.float32
+)
+_SET_COUNT = 8
+
+
+class PairGreens(NamedTuple):
+    """The Green's function S − G = A(r) I + B(r) r rᵀ within a cut-off, and zero beyond, for η = 1.
+
+    Beyond a few radii the Gaussian terms of S vanish, leaving 8π A = (1 + s²/r²)/r and 8π B = (1 − 3s²/r²)/r³. Closer
+    than that, S is a polynomial in r², as G is everywhere.
+
+    variance: s² = 2σ², of two particles' Gaussians together, in L².
+    close_distance2: the r² under which S is the polynomial, in L².
+    cutoff: in L. It may be infinite.
+    close_terms, grid_terms: 8π times `GaussianSum.polynomials` of S and of G, which reach to the close distance and to
+        the cut-off. They are flat, so that terms of A and of B alternate.
+    """
+
+    variance: float
+    close_distance2: float
+    cutoff: float
+    close_terms: Array
+    grid_terms: Array
+
+
+class _Targets(NamedTuple):
+    """One tile of targets. Lengths are in L."""
+
+    centre: Point
+    offsets: Vector  # of the 16 targets from the centre
+    low: Point  # the least of the offsets along each axis
+    high: Point  # and the greatest
+    reach: float  # the distance from the centre beyond which no source is within the cut-off of any target
+
+
+class _Sources(NamedTuple):
+    """Room for one batch of sources, a column each."""
+
+    offsets: Array  # (3, _BATCH_POINTS): from the targets' centre, in L
+    forces: Array  # (3, _BATCH_POINTS)
+    listed: Array  # (_BATCH_POINTS + 16,): the columns that are in reach, as floats, which lanes can write
+
+
+@kernel
+def sum_pairs(tiles: PointTiles, greens: PairGreens, forces: Array, velocities: Array, start: int, stop: int) -> None:
+    """vᵢ = Σⱼ (A I + B r rᵀ) fⱼ with r = xᵢ − xⱼ, for the targets in the tiles from `start` to `stop`.
+
+    forces (tiles, 3, 16): on every point, and zero in a lane that holds none.
+    velocities (own tiles, 3, 16): where the result is written.
+    """
+    nearby = np.empty(len(tiles.offsets), np.int64)
+    sources = _Sources(
+        offsets=np.empty((3, _BATCH_POINTS), forces.dtype),
+        forces=np.empty((3, _BATCH_POINTS), forces.dtype),
+        listed=np.empty(_BATCH_POINTS + WIDTH, np.float32),
+    )
+    grid_term_count = len(greens.grid_terms) // 2
+    for tile in range(start, stop):
+        targets = _targets_in(tiles, tile, greens.cutoff)
+        nearby_count = _find_tiles_in_reach(tiles, targets, nearby)
+        flow = zero_vector(forces)
+        for first in range(0, nearby_count, _BATCH_TILES):
+            batch = nearby[first : min(first + _BATCH_TILES, nearby_count)]
+            count = _list_sources(tiles, forces, batch, targets, greens.cutoff, sources)
+            # The counts at the default tolerance get loops of their own, which unroll.
+            if grid_term_count == 10:
+                flow = _add_flow(flow, targets, sources, count, greens, 10)
+            elif grid_term_count == 8:
+                flow = _add_flow(flow, targets, sources, count, greens, 8)
+            else:
+                flow = _add_flow(flow, targets, sources, count, greens, grid_term_count)
+        put(velocities, tile, 0, times(1 / (8 * np.pi), flow))
+
+
+@inlined
+def _tile_centre(tiles: PointTiles, tile: int) -> Point:
+    """The point from which a tile's offsets are measured."""
+    group, lane = tile // WIDTH, tile % WIDTH
+    return tiles.tile_spheres[group, 0, lane], tiles.tile_spheres[group, 1, lane], tiles.tile_spheres[group, 2, lane]
+
+
+@inlined
+def _targets_in(tiles: PointTiles, tile: int, cutoff: float) -> _Targets:
+    """The points of this tile, as targets of a sum with this cut-off."""
+    x, y, z = vector(tiles.offsets, tile, 0)
+    return _Targets(
+        centre=_tile_centre(tiles, tile),
+        offsets=(x, y, z),
+        low=(least(x), least(y), least(z)),
+        high=(-least(-x), -least(-y), -least(-z)),
+        reach=cutoff + tiles.tile_spheres[tile // WIDTH, RADIUS, tile % WIDTH],
+    )
+
+
+@inlined
+def _find_tiles_in_reach(tiles: PointTiles, targets: _Targets, nearby: Array) -> int:
+    """Write the numbers of the tiles whose spheres are in the targets' reach into `nearby`, and return their count."""
+    count = 0
+    for group_set in range(len(tiles.group_spheres)):
+        group_bits = _spheres_in_reach(tiles.group_spheres, group_set, targets)
+        while group_bits:
+            group = WIDTH * group_set + first_lane(group_bits)
+            group_bits &= group_bits - 1  # clears the lowest
+            tile_bits = _spheres_in_reach(tiles.tile_spheres, group, targets)
+            while tile_bits:
+                nearby[count] = WIDTH * group + first_lane(tile_bits)
+                tile_bits &= tile_bits - 1
+                count += 1
+    return count
+
+
+@inlined
+def _spheres_in_reach(spheres: Array, sphere_set: int, targets: _Targets) -> int:
+    """One bit for each of the 16 in this set of `spheres` (sets, 4, 16): whether it is in the targets' reach."""
+    separation = minus(vector(spheres, sphere_set, 0), targets.centre)
+    radius = load(spheres, (sphere_set, RADIUS))
+    limit = select(radius < 0.0, 0.0, radius + targets.reach)
+    return bits_of(dot(separation, separation) < limit * limit)
+
+
+@inlined
+def _list_sources(
+    tiles: PointTiles, forces: Array, batch: Array, targets: _Targets, cutoff: float, sources: _Sources
+) -> int:
+    """Fill `sources` from the tiles whose numbers are in `batch`, and return how many points it lists.
+
+    A point is listed if it is within the cut-off of both the targets' sphere and their bounding box.
+    """
+    count = 0
+    for index in range(len(batch)):
+        tile = batch[index]
+        centre = _tile_centre(tiles, tile)
+        from_centre2 = from_box2 = splat(forces, 0.0)
+        for axis in range(3):
+            offset = load(tiles.offsets, (tile, axis)) + (centre[axis] - targets.centre[axis])
+            outside = larger(larger(targets.low[axis] - offset, offset - targets.high[axis]), 0.0)
+            from_centre2 += offset * offset
+            from_box2 += outside * outside
+            store(sources.offsets, (axis, WIDTH * index), offset)
+            store(sources.forces, (axis, WIDTH * index), load(forces, (tile, axis)))
+        in_reach = bits_of(from_centre2 < targets.reach * targets.reach) & bits_of(from_box2 < cutoff * cutoff)
+        count = _append_set_bits(sources.listed, count, in_reach, WIDTH * index)
+    return count
+
+
+@inlined
+def _append_set_bits(listed: Array, count: int, bits: int, first_column: int) -> int:
+    """After the `count` entries of `listed`, put `first_column` + i for each set bit i of 16. Returns the new count.
+
+    Eight entries are written for each byte, with no branch. Those beyond its set bits are overwritten or never read.
+    """
+    for half in range(2):
+        byte = (bits >> 8 * half) & 255
+        store_half(listed, (count,), load_half(_SET_BITS, (byte, 0)) + (first_column + 8 * half))
+        count += int(_SET_BITS[byte, _SET_COUNT])
+    return count
+
+
+@inlined
+def _add_flow(
+    flow: Vector, targets: _Targets, sources: _Sources, count: int, greens: PairGreens, grid_term_count: int
+) -> Vector:
+    """`flow`, plus 8π times the velocity that the first `count` listed sources drive at the targets."""
+    for index in range(count):
+        # Unsigned, so that numba does not check for a negative index.
+        source = np.uint64(np.int32(sources.listed[np.uint64(index)]))
+        offset = sources.offsets[0, source], sources.offsets[1, source], sources.offsets[2, source]
+        separation = minus(targets.offsets, offset)
+        isotropic, dyadic = _coefficients(greens, dot(separation, separation), grid_term_count)
+        force = sources.forces[0, source], sources.forces[1, source], sources.forces[2, source]
+        flow = plus_times(flow, isotropic, force)
+        flow = plus_times(flow, dyadic * dot(separation, force), separation)
+    return flow
+
+
+@inlined
+def _coefficients(greens: PairGreens, distance2: Lanes, grid_term_count: int) -> tuple[Lanes, Lanes]:
+    """8π A and 8π B at r² = `distance2`. G's polynomials have `grid_term_count` terms each."""
+    inverse = rsqrt(distance2)
+    inverse2 = inverse * inverse
+    inverse3 = inverse * inverse2
+    isotropic = inverse + greens.variance * inverse3
+    dyadic = inverse3 * (1 - 3 * greens.variance * inverse2)
+    close = distance2 < greens.close_distance2
+    if bits_of(close):
+        t = distance2 * (2 / greens.close_distance2) - 1
+        close_isotropic, close_dyadic = _horner(greens.close_terms, len(greens.close_terms) // 2, t)
+        isotropic = select(close, close_isotropic, isotropic)
+        dyadic = select(close, close_dyadic, dyadic)
+    grid_isotropic, grid_dyadic = _horner(greens.grid_terms, grid_term_count, distance2 * (2 / greens.cutoff**2) - 1)
+    inside = distance2 < greens.cutoff * greens.cutoff
+    return select(inside, isotropic - grid_isotropic, 0.0), select(inside, dyadic - grid_dyadic, 0.0)
+
+
+@inlined
+def _horner(terms: Array, count: int, t: Lanes) -> tuple[Lanes, Lanes]:
+    """The polynomials A and B at t. Each has an even `count` of terms, highest first, which alternate in `terms`.
+
+    Odd and even powers go separately, which halves the chain of dependent operations.
+    """
+    t2 = t * t
+    a_odd = splat(terms, terms[0])
+    b_odd = splat(terms, terms[1])
+    a_even = splat(terms, terms[2])
+    b_even = splat(terms, terms[3])
+    for step in range(1, count // 2):
+        a_odd = a_odd * t2 + terms[np.uint64(4 * step)]
+        b_odd = b_odd * t2 + terms[np.uint64(4 * step + 1)]
+        a_even = a_even * t2 + terms[np.uint64(4 * step + 2)]
+        b_even = b_even * t2 + terms[np.uint64(4 * step + 3)]
+    return a_odd * t + a_even, b_odd * t + b_even
