@@ -94,7 +94,8 @@ class BlobEngine(Engine):
 
     def _make_row_scales(self) -> Array:
         """For each row, the factor that turns its residual into about the norm of the velocities that it causes."""
-        ciliate, unknowns = self._ciliate, self._unknowns
+        ciliate = self._ciliate
+        unknowns = self._unknowns
         scales = np.ones(unknowns.size)
         scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
         if unknowns.holds_body:
