@@ -66,12 +66,12 @@ def product(scratch, keys, repeats=15, check=False):
     system = System(ciliate, flow_settings(job, ciliate), TEAM, CLOCK)
     system.engine.move(starting_state(job, ciliate))
     forces = np.random.default_rng(TEAM.rank).normal(size=system.engine.points.shape)
-    velocities, seconds = system.engine.apply(forces), []
+    velocities, seconds = system.engine.apply_mobility(forces), []
     TEAM.bytes_sent = 0
     for _ in range(repeats):
         TEAM.sum(np.zeros(1))
         began = time.perf_counter()
-        system.engine.apply(forces)
+        system.engine.apply_mobility(forces)
         seconds.append(time.perf_counter() - began)
     sent, fast = TEAM.bytes_sent / repeats, system.engine._mobility
     # Processor time, with no communication inside, so that it means something on shared cores too.

@@ -45,7 +45,7 @@ def blaming(key: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """For a first look at input that will be read again, and remarked on then."""
+    """For a first look at input that will be read again, and warned of then."""
 
     def drop(_: logging.LogRecord) -> bool:
         return False

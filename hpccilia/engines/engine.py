@@ -31,6 +31,7 @@ class FlowSettings:
     double: bool = False  # precision, even where the tolerance does not need it
 
     def working_type(self, extent_in_radii: float) -> Any:
+        """NumPy's type for the sums, over points that span so many segment radii."""
         return np.float64 if self.double else working_type(self.tolerance, extent_in_radii)
 
 
@@ -44,7 +45,7 @@ class Cost:
 
 
 class Stop(NamedTuple):
-    """When a solve may end. Residuals are in tolerances."""
+    """When a solve may end. Residuals are in units of the tolerance times the norm of the points' velocities."""
 
     residual: float = 1.0  # at which GMRES stops
     last_step: bool = False  # whether a step of Richardson's iteration follows, which needs no product
@@ -74,7 +75,10 @@ class Engine(ABC):
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
     ) -> None:
         """`choices` is what the engine chose for itself, and is given back to it on resuming. At first it is empty."""
-        self._ciliate, self._flow, self._team, self._clock = ciliate, flow, team, clock
+        self._ciliate = ciliate
+        self._flow = flow
+        self._team = team
+        self._clock = clock
         self.choices = dict(choices)
 
     def _chosen(self, name: str, choose: Callable[[], Any]) -> Any:
@@ -94,7 +98,8 @@ class Engine(ABC):
 
     @classmethod
     @abstractmethod
-    def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost: ...
+    def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
+        """For so many cilia of so many segments each, and so many blobs, at this relative tolerance."""
 
     @abstractmethod
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:

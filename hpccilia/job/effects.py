@@ -22,6 +22,8 @@ def is_in_effect(job: Job, name: str) -> bool:
 
 def warn_of_idle_keys(job: Job, besides: Collection[str] = ()) -> None:
     """Of those that have been given a value other than their default."""
+    if job.cilia.count == 0:  # which is how a ciliate's job is turned into its bare body's
+        return
     values = flatten(job)
     for name, reason in idle_keys(job).items():
         key = KEYS[name]
