@@ -140,8 +140,7 @@ def test_joint_blocks_shorten_a_solve_with_crossing_cilia_and_leave_its_answer(m
         flow_tolerance=1e-6,
     )
     joint = solve_crossing(crossing, [30, 60])
-    for module in ("blobs.crossings", "images.joints"):
-        monkeypatch.setattr(f"hpccilia.engines.{module}._FAR", 1e-9)
+    monkeypatch.setattr("hpccilia.engines.close_pairs.choice._FADED_GAP", 1e-9)
     apart = solve_crossing(crossing, [30, 60])
     assert joint.iterations < 0.6 * apart.iterations
     assert relative_error(rates(joint), rates(apart)) < 1e-5

@@ -31,6 +31,10 @@ class Decomposition:
         """The rank that owns each of these places."""
         return np.searchsorted(self._starts, places, side="right") - 1
 
+    def owns(self, places: Array) -> Array:
+        """Whether this rank owns each of these places."""
+        return (self.own.start <= places) & (places < self.own.stop)
+
     def gather(self, own_rows: Array) -> Array:
         """The rows (M, ...) of all the cilia in the user's order, from each rank's rows of its own. Collective."""
         rows = np.empty((len(self.order), *own_rows.shape[1:]), own_rows.dtype)

@@ -1,77 +1,94 @@
-"""The inverse of each cilium's own mobility, in single precision."""
+"""The inverse of each cilium's own mobility C, in single precision, for 16 cilia at a time."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.own_block import PIVOT_FLOOR, POINT_ROWS, fill_own_block, put_point, rows_of
-from hpccilia.model.filament import Filament
-from hpccilia.native.cholesky import factorise, substitute, triangle
+from hpccilia.engines.own_block import (
+    POINT_ROWS,
+    Constants,
+    factor_rows,
+    factorise_own_block,
+    fill_own_block,
+    lifted_point,
+    put_point,
+    put_segment_vector,
+    segment_vector,
+    solve_own_block,
+)
 from hpccilia.native.jit import kernel
-from hpccilia.native.lanes import WIDTH, aligned_zeros, load, store, tile_count
+from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.packing import from_lanes, to_lanes
 from hpccilia.native.threads import Threads
 from hpccilia.native.vectors import into_frame, out_of_frame, put, vector
-from hpccilia.surfaces.greens import Mirror, lifted, mirror_of
+
+_TILES_FOR_THREADS = 8  # with no more, waking a thread costs more than it saves
+
+
+class FactorisedTiles(NamedTuple):
+    """Cilia in tiles of 16, one to a lane."""
+
+    frames: Array  # (tiles, 9, 16): the three axes of each cilium's frame, in the body frame
+    factors: Array  # (tiles, `factor_rows`, 16): of its C
 
 
 class CiliumBlocks:
-    """The 3N × 3N blocks of `frames` (m, 3, 3) cilia, beside a surface of this curvature."""
+    """The 3N × 3N blocks of m cilia with these `frames` (m, 3, 3), beside the surface that `constants` describes."""
 
-    def __init__(self, frames: Array, filament: Filament, curvature: float, threads: Threads) -> None:
-        segments, self._components = filament.segments, filament.components
-        self._width, self._geometry = 3 * segments, (curvature, mirror_of(curvature), filament.segment_radius)
-        padded = np.resize(frames, (tile_count(len(frames)), WIDTH, 9))
-        # Waking a thread costs more than a few tiles do.
-        self._threads = threads if len(frames) > 8 * WIDTH else Threads(1)
-        self._frames = np.ascontiguousarray(padded.swapaxes(1, 2), np.float32)
-        rows = triangle(self._components * segments) + triangle((3 - self._components) * segments)
-        self._factors = aligned_zeros((len(padded), rows, WIDTH), np.float32)
+    def __init__(self, constants: Constants, frames: Array, threads: Threads) -> None:
+        self._constants = constants._replace(unknown_rates=0)  # `Preconditioner` finds the rates, in double precision
+        self._tile_count = tile_count(len(frames))
+        self._threads = threads if self._tile_count > _TILES_FOR_THREADS else Threads(1)
+        padded_frames = np.resize(frames, (self._tile_count, WIDTH, 9))
+        self._tiles = FactorisedTiles(
+            frames=np.ascontiguousarray(padded_frames.swapaxes(1, 2), np.float32),
+            factors=aligned_zeros((self._tile_count, factor_rows(self._constants), WIDTH), np.float32),
+        )
 
-    def move(self, places: Array) -> None:
-        """Take the segments' places in their cilia's frames, (m, N, components)."""
-        self._threads.run(len(self._factors), _build, places, *self._geometry, self._factors)
+    def move(self, positions: Array) -> None:
+        """Take the segments' positions (m, N, components), in L, from the surface and along each cilium's axes."""
+        self._threads.run(self._tile_count, _factorise, self._constants, positions, self._tiles)
 
     def solve(self, velocities: Array) -> Array:
-        """M⁻¹ v for a flat vector in the body frame."""
-        rows = np.ascontiguousarray(velocities).reshape(-1, self._width)
-        result = np.empty(rows.shape)
-        self._threads.run(len(self._factors), _solve, self._factors, self._frames, self._components, rows, result)
-        return result.ravel()
+        """The forces C⁻¹ v, in ηL²/T, for velocities in L/T. Both are (3Nm,), in the body frame."""
+        rows = np.ascontiguousarray(velocities).reshape(-1, 3 * self._constants.segments)
+        forces = np.empty(rows.shape)
+        self._threads.run(self._tile_count, _solve, self._constants, self._tiles, rows, forces)
+        return forces.ravel()
 
 
 @kernel
-def _build(places: Array, curvature: float, mirror: Mirror, a: float, factors: Array, start: int, stop: int) -> None:
-    count, segments, components = places.shape
-    points, lanes = np.empty((1, POINT_ROWS * segments, WIDTH), factors.dtype), np.zeros((1, 3, WIDTH), factors.dtype)
-    size = components * segments
+def _factorise(constants: Constants, positions: Array, tiles: FactorisedTiles, start: int, stop: int) -> None:
+    """Fill `tiles.factors` from `start` to `stop`, for the `positions` of `move`. The last cilium fills its tile."""
+    factors = tiles.factors
+    points = np.empty((1, POINT_ROWS * constants.segments, WIDTH), factors.dtype)
+    position = np.zeros((1, 3, WIDTH), factors.dtype)
     for tile in range(start, stop):
-        for n in range(segments):
+        for n in range(constants.segments):
             for lane in range(WIDTH):
-                for axis in range(components):
-                    lanes[0, axis, lane] = places[min(WIDTH * tile + lane, count - 1), n, axis]
-            place, height, normal = lifted(vector(lanes, 0, 0), curvature, a)
-            put_point(points, 0, n, place, height, normal)
-        fill_own_block(points, 0, components, mirror, a, factors, tile, triangle(size))
-        for offset, rows in ((0, size), (triangle(size), 3 * segments - size)):
-            factorise(factors, tile, offset, rows, 0, PIVOT_FLOOR)
+                cilium = min(WIDTH * tile + lane, len(positions) - 1)
+                for axis in range(constants.components):
+                    position[0, axis, lane] = positions[cilium, n, axis]
+            put_point(points, 0, n, lifted_point(constants, vector(position, 0, 0)))
+        fill_own_block(constants, points, 0, factors, tile)
+        factorise_own_block(constants, factors, tile)
 
 
 @kernel
-def _solve(factors: Array, frames: Array, components: int, rows: Array, result: Array, start: int, stop: int) -> None:
-    count, segments = len(rows), rows.shape[1] // 3
-    work = np.zeros((2, 3 * segments, WIDTH), factors.dtype)  # in the cilium's frame, and in the body's
-    size = components * segments
+def _solve(
+    constants: Constants, tiles: FactorisedTiles, velocities: Array, forces: Array, start: int, stop: int
+) -> None:
+    """Fill `forces` with C⁻¹ `velocities`, both (m, 3N) in the body frame, for the tiles from `start` to `stop`."""
+    frames, factors = tiles
+    in_body_frame = np.zeros((1, 3 * constants.segments, WIDTH), factors.dtype)
+    system_vector = np.empty_like(in_body_frame)
     for tile in range(start, stop):
-        to_lanes(rows, WIDTH * tile, min(WIDTH, count - WIDTH * tile), work, 1, 0)
-        for n in range(segments):
-            for row, value in zip(
-                rows_of(n, segments, components, 0), into_frame(frames, tile, vector(work, 1, 3 * n))
-            ):
-                store(work, (0, row), value)
-        for offset, length, first in ((0, size, 0), (triangle(size), 3 * segments - size, size)):
-            substitute(factors, tile, offset, length, 0, work, first)
-        for n in range(segments):
-            along, up, across = rows_of(n, segments, components, 0)
-            local = load(work, (0, along)), load(work, (0, up)), load(work, (0, across))
-            put(work, 1, 3 * n, out_of_frame(frames, tile, local))
-        from_lanes(work, 1, 0, result, WIDTH * tile, min(WIDTH, count - WIDTH * tile))
+        cilia = min(WIDTH, len(velocities) - WIDTH * tile)
+        to_lanes(velocities, WIDTH * tile, cilia, in_body_frame, 0, 0)
+        for n in range(constants.segments):
+            put_segment_vector(constants, system_vector, n, into_frame(frames, tile, vector(in_body_frame, 0, 3 * n)))
+        solve_own_block(constants, factors, tile, system_vector)
+        for n in range(constants.segments):
+            put(in_body_frame, 0, 3 * n, out_of_frame(frames, tile, segment_vector(constants, system_vector, n)))
+        from_lanes(in_body_frame, 0, 0, forces, WIDTH * tile, cilia)

@@ -11,96 +11,105 @@ from hpccilia.native.jit import kernel, reordering_kernel
 
 
 class Preconditioner:
-    """The cilia first, in the flow that the shell carries to them; then the shell, answering them; then the body.
+    """The cilia first, in the flow that the shell carries to them; then the shell, responding to them; then the body.
 
     The `Inverse` gives a cilium's forces C⁻¹ v and the shell's. Whatever it is, the rows of force, torque and
-    generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements.
+    generalised force are met exactly, by 2 × 2 and 6 × 6 Schur complements. Vectors are laid out as `Unknowns` says,
+    and m is the count of this rank's cilia.
     """
 
     def __init__(self, partition: Partition, unknowns: Unknowns, inverse: Inverse) -> None:
-        self._partition, self._unknowns = partition, unknowns
-        self._inverse, self._resist, self._shell = inverse, inverse.resist, inverse.shell
+        self._partition = partition
+        self._unknowns = unknowns
+        self._inverse = inverse
+        self._shell = inverse.shell
         self._body_response = np.zeros((0, 0))
 
     def move(self, shape: Shape, rigid: Array) -> None:
-        """Take a new configuration, and its Bᵀ."""
-        unknowns, mine = self._unknowns, self._partition.cilia
+        """Take a new shape of all the cilia, and Bᵀ of this rank's points, `rigid` (6, 3 · points)."""
         self._inverse.move(shape)
-        self._modes, self._rigid = shape.modes[mine], rigid
-        if unknowns.dynamic:
-            self._mode_forces = np.empty(self._modes.shape)
+        self._modes = shape.modes[self._partition.cilia]
+        self._rigid = rigid
+        if self._unknowns.dynamic:
+            self._mode_forces = np.empty(self._modes.shape)  # C⁻¹K
             for mode in range(2):
-                self._mode_forces[:, mode] = self._resist(self._modes[:, mode]).reshape(-1, self._modes.shape[2])
-            self._compliance = _inverse_products(self._modes, self._mode_forces)
-        # The shell never changes in the body frame.
-        if unknowns.free and (len(self._body_response) == 0 or not self._inverse.shields_cilia):
+                forces = self._inverse.resist(self._modes[:, mode])
+                self._mode_forces[:, mode] = forces.reshape(-1, self._modes.shape[2])
+            self._mode_mobilities = _mode_mobilities(self._modes, self._mode_forces)
+        # The shell never changes in the body frame, so its response alone is found once.
+        if self._unknowns.free and (len(self._body_response) == 0 or not self._inverse.shields_cilia):
             self._respond_to_body()
 
     def _respond_to_body(self) -> None:
-        """The forces and rates that each unit motion of the body brings, and the mobility that they leave it."""
+        """Find the forces and rates that each unit motion of the body brings, and the mobility that they leave it."""
         unknowns = self._unknowns
-        response = np.zeros((6, unknowns.rates.stop))
-        for row, mode in zip(response, self._rigid):
-            row[unknowns.shell] = self._shell.forces(mode[unknowns.shell], self._shell.averages(mode[unknowns.shell]))
+        responses = np.zeros((6, unknowns.rates.stop))
+        for response, velocities in zip(responses, self._rigid):
+            on_shell = velocities[unknowns.shell]
+            response[unknowns.shell] = self._shell.forces(on_shell, self._shell.averages(on_shell))
             if not self._inverse.shields_cilia:
-                row[unknowns.cilia] = self._resist(mode[unknowns.cilia])
+                response[unknowns.cilia] = self._inverse.resist(velocities[unknowns.cilia])
                 if unknowns.dynamic:
-                    row[unknowns.rates] = self._yield(row, 0.0)
-        drag = self._partition.team.sum(self._rigid @ response[:, unknowns.forces].T)
+                    response[unknowns.rates] = self._meet_generalised_forces(response, 0.0)
+        drag = self._partition.team.sum(self._rigid @ responses[:, unknowns.forces].T)
         self._body_mobility = np.linalg.inv(drag)
         self._responding = unknowns.shell if self._inverse.shields_cilia else slice(0, unknowns.rates.stop)
-        self._body_response = response[:, self._responding].copy()
+        self._body_response = responses[:, self._responding].copy()
 
-    def _yield(self, forces: Array, rows: Array | float) -> Array:
-        """The rates ω that make −Kᵀ(f + C⁻¹K ω) equal `rows`. Their forces are added to f in place."""
-        rates = _solve_pairs(self._compliance, -rows - onto_modes(self._modes, forces))
+    def _meet_generalised_forces(self, forces: Array, generalised: Array | float) -> Array:
+        """The rates ω (2m,) that make Kᵀ(f + C⁻¹K ω) equal Q, `generalised`. C⁻¹K ω is added to f in place."""
+        rates = _times_mobilities(self._mode_mobilities, generalised - onto_modes(self._modes, forces))
         add_along_modes(self._mode_forces, rates, 1.0, forces)
         return rates
 
     def apply(self, rows: Array) -> Array:
-        """The solution for an unscaled right side."""
-        unknowns, shell = self._unknowns, self._shell
+        """The solution for an unscaled right side: velocities, then −Q, then minus the applied force and torque."""
+        unknowns = self._unknowns
         result = np.empty(unknowns.size)
-        averages = shell.averages(rows[unknowns.shell])
-        result[unknowns.cilia] = self._resist(shell.relative_to_shell(rows[unknowns.cilia], averages))
+        generalised = -rows[unknowns.rates]
+        averages = self._shell.averages(rows[unknowns.shell])
+        velocities = self._shell.relative_to_shell(rows[unknowns.cilia], averages)
+        result[unknowns.cilia] = self._inverse.resist(self._inverse.with_close_pairs(velocities, generalised))
         if unknowns.dynamic:
-            result[unknowns.rates] = self._yield(result, rows[unknowns.rates])
-        self._inverse.correct(result[unknowns.cilia], result[unknowns.rates])
-        result[unknowns.shell] = shell.forces(rows[unknowns.shell], averages, result[unknowns.cilia])
+            result[unknowns.rates] = self._meet_generalised_forces(result, generalised)
+        result[unknowns.shell] = self._shell.forces(rows[unknowns.shell], averages, result[unknowns.cilia])
         if unknowns.free:
-            load = self._rigid @ result[unknowns.forces] + (rows[unknowns.body] if unknowns.holds_body else 0)
-            body = -self._body_mobility @ self._partition.team.sum(load)
-            result[self._responding] += body @ self._body_response
+            unbalanced = self._rigid @ result[unknowns.forces]
             if unknowns.holds_body:
-                result[unknowns.body] = body
+                unbalanced += rows[unknowns.body]
+            body_motion = -self._body_mobility @ self._partition.team.sum(unbalanced)
+            result[self._responding] += body_motion @ self._body_response
+            if unknowns.holds_body:
+                result[unknowns.body] = body_motion
         return result
 
 
 @reordering_kernel
-def _inverse_products(modes: Array, mode_forces: Array) -> Array:
-    """(Kᵀ C⁻¹ K)⁻¹ of each cilium, (m, 2, 2)."""
-    inverses = np.empty((len(modes), 2, 2))
+def _mode_mobilities(modes: Array, mode_forces: Array) -> Array:
+    """(Kᵀ C⁻¹ K)⁻¹ of each cilium, (m, 2, 2), in 1/(ηL³). `modes` is K and `mode_forces` is C⁻¹K, both (m, 2, 3N)."""
+    mobilities = np.empty((len(modes), 2, 2))
     for m in range(len(modes)):
-        a = b = c = d = 0.0
+        drag11 = drag12 = drag21 = drag22 = 0.0
         for i in range(modes.shape[2]):
-            a += modes[m, 0, i] * mode_forces[m, 0, i]
-            b += modes[m, 0, i] * mode_forces[m, 1, i]
-            c += modes[m, 1, i] * mode_forces[m, 0, i]
-            d += modes[m, 1, i] * mode_forces[m, 1, i]
-        scale = 1 / (a * d - b * c)
-        inverses[m, 0, 0], inverses[m, 0, 1], inverses[m, 1, 0], inverses[m, 1, 1] = (
-            scale * d,
-            -scale * b,
-            -scale * c,
-            scale * a,
-        )
-    return inverses
+            drag11 += modes[m, 0, i] * mode_forces[m, 0, i]
+            drag12 += modes[m, 0, i] * mode_forces[m, 1, i]
+            drag21 += modes[m, 1, i] * mode_forces[m, 0, i]
+            drag22 += modes[m, 1, i] * mode_forces[m, 1, i]
+        scale = 1 / (drag11 * drag22 - drag12 * drag21)
+        mobilities[m, 0, 0] = scale * drag22
+        mobilities[m, 0, 1] = -scale * drag12
+        mobilities[m, 1, 0] = -scale * drag21
+        mobilities[m, 1, 1] = scale * drag11
+    return mobilities
 
 
 @kernel
-def _solve_pairs(inverses: Array, pairs: Array) -> Array:
-    result = np.empty(len(pairs))
-    for m in range(len(inverses)):
+def _times_mobilities(mobilities: Array, generalised: Array) -> Array:
+    """The rates (2m,), in rad/T, that `mobilities` (m, 2, 2) give for generalised forces (2m,), in ηL³/T."""
+    rates = np.empty(len(generalised))
+    for m in range(len(mobilities)):
         for row in range(2):
-            result[2 * m + row] = inverses[m, row, 0] * pairs[2 * m] + inverses[m, row, 1] * pairs[2 * m + 1]
-    return result
+            rates[2 * m + row] = (
+                mobilities[m, row, 0] * generalised[2 * m] + mobilities[m, row, 1] * generalised[2 * m + 1]
+            )
+    return rates

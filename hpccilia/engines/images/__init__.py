@@ -1,1 +1,60 @@
-"""The `images` engine: the no-slip surface is part of the Green's function, so only the cilia carry unknowns."""
+"""The `images` engine: the no-slip surface is part of the Green's function, so only the cilia carry unknowns.
+
+The method
+----------
+The unknown is the flow y that each cilium's segments stand in. Given y, a cilium's forces f and rates ω follow from its
+own mobility C alone, and a free body's motion U = (V, Ω) follows from the reciprocal theorem:
+
+    C f = K ω + y,    Kᵀ f = Q,    D U = applied force and torque − Bᵀ f.
+
+K holds the cilium's two modes ∂x/∂ψ, and Q their generalised forces. B U is the segments' motion with the body, less
+the flow that the body drives, and D is the body's drag. GMRES solves what is left,
+
+    y + G f(y) − B U(y) = 0,
+
+where G is the mobility between different cilia. Mind the sign: y = B U − G f is the velocity of a segment that is at
+rest on the body, relative to the fluid round it. C is exact. G is compressed, the more so the further apart two cilia
+are. Everything is in the body frame or in a cilium's own, with lengths in L, times in T, and η = 1.
+
+The words
+---------
+lane      One of the 16 values of a SIMD register. `load` and `store` move all 16, and mean nothing else.
+tile      16 neighbouring cilia, one to a lane. A *tiled* array is (tiles, rows, 16).
+slot      A tile's number among this rank's own tiles.
+place     A cilium's number in the engine's order, which is 16 · tile + lane.
+table     An array with one row for each place, for when 16 arbitrary cilia must be gathered into lanes.
+frame     A cilium's own axes: along its stroke, along the normal at its base, and across its beat plane.
+pose      Where a cilium's segments are now, with its modes and what drives it.
+response  A cilium's forces, rates and their sums, for a given y.
+driven    With Q, prescribed rates and applied forces. Without them the equations are linear, as GMRES needs.
+node      One of a few points along a cilium that stand in for its segments, towards other cilia.
+level     A set of nodes. Level 0 is the coarsest, and the last is the segments themselves.
+gap       The least distance between two cilia now.
+near      Two cilia whose bases are within 3.75 L. Their gap picks their level at each solve.
+distant   Two cilia that are further apart. The distance of their bases fixes their level.
+cluster   A run of tiles, in a tree of halves. Two that are *far* apart meet only through their proxies.
+proxy     One of 16 fixed points that stand in for all the nodes of a cluster.
+close     A near pair that almost touches, and which the preconditioner solves for together.
+part      One thread's share of all those pairs.
+meeting   One cilium with those of one tile that are distant from it.
+rough     A cheaper product G f, with an error of about 1%, for GMRES's later iterations.
+
+The files, in the order of a solve
+----------------------------------
+engine.py       The steps of a solve.
+layout.py       The groups of arrays that kernels take, and the meaning of their rows. Read it first.
+tiles.py        The order of the cilia, and the tree of clusters.
+poses.py        From the angles to the poses.
+close_pairs.py  The preconditioner: it feeds `engines/close_pairs` from the tiles.
+response.py     f and ω from y, with `engines/own_block.py`.
+body.py         U from f, and the residual y + G f − B U.
+coupling.py     G f: who meets whom, and in which part. It calls the next four.
+nodes.py        Forces from segments to nodes, and flows back.
+near.py         The gaps of near pairs, and their sum.
+distant.py      The sum over distant pairs.
+clusters.py     The sum over far clusters.
+probe.py        The flow at any points, after a solve.
+
+A kernel that ends in `start, stop` works on that range of tiles or slots, so that threads can share it. Those
+that every solve calls are given their groups once, by `engines/binding.py`.
+"""

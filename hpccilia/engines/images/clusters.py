@@ -1,41 +1,50 @@
 """Clusters of cilia that are far apart meet through 16 fixed proxies each, which makes the cost linear in their count.
 
 G/height is interpolated over a cluster by P₃(u, v) + h P₂(u, v), where u and v lie across it and h is the height. Ten
-proxies at one height and six at another fix those polynomials. As with a cilium's nodes, flows return through the
-transpose.
+proxies at one height and six at another fix those polynomials. So the proxies are given the forces that have the same
+16 moments Σ φ_m F as the cluster's nodes, where φ_m is h times a monomial. Flows return through the transpose.
+
+A cluster's proxies fill the lanes of one tile, so that they can be summed as distant cilia of one node are.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.distant import Rows, add_rows
-from hpccilia.engines.images.nodes import stretch
+from hpccilia.engines.images.distant import ALL_LANES, DistantPairs, Meetings, add_distant
+from hpccilia.engines.images.layout import NodeTiles
+from hpccilia.engines.images.nodes import distance_factor
 from hpccilia.engines.images.tiles import Tiles, principal_axes
-from hpccilia.engines.own_block import HEIGHT, POINT_ROWS
+from hpccilia.engines.own_block import POINT_ROWS, Constants, point
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, aligned_zeros, load, splat, store, total
-from hpccilia.native.vectors import dot, minus, one_vector, plus_times, put, times, vector, zero_vector
-from hpccilia.surfaces.greens import Mirror
+from hpccilia.native.vectors import Vector, dot, minus, plus_times, put, times, vector, zero_vector
 from hpccilia.surfaces.surface import Surface
 
+_PROXIES = 16  # of a cluster, and so also its moments; the kernels need one in each lane
 _MARGIN = 0.5  # how far beyond the bases a cluster's forces lie, in L
 _SEPARATION = 3.2  # between centres at a tolerance of 10⁻⁴, over the radius; the error goes as its fourth power
 
 
 def _ring(count: int, radius: float, turn: float, height: float) -> Array:
+    """(u, v, h) of points round a circle, (3, count). They are turned by `turn` times their spacing."""
     angles = 2 * np.pi * (np.arange(count) + turn) / count
     return np.stack([radius * np.cos(angles), radius * np.sin(angles), np.full(count, height)])
 
 
 @inlined
 def _monomials(u: Lanes, v: Lanes, h: Lanes) -> tuple[Lanes, ...]:
-    """The 16 polynomials, each times h."""
-    hu, hv = h * u, h * v
-    uu, uv, vv = hu * u, hu * v, hv * v
+    """The 16 functions φ_m: h times the ten monomials in u and v up to cubics, and h² times the six up to squares."""
+    hu = h * u
+    hv = h * v
+    uu = hu * u
+    uv = hu * v
+    vv = hv * v
     return h, hu, hv, uu, uv, vv, uu * u, uu * v, vv * u, vv * v, h * h, h * hu, h * hv, h * uu, h * uv, h * vv
 
 
-# Near the Gauss points of a unit disc, and of the heights at which a cilium pushes.
+# The proxies' (u, v, h), (3, 16): near the Gauss points of a unit disc, and of the heights at which a cilium pushes.
 _PATTERN = np.hstack(
     [_ring(7, 0.85, 0, 0.75), _ring(3, 0.37, 0.5, 0.75), _ring(5, 0.75, 0.25, 0.4), _ring(1, 0, 0, 0.4)]
 )
@@ -43,126 +52,183 @@ _FROM_MOMENTS = np.linalg.inv(np.array(_monomials(*_PATTERN))).T
 
 
 class Tree:
-    """Each cluster's `centres` (n, 3), and the two `axes` (n, 2, 3) of an ellipse that holds it."""
+    """The geometry of the clusters of `tiles`, in the body frame, in L.
+
+    centres (clusters, 3): the mean of each cluster's anchors.
+    axes (clusters, 2, 3): the semi-axes of an ellipse that holds it, along which u and v reach 1.
+    """
 
     def __init__(self, tiles: Tiles, surface: Surface) -> None:
-        self.tiles, self._surface = tiles, surface
-        members = [tiles.anchors[WIDTH * first : WIDTH * last] for first, last in tiles.spans]
-        self.centres, self.axes = np.array([points.mean(axis=0) for points in members]), np.zeros((len(members), 2, 3))
-        self._normals = surface.locate(self.centres)[1]
-        self._radii = np.array(
-            [np.linalg.norm(points - centre, axis=1).max() for points, centre in zip(members, self.centres)]
-        )
-        for cluster, (points, normal) in enumerate(zip(members, self._normals)):
-            flat = points - self.centres[cluster]
-            flat = flat - np.outer(flat @ normal, normal)
-            # Far out along the normal, two more points make it the first axis however the others lie.
-            units = principal_axes(np.concatenate([flat, np.outer([-1, 1], normal) * (1 + np.abs(flat).sum())]))[1:]
-            self.axes[cluster] = units * (2 * (flat @ units.T).std(axis=0) + _MARGIN)[:, None]
+        self.tiles = tiles
+        self._surface = surface
+        members = [tiles.anchors[WIDTH * first : WIDTH * stop] for first, stop in tiles.spans]
+        self.centres = np.array([anchors.mean(axis=0) for anchors in members])
+        _, self._normals = surface.locate(self.centres)
+        offsets = [anchors - centre for anchors, centre in zip(members, self.centres)]
+        self._radii = np.array([np.linalg.norm(each, axis=1).max() for each in offsets]) + _MARGIN
+        self.axes = np.array([_ellipse(each, normal) for each, normal in zip(offsets, self._normals)])
 
     def pair_up(self, tolerance: float, least_distance: float) -> tuple[Array, Array]:
-        """Pairs (n, 2) of clusters that may meet through proxies, and the pairs of tiles that are left."""
-        children, radii, separation = (
-            self.tiles.children,
-            self._radii + _MARGIN,
-            _SEPARATION * stretch(min(tolerance, 1e-3), 0.3),
-        )
-        pairs, far, left = np.zeros((1, 2), int), [], []
+        """Pairs (n, 2) of clusters that may meet through proxies, and the pairs (k, 2) of tiles that are left.
+
+        It starts from the root paired with itself, and splits pairs until they are far apart or are single tiles.
+        Centres must also be `least_distance` apart, in L.
+        """
+        separation = _SEPARATION * distance_factor(min(tolerance, 1e-3), 0.3)
+        first_tiles = self.tiles.spans[:, 0]
+        pairs = np.zeros((1, 2), int)
+        far_pairs = []
+        tile_pairs = []
         while len(pairs):
             distance = np.linalg.norm(self.centres[pairs[:, 0]] - self.centres[pairs[:, 1]], axis=1)
-            apart = distance > np.maximum(separation * (radii[pairs] ** 4).mean(axis=1) ** 0.25, least_distance)
-            leaves = (children[pairs, 0] < 0).all(axis=1)
-            far.append(pairs[apart])
-            left.append(np.sort(self.tiles.spans[pairs[leaves & ~apart], 0]))
-            pairs = pairs[~leaves & ~apart]
-            same, pairs = children[pairs[pairs[:, 0] == pairs[:, 1], 0]], pairs[pairs[:, 0] != pairs[:, 1]]
-            sizes = np.where(children[pairs, 0] < 0, 0, radii[pairs])
-            larger, smaller = np.where(sizes[:, :1] > sizes[:, 1:], pairs, pairs[:, ::-1]).T
-            split = [np.column_stack([half, smaller]) for half in children[larger].T]
-            pairs = np.concatenate([same, same[:, [0, 0]], same[:, [1, 1]], *split])
-        pairs = np.concatenate(far)
-        pairs = np.where(np.diff(self.tiles.spans[pairs, 0]) > 0, pairs, pairs[:, ::-1])
-        return pairs[np.lexsort((pairs[:, 0], self.tiles.spans[pairs[:, 0], 0]))], np.concatenate(left)
+            radius = (self._radii[pairs] ** 4).mean(axis=1) ** 0.25
+            apart = distance > np.maximum(separation * radius, least_distance)
+            leaves = (self.tiles.children[pairs, 0] < 0).all(axis=1)
+            far_pairs.append(pairs[apart])
+            tile_pairs.append(np.sort(first_tiles[pairs[leaves & ~apart]]))
+            pairs = self._split(pairs[~leaves & ~apart])
+        # In the order of their tiles, so that a part's run of pairs uses few clusters.
+        far = np.concatenate(far_pairs)
+        far = np.where(np.diff(first_tiles[far]) > 0, far, far[:, ::-1])
+        return far[np.lexsort((far[:, 0], first_tiles[far[:, 0]]))], np.concatenate(tile_pairs)
 
-    def proxies(self, clusters: Array) -> Array:
-        """Their positions, heights and normals, (n, POINT_ROWS, 16)."""
-        points = self.centres[clusters, None] + _PATTERN[:2].T @ self.axes[clusters]
+    def _split(self, pairs: Array) -> Array:
+        """The pairs of the next size down. Of two clusters the larger is halved, and one alone gives three pairs."""
+        children = self.tiles.children
+        alone = pairs[:, 0] == pairs[:, 1]
+        halves = children[pairs[alone, 0]]
+        pairs = pairs[~alone]
+        sizes = np.where(children[pairs, 0] < 0, 0, self._radii[pairs])
+        larger, smaller = np.where(sizes[:, :1] > sizes[:, 1:], pairs, pairs[:, ::-1]).T
+        split = [np.column_stack([half, smaller]) for half in children[larger].T]
+        return np.concatenate([halves, halves[:, [0, 0]], halves[:, [1, 1]], *split])
+
+    def proxy_points(self, clusters: Array) -> Array:
+        """The `Point`s of these clusters' proxies, (clusters, POINT_ROWS, 16)."""
+        positions = self.centres[clusters, None] + _PATTERN[:2].T @ self.axes[clusters]
         upward = self._normals[clusters, None]
         for _ in range(6):  # Newton's method, for the point straight above with the wanted height
-            heights, normals = self._surface.locate(points)
-            points = points + ((_PATTERN[2] - heights) / (normals * upward).sum(axis=2))[..., None] * upward
-        heights, normals = self._surface.locate(points)
-        return np.concatenate([points, heights[..., None], normals], axis=2).swapaxes(1, 2)
+            heights, normals = self._surface.locate(positions)
+            positions = positions + ((_PATTERN[2] - heights) / (normals * upward).sum(axis=2))[..., None] * upward
+        heights, normals = self._surface.locate(positions)
+        return np.concatenate([positions, heights[..., None], normals], axis=2).swapaxes(1, 2)
 
 
-class Clusters:
-    """The sum over some pairs (n, 2) of clusters, from the cilia's nodes `start` to `stop`."""
+def _ellipse(offsets: Array, normal: Array) -> Array:
+    """The semi-axes (2, 3), across the normal, of an ellipse round anchors at these offsets (n, 3) from its centre."""
+    flat = offsets - np.outer(offsets @ normal, normal)
+    # Far out along the normal, two more points make it the first axis however the others lie.
+    poles = np.outer([-1, 1], normal) * (1 + np.abs(flat).sum())
+    units = principal_axes(np.concatenate([flat, poles]))[1:]
+    return units * (2 * (flat @ units.T).std(axis=0) + _MARGIN)[:, None]
 
-    def __init__(self, tree: Tree, pairs: Array, start: int, stop: int) -> None:
-        used, dtype = np.unique(pairs), tree.tiles.bases.dtype
+
+class ProxyMaps(NamedTuple):
+    """How the nodes of some clusters map onto their proxies."""
+
+    first_node: int  # of the level that is mapped
+    stop_node: int  # the one after its last
+    tile_spans: Array  # (clusters, 2) integers: each cluster's first tile, and the one after its last
+    centres: Array  # (clusters, 3): in the body frame, in L
+    u_gradients: Array  # (clusters, 3): u = (x − centre) · this, in 1/L
+    v_gradients: Array  # (clusters, 3): likewise for v
+    from_moments: Array  # (16 moments, 16 proxies): the proxies' forces for each unit moment
+
+
+class FarClusters:
+    """The sum over some pairs (n, 2) of the tree's clusters, for the cilia's nodes from `first_node` to `stop_node`."""
+
+    def __init__(self, tree: Tree, pairs: Array, first_node: int, stop_node: int) -> None:
+        used = np.unique(pairs)
+        dtype = tree.tiles.frames.dtype
         sources, targets = np.searchsorted(used, pairs).T
-        lanes, entries = (
-            (WIDTH * sources[:, None] + np.arange(WIDTH)).ravel(),
-            np.repeat(targets << WIDTH | 0xFFFF, WIDTH),
+        entries = _PROXIES * len(pairs)
+        meetings = Meetings(
+            sources=(_PROXIES * sources[:, None] + np.arange(_PROXIES)).ravel(),
+            levels=np.zeros(entries, int),
+            tiles=np.repeat(targets, _PROXIES),
+            lanes=np.full(entries, ALL_LANES),
         )
-        self._rows = Rows.of(lanes, 0 * lanes, entries, np.arange(2))
-        self._nodes = aligned_zeros((len(used), POINT_ROWS, WIDTH), dtype)
-        self._nodes[:] = tree.proxies(used)
-        self._forces, self._flows = (aligned_zeros((len(used), 3, WIDTH), dtype) for _ in range(2))
-        duals = tree.axes[used] / (tree.axes[used] ** 2).sum(axis=2, keepdims=True)
-        maps = np.column_stack([tree.centres[used], duals.reshape(-1, 6)])[..., None].astype(dtype)
-        self._geometry = (tree.tiles.spans[used], maps, start, stop, np.ascontiguousarray(_FROM_MOMENTS, dtype))
+        self.pairs = DistantPairs.of(meetings, level_starts=np.array([0, 1]))
+        self._proxies = NodeTiles(
+            points=aligned_zeros((len(used), POINT_ROWS, _PROXIES), dtype),
+            forces=aligned_zeros((len(used), 3, _PROXIES), dtype),
+            flows=aligned_zeros((1, len(used), 3, _PROXIES), dtype),
+        )
+        self._proxies.points[:] = tree.proxy_points(used)
+        gradients = tree.axes[used] / (tree.axes[used] ** 2).sum(axis=2, keepdims=True)
+        self._maps = ProxyMaps(
+            first_node=first_node,
+            stop_node=stop_node,
+            tile_spans=tree.tiles.spans[used],
+            centres=tree.centres[used].astype(dtype),
+            u_gradients=np.ascontiguousarray(gradients[:, 0], dtype),
+            v_gradients=np.ascontiguousarray(gradients[:, 1], dtype),
+            from_moments=np.ascontiguousarray(_FROM_MOMENTS, dtype),
+        )
 
-    def add(self, nodes: Array, forces: Array, flows: Array, mirror: Mirror, a: float) -> None:
-        """The arguments are the cilia's, as for `add_rows`."""
-        _to_proxies(nodes, forces, *self._geometry, self._forces)
-        add_rows(self._nodes, self._forces, self._flows, self._rows.groups, self._rows.entries, mirror, a)
-        _from_proxies(nodes, flows, *self._geometry, self._flows)
+    def add(self, constants: Constants, nodes: NodeTiles, part: int) -> None:
+        """Add 8πη G F to `nodes.flows[part]`, both ways between the clusters of every pair."""
+        _forces_to_proxies(self._maps, nodes, self._proxies)
+        add_distant(constants, self._proxies, self.pairs, 0)
+        _flows_from_proxies(self._maps, self._proxies, nodes, part)
 
 
 @inlined
-def _monomials_at(nodes: Array, tile: int, k: int, maps: Array, cluster: int, values: Array) -> None:
-    offset = minus(vector(nodes, tile, POINT_ROWS * k), one_vector(maps, cluster, 0, 0))
-    u, v = dot(offset, one_vector(maps, cluster, 3, 0)), dot(offset, one_vector(maps, cluster, 6, 0))
-    for m, value in enumerate(_monomials(u, v, load(nodes, (tile, POINT_ROWS * k + HEIGHT)))):
+def _in_every_lane(vectors: Array, row: int) -> Vector:
+    """One row of vectors (n, 3)."""
+    return splat(vectors, vectors[row, 0]), splat(vectors, vectors[row, 1]), splat(vectors, vectors[row, 2])
+
+
+@inlined
+def _fill_monomials(maps: ProxyMaps, cluster: int, points: Array, tile: int, k: int, values: Array) -> None:
+    """Fill `values` (16 moments, 16 lanes) with φ_m at node k of a tile of the cluster, from `NodeTiles.points`."""
+    node = point(points, tile, k)
+    offset = minus(node.position, _in_every_lane(maps.centres, cluster))
+    u = dot(offset, _in_every_lane(maps.u_gradients, cluster))
+    v = dot(offset, _in_every_lane(maps.v_gradients, cluster))
+    for m, value in enumerate(_monomials(u, v, node.height)):
         store(values, (m,), value)
 
 
 @kernel
-def _to_proxies(
-    nodes: Array, forces: Array, spans: Array, maps: Array, start: int, stop: int, inverse: Array, result: Array
-) -> None:
-    values, moments = np.empty((WIDTH, WIDTH), nodes.dtype), np.zeros((WIDTH, 3, WIDTH), nodes.dtype)
-    for cluster in range(len(spans)):
-        for tile in range(spans[cluster, 0], spans[cluster, 1]):
-            for k in range(start, stop):
-                _monomials_at(nodes, tile, k, maps, cluster, values)
+def _forces_to_proxies(maps: ProxyMaps, nodes: NodeTiles, proxies: NodeTiles) -> None:
+    """Fill `proxies.forces`, a tile for each cluster, with forces that have the moments Σ φ_m F of its nodes."""
+    points, forces, _ = nodes
+    values = np.empty((_PROXIES, WIDTH), points.dtype)
+    moments = np.zeros((_PROXIES, 3, WIDTH), points.dtype)  # each lane sums its own cilia
+    for cluster in range(len(maps.tile_spans)):
+        for tile in range(maps.tile_spans[cluster, 0], maps.tile_spans[cluster, 1]):
+            for k in range(maps.first_node, maps.stop_node):
+                _fill_monomials(maps, cluster, points, tile, k, values)
                 force = vector(forces, tile, 3 * k)
-                for m in range(WIDTH):
+                for m in range(_PROXIES):
                     put(moments, m, 0, plus_times(vector(moments, m, 0), load(values, (m,)), force))
-        force = zero_vector(nodes)
-        for m in range(WIDTH):
+        force = zero_vector(points)
+        for m in range(_PROXIES):
             x, y, z = vector(moments, m, 0)
-            force = plus_times(force, load(inverse, (m,)), (total(x), total(y), total(z)))
-            put(moments, m, 0, zero_vector(nodes))
-        put(result, cluster, 0, force)
+            force = plus_times(force, load(maps.from_moments, (m,)), (total(x), total(y), total(z)))
+            put(moments, m, 0, zero_vector(points))
+        put(proxies.forces, cluster, 0, force)
 
 
 @kernel
-def _from_proxies(
-    nodes: Array, flows: Array, spans: Array, maps: Array, start: int, stop: int, inverse: Array, found: Array
-) -> None:
-    """The transpose of `_to_proxies`. It clears the proxies' flows `found`."""
-    values, terms = np.empty((WIDTH, WIDTH), nodes.dtype), np.empty((WIDTH, 3, WIDTH), nodes.dtype)
-    for cluster in range(len(spans)):
-        for m in range(WIDTH):
-            x, y, z = times(load(inverse, (m,)), vector(found, cluster, 0))
-            put(terms, m, 0, (splat(terms, total(x)), splat(terms, total(y)), splat(terms, total(z))))
-        put(found, cluster, 0, zero_vector(nodes))
-        for tile in range(spans[cluster, 0], spans[cluster, 1]):
-            for k in range(start, stop):
-                _monomials_at(nodes, tile, k, maps, cluster, values)
+def _flows_from_proxies(maps: ProxyMaps, proxies: NodeTiles, nodes: NodeTiles, part: int) -> None:
+    """The transpose: add to `nodes.flows[part]` the Σ c_m φ_m that fits `proxies.flows`, and then clear those."""
+    points = nodes.points
+    flows = nodes.flows[part]
+    proxy_flows = proxies.flows[0]
+    values = np.empty((_PROXIES, WIDTH), points.dtype)
+    coefficients = np.empty((_PROXIES, 3, WIDTH), points.dtype)  # c_m, the same in every lane
+    for cluster in range(len(maps.tile_spans)):
+        for m in range(_PROXIES):
+            x, y, z = times(load(maps.from_moments, (m,)), vector(proxy_flows, cluster, 0))
+            put(coefficients, m, 0, (splat(points, total(x)), splat(points, total(y)), splat(points, total(z))))
+        put(proxy_flows, cluster, 0, zero_vector(points))
+        for tile in range(maps.tile_spans[cluster, 0], maps.tile_spans[cluster, 1]):
+            for k in range(maps.first_node, maps.stop_node):
+                _fill_monomials(maps, cluster, points, tile, k, values)
                 flow = vector(flows, tile, 3 * k)
-                for m in range(WIDTH):
-                    flow = plus_times(flow, load(values, (m,)), vector(terms, m, 0))
+                for m in range(_PROXIES):
+                    flow = plus_times(flow, load(values, (m,)), vector(coefficients, m, 0))
                 put(flows, tile, 3 * k, flow)

@@ -1,93 +1,126 @@
 """One cilium against a tile of 16, at a level that is fixed by how far apart their bases are."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import interact
-from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS
-from hpccilia.native.jit import kernel
-from hpccilia.native.lanes import WIDTH, load, mask_of, splat, total
+from hpccilia.engines.images.layout import Node, NodeTiles, interact
+from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS, Constants, Point, point
+from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.lanes import WIDTH, mask_of, splat, total
 from hpccilia.native.vectors import one_vector, put, vector, zero_vector
-from hpccilia.surfaces.greens import Mirror
 
+ALL_LANES = 0xFFFF
 _REACH = 1.0  # how much nearer than their bases two cilia are taken to be, in L
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """What `add_rows` sums.
+class Meetings(NamedTuple):
+    """Each entry is one cilium that meets some cilia of one tile. All four are integers (entries,)."""
 
-    groups (n, 5): a source, its first node and the one after its last, and the same of its entries.
-    entries: each a tile · 2¹⁶ + the bits of its lanes that count.
-    """
+    sources: Array  # the one cilium's place
+    levels: Array  # of the nodes through which they meet
+    tiles: Array
+    lanes: Array  # bit i is set if it meets the cilium in lane i
 
-    groups: Array
-    entries: Array
+    def take(self, entries: Array) -> "Meetings":
+        return Meetings(*(field[entries] for field in self))
+
+
+class DistantPairs(NamedTuple):
+    """`Meetings`, in groups that share a source and a level. A span is a first index and the one after the last."""
+
+    sources: Array  # (groups,): the source's place
+    node_spans: Array  # (groups, 2): the level's nodes
+    entry_spans: Array  # (groups, 2): the group's entries in the next two
+    tiles: Array  # (entries,)
+    lanes: Array  # (entries,)
 
     @classmethod
-    def of(cls, sources: Array, levels: Array, entries: Array, starts: Array) -> "Rows":
-        order = np.lexsort((levels, sources))
-        sources, levels = sources[order], levels[order]
-        first = np.flatnonzero(np.diff(sources, prepend=-1) | np.diff(levels, prepend=-1))
-        columns = (
-            sources[first],
-            starts[levels[first]],
-            starts[levels[first] + 1],
-            first,
-            np.append(first, len(order))[1:],
+    def of(cls, meetings: Meetings, level_starts: Array) -> "DistantPairs":
+        """`level_starts` is `Levels.starts`."""
+        sources, levels, tiles, lanes = meetings.take(np.lexsort((meetings.levels, meetings.sources)))
+        firsts = np.flatnonzero(np.diff(sources, prepend=-1) | np.diff(levels, prepend=-1))
+        return cls(
+            sources=sources[firsts].astype(np.int64),
+            node_spans=np.column_stack([level_starts[levels[firsts]], level_starts[levels[firsts] + 1]]),
+            entry_spans=np.column_stack([firsts, np.append(firsts, len(sources))[1:]]),
+            tiles=tiles.astype(np.uint32),
+            lanes=lanes.astype(np.uint16),
         )
-        return cls(np.column_stack(columns), entries[order].astype(np.int32))
 
 
 @kernel
-def survey(anchors: Array, tile_pairs: Array, within: float, least_gaps: Array) -> tuple[Array, Array]:
-    """From pairs (n, 2) of rising tiles: pairs of cilia (n, 2) whose bases are `within` a distance, and the rest's
-    sources, levels and entries (3, n)."""
-    near, found, count = [(0, 0) for _ in range(0)], np.empty((3, WIDTH * len(tile_pairs)), np.int32), 0
+def split_pairs(anchors: Array, tile_pairs: Array, near_distance: float, least_gaps: Array) -> tuple[Array, Meetings]:
+    """Sort the cilia of some pairs of tiles into near pairs, as places (n, 2), and the meetings of the rest.
+
+    anchors (M, 3): at each place, in L.
+    tile_pairs (pairs, 2): the first tile is never after the second.
+    near_distance: between the anchors of a near pair, at most, in L.
+    least_gaps (levels,): at which each level is accurate enough, in L. The nearest cilium picks a meeting's level.
+    """
+    near = [(0, 0) for _ in range(0)]  # empty, with a type that numba can see
+    sources, levels, tiles, lanes = np.empty((4, WIDTH * len(tile_pairs)), np.int32)
+    count = 0
     for first, second in tile_pairs:
         for i in range(WIDTH * first, min(WIDTH * (first + 1), len(anchors))):
-            lanes, nearest2 = 0, np.inf
+            distant_lanes = 0
+            nearest2 = np.inf
             for j in range(max(WIDTH * second, i + 1), min(WIDTH * (second + 1), len(anchors))):
                 distance2 = 0.0
                 for axis in range(3):
                     distance2 += (anchors[i, axis] - anchors[j, axis]) ** 2
-                if distance2 < within * within:
+                if distance2 < near_distance * near_distance:
                     near.append((i, j))
                 else:
-                    lanes, nearest2 = lanes | 1 << j % WIDTH, min(nearest2, distance2)
-            if lanes:
+                    distant_lanes |= 1 << (j % WIDTH)
+                    nearest2 = min(nearest2, distance2)
+            if distant_lanes:
                 level = 0
                 while np.sqrt(nearest2) - _REACH < least_gaps[level]:
                     level += 1
-                found[0, count], found[1, count], found[2, count] = i, level, second << WIDTH | lanes
+                sources[count] = i
+                levels[count] = level
+                tiles[count] = second
+                lanes[count] = distant_lanes
                 count += 1
     pairs = np.empty((len(near), 2), np.int32)
     for index in range(len(near)):
         pairs[index, 0], pairs[index, 1] = near[index]
-    return pairs, found[:, :count]
+    return pairs, Meetings(sources[:count], levels[:count], tiles[:count], lanes[:count])
+
+
+@inlined
+def _one_point(points: Array, tile: int, k: int, lane: int) -> Point:
+    """One lane's point k, in every lane."""
+    row = POINT_ROWS * k
+    height = splat(points, points[tile, row + HEIGHT, lane])
+    return Point(one_vector(points, tile, row, lane), height, one_vector(points, tile, row + NORMAL, lane))
 
 
 @kernel
-def add_rows(
-    nodes: Array, forces: Array, flows: Array, groups: Array, entries: Array, mirror: Mirror, a: float
-) -> None:
-    """`nodes`, `forces` and `flows` are tiled."""
-    for group in range(len(groups)):
-        cilium, start, stop, first, last = groups[group]
-        tile, lane = cilium // WIDTH, cilium % WIDTH
-        for k in range(start, stop):
-            row, flow = POINT_ROWS * k, zero_vector(nodes)
-            place, normal = one_vector(nodes, tile, row, lane), one_vector(nodes, tile, row + NORMAL, lane)
-            source = place, splat(nodes, nodes[tile, row + HEIGHT, lane]), normal, one_vector(forces, tile, 3 * k, lane)
-            for entry in range(first, last):
-                bits = np.int64(entries[np.uint64(entry)])
-                other, mask = bits >> WIDTH, mask_of(bits)
-                for n in range(start, stop):
-                    height = load(nodes, (other, POINT_ROWS * n + HEIGHT))
-                    target = vector(nodes, other, POINT_ROWS * n), height, vector(forces, other, 3 * n)
-                    flow, there = interact(source, flow, target, vector(flows, other, 3 * n), mask, mirror, a)
-                    put(flows, other, 3 * n, there)
+def add_distant(constants: Constants, nodes: NodeTiles, pairs: DistantPairs, part: int) -> None:
+    """Add 8πη G F to `nodes.flows[part]`, both ways between the nodes of each source and those that it meets."""
+    points, forces, _ = nodes
+    flows = nodes.flows[part]
+    sources, node_spans, entry_spans, tiles, lanes = pairs
+    for group in range(len(sources)):
+        source_tile = sources[group] // WIDTH
+        source_lane = sources[group] % WIDTH
+        first_node = node_spans[group, 0]
+        stop_node = node_spans[group, 1]
+        for k in range(first_node, stop_node):
+            source_point = _one_point(points, source_tile, k, source_lane)
+            source_force = one_vector(forces, source_tile, 3 * k, source_lane)
+            source_flow = zero_vector(points)
+            for entry in range(entry_spans[group, 0], entry_spans[group, 1]):
+                # An unsigned index spares numba's test for a negative one.
+                tile = np.int64(tiles[np.uint64(entry)])
+                mask = mask_of(np.int64(lanes[np.uint64(entry)]))
+                for n in range(first_node, stop_node):
+                    source = Node(source_point, source_force, source_flow)
+                    target = Node(point(points, tile, n), vector(forces, tile, 3 * n), vector(flows, tile, 3 * n))
+                    source_flow, target_flow = interact(constants, source, target, mask)
+                    put(flows, tile, 3 * n, target_flow)
             for axis in range(3):
-                flows[tile, 3 * k + axis, lane] += total(flow[axis])
+                flows[source_tile, 3 * k + axis, source_lane] += total(source_flow[axis])

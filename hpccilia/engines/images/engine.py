@@ -1,4 +1,4 @@
-"""The engine itself."""
+"""The steps of a solve. The package's docstring gives the equations and the words."""
 
 import math
 from functools import partial
@@ -7,14 +7,19 @@ from typing import Any, cast
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.binding import bind
+from hpccilia.engines.close_pairs.choice import room_for_pairs
+from hpccilia.engines.close_pairs.preconditioner import ClosePairs
 from hpccilia.engines.engine import Cost, Engine, FlowSettings, Stop
+from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, residual
+from hpccilia.engines.images.close_pairs import TiledClosePairs
 from hpccilia.engines.images.coupling import Coupling
-from hpccilia.engines.images.joints import Joints
-from hpccilia.engines.images.layout import FORCES, POSED, SPEED2
-from hpccilia.engines.images.probe import flow_round_body, probe_images
-from hpccilia.engines.images.response import factor_rows, for_the_user, mismatch, pose, respond, totals
+from hpccilia.engines.images.layout import FORCES, SPEED2, Cilia, OwnTiles, segment_row
+from hpccilia.engines.images.poses import fill_poses
+from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
+from hpccilia.engines.images.response import factorise_blocks, rates_and_clearances, solve_blocks
 from hpccilia.engines.images.tiles import Tiles, tile_order
-from hpccilia.engines.own_block import POINT_ROWS
+from hpccilia.engines.own_block import POINT_ROWS, Constants, factor_rows
 from hpccilia.engines.precision import words
 from hpccilia.engines.solution import Probe, Solution
 from hpccilia.model.ciliate import Ciliate
@@ -26,22 +31,19 @@ from hpccilia.native.threads import Threads
 from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
-from hpccilia.surfaces.greens import mirror_of
 from hpccilia.surfaces.surface import ExactSurface
 
 _CILIA_A_THREAD = 150  # with fewer, waking a thread costs more than it saves
-# Richardson's iteration stalls or diverges on close cilia that the preconditioner has not joined.
-_STOP, _CROWDED_STOP = Stop(2.5, True, 1.5), Stop(0.5, False, 0.5)
+_STOP = Stop(residual=2.5, last_step=True, good_guess=1.5)
+# Richardson's iteration stalls or diverges on close pairs that the preconditioner has no room for.
+_CROWDED_STOP = Stop(residual=0.5, last_step=False, good_guess=0.5)
 
 
 class ImagesEngine(Engine):
-    """The unknown is the flow y that each cilium stands in. Its forces f(y) and rates follow from that alone, and so
-    does a free body's motion, U = D⁻¹(applied force − Bᵀf), by the reciprocal theorem. What is left to solve is
+    """Solves y + G f(y) − B U(y) = 0 for the flow y that each cilium stands in.
 
-        y + G f(y) − B U = 0,
-
-    where G is the mobility between different cilia, B U the motion with the body less the flow that it drives, and D
-    its drag. Each rank answers for a run of tiles, and sums `choices["parts"]` shares of the pairs.
+    Each rank owns a run of tiles, and sums `choices["parts"]` shares of the pairs. Its part of a vector is
+    `OwnTiles.flows`, flattened.
     """
 
     takes = ExactSurface
@@ -53,119 +55,174 @@ class ImagesEngine(Engine):
         # A tighter tolerance takes more nodes and iterations, and leaves more pairs outside the clusters.
         tighter = max(1e-4 / tolerance, 1)
         pairs = cilia * min(cilia, 1500 * tighter) * min(tighter**0.45, 150)
-        seconds = 4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs)
-        return Cost(seconds, words(tolerance) * cilia * segments * (500 + 25 * segments), cilia / 150)
+        return Cost(
+            seconds=4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs),
+            memory=words(tolerance) * cilia * segments * (500 + 25 * segments),
+            ranks=cilia / 150,
+        )
 
     def __init__(
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, choices: dict[str, Any], clock: Stopwatch
     ) -> None:
         super().__init__(ciliate, flow, team, choices, clock)
-        self._surface, segments, a = cast(ExactSurface, ciliate.surface), ciliate.segments, ciliate.segment_radius
-        most_parts = 1 + len(ciliate.anchors) // (team.size * _CILIA_A_THREAD)
+        self._surface = cast(ExactSurface, ciliate.surface)
+        self._constants = constants = Constants.of(ciliate)
+        count = len(ciliate.anchors)
+        most_parts = 1 + count // (team.size * _CILIA_A_THREAD)
         parts = self._chosen("parts", lambda: min(team.threads.count, most_parts))
         self._threads = team.threads if parts > 1 else Threads(1)
-        dtype = team.on_root(lambda: flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / a))
+        dtype = team.on_root(lambda: flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / constants.a))
         order = self._chosen("cilium_order", lambda: tile_order(ciliate.anchors))
-        self._tiles = tiles = Tiles(ciliate, order, dtype)
-        self.decomposition = Decomposition(team, order, WIDTH)
-        self._mine = self.decomposition.own_blocks
-        self._cilia = tiles.cilia[WIDTH * self._mine.start : WIDTH * self._mine.stop]
-        own = len(self._cilia) // WIDTH
-        self._shape, self.size = (own, 3 * segments, WIDTH), 3 * segments * len(self._cilia)
-        self.guess_parts = {"guess_tiles": (own, 3 * segments * WIDTH)}
 
-        self._coupling = Coupling(ciliate, tiles, flow.tolerance, team, parts, self._threads)
-        self._joints = Joints(ciliate, tiles, team, not flow.diagonal)
-        self._mirror = mirror_of(self._surface.curvature)
-        self._geometry = (self._surface.curvature, self._mirror, a, ciliate.base_height)
-        self._poses = aligned_zeros((tiles.count, POSED + 2 * ciliate.components * segments, WIDTH), dtype)
-        self._answers = aligned_zeros((tiles.count, FORCES + 3 * segments, WIDTH), dtype)
-        self._points = aligned_zeros((own, POINT_ROWS * segments, WIDTH), dtype)
-        self._factors = aligned_zeros((own, factor_rows(segments, ciliate.components), WIDTH), dtype)
-        self._sums, self._body, self._applied = np.zeros(FORCES), np.zeros(6), np.zeros((2, 2, 3))
-        self._body_mobility = 1 / self._surface.drag if ciliate.free else np.zeros(6)
+        tiles = Tiles(ciliate, order, dtype)
+        self.decomposition = Decomposition(team, order, block=WIDTH)
+        own_tiles = self.decomposition.own_blocks
+        self._slots = own_tiles.stop - own_tiles.start
+        self._user_numbers = tiles.padded_order[WIDTH * own_tiles.start : WIDTH * own_tiles.stop]
+        self._cilia = cilia = _all_cilia(constants, tiles)
+        self._own = own = _own_tiles(constants, own_tiles, dtype)
+        self._body = body = RigidBody.at_rest(self._surface.drag, ciliate.free)
+        self._flat_flows = own.flows.reshape(-1)
+        self.size = own.flows.size
+        self.guess_parts = {"guess_tiles": (self._slots, 3 * ciliate.segments * WIDTH)}
+        # A cilium is driven by either its generalised forces or its prescribed rate. The other stays zero.
+        self._generalised = np.zeros((count, 2))
+        self._prescribed_rates = np.zeros(count)
+
+        self._coupling = Coupling(ciliate, tiles, cilia, flow.tolerance, team, parts, self._threads)
+        room = 0 if flow.diagonal else room_for_pairs(ciliate, dtype)
+        self._close_pairs = ClosePairs(constants, self.decomposition, self._coupling.near_pairs, room, dtype)
+        self._preconditioner = TiledClosePairs(self._close_pairs, constants, cilia, self._coupling, self.decomposition)
+
+        self._factorise_blocks = bind(factorise_blocks, constants, cilia, own)
+        self._solve_blocks = bind(solve_blocks, constants, cilia, own)
+        self._move_body = bind(move_body, cilia, body)
+        self._residual = bind(residual, constants, cilia, own, body)
+        self._rates_and_clearances = bind(rates_and_clearances, cilia, order)
+        self._laboratory_motion = bind(laboratory_motion, body)
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
-        ciliate, poses, self._state = self._ciliate, self._poses, state
-        self._drive = drive = forcing.generalised if ciliate.dynamic else np.outer(forcing.frequency, [OMEGA0, 0])
-        self._applied[1, 0] = forcing.force
-        self._applied[1, 1] = forcing.torque
+        self._state = state
+        self._body.rotation[:] = rotation_matrix(state.orientation)
+        self._body.applied_force[:] = forcing.force
+        self._body.applied_torque[:] = forcing.torque
         with self._clock("geometry"):
-            posed, own = ciliate.filament.pose(state.psi1[self._cilia]), poses[self._mine]
-            pose(
-                posed,
-                state.psi2,
-                drive,
-                self._cilia,
-                ciliate.dynamic,
-                self._surface.curvature,
-                ciliate.base_height,
-                own,
-            )
-            self._team.fill(poses)
-            self._flows = self._as_flows(guess)
-            self._joints.move(poses, self._coupling, self._coupling.move(poses))
-            self._joints.add(self._flows, True)
-        self.stop = _CROWDED_STOP if self._joints.left_out else _STOP
-        self._rotation = rotation_matrix(state.orientation)
-        self._respond(self._flows, True, moved=True)
+            self._pose(state, forcing)
+            self._preconditioner.move(self._coupling.move())
+            self._flat_flows[:] = guess
+            self._preconditioner.correct(self._own.flows, driven=True)
+            self._first_flows = self._flat_flows.copy()
+        self.stop = _CROWDED_STOP if self._close_pairs.crowded else _STOP
+        with self._clock("own blocks"):
+            self._threads.run(self._slots, self._factorise_blocks)
+            self._respond(driven=True)
+
+    def _pose(self, state: State, forcing: Forcing) -> None:
+        """Fill `Cilia.poses`."""
+        if self._ciliate.dynamic:
+            self._generalised = forcing.generalised
+        else:
+            self._prescribed_rates = OMEGA0 * forcing.frequency
+        fill_poses(
+            self._constants,
+            self._ciliate.filament.pose(state.psi1[self._user_numbers]),
+            state.psi2,
+            self._generalised,
+            self._prescribed_rates,
+            self._user_numbers,
+            self._cilia.poses[self.decomposition.own_blocks],
+        )
+        self._team.fill(self._cilia.poses)
+
+    def _respond(self, driven: bool) -> None:
+        """From `OwnTiles.flows`, find the responses of all the cilia, and the body's motion."""
+        self._threads.run(self._slots, self._solve_blocks, driven)
+        self._team.fill(self._cilia.responses)
+        self._move_body(driven)
+
+    def _induce(self, error: float) -> None:
+        """From the responses, fill `OwnTiles.induced` with G f. It may have this relative error."""
+        with self._clock("cilium pairs"):
+            self._own.induced[:] = self._team.sum_and_share(self._coupling.apply(error))
 
     def check(self) -> tuple[Array, float, float]:
-        residual, norm2 = self._mismatch(self._flows, 0.0, -1.0)
-        # A body that settles or is towed may move more than its cilia do.
-        velocities2 = self._sums[SPEED2] + self._body[:3].dot(self._body[:3])
-        squares = self._team.sum(np.array([norm2, velocities2 if self._team.rank == 0 else 0.0]))
-        return residual, math.sqrt(squares[0]), math.sqrt(squares[1])
-
-    def _as_flows(self, vector: Array) -> Array:
-        return vector.astype(self._poses.dtype).reshape(self._shape)
-
-    def _respond(self, flows: Array, driven: bool, moved: bool = False) -> None:
-        """Find the answers of all the cilia, their sums, and the body's motion."""
-        with self._clock("own blocks"):
-            arrays = (flows, self._poses, self._tiles.bases, self._points, self._factors, self._answers)
-            self._threads.run(
-                len(flows), respond, *arrays, self._geometry, self._mine.start, self._ciliate.dynamic, driven, moved
-            )
-            self._team.fill(self._answers)
-        totals(self._answers, self._applied[int(driven)], self._rotation, self._body_mobility, self._sums, self._body)
-
-    def _mismatch(self, flows: Array, error: float, sign: float) -> tuple[Array, float]:
-        with self._clock("cilium pairs"):
-            induced = self._team.sum_and_share(self._coupling.apply(self._answers, error))
-        return mismatch(
-            flows, induced, self._body, self._tiles.bases, self._points, self._mirror, self._mine.start, sign
-        )
+        self._induce(error=0.0)
+        rows, norm2 = self._residual(-1.0)
+        velocities2 = 0.0
+        if self._team.rank == 0:
+            # A body that settles or is towed may move more than its cilia do.
+            velocity = self._body.motion[:3]
+            velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity)
+        squares = self._team.sum(np.array([norm2, velocities2]))
+        return rows, math.sqrt(squares[0]), math.sqrt(squares[1])
 
     def multiply(self, vector: Array, error: float) -> Array:
-        flows = self._as_flows(vector)
-        self._respond(flows, False)
-        return self._mismatch(flows, error, 1.0)[0]
+        self._flat_flows[:] = vector
+        with self._clock("own blocks"):
+            self._respond(driven=False)
+        self._induce(error)
+        product, _ = self._residual(1.0)
+        return product
 
     def precondition(self, vector: Array) -> Array:
         with self._clock("preconditioner"):
-            flows = self._as_flows(vector)
-            self._joints.add(flows, False)
-        return flows.reshape(-1)
+            flows = vector.astype(self._flat_flows.dtype)
+            self._preconditioner.correct(flows.reshape(self._own.flows.shape), driven=False)
+        return flows
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
         if correction is not None:
-            self._respond(self._flows + self._as_flows(correction), True)
-        body = (self._sums, self._body, self._surface.drag, self._rotation)
-        cilia, vectors, power = for_the_user(self._answers, self._poses, self._tiles.order, *body)
+            self._flat_flows[:] = correction
+            self._flat_flows += self._first_flows
+            with self._clock("own blocks"):
+                self._respond(driven=True)
+        omega1, omega2, clearance = self._rates_and_clearances()
         if not self._ciliate.dynamic:
-            cilia[0] = self._drive[:, 0]  # not its single-precision neighbour
-        own_part = partial(self._own_flow, self._state, self._answers[self._mine, FORCES:].copy(), self._body.copy())
-        probe = Probe(self._team, self._state, own_part)
+            omega1 = self._prescribed_rates  # as they were before rounding to the working precision
+        (velocity, angular_velocity, force, torque), dissipation = self._laboratory_motion()
+        own_forces = self._cilia.responses[self.decomposition.own_blocks, FORCES:].copy()
+        own_flow = partial(self._own_flow, self._state, own_forces, self._body.motion.copy())
         return Solution(
-            cilia[0], cilia[1], vectors[0], vectors[1], power, vectors[2], vectors[3], cilia[2], iterations, probe
+            omega1=omega1,
+            omega2=omega2,
+            velocity=velocity,
+            angular_velocity=angular_velocity,
+            dissipation=dissipation,
+            force=force,
+            torque=torque,
+            clearance=clearance,
+            iterations=iterations,
+            _probe=Probe(self._team, self._state, own_flow),
         )
 
-    def _own_flow(self, state: State, tiled_forces: Array, body: Array, targets: Array) -> Array:
-        """Of this rank's cilia, and on rank 0 of the body too."""
-        ciliate, own = self._ciliate, self.decomposition.own_cilia
+    def _own_flow(self, state: State, tiled_forces: Array, body_motion: Array, targets: Array) -> Array:
+        """The flow (n, 3) at the targets of this rank's forces (slots, 3N, 16), and on rank 0 of the body too."""
+        ciliate = self._ciliate
+        own = self.decomposition.own_cilia
         sources = ciliate.shape(state.psi1, state.psi2, np.eye(3)).points[own].reshape(-1, 3)
-        own_forces = tiled_forces.swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
-        forces = (own_forces @ ciliate.frames[own]).reshape(-1, 3)
-        flow = probe_images(targets, sources, forces, self._surface, ciliate.segment_radius, self._team.threads)
-        return flow + flow_round_body(targets, self._surface, body) if self._team.rank == 0 else flow
+        local_forces = tiled_forces.swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
+        forces = (local_forces @ ciliate.frames[own]).reshape(-1, 3)
+        flow = flow_of_forces(self._constants, self._surface, sources, forces, targets, self._team.threads)
+        if self._team.rank == 0:
+            flow = flow + flow_of_body(self._surface, body_motion, targets)
+        return flow
+
+
+def _all_cilia(constants: Constants, tiles: Tiles) -> Cilia:
+    dtype = tiles.frames.dtype
+    return Cilia(
+        frames=tiles.frames,
+        poses=aligned_zeros((tiles.count, segment_row(constants, constants.segments), WIDTH), dtype),
+        responses=aligned_zeros((tiles.count, FORCES + 3 * constants.segments, WIDTH), dtype),
+    )
+
+
+def _own_tiles(constants: Constants, tiles: slice, dtype: Any) -> OwnTiles:
+    slots = tiles.stop - tiles.start
+    return OwnTiles(
+        first=tiles.start,
+        points=aligned_zeros((slots, POINT_ROWS * constants.segments, WIDTH), dtype),
+        factors=aligned_zeros((slots, factor_rows(constants), WIDTH), dtype),
+        flows=aligned_zeros((slots, 3 * constants.segments, WIDTH), dtype),
+        induced=aligned_zeros((slots, 3 * constants.segments, WIDTH), dtype),
+    )

@@ -1,60 +1,154 @@
-"""The rows of the engine's arrays (tiles, rows, 16), and the one step that all its sums share.
+"""The groups of arrays that the engine's kernels share, the meaning of their rows, and the step common to its sums.
 
-A cilium's own frame is along its stroke, along the normal at its base, and across its beat plane.
+Each group is built once, and its arrays are then written in place. They are all in the engine's working precision.
+Other files' kernels inline this one, so `INLINED_ELSEWHERE` of `native/cache.py` lists it.
 """
 
+from typing import NamedTuple
+
 from hpccilia.arrays import Array
+from hpccilia.engines.own_block import Constants, Point
 from hpccilia.native.jit import inlined
 from hpccilia.native.lanes import Lanes, load, select, splat
 from hpccilia.native.vectors import Vector, dot, minus, out_of_frame, plus_times, vector
-from hpccilia.surfaces.greens import Mirror, between_cilia
+from hpccilia.surfaces.greens import between_cilia
 
-# Bases: the three axes of the cilium's frame, its anchor in the body's frame and in its own, and 0 for padding or 1.
-ANCHOR, OWN_ANCHOR, PRESENT, BASE_ROWS = 9, 12, 15, 16
+# The rows of `Cilia.frames`. The first nine are the three axes of the cilium's frame, in the body frame.
+ANCHOR = 9  # 3 rows: the point of the surface under the cilium, in the body frame, in L
+OWN_ANCHOR = 12  # 3 rows: the same vector, along the cilium's own axes
+PRESENT = 15  # 1 for a cilium, and 0 in the lanes that only fill the last tile
+FRAME_ROWS = 16
 
-# Poses: these, and from POSED on each segment's place and its mode k₁ − LEAN k₂, in as many rows each as the beat has
-# components. That mode is normal to k₂, which keeps single precision accurate for a stroke that is nearly a pivot.
-# DRIVE is the generalised force on it, and on k₂; or, of a prescribed cilium, its rates.
-LEAN, DRIVE, CLEARANCE, POSED = 0, 1, 3, 4
+# The rows of `Cilia.poses`. The modes k₁ and k₂ are ∂x/∂ψ₁ and ∂x/∂ψ₂. The engine works with the *stroke* mode
+# k₁ − λ k₂ and the *pivot* mode k₂, which are orthogonal. That keeps single precision accurate where k₁ is nearly k₂.
+OVERLAP = 0  # λ = k₁·k₂/k₂·k₂, or 0 for a prescribed cilium
+STROKE_FORCE = 1  # Q₁ − λ Q₂, in ηL³/T; 0 for a prescribed cilium
+PIVOT_FORCE = 2  # Q₂, likewise
+PRESCRIBED_RATE = 3  # ω₁ of a prescribed cilium, in rad/T; 0 for a dynamic one
+CLEARANCE = 4  # the height of the lowest segment, in L
+SEGMENTS = 5  # from here on, each segment's position and then its stroke mode: see `segment_row`
 
-# Answers: ω₁ and ω₂, the power, |Kω|², Bᵀf (6), and from FORCES on the segments' forces in the cilium's frame.
-RATES, POWER, SPEED2, LOAD, FORCES = 0, 2, 3, 4, 10
+# The rows of `Cilia.responses`.
+OMEGA1 = 0  # the rate of ψ₁, in rad/T
+OMEGA2 = 1  # the rate of ψ₂
+POWER = 2  # f·Kω, in ηL³/T²
+SPEED2 = 3  # |Kω|², in L²/T²
+BODY_FORCE = 4  # 3 rows: the force in Bᵀf, in the body frame, in ηL²/T
+BODY_TORQUE = 7  # 3 rows: its torque, in ηL³/T
+FORCES = 10  # from here on, 3 rows a segment: its force on the fluid, in the cilium's frame, in ηL²/T
 
-Source = tuple[Vector, Lanes, Vector, Vector]  # position, height, normal and force
-Target = tuple[Vector, Lanes, Vector]  # position, height and force
+
+class Cilia(NamedTuple):
+    """All the cilia, tiled. Each rank writes its own tiles, and is sent the rest."""
+
+    frames: Array  # (tiles, FRAME_ROWS, 16): where each stands, which never changes
+    poses: Array  # (tiles, SEGMENTS + 2 · components · N, 16): its shape and what drives it, in this solve
+    responses: Array  # (tiles, FORCES + 3N, 16): how it responds to the latest y
+
+
+class OwnTiles(NamedTuple):
+    """What a rank holds of its own tiles alone. Vectors have three rows a segment, in the cilium's frame."""
+
+    first: int  # the tile in slot 0
+    points: Array  # (slots, 7N, 16): the lifted segments, each a `Point` in the cilium's frame
+    factors: Array  # (slots, `factor_rows`, 16): of each cilium's own block
+    flows: Array  # (slots, 3N, 16): the latest y, in L/T
+    induced: Array  # (slots, 3N, 16): G f, the flow from all the other cilia, in L/T
+
+
+class NodeTable(NamedTuple):
+    """The nodes of every level, in the body frame, with a row for each place. Near pairs read this.
+
+    It is read 16 columns at a time from any level's start, so the rows have room to spare.
+    """
+
+    level_starts: Array  # (levels + 1,) integers: each level's first node, and then the count of nodes
+    points: Array  # (16 · tiles, over 7 · nodes): each node's `Point`
+    forces: Array  # (16 · tiles, over 3 · nodes): on the fluid, in ηL²/T
+    flows: Array  # (parts, 16 · tiles, over 3 · nodes): 8πη times the velocity that each part has summed, in ηL/T
+
+
+class NodeTiles(NamedTuple):
+    """The same for the coarse levels alone, tiled. Distant pairs read this, and the proxies have one of their own."""
+
+    points: Array  # (tiles, 7 · nodes, 16)
+    forces: Array  # (tiles, 3 · nodes, 16)
+    flows: Array  # (parts, tiles, 3 · nodes, 16)
+
+
+class Node(NamedTuple):
+    """One side of an interaction, in each lane."""
+
+    point: Point
+    force: Vector  # on the fluid
+    flow: Vector  # 8πη times the velocity that has been summed there so far
 
 
 @inlined
-def posed_vector(poses: Array, tile: int, index: int, components: int) -> Vector:
-    """Segment n's place at index 2n, or its mode at 2n + 1."""
-    row = POSED + components * index
-    across = load(poses, (tile, row + 2)) if components == 3 else splat(poses, 0.0)
+def segment_row(constants: Constants, n: int) -> int:
+    """The row of `poses` where segment n's position starts. That and the stroke mode have `components` rows each."""
+    return SEGMENTS + 2 * constants.components * n
+
+
+@inlined
+def _pose_vector(constants: Constants, poses: Array, tile: int, row: int) -> Vector:
+    across = load(poses, (tile, row + 2)) if constants.components == 3 else splat(poses, 0.0)
     return load(poses, (tile, row)), load(poses, (tile, row + 1)), across
 
 
 @inlined
-def modes_at(poses: Array, tile: int, n: int, components: int, base: float) -> tuple[Vector, Vector]:
-    """Both modes at segment n of a cilium whose base is at this height."""
-    along, up, _ = posed_vector(poses, tile, 2 * n, components)
-    return posed_vector(poses, tile, 2 * n + 1, components), (up - base, -along, splat(poses, 0.0))
+def segment_position(constants: Constants, poses: Array, tile: int, n: int) -> Vector:
+    """Of segment n from the anchor, in the cilium's frame, in L."""
+    return _pose_vector(constants, poses, tile, segment_row(constants, n))
 
 
 @inlined
-def in_body_frame(bases: Array, tile: int, place: Vector) -> Vector:
-    return plus_times(vector(bases, tile, ANCHOR), 1.0, out_of_frame(bases, tile, place))
+def stroke_mode(constants: Constants, poses: Array, tile: int, n: int) -> Vector:
+    """k₁ − λ k₂ at segment n, in the cilium's frame, in L/rad."""
+    return _pose_vector(constants, poses, tile, segment_row(constants, n) + constants.components)
 
 
 @inlined
-def interact(
-    source: Source, source_flow: Vector, target: Target, target_flow: Vector, mask: Lanes, mirror: Mirror, a: float
-) -> tuple[Vector, Vector]:
-    """Both flows, after each node has added 8πη G f at the other, in the lanes that the mask chooses."""
-    position, height, n, force = source
-    s, other = minus(target[0], position), target[2]
-    c0, ss, sn, ns, nn = between_cilia(dot(s, s), dot(s, n), target[1], height, mirror, a)
+def pivot_mode(constants: Constants, poses: Array, tile: int, n: int) -> Vector:
+    """k₂ at segment n, which is a turn about the base, in the cilium's frame, in L/rad."""
+    along, up, _ = segment_position(constants, poses, tile, n)
+    return up - constants.base_height, -along, splat(poses, 0.0)
+
+
+@inlined
+def driving(cilia: Cilia, tile: int, row: int, driven: bool) -> Lanes:
+    """STROKE_FORCE, PIVOT_FORCE or PRESCRIBED_RATE. It is 0 in empty lanes, and in all unless the cilia are driven."""
+    if driven:
+        return load(cilia.poses, (tile, row)) * load(cilia.frames, (tile, PRESENT))
+    return splat(cilia.poses, 0.0)
+
+
+@inlined
+def in_body_frame(frames: Array, tile: int, position: Vector) -> Vector:
+    """A position from the body's centre, given one from the anchor along the cilium's axes."""
+    return plus_times(vector(frames, tile, ANCHOR), 1.0, out_of_frame(frames, tile, position))
+
+
+@inlined
+def interact(constants: Constants, first: Node, second: Node, mask: Lanes) -> tuple[Vector, Vector]:
+    """Both nodes' flows, after each has added 8πη G f at the other, in the lanes that the mask chooses.
+
+    G is found once, with the first node as its source, and its transpose serves for the way back.
+    """
+    s = minus(second.point.position, first.point.position)
+    n = first.point.normal
+    c0, ss, sn, ns, nn = between_cilia(
+        dot(s, s), dot(s, n), second.point.height, first.point.height, constants.mirror, constants.a
+    )
     c0 = select(mask, c0, 0.0)
-    sf, nf = select(mask, dot(s, force), 0.0), select(mask, dot(n, force), 0.0)
-    target_flow = plus_times(plus_times(plus_times(target_flow, c0, force), ss * sf + sn * nf, s), ns * sf + nn * nf, n)
-    sf, nf = select(mask, dot(s, other), 0.0), select(mask, dot(n, other), 0.0)
-    source_flow = plus_times(plus_times(plus_times(source_flow, c0, other), ss * sf + ns * nf, s), sn * sf + nn * nf, n)
-    return source_flow, target_flow
+
+    sf = select(mask, dot(s, first.force), 0.0)
+    nf = select(mask, dot(n, first.force), 0.0)
+    at_second = plus_times(second.flow, c0, first.force)
+    at_second = plus_times(plus_times(at_second, ss * sf + sn * nf, s), ns * sf + nn * nf, n)
+
+    sf = select(mask, dot(s, second.force), 0.0)
+    nf = select(mask, dot(n, second.force), 0.0)
+    at_first = plus_times(first.flow, c0, second.force)
+    at_first = plus_times(plus_times(at_first, ss * sf + ns * nf, s), sn * sf + nn * nf, n)
+    return at_first, at_second

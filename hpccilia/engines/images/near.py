@@ -1,10 +1,12 @@
 """Pairs of cilia whose bases are near. Each takes the level that its gap needs now, and 16 pairs are summed at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import CLEARANCE, in_body_frame, interact, posed_vector
-from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS
+from hpccilia.engines.images.layout import CLEARANCE, Cilia, Node, NodeTable, in_body_frame, interact, segment_position
+from hpccilia.engines.own_block import POINT_ROWS, Constants, lifted_point, point
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import (
     WIDTH,
@@ -22,132 +24,153 @@ from hpccilia.native.lanes import (
 )
 from hpccilia.native.packing import gather, scatter, scatter_add
 from hpccilia.native.vectors import Vector, dot, minus, one_vector, put, vector, zero_vector
-from hpccilia.surfaces.greens import Mirror, lifted
 
-_PROBES = 5  # points along a cilium: their coordinates fill one row of 16
-_TOUCHING = 0.4  # of its true gap is what a pair is given if either is lifted, which puts a kink in it
-_MEASURED = 0.3  # in L: under this gap between probes, the gap between segments is found
-Geometry = tuple[int, int, float, float]  # N, the beat's components, the surface's curvature, and a
+# A cilium's outline is a few segments, evenly spread along it, and then its clearance: together one row of 16.
+_OUTLINE_POINTS = 5
+_OUTLINE_CLEARANCE = 3 * _OUTLINE_POINTS
+_KINKED_SHARE = 0.4  # of its gap is what a pair is given if either cilium is lifted, which puts a kink in it
+_EXACT_BELOW = 0.3  # in L: under this gap between outlines, the gap between segments is found
 
 
-@inlined
-def _segment(poses: Array, bases: Array, tile: int, n: int, geometry: Geometry) -> Vector:
-    _, components, curvature, a = geometry
-    return in_body_frame(bases, tile, lifted(posed_vector(poses, tile, 2 * n, components), curvature, a)[0])
+class NearPairs(NamedTuple):
+    """One part's near pairs. Both arrays are padded with repeats, to a length n that is a multiple of 16."""
+
+    length: int  # of the list that is summed, which is the start of the arrays
+    places: Array  # (2, n) integers: of each pair's two cilia
+    gaps: Array  # (n,): in L, as `measure_gaps` left them
+    least_gaps: Array  # (levels,): the least gap at which each level is accurate enough, in L
 
 
 @kernel
-def measure_gaps(poses: Array, bases: Array, pairs: Array, geometry: Geometry, gaps: Array) -> float:
-    """Fill the gaps of the pairs (2, n), where n is a multiple of 16, and return the least."""
-    segments, a, lanes, closest = geometry[0], geometry[3], np.arange(WIDTH), np.inf
-    probes, work = np.empty((WIDTH * len(poses), WIDTH), poses.dtype), np.zeros((2, WIDTH, WIDTH), poses.dtype)
+def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
+    """Fill `pairs.gaps` from `cilia.poses`. Returns the least, or _EXACT_BELOW if that is less, in L."""
+    _, places, gaps, _ = pairs
+    outlines = _outlines(constants, cilia)
+    both = np.zeros((2, WIDTH, WIDTH), outlines.dtype)  # the outlines on each side of 16 pairs
+    least_gap = _EXACT_BELOW
+    for batch in range(0, len(gaps), WIDTH):
+        for side in range(2):
+            gather(outlines, places[side], batch, 0, WIDTH, both, side)
+        gap2 = splat(both, np.inf)
+        for i in range(_OUTLINE_POINTS):
+            for j in range(_OUTLINE_POINTS):
+                offset = minus(vector(both, 0, 3 * i), vector(both, 1, 3 * j))
+                gap2 = smaller(gap2, dot(offset, offset))
+        gap2 = larger(gap2, 1e-12)
+        gap = gap2 * rsqrt(gap2)
+        kinked = smaller(load(both, (0, _OUTLINE_CLEARANCE)), load(both, (1, _OUTLINE_CLEARANCE))) < constants.a
+        store(gaps, (batch,), select(kinked, larger(_KINKED_SHARE * gap, _EXACT_BELOW), gap))
+
+        close_lanes = bits_of(gap2 < _EXACT_BELOW**2)
+        while close_lanes:
+            index = batch + first_lane(close_lanes)
+            close_lanes &= close_lanes - 1  # clears that lane's bit
+            gaps[index] = _segment_gap(constants, cilia, places[0, index], places[1, index], both)
+            least_gap = min(least_gap, gaps[index])
+    return least_gap
+
+
+@inlined
+def _segment(constants: Constants, cilia: Cilia, tile: int, n: int) -> Vector:
+    """The position of segment n in the body frame, once it is lifted, in L."""
+    segment = lifted_point(constants, segment_position(constants, cilia.poses, tile, n))
+    return in_body_frame(cilia.frames, tile, segment.position)
+
+
+@kernel
+def _outlines(constants: Constants, cilia: Cilia) -> Array:
+    """A table (16 · tiles, 16) of the cilia's outlines, in the body frame, in L."""
+    poses = cilia.poses
+    lanes = np.arange(WIDTH)
+    outlines = np.empty((WIDTH * len(poses), WIDTH), poses.dtype)
+    tiled = np.empty((1, WIDTH, WIDTH), poses.dtype)
     for tile in range(len(poses)):
-        for k in range(_PROBES):
-            put(
-                work,
-                0,
-                3 * k,
-                _segment(poses, bases, tile, ((k + 1) * (segments - 1) + _PROBES // 2) // _PROBES, geometry),
-            )
-        store(work, (0, WIDTH - 1), load(poses, (tile, CLEARANCE)))
-        scatter(probes[WIDTH * tile :], lanes, 0, 0, WIDTH, work, 0)
-    for batch in range(0, len(gaps), WIDTH):
-        for side in range(2):
-            gather(probes, pairs[side], batch, 0, WIDTH, work, side)
-        nearest2 = splat(work, np.inf)
-        for i in range(_PROBES):
-            for j in range(_PROBES):
-                offset = minus(vector(work, 0, 3 * i), vector(work, 1, 3 * j))
-                nearest2 = smaller(nearest2, dot(offset, offset))
-        nearest2 = larger(nearest2, 1e-12)
-        gap, touching = nearest2 * rsqrt(nearest2), smaller(load(work, (0, WIDTH - 1)), load(work, (1, WIDTH - 1))) < a
-        store(gaps, (batch,), select(touching, larger(_TOUCHING * gap, _MEASURED), gap))
-        close = bits_of(nearest2 < _MEASURED**2)
-        while close:
-            index = batch + first_lane(close)
-            close &= close - 1
-            gaps[index] = _segment_gap(poses, bases, pairs[0, index], pairs[1, index], geometry, work)
-            closest = min(closest, gaps[index])
-    return min(closest, _MEASURED)
+        for k in range(_OUTLINE_POINTS):
+            n = ((k + 1) * (constants.segments - 1) + _OUTLINE_POINTS // 2) // _OUTLINE_POINTS
+            put(tiled, 0, 3 * k, _segment(constants, cilia, tile, n))
+        store(tiled, (0, _OUTLINE_CLEARANCE), load(poses, (tile, CLEARANCE)))
+        scatter(outlines[WIDTH * tile :], lanes, 0, 0, WIDTH, tiled, 0)
+    return outlines
 
 
 @inlined
-def _segment_gap(poses: Array, bases: Array, first: int, second: int, geometry: Geometry, work: Array) -> float:
-    """Between 16 segments of one cilium and all of another's."""
-    segments, nearest2 = geometry[0], splat(work, np.inf)
-    for k in range(WIDTH):
-        put(work, 1, 0, _segment(poses, bases, first // WIDTH, (k * (segments - 1) + 7) // (WIDTH - 1), geometry))
+def _segment_gap(constants: Constants, cilia: Cilia, first: int, second: int, scratch: Array) -> float:
+    """The least distance, in L, from 16 segments of the cilium at the place `first` to all of the one at `second`.
+
+    scratch (2, 3 or more, 16): its first half takes those 16 segments, one to a lane.
+    """
+    for lane in range(WIDTH):
+        n = (lane * (constants.segments - 1) + (WIDTH - 1) // 2) // (WIDTH - 1)
+        put(scratch, 1, 0, _segment(constants, cilia, first // WIDTH, n))
         for axis in range(3):
-            work[0, axis, k] = work[1, axis, first % WIDTH]
-    for n in range(segments):
-        put(work, 1, 0, _segment(poses, bases, second // WIDTH, n, geometry))
-        offset = minus(vector(work, 0, 0), one_vector(work, 1, 0, second % WIDTH))
-        nearest2 = smaller(nearest2, dot(offset, offset))
-    return np.sqrt(least(nearest2))
+            scratch[0, axis, lane] = scratch[1, axis, first % WIDTH]
+    gap2 = splat(scratch, np.inf)
+    for n in range(constants.segments):
+        put(scratch, 1, 0, _segment(constants, cilia, second // WIDTH, n))
+        offset = minus(vector(scratch, 0, 0), one_vector(scratch, 1, 0, second % WIDTH))
+        gap2 = smaller(gap2, dot(offset, offset))
+    return np.sqrt(least(gap2))
 
 
 @kernel
-def _by_level(pairs: Array, gaps: Array, least_gaps: Array) -> Array:
-    """Each pair's two cilia and its level, finest first, (3, n + 16). The last pair is repeated to fill them."""
-    levels, places = np.zeros(len(gaps), np.int64), np.zeros(len(least_gaps), np.int64)
+def _sorted_by_level(pairs: NearPairs) -> tuple[Array, Array]:
+    """The pairs' places (2, length + 16) and levels (length,), finest first. A real pair pads the places."""
+    length, places, gaps, least_gaps = pairs
+    levels = np.zeros(length, np.int64)
+    next_free = np.zeros(len(least_gaps), np.int64)  # for each level; at first, the count of pairs that need finer
     for level in range(len(least_gaps) - 1):
-        for index in range(len(gaps)):
-            finer = gaps[index] < least_gaps[level]
-            levels[index] += finer
-            places[level] += finer
-    result, place = np.zeros((3, len(gaps) + WIDTH), np.int32), 0
-    for index in range(len(gaps)):
-        place = places[levels[index]]
-        result[0, place], result[1, place], result[2, place] = pairs[0, index], pairs[1, index], levels[index]
-        places[levels[index]] += 1
+        finer = 0
+        for index in range(length):
+            if gaps[index] < least_gaps[level]:
+                levels[index] += 1
+                finer += 1
+        next_free[level] = finer
+
+    sorted_places = np.zeros((2, length + WIDTH), np.int32)
+    sorted_levels = np.empty(length, np.int32)
+    target = 0
+    for index in range(length):
+        target = next_free[levels[index]]
+        next_free[levels[index]] += 1
+        sorted_places[0, target] = places[0, index]
+        sorted_places[1, target] = places[1, index]
+        sorted_levels[target] = levels[index]
     for side in range(2):
-        result[side, len(gaps) :] = result[side, place]
-    return result
+        sorted_places[side, length:] = sorted_places[side, target]
+    return sorted_places, sorted_levels
 
 
 @kernel
-def add_near(
-    nodes: Array,
-    forces: Array,
-    flows: Array,
-    starts: Array,
-    pairs: Array,
-    gaps: Array,
-    least_gaps: Array,
-    mirror: Mirror,
-    a: float,
-) -> None:
-    """`nodes`, `forces` and `flows` are tables, and `gaps` has no padding. A batch takes its closest pair's level."""
-    listed, most = _by_level(pairs, gaps, least_gaps), starts[-1] - starts[-2]
-    places = np.empty((2, POINT_ROWS * most + WIDTH, WIDTH), nodes.dtype)
-    pushes, sums = (
-        np.empty((2, 3 * most + WIDTH, WIDTH), nodes.dtype),
-        np.empty((2, 3 * most + WIDTH, WIDTH), nodes.dtype),
-    )
-    for batch in range(0, len(gaps), WIDTH):
-        start, mask = starts[listed[2, batch]], mask_of((1 << min(len(gaps) - batch, WIDTH)) - 1)
-        count = starts[listed[2, batch] + 1] - start
+def add_near(constants: Constants, table: NodeTable, pairs: NearPairs, part: int) -> None:
+    """Add 8πη G F to `table.flows[part]`, both ways between the nodes of every pair.
+
+    The pairs are taken 16 at a time, one to a lane, and each such batch has the level of its closest pair.
+    """
+    starts, all_points, all_forces, _ = table
+    all_flows = table.flows[part]
+    places, levels = _sorted_by_level(pairs)
+    # The nodes on each side of a batch. `gather` rounds its rows up to a multiple of 16.
+    points = np.empty((2, POINT_ROWS * constants.segments + WIDTH, WIDTH), all_points.dtype)
+    forces = np.empty((2, 3 * constants.segments + WIDTH, WIDTH), all_points.dtype)
+    flows = np.empty_like(forces)
+    for batch in range(0, len(levels), WIDTH):
+        first_node = starts[levels[batch]]
+        nodes = starts[levels[batch] + 1] - first_node
+        mask = mask_of((1 << min(len(levels) - batch, WIDTH)) - 1)
         for side in range(2):
-            gather(nodes, listed[side], batch, POINT_ROWS * start, POINT_ROWS * count, places, side)
-            gather(forces, listed[side], batch, 3 * start, 3 * count, pushes, side)
-            for row in range((3 * count + WIDTH - 1) // WIDTH * WIDTH):
-                store(sums, (side, row), splat(sums, 0.0))
-        for k in range(count):
-            row, flow = POINT_ROWS * k, zero_vector(sums)
-            source = (
-                vector(places, 0, row),
-                load(places, (0, row + HEIGHT)),
-                vector(places, 0, row + NORMAL),
-                vector(pushes, 0, 3 * k),
-            )
-            for n in range(count):
-                target = (
-                    vector(places, 1, POINT_ROWS * n),
-                    load(places, (1, POINT_ROWS * n + HEIGHT)),
-                    vector(pushes, 1, 3 * n),
-                )
-                flow, other = interact(source, flow, target, vector(sums, 1, 3 * n), mask, mirror, a)
-                put(sums, 1, 3 * n, other)
-            put(sums, 0, 3 * k, flow)
+            gather(all_points, places[side], batch, POINT_ROWS * first_node, POINT_ROWS * nodes, points, side)
+            gather(all_forces, places[side], batch, 3 * first_node, 3 * nodes, forces, side)
+            for row in range((3 * nodes + WIDTH - 1) // WIDTH * WIDTH):
+                store(flows, (side, row), splat(flows, 0.0))
+        for k in range(nodes):
+            first_point = point(points, 0, k)
+            first_force = vector(forces, 0, 3 * k)
+            first_flow = zero_vector(flows)
+            for n in range(nodes):
+                first = Node(first_point, first_force, first_flow)
+                second = Node(point(points, 1, n), vector(forces, 1, 3 * n), vector(flows, 1, 3 * n))
+                first_flow, second_flow = interact(constants, first, second, mask)
+                put(flows, 1, 3 * n, second_flow)
+            put(flows, 0, 3 * k, first_flow)
         for side in range(2):
-            scatter_add(flows, listed[side], batch, 3 * start, 3 * count, sums, side)
+            scatter_add(all_flows, places[side], batch, 3 * first_node, 3 * nodes, flows, side)

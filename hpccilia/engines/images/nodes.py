@@ -5,216 +5,291 @@ of p nodes replaces the forces fₙ by F_k = Σₙ ℓ_kn (hₙ/h_k) fₙ, where
 so the compressed mobility stays symmetric.
 
 With many nodes ℓ_k are Lagrange's polynomials in s. A few cannot follow a bent cilium so, and their ℓ_k instead
-interpolate in space, by kriging with the kernel 1/(1 + d²/λ²). That is two or three times as accurate.
+interpolate in space, by kriging with the covariance 1/(1 + d²/λ²). That is two or three times as accurate.
 
-Near pairs read tables with a row a cilium and every level. Distant ones read tiles, with the coarse levels alone.
+Nodes are numbered through all the levels, coarsest first, so the last N are the segments themselves.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy.interpolate import CubicSpline
 from scipy.special import roots_sh_jacobi
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import FORCES, POSED, in_body_frame, posed_vector
-from hpccilia.engines.own_block import POINT_ROWS, put_point
+from hpccilia.engines.images.layout import FORCES, Cilia, NodeTable, NodeTiles, in_body_frame, segment_position
+from hpccilia.engines.own_block import POINT_ROWS, STOKESLET_SCALE, Constants, Point, lifted_point, put_point
 from hpccilia.native.cholesky import factorise, substitute, triangle
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import WIDTH, Lanes, converted, load, reciprocal, splat, store
+from hpccilia.native.lanes import WIDTH, Lanes, aligned_zeros, converted, load, reciprocal, splat, store
 from hpccilia.native.packing import gather, scatter
-from hpccilia.native.vectors import dot, into_frame, minus, out_of_frame, plus_times, put, times, vector, zero_vector
-from hpccilia.surfaces.greens import lifted
+from hpccilia.native.vectors import (
+    Vector,
+    dot,
+    into_frame,
+    minus,
+    out_of_frame,
+    plus_times,
+    put,
+    times,
+    vector,
+    zero_vector,
+)
 
-# The gap between two cilia, in L, beyond which p nodes are enough is a scale times its `stretch`.
+# For each count of nodes: the gap between two cilia, in L, beyond which they meet a tolerance of 10⁻⁴, and the exponent
+# with which that gap grows at other tolerances.
 _GAPS = {1: (30.0, 0.6), 2: (8.5, 0.6), 3: (2.7, 0.6), 4: (1.4, 0.58), 6: (1.1, 0.6), 9: (0.48, 0.5)}
-_MOST_KRIGED = 4
+_MOST_KRIGED = 4  # nodes in a level
+_NUGGET = 1e-14  # added to the covariance's diagonal, for nodes that coincide
 
 
-def stretch(tolerance: float, exponent: float) -> float:
+def distance_factor(tolerance: float, exponent: float) -> float:
     """How a distance grows from a tolerance of 10⁻⁴. It shrinks more slowly, as errors soar once things are close."""
     return float((1e-4 / tolerance) ** (exponent if tolerance < 1e-4 else exponent / 2))
 
 
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """Sets of nodes, coarsest first. The last is the segments themselves, and serves at any gap.
+class Levels(NamedTuple):
+    """Sets of nodes, coarsest first, which are the same for every cilium. The last serves at any gap."""
 
-    starts (levels + 1,): where each level's nodes begin.
-    placing (nodes, N): node positions from the segments'.
-    lagrange (nodes, N): ℓ_k(sₙ).
-    """
+    starts: Array  # (levels + 1,) integers: each level's first node, and then the count of nodes
+    placing: Array  # (nodes, N): a node's position is this row's sum over the segments' positions
+    lagrange: Array  # (nodes, N): ℓ_k(sₙ)
 
-    starts: Array
-    placing: Array
-    lagrange: Array
+    @classmethod
+    def of(cls, segments: int, dtype: Any) -> "Levels":
+        """Every level that has at most half as many nodes as there are segments, and then the segments."""
+        s = np.linspace(0, 1, segments)
+        identity = np.eye(segments)
+        placing = []
+        lagrange = []
+        for count in _GAPS:
+            if count <= segments // 2:
+                # Force and height both grow along the cilium, and the force peaks at its tip. So these are the Gauss
+                # nodes of the weight s^β (1 − s)^−0.45.
+                beta = 1.5 if count <= _MOST_KRIGED else 2.0
+                nodes, _ = roots_sh_jacobi(count, beta + 0.55, beta + 1)
+                placing.append(CubicSpline(s, identity)(nodes))
+                at_nodes = legvander(2 * nodes - 1, count - 1).T
+                at_segments = legvander(2 * s - 1, count - 1).T
+                lagrange.append(np.linalg.solve(at_nodes, at_segments))
+        return cls(
+            starts=np.cumsum([0, *map(len, placing), segments]),
+            placing=np.vstack([*placing, identity]).astype(dtype),
+            lagrange=np.vstack([*lagrange, identity]).astype(dtype),
+        )
 
-    def kriging_lengths(self, tolerance: float) -> Array:
-        """λ of each kriged level: twice the distance of the nearest cilia that it serves."""
-        kriged = np.diff(self.starts)[:-1] <= _MOST_KRIGED
-        return np.minimum(2 * (self.gaps(tolerance)[:-1][kriged] + 1), 20)
-
-    def gaps(self, tolerance: float) -> Array:
-        """The least gap between two cilia at which each level meets the tolerance, (levels,)."""
+    def least_gaps(self, tolerance: float) -> Array:
+        """The least gap between two cilia at which each level meets the tolerance, (levels,), in L. It never rises."""
         laws = (_GAPS[count] for count in np.diff(self.starts)[:-1])
-        gaps = [*(scale * stretch(tolerance, exponent) for scale, exponent in laws), -np.inf]
+        gaps = [*(gap * distance_factor(tolerance, exponent) for gap, exponent in laws), -np.inf]
         return np.maximum.accumulate(gaps[::-1])[::-1].copy()
 
 
-def make_levels(segments: int, dtype: Any) -> Levels:
-    s, identity = np.linspace(0, 1, segments), np.eye(segments)
-    placing, lagrange = [], []
-    for count in _GAPS:
-        if count <= segments // 2:
-            # Force and height both grow along the cilium, and the force peaks at its tip. So these are the Gauss nodes
-            # of the weight s^β (1 − s)^−0.45.
-            beta = 1.5 if count <= _MOST_KRIGED else 2.0
-            nodes = roots_sh_jacobi(count, beta + 0.55, beta + 1)[0]
-            placing.append(CubicSpline(s, identity)(nodes))
-            lagrange.append(
-                np.linalg.solve(*(np.polynomial.legendre.legvander(2 * x - 1, count - 1).T for x in (nodes, s)))
-            )
-    starts = np.cumsum([0, *(len(rows) for rows in placing), segments])
-    return Levels(starts, *(np.vstack([*rows, identity]).astype(dtype) for rows in (placing, lagrange)))
+class Interpolation(NamedTuple):
+    """The part of the compression that follows each cilium's shape. The kriged levels are the first few."""
+
+    lengths: Array  # (kriged levels,): λ of the covariance, in L
+    kriged: Array  # (tiles, kriged nodes, N, 16): ℓ_kn
+    heights: Array  # (tiles, nodes, 16): h_k, in L
+
+    @classmethod
+    def empty(cls, levels: Levels, tolerance: float, tiles: int) -> "Interpolation":
+        """For `place_nodes` to fill. A level's λ is twice the distance of the nearest cilia that it serves."""
+        nodes, segments = levels.placing.shape
+        is_kriged = np.diff(levels.starts)[:-1] <= _MOST_KRIGED
+        lengths = np.minimum(2 * (levels.least_gaps(tolerance)[:-1][is_kriged] + 1), 20)
+        return cls(
+            lengths=lengths,
+            kriged=aligned_zeros((tiles, levels.starts[len(lengths)], segments, WIDTH), levels.placing.dtype),
+            heights=aligned_zeros((tiles, nodes, WIDTH), levels.placing.dtype),
+        )
 
 
 @kernel
 def place_nodes(
-    poses: Array,
-    bases: Array,
-    placing: Array,
-    starts: Array,
-    lengths: Array,
-    curvature: float,
-    a: float,
-    weights: Array,
-    heights: Array,
-    tiled: Array,
-    table: Array,
+    constants: Constants,
+    cilia: Cilia,
+    levels: Levels,
+    interpolation: Interpolation,
+    table: NodeTable,
+    tiled: NodeTiles,
     start: int,
     stop: int,
 ) -> None:
-    """Fill the nodes' kriged `weights` (tiles, nodes, N, 16), `heights` and geometry. Any below height a is lifted."""
-    (nodes, segments), lanes = placing.shape, np.arange(WIDTH)
-    finest, components = nodes - segments, (poses.shape[1] - POSED) // (2 * segments)
-    work = np.zeros((1, table.shape[1], WIDTH), table.dtype)
-    places, kriging = np.empty((1, 3 * nodes, WIDTH)), np.empty((2, 2 * _MOST_KRIGED**2, WIDTH))
+    """From `cilia.poses`, fill `interpolation`, `table.points` and `tiled.points` for the tiles `start` to `stop`."""
+    frames = cilia.frames
+    heights = interpolation.heights
+    nodes = len(levels.placing)
+    lanes = np.arange(WIDTH)
+    points = np.zeros((1, table.points.shape[1], WIDTH), table.points.dtype)
+    positions = np.empty((1, 3 * nodes, WIDTH))  # in the cilium's frame
+    scratch = np.empty((2, 2 * _MOST_KRIGED**2, WIDTH))
     for tile in range(start, stop):
         for k in range(nodes):
-            place = zero_vector(poses)
-            for n in range(0 if k < finest else k - finest, segments if k < finest else k - finest + 1):
-                place = plus_times(place, placing[k, n], posed_vector(poses, tile, 2 * n, components))
-            place, height, normal = lifted(place, curvature, a)
-            put_point(work, 0, k, in_body_frame(bases, tile, place), height, out_of_frame(bases, tile, normal))
-            store(heights, (tile, k), height)
+            node = lifted_point(constants, _node_position(constants, cilia, levels, tile, k))
+            position = in_body_frame(frames, tile, node.position)
+            put_point(points, 0, k, Point(position, node.height, out_of_frame(frames, tile, node.normal)))
+            store(heights, (tile, k), node.height)
             for axis in range(3):
-                store(places, (0, 3 * k + axis), converted(places, place[axis]))
-        for level in range(len(lengths)):
-            _krige(places, starts[level], starts[level + 1] - starts[level], lengths[level], kriging, weights, tile)
-        for row in range(tiled.shape[1]):
-            store(tiled, (tile, row), load(work, (0, row)))
-        scatter(table[WIDTH * tile :], lanes, 0, 0, POINT_ROWS * nodes, work, 0)
+                store(positions, (0, 3 * k + axis), converted(positions, node.position[axis]))
+        _krige(levels, interpolation, tile, positions, scratch)
+        _copy_rows(points, tiled.points, tile)
+        scatter(table.points[WIDTH * tile :], lanes, 0, 0, POINT_ROWS * nodes, points, 0)
 
 
 @inlined
-def _alike(places: Array, first: int, second: int, scale: float) -> Lanes:
-    offset = minus(vector(places, 0, 3 * first), vector(places, 0, 3 * second))
-    return reciprocal(1 + scale * dot(offset, offset))
+def _node_position(constants: Constants, cilia: Cilia, levels: Levels, tile: int, k: int) -> Vector:
+    """Of node k, in the cilium's frame, in L."""
+    first_segment = len(levels.placing) - constants.segments
+    if k >= first_segment:
+        return segment_position(constants, cilia.poses, tile, k - first_segment)
+    position = zero_vector(cilia.poses)
+    for n in range(constants.segments):
+        position = plus_times(position, levels.placing[k, n], segment_position(constants, cilia.poses, tile, n))
+    return position
 
 
 @inlined
-def _krige(places: Array, first: int, count: int, length: float, work: Array, weights: Array, tile: int) -> None:
-    """ℓ_kn of one level. It is ill conditioned, so `places` and `work` are in double precision."""
-    segments, scale = weights.shape[2], 1 / length**2
-    finest, inverse = places.shape[1] // 3 - segments, triangle(count)
-    for i in range(count):
-        for j in range(i + 1):
-            store(work, (0, triangle(i) + j), _alike(places, first + i, first + j, scale) + 1e-14 * (i == j))
-    factorise(work, 0, 0, count, 0, 1e-14)
-    for i in range(count):
-        for j in range(count):
-            store(work, (0, inverse + count * i + j), splat(work, i == j))
-        substitute(work, 0, 0, count, 0, work, inverse + count * i)
-    for n in range(segments):
-        for j in range(count):
-            store(work, (1, j), _alike(places, first + j, finest + n, scale))
+def _copy_rows(source: Array, tiled: Array, tile: int) -> None:
+    """Fill tiled[tile] from the first rows of source[0]."""
+    for row in range(tiled.shape[1]):
+        store(tiled, (tile, row), load(source, (0, row)))
+
+
+@inlined
+def _covariance(positions: Array, first: int, second: int, inverse_length2: float) -> Lanes:
+    """1/(1 + d²/λ²), of two nodes that are d apart."""
+    offset = minus(vector(positions, 0, 3 * first), vector(positions, 0, 3 * second))
+    return reciprocal(1 + inverse_length2 * dot(offset, offset))
+
+
+@inlined
+def _krige(levels: Levels, interpolation: Interpolation, tile: int, positions: Array, scratch: Array) -> None:
+    """Fill a tile of `interpolation.kriged` with ℓ_·n = S⁻¹ sₙ for each kriged level.
+
+    S is the covariance among the level's nodes, and sₙ is theirs with segment n. S is ill conditioned, so the nodes'
+    `positions` (1, 3 · nodes, 16) are in double precision. So is `scratch`, whose first half takes the factor of S and
+    then S⁻¹, and whose second takes sₙ.
+    """
+    nodes, segments = levels.placing.shape
+    for level in range(len(interpolation.lengths)):
+        first = levels.starts[level]
+        count = levels.starts[level + 1] - first
+        inverse_length2 = 1 / interpolation.lengths[level] ** 2
         for i in range(count):
-            weight = splat(work, 0.0)
+            for j in range(i + 1):
+                nugget = _NUGGET if i == j else 0.0
+                covariance = _covariance(positions, first + i, first + j, inverse_length2)
+                store(scratch, (0, triangle(i) + j), covariance + nugget)
+        factorise(scratch, 0, 0, count, 0, _NUGGET)
+        inverse = triangle(count)  # the row at which S⁻¹ starts
+        for i in range(count):
             for j in range(count):
-                weight += load(work, (0, inverse + count * i + j)) * load(work, (1, j))
-            store(weights, (tile, first + i, n), converted(weights, weight))
+                store(scratch, (0, inverse + count * i + j), splat(scratch, 1.0 if i == j else 0.0))
+            substitute(scratch, 0, 0, count, 0, scratch, inverse + count * i)
+        for n in range(segments):
+            for j in range(count):
+                store(scratch, (1, j), _covariance(positions, first + j, nodes - segments + n, inverse_length2))
+            for i in range(count):
+                weight = splat(scratch, 0.0)
+                for j in range(count):
+                    weight += load(scratch, (0, inverse + count * i + j)) * load(scratch, (1, j))
+                store(interpolation.kriged, (tile, first + i, n), converted(interpolation.kriged, weight))
 
 
 @inlined
-def _weight(lagrange: Array, weights: Array, tile: int, k: int, n: int) -> Lanes:
-    return load(weights, (tile, k, n)) if k < weights.shape[1] else splat(weights, lagrange[max(k, 0), max(n, 0)])
+def _weight(lagrange: Array, kriged: Array, tile: int, k: int, n: int) -> Lanes:
+    """ℓ_kn."""
+    if k < kriged.shape[1]:
+        return load(kriged, (tile, k, n))
+    return splat(kriged, lagrange[max(k, 0), max(n, 0)])  # max spares numba's test for a negative index
 
 
 @kernel
-def compress(
-    answers: Array,
-    bases: Array,
-    lagrange: Array,
-    weights: Array,
-    heights: Array,
-    tiled: Array,
-    table: Array,
+def compress_forces(
+    cilia: Cilia,
+    levels: Levels,
+    interpolation: Interpolation,
+    table: NodeTable,
+    tiled: NodeTiles,
     start: int,
     stop: int,
 ) -> None:
-    """Fill the forces on the nodes, in the body frame."""
-    (nodes, segments), lanes = lagrange.shape, np.arange(WIDTH)
-    finest = nodes - segments
-    work = np.zeros((2, table.shape[1], WIDTH), table.dtype)
+    """Fill `table.forces` and `tiled.forces` with F_k = Σₙ ℓ_kn (hₙ/h_k) fₙ, for the tiles from `start` to `stop`."""
+    frames, _, responses = cilia
+    _, kriged, heights = interpolation
+    lagrange = levels.lagrange
+    nodes, segments = lagrange.shape
+    first_segment = nodes - segments
+    lanes = np.arange(WIDTH)
+    forces = np.zeros((1, table.forces.shape[1], WIDTH), table.forces.dtype)
+    moments = np.empty((1, 3 * segments, WIDTH), table.forces.dtype)  # hₙ fₙ
     for tile in range(start, stop):
         for n in range(segments):
-            force = out_of_frame(bases, tile, vector(answers, tile, FORCES + 3 * n))
-            put(work, 0, 3 * (finest + n), force)
-            put(work, 1, 3 * n, times(load(heights, (tile, finest + n)), force))
-        for k in range(finest):
-            force = zero_vector(work)
+            force = out_of_frame(frames, tile, vector(responses, tile, FORCES + 3 * n))
+            put(forces, 0, 3 * (first_segment + n), force)
+            put(moments, 0, 3 * n, times(load(heights, (tile, first_segment + n)), force))
+        for k in range(first_segment):
+            moment = zero_vector(forces)
             for n in range(segments):
-                force = plus_times(force, _weight(lagrange, weights, tile, k, n), vector(work, 1, 3 * n))
-            put(work, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), force))
-        for row in range(tiled.shape[1]):
-            store(tiled, (tile, row), load(work, (0, row)))
-        scatter(table[WIDTH * tile :], lanes, 0, 0, 3 * nodes, work, 0)
+                moment = plus_times(moment, _weight(lagrange, kriged, tile, k, n), vector(moments, 0, 3 * n))
+            put(forces, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), moment))
+        _copy_rows(forces, tiled.forces, tile)
+        scatter(table.forces[WIDTH * tile :], lanes, 0, 0, 3 * nodes, forces, 0)
 
 
 @kernel
-def expand(
-    tiled: Array,
-    tables: Array,
-    bases: Array,
-    lagrange: Array,
-    weights: Array,
-    heights: Array,
-    flows: Array,
+def expand_flows(
+    cilia: Cilia,
+    levels: Levels,
+    interpolation: Interpolation,
+    table: NodeTable,
+    tiled: NodeTiles,
+    induced: Array,
     start: int,
     stop: int,
 ) -> None:
-    """The transpose of `compress` over 8π. It sums the nodes' flows over their first axis, and then clears them."""
-    (nodes, segments), lanes = lagrange.shape, np.arange(WIDTH)
-    finest, zero = nodes - segments, splat(flows, 0.0)
-    work = np.empty((1, tables.shape[2], WIDTH), flows.dtype)
+    """The transpose of `compress_forces`: uₙ = Σ_k ℓ_kn (hₙ/h_k) U_k/8π, for the tiles from `start` to `stop`.
+
+    U_k is the sum of `table.flows` and `tiled.flows` over the parts. Both are cleared for the next product.
+    induced (tiles, 3N, 16): the result, in each cilium's frame, in L/T.
+    """
+    frames = cilia.frames
+    _, kriged, heights = interpolation
+    lagrange = levels.lagrange
+    nodes, segments = lagrange.shape
+    first_segment = nodes - segments
+    lanes = np.arange(WIDTH)
+    flows = np.empty((1, table.flows.shape[2], WIDTH), induced.dtype)
     for tile in range(start, stop):
-        rows = tables[0, WIDTH * tile : WIDTH * (tile + 1)]
-        for part in range(1, len(tables)):
-            rows += tables[part, WIDTH * tile : WIDTH * (tile + 1)]
-        gather(rows, lanes, 0, 0, 3 * nodes, work, 0)
-        for part in range(len(tables)):
-            for lane in range(WIDTH):
-                for column in range(0, tables.shape[2], WIDTH):
-                    store(tables, (part, WIDTH * tile + lane, column), zero)
-            for row in range(tiled.shape[2]):
-                store(work, (0, row), load(work, (0, row)) + load(tiled, (part, tile, row)))
-                store(tiled, (part, tile, row), zero)
-        for k in range(finest):
-            put(work, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), vector(work, 0, 3 * k)))
+        _take_flows(table, tiled, tile, lanes, flows)
+        for k in range(first_segment):
+            put(flows, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), vector(flows, 0, 3 * k)))
         for n in range(segments):
-            flow = zero_vector(work)
-            for k in range(finest):
-                flow = plus_times(flow, _weight(lagrange, weights, tile, k, n), vector(work, 0, 3 * k))
-            flow = plus_times(vector(work, 0, 3 * (finest + n)), load(heights, (tile, finest + n)), flow)
-            put(flows, tile, 3 * n, times(0.125 / np.pi, into_frame(bases, tile, flow)))
+            shear = zero_vector(flows)  # the flow over the height
+            for k in range(first_segment):
+                shear = plus_times(shear, _weight(lagrange, kriged, tile, k, n), vector(flows, 0, 3 * k))
+            own_node = first_segment + n
+            flow = plus_times(vector(flows, 0, 3 * own_node), load(heights, (tile, own_node)), shear)
+            put(induced, tile, 3 * n, times(STOKESLET_SCALE, into_frame(frames, tile, flow)))
+
+
+@inlined
+def _take_flows(table: NodeTable, tiled: NodeTiles, tile: int, lanes: Array, flows: Array) -> None:
+    """Sum a tile's flows over the parts into `flows` (1, columns, 16), and clear them. `lanes` is 0, 1, …, 15."""
+    parts, _, columns = table.flows.shape
+    zero = splat(flows, 0.0)
+    for part in range(1, parts):
+        for place in range(WIDTH * tile, WIDTH * (tile + 1)):
+            for column in range(0, columns, WIDTH):
+                both = load(table.flows, (0, place, column)) + load(table.flows, (part, place, column))
+                store(table.flows, (0, place, column), both)
+    gather(table.flows[0, WIDTH * tile :], lanes, 0, 0, 3 * table.level_starts[-1], flows, 0)
+    for part in range(parts):
+        for place in range(WIDTH * tile, WIDTH * (tile + 1)):
+            for column in range(0, columns, WIDTH):
+                store(table.flows, (part, place, column), zero)
+        for row in range(tiled.flows.shape[2]):
+            store(flows, (0, row), load(flows, (0, row)) + load(tiled.flows, (part, tile, row)))
+            store(tiled.flows, (part, tile, row), zero)

@@ -1,65 +1,66 @@
-"""The flow that forces on the segments and the body's own motion drive."""
+"""The flow that forces on the segments and the body's own motion drive. Everything is in the body frame."""
 
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS, STOKESLET_SCALE, Constants, point
 from hpccilia.native.jit import kernel
-from hpccilia.native.lanes import WIDTH, larger, load, rsqrt, splat, store, tile_count
+from hpccilia.native.lanes import WIDTH, larger, rsqrt, splat, tile_count
 from hpccilia.native.threads import Threads
-from hpccilia.surfaces.greens import Mirror, mirror_of, point_image, unshielded
+from hpccilia.native.vectors import dot, minus, plus_times, put, times, zero_vector
+from hpccilia.surfaces.greens import mirror_of, point_image, unshielded
 from hpccilia.surfaces.surface import ExactSurface
 
 
-def flow_round_body(targets: Array, surface: ExactSurface, body: Array) -> Array:
-    """The Stokes flow at the targets (n, 3) of the surface alone, moving at U = (V, Ω); inside it, its own motion."""
-    heights, normals = surface.locate(targets)
-    plain, normal, turning = (
-        part[:, None] for part in unshielded(np.maximum(heights, 0), mirror_of(surface.curvature))
-    )
-    velocity, spin = body[:3], np.cross(body[3:], targets)
-    return (1 - plain) * velocity - normal * (normals @ velocity)[:, None] * normals + (1 - turning) * spin
+def flow_of_body(surface: ExactSurface, motion: Array, targets: Array) -> Array:
+    """The Stokes flow (n, 3), in L/T, of the surface alone; inside it, its own motion.
 
-
-def probe_images(
-    targets: Array, sources: Array, forces: Array, surface: ExactSurface, a: float, threads: Threads
-) -> Array:
-    """Σ G(x, X) f at the targets (n, 3), for point forces, so that it is exactly zero on and inside the surface.
-
-    The Stokeslet is held at its value at distance a inside a segment.
+    motion (6,): U = (V, Ω), in L/T and rad/T. targets (n, 3): in L.
     """
-    lanes = (
-        np.resize(surface.lifted(targets, 0.0)[:, :4], (tile_count(len(targets)), WIDTH, 4)).transpose(0, 2, 1).copy()
-    )
-    raised, velocities = surface.lifted(sources, a), np.empty((len(lanes), 3, WIDTH))
-    threads.run(len(lanes), _probe, lanes, raised, forces, mirror_of(surface.curvature), a, velocities)
-    return velocities.transpose(0, 2, 1).reshape(-1, 3)[: len(targets)]
+    heights, normals = surface.locate(targets)
+    alpha, beta, gamma = unshielded(np.maximum(heights, 0)[:, None], mirror_of(surface.curvature))
+    velocity = motion[:3]
+    turning = np.cross(motion[3:], targets)
+    return (1 - alpha) * velocity - beta * (normals @ velocity)[:, None] * normals + (1 - gamma) * turning
+
+
+def flow_of_forces(
+    constants: Constants, surface: ExactSurface, sources: Array, forces: Array, targets: Array, threads: Threads
+) -> Array:
+    """Σ G(x, X) f at the targets, (n, 3), in L/T. The forces are points, so it is zero on and inside the surface.
+
+    sources, forces (k, 3): X in L, and f in ηL²/T. targets (n, 3): x, in L.
+    """
+    tiles = tile_count(len(targets))
+    tiled_targets = np.resize(surface.lifted(targets, 0.0), (tiles, WIDTH, POINT_ROWS)).swapaxes(1, 2).copy()
+    velocities = np.empty((tiles, 3, WIDTH))
+    threads.run(tiles, _sum_forces, constants, surface.lifted(sources, constants.a), forces, tiled_targets, velocities)
+    return velocities.swapaxes(1, 2).reshape(-1, 3)[: len(targets)]
 
 
 @kernel
-def _probe(
-    targets: Array, sources: Array, forces: Array, mirror: Mirror, a: float, velocities: Array, start: int, stop: int
+def _sum_forces(
+    constants: Constants, sources: Array, forces: Array, targets: Array, velocities: Array, start: int, stop: int
 ) -> None:
+    """Fill `velocities` (tiles, 3, 16) with Σ G f, for the tiles of targets from `start` to `stop`.
+
+    sources (k, POINT_ROWS) and targets (tiles, POINT_ROWS, 16) are `Point`s, and `forces` is (k, 3). Inside a segment,
+    the Stokeslet's 1/r is held at 1/a.
+    """
     for tile in range(start, stop):
-        height = load(targets, (tile, 3))
-        ux = uy = uz = splat(targets, 0.0)
+        target = point(targets, tile, 0)
+        flow = zero_vector(targets)
         for j in range(len(sources)):
-            sx, sy = load(targets, (tile, 0)) - sources[j, 0], load(targets, (tile, 1)) - sources[j, 1]
-            sz = load(targets, (tile, 2)) - sources[j, 2]
-            nx, ny, nz, fx, fy, fz = (
-                sources[j, 4],
-                sources[j, 5],
-                sources[j, 6],
-                forces[j, 0],
-                forces[j, 1],
-                forces[j, 2],
-            )
-            distance2, source_height = sx * sx + sy * sy + sz * sz, splat(targets, sources[j, 3])
-            c0, ss, sn, ns, nn = point_image(distance2, sx * nx + sy * ny + sz * nz, height, source_height, mirror)
-            inverse = rsqrt(larger(distance2, a * a))
-            sf, nf = sx * fx + sy * fy + sz * fz, nx * fx + ny * fy + nz * fz
-            c0, along_s, along_n = c0 + inverse, (ss + inverse * inverse * inverse) * sf + sn * nf, ns * sf + nn * nf
-            ux += c0 * fx + along_s * sx + along_n * nx
-            uy += c0 * fy + along_s * sy + along_n * ny
-            uz += c0 * fz + along_s * sz + along_n * nz
-        for axis, value in enumerate((ux, uy, uz)):
-            store(velocities, (tile, axis), value * (0.125 / np.pi))
+            s = minus(target.position, (sources[j, 0], sources[j, 1], sources[j, 2]))
+            n = sources[j, NORMAL], sources[j, NORMAL + 1], sources[j, NORMAL + 2]
+            force = forces[j, 0], forces[j, 1], forces[j, 2]
+            distance2 = dot(s, s)
+            source_height = splat(targets, sources[j, HEIGHT])
+            c0, ss, sn, ns, nn = point_image(distance2, dot(s, n), target.height, source_height, constants.mirror)
+            inverse = rsqrt(larger(distance2, constants.a * constants.a))
+            sf = dot(s, force)
+            nf = dot(n, force)
+            flow = plus_times(flow, c0 + inverse, force)
+            flow = plus_times(flow, (ss + inverse * inverse * inverse) * sf + sn * nf, s)
+            flow = plus_times(flow, ns * sf + nn * nf, n)
+        put(velocities, tile, 0, times(STOKESLET_SCALE, flow))

@@ -1,229 +1,159 @@
-"""How each cilium, taken alone, answers the flow y that it stands in:
+"""How each cilium, taken alone, responds to the flow y that it stands in:
 
     C f = K ω + y,    Kᵀ f = Q,
 
-where C is its own mobility. Vectors of y are (tiles, 3N, 16), three rows a segment in the cilium's frame. Arrays that
-all ranks hold are indexed from `first`, the first tile of this rank.
+where C is its own mobility. A prescribed cilium has ω given, and drops the second equation.
 """
 
 import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.images.layout import (
+    BODY_FORCE,
+    BODY_TORQUE,
     CLEARANCE,
-    DRIVE,
     FORCES,
-    LEAN,
-    LOAD,
+    OMEGA1,
+    OMEGA2,
+    OVERLAP,
     OWN_ANCHOR,
-    POSED,
+    PIVOT_FORCE,
     POWER,
-    PRESENT,
-    RATES,
+    PRESCRIBED_RATE,
     SPEED2,
-    modes_at,
-    posed_vector,
+    STROKE_FORCE,
+    Cilia,
+    OwnTiles,
+    driving,
+    pivot_mode,
+    segment_position,
+    stroke_mode,
 )
-from hpccilia.engines.own_block import PIVOT_FLOOR, fill_own_block, point, put_point, rows_of
-from hpccilia.native.cholesky import factorise, substitute, triangle
+from hpccilia.engines.own_block import (
+    Constants,
+    factorise_own_block,
+    fill_own_block,
+    lifted_point,
+    main_size,
+    point,
+    put_mode,
+    put_point,
+    put_segment_vector,
+    segment_vector,
+    solve_own_block,
+)
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import WIDTH, converted, load, reciprocal, smaller, splat, store, total
-from hpccilia.native.packing import to_lanes
-from hpccilia.native.vectors import (
-    Vector,
-    cross,
-    dot,
-    into_frame,
-    out_of_frame,
-    plus_times,
-    put,
-    times,
-    vector,
-    zero_vector,
-)
-from hpccilia.surfaces.greens import Mirror, lifted, unshielded
-
-
-def factor_rows(segments: int, components: int) -> int:
-    return triangle(components * segments + 2) + triangle((3 - components) * segments)
+from hpccilia.native.lanes import WIDTH, Lanes, load, splat, store
+from hpccilia.native.vectors import cross, dot, out_of_frame, plus_times, put, times, vector, zero_vector
+from hpccilia.surfaces.greens import unshielded
 
 
 @kernel
-def pose(
-    posed: Array,
-    psi2: Array,
-    drive: Array,
-    cilia: Array,
-    dynamic: bool,
-    curvature: float,
-    base: float,
-    poses: Array,
-) -> None:
-    """Fill `poses` for the user's `cilia` (16 · tiles,), from their `Filament.pose`, with bases at height `base`."""
-    components, segments = posed.shape[1] // 2, posed.shape[2]
-    rows, own = posed.reshape(len(posed), 2 * components * segments), np.empty((4, WIDTH))
-    work, rates = np.empty((1, rows.shape[1], WIDTH)), components * segments
-    for tile in range(len(poses)):
-        to_lanes(rows, WIDTH * tile, WIDTH, work, 0, 0)
-        for lane in range(WIDTH):
-            cilium = cilia[WIDTH * tile + lane]
-            own[0, lane], own[1, lane] = np.cos(psi2[cilium]), np.sin(psi2[cilium])
-            own[2, lane], own[3, lane] = drive[cilium, 0], drive[cilium, 1]
-        cos, sin = load(own, (0,)), load(own, (1,))
-        overlap = length2 = splat(work, 0.0)
-        for n in range(segments):
-            x, y = load(work, (0, n)), load(work, (0, segments + n))
-            overlap += load(work, (0, rates + n)) * y - load(work, (0, rates + segments + n)) * x
-            length2 += x * x + y * y
-        lean, lowest = overlap * reciprocal(length2) * dynamic, splat(poses, np.inf)
-        for n in range(segments):
-            x, y, row = load(work, (0, n)), load(work, (0, segments + n)), POSED + 2 * components * n
-            dx, dy = load(work, (0, rates + n)) - lean * y, load(work, (0, rates + segments + n)) + lean * x
-            store(poses, (tile, row), converted(poses, cos * x + sin * y))
-            store(poses, (tile, row + 1), converted(poses, cos * y - sin * x + base))
-            store(poses, (tile, row + components), converted(poses, cos * dx + sin * dy))
-            store(poses, (tile, row + components + 1), converted(poses, cos * dy - sin * dx))
-            if components == 3:
-                store(poses, (tile, row + 2), converted(poses, load(work, (0, 2 * segments + n))))
-                store(poses, (tile, row + 5), converted(poses, load(work, (0, 5 * segments + n))))
-            lowest = smaller(lowest, lifted(posed_vector(poses, tile, 2 * n, components), curvature, -np.inf)[1])
-        store(poses, (tile, CLEARANCE), lowest)
-        store(poses, (tile, LEAN), converted(poses, lean))
-        store(poses, (tile, DRIVE), converted(poses, load(own, (2,)) - lean * load(own, (3,))))
-        store(poses, (tile, DRIVE + 1), converted(poses, load(own, (3,))))
+def factorise_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, start: int, stop: int) -> None:
+    """From `cilia.poses`, fill `own.points` and `own.factors` in the slots from `start` to `stop`."""
+    for slot in range(start, stop):
+        _build_block(constants, cilia, own, slot)
+        factorise_own_block(constants, own.factors, slot)
 
 
 @inlined
-def _beside_body(points: Array, slot: int, n: int, anchor: Vector, mirror: Mirror) -> tuple[Vector, Vector, Vector]:
-    """Segment n's place from the body's centre and its normal, in the cilium's frame, and its `unshielded` factors."""
-    place, height, normal = point(points, slot, n)
-    return plus_times(anchor, 1.0, place), normal, unshielded(height, mirror)
+def _build_block(constants: Constants, cilia: Cilia, own: OwnTiles, slot: int) -> None:
+    """Write one tile's lifted segments, and its C and Kᵀ."""
+    tile = own.first + slot
+    for n in range(constants.segments):
+        put_point(own.points, slot, n, lifted_point(constants, segment_position(constants, cilia.poses, tile, n)))
+        if constants.unknown_rates:
+            put_mode(constants, own.factors, slot, 0, n, stroke_mode(constants, cilia.poses, tile, n))
+            put_mode(constants, own.factors, slot, 1, n, pivot_mode(constants, cilia.poses, tile, n))
+    fill_own_block(constants, own.points, slot, own.factors, slot)
 
 
 @kernel
-def respond(
-    flows: Array,
-    poses: Array,
-    bases: Array,
-    points: Array,
-    factors: Array,
-    answers: Array,
-    geometry: tuple[float, Mirror, float, float],
-    first: int,
-    dynamic: bool,
-    driven: bool,
-    moved: bool,
-    start: int,
-    stop: int,
-) -> None:
-    """Fill `answers`. Unless the cilia are `driven`, leave out Q and prescribed rates. If they have `moved`, first
-    build their lifted `points` and `factors`. `geometry` is the curvature, its mirror, a and the base's height."""
-    curvature, mirror, a, base = geometry
-    segments, modes = flows.shape[1] // 3, 2 * dynamic
-    components = (poses.shape[1] - POSED) // (2 * segments)
-    size, across = components * segments, triangle(components * segments + 2)
-    work = np.empty((1, 3 * segments + 2, WIDTH), factors.dtype)  # the first block, the modes, the second block
-    for slot in range(start, stop):
-        tile = first + slot
-        if moved:
-            for n in range(segments):
-                place, height, normal = lifted(posed_vector(poses, tile, 2 * n, components), curvature, a)
-                put_point(points, slot, n, place, height, normal)
-                for i, mode in enumerate(modes_at(poses, tile, n, components, base)):
-                    for axis in range(components):
-                        store(factors, (slot, triangle(size + i) + components * n + axis), mode[axis])
-            fill_own_block(points, slot, components, mirror, a, factors, slot, across)
-        active = load(bases, (tile, PRESENT)) * driven
-        prescribed = load(poses, (tile, DRIVE)) * active * (not dynamic)
-        for n in range(segments):
-            flow = plus_times(vector(flows, slot, 3 * n), prescribed, posed_vector(poses, tile, 2 * n + 1, components))
-            for row, value in zip(rows_of(n, segments, components, 2), flow):
-                store(work, (0, row), value)
-        for i in range(2):
-            store(work, (0, size + i), load(poses, (tile, DRIVE + i)) * active * dynamic)
-        for offset, count, extra, row in ((0, size, modes, 0), (across, 3 * segments - size, 0, size + 2)):
-            if moved:
-                factorise(factors, slot, offset, count, extra, PIVOT_FLOOR)
-            substitute(factors, slot, offset, count, extra, work, row)
+def solve_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, driven: bool, start: int, stop: int) -> None:
+    """From `own.flows` and `own.factors`, fill `cilia.responses` for the slots from `start` to `stop`.
 
-        rate, turn = prescribed - load(work, (0, size)), -load(work, (0, size + 1))
-        power = speed2 = splat(work, 0.0)
-        force = torque = zero_vector(work)
-        for n in range(segments):
-            rows = rows_of(n, segments, components, 2)
-            f = load(work, (0, rows[0])), load(work, (0, rows[1])), load(work, (0, rows[2]))
-            put(answers, tile, FORCES + 3 * n, f)
-            stroke, pivot = modes_at(poses, tile, n, components, base)
-            velocity = plus_times(times(rate, stroke), turn, pivot)
-            power, speed2 = power + dot(velocity, f), speed2 + dot(velocity, velocity)
-            place, normal, felt = _beside_body(points, slot, n, vector(bases, tile, OWN_ANCHOR), mirror)
-            force = plus_times(plus_times(force, felt[0], f), felt[1] * dot(normal, f), normal)
-            torque = plus_times(torque, felt[2], cross(place, f))
-        store(answers, (tile, RATES), rate)
-        store(answers, (tile, RATES + 1), turn - rate * load(poses, (tile, LEAN)))
-        store(answers, (tile, POWER), power)
-        store(answers, (tile, SPEED2), speed2)
-        put(answers, tile, LOAD, out_of_frame(bases, tile, force))
-        put(answers, tile, LOAD + 3, out_of_frame(bases, tile, torque))
-
-
-@kernel
-def totals(answers: Array, applied: Array, rotation: Array, mobility: Array, sums: Array, body: Array) -> None:
-    """Fill `sums` with the rows before FORCES, over all the cilia, and `body` (6,) with U = mobility · (applied − Bᵀf).
-
-    The `applied` force and torque (2, 3) are along the laboratory's axes.
+    Unless the cilia are `driven`, Q and the prescribed rates are taken as zero.
     """
-    sums[:] = 0
-    for tile in range(len(answers)):
-        for row in range(POWER, FORCES):
-            sums[row] += total(converted(sums, load(answers, (tile, row))))
-    for i in range(6):
-        force = 0.0
-        for axis in range(3):
-            force += applied[i // 3, axis] * rotation[axis, i % 3]
-        body[i] = mobility[i] * (force - sums[LOAD + i])
+    system_vector = np.empty((1, 3 * constants.segments + constants.unknown_rates, WIDTH), own.factors.dtype)
+    stroke_row = main_size(constants)
+    pivot_row = stroke_row + 1
+    for slot in range(start, stop):
+        tile = own.first + slot
+        stroke_rate = driving(cilia, tile, PRESCRIBED_RATE, driven)
+        pivot_rate = splat(system_vector, 0.0)
+        _put_velocities(constants, cilia, own, slot, stroke_rate, system_vector)
+        if constants.unknown_rates:
+            store(system_vector, (0, stroke_row), driving(cilia, tile, STROKE_FORCE, driven))
+            store(system_vector, (0, pivot_row), driving(cilia, tile, PIVOT_FORCE, driven))
+        solve_own_block(constants, own.factors, slot, system_vector)
+        if constants.unknown_rates:
+            stroke_rate = -load(system_vector, (0, stroke_row))
+            pivot_rate = -load(system_vector, (0, pivot_row))
+        _put_motion(constants, cilia, tile, stroke_rate, pivot_rate, system_vector)
+        _put_body_force(constants, cilia, own, slot)
+
+
+@inlined
+def _put_velocities(
+    constants: Constants, cilia: Cilia, own: OwnTiles, slot: int, prescribed_rate: Lanes, system_vector: Array
+) -> None:
+    """Write the known velocities v = y + ω₁ k₁ into a vector of the system."""
+    for n in range(constants.segments):
+        stroke = stroke_mode(constants, cilia.poses, own.first + slot, n)
+        put_segment_vector(
+            constants, system_vector, n, plus_times(vector(own.flows, slot, 3 * n), prescribed_rate, stroke)
+        )
+
+
+@inlined
+def _put_motion(
+    constants: Constants, cilia: Cilia, tile: int, stroke_rate: Lanes, pivot_rate: Lanes, system_vector: Array
+) -> None:
+    """Write a tile's FORCES, OMEGA1, OMEGA2, POWER and SPEED2, from its solved vector and the rates of its modes."""
+    power = splat(system_vector, 0.0)
+    speed2 = splat(system_vector, 0.0)
+    for n in range(constants.segments):
+        force = segment_vector(constants, system_vector, n)
+        put(cilia.responses, tile, FORCES + 3 * n, force)
+        velocity = times(stroke_rate, stroke_mode(constants, cilia.poses, tile, n))
+        velocity = plus_times(velocity, pivot_rate, pivot_mode(constants, cilia.poses, tile, n))
+        power += dot(velocity, force)
+        speed2 += dot(velocity, velocity)
+    store(cilia.responses, (tile, OMEGA1), stroke_rate)
+    store(cilia.responses, (tile, OMEGA2), pivot_rate - stroke_rate * load(cilia.poses, (tile, OVERLAP)))
+    store(cilia.responses, (tile, POWER), power)
+    store(cilia.responses, (tile, SPEED2), speed2)
+
+
+@inlined
+def _put_body_force(constants: Constants, cilia: Cilia, own: OwnTiles, slot: int) -> None:
+    """Write a tile's Bᵀf: the force Σ α f + β (n·f) n and the torque Σ γ x × f, with α, β and γ of `unshielded`."""
+    tile = own.first + slot
+    anchor = vector(cilia.frames, tile, OWN_ANCHOR)
+    body_force = zero_vector(cilia.responses)
+    body_torque = zero_vector(cilia.responses)
+    for n in range(constants.segments):
+        segment = point(own.points, slot, n)
+        force = vector(cilia.responses, tile, FORCES + 3 * n)
+        alpha, beta, gamma = unshielded(segment.height, constants.mirror)
+        body_force = plus_times(plus_times(body_force, alpha, force), beta * dot(segment.normal, force), segment.normal)
+        body_torque = plus_times(body_torque, gamma, cross(plus_times(anchor, 1.0, segment.position), force))
+    put(cilia.responses, tile, BODY_FORCE, out_of_frame(cilia.frames, tile, body_force))
+    put(cilia.responses, tile, BODY_TORQUE, out_of_frame(cilia.frames, tile, body_torque))
 
 
 @kernel
-def mismatch(
-    flows: Array, induced: Array, body: Array, bases: Array, points: Array, mirror: Mirror, first: int, sign: float
-) -> tuple[Array, float]:
-    """sign · (y + G f − B U), flat, and its squared norm, for the flow G f `induced` by the other cilia."""
-    result, norm2 = np.empty_like(flows), 0.0
-    velocity = splat(bases, body[0]), splat(bases, body[1]), splat(bases, body[2])
-    spin = splat(bases, body[3]), splat(bases, body[4]), splat(bases, body[5])
-    for slot in range(len(flows)):
-        tile = first + slot
-        squares = splat(flows, 0.0)
-        own_velocity, own_spin = into_frame(bases, tile, velocity), into_frame(bases, tile, spin)
-        for n in range(flows.shape[1] // 3):
-            place, normal, felt = _beside_body(points, slot, n, vector(bases, tile, OWN_ANCHOR), mirror)
-            flow = plus_times(vector(induced, slot, 3 * n), -felt[0], own_velocity)
-            flow = plus_times(
-                plus_times(flow, -felt[1] * dot(normal, own_velocity), normal), felt[2], cross(place, own_spin)
-            )
-            for axis, value in enumerate(times(load(bases, (tile, PRESENT)), flow)):
-                whole = sign * (load(flows, (slot, 3 * n + axis)) + value)
-                store(result, (slot, 3 * n + axis), whole)
-                squares += whole * whole
-        norm2 += total(squares)
-    return result.reshape(-1), norm2
+def rates_and_clearances(cilia: Cilia, order: Array) -> Array:
+    """ω₁ and ω₂ in rad/T, and the clearance in L: (3, M), in the user's order.
 
-
-@kernel
-def for_the_user(
-    answers: Array, poses: Array, order: Array, sums: Array, body: Array, drag: Array, rotation: Array
-) -> tuple[Array, Array, float]:
-    """ω₁, ω₂ and clearance in the user's order (3, M); V, Ω, force and torque in the laboratory (4, 3); the power."""
-    cilia, vectors, power = np.empty((3, len(order))), np.zeros((4, 3)), sums[POWER]
-    for i, cilium in enumerate(order):
-        tile, lane = i // WIDTH, i % WIDTH
-        cilia[0, cilium] = answers[tile, RATES, lane]
-        cilia[1, cilium], cilia[2, cilium] = answers[tile, RATES + 1, lane], poses[tile, CLEARANCE, lane]
-    for i in range(6):
-        exerted = sums[LOAD + i] + drag[i] * body[i]
-        power += exerted * body[i]
-        for axis in range(3):
-            vectors[i // 3, axis] += rotation[axis, i % 3] * body[i]
-            vectors[2 + i // 3, axis] += rotation[axis, i % 3] * exerted
-    return cilia, vectors, power
+    order (M,): the user's number of the cilium at each place.
+    """
+    responses = cilia.responses
+    poses = cilia.poses
+    result = np.empty((3, len(order)))
+    for place, cilium in enumerate(order):
+        tile, lane = divmod(place, WIDTH)
+        result[0, cilium] = responses[tile, OMEGA1, lane]
+        result[1, cilium] = responses[tile, OMEGA2, lane]
+        result[2, cilium] = poses[tile, CLEARANCE, lane]
+    return result

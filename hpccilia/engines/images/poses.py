@@ -1,0 +1,106 @@
+"""From the cilia's angles to their poses: where the segments are, how they can move, and what drives them."""
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.images.layout import (
+    CLEARANCE,
+    OVERLAP,
+    PIVOT_FORCE,
+    PRESCRIBED_RATE,
+    STROKE_FORCE,
+    segment_position,
+    segment_row,
+)
+from hpccilia.engines.own_block import Constants
+from hpccilia.native.jit import inlined, kernel
+from hpccilia.native.lanes import WIDTH, Lanes, converted, load, reciprocal, smaller, splat, store
+from hpccilia.native.packing import to_lanes
+from hpccilia.native.vectors import Vector
+from hpccilia.surfaces.greens import lifted
+
+_XI = 0  # ξ, in `Filament.pose`
+_XI_RATE = 1  # ∂ξ/∂ψ₁
+
+# The rows of one tile's angles and forcing, once they have been gathered into lanes.
+_COS, _SIN, _Q1, _Q2, _OMEGA1 = range(5)
+
+
+@kernel
+def fill_poses(
+    constants: Constants,
+    beats: Array,
+    psi2: Array,
+    generalised: Array,
+    prescribed_rates: Array,
+    user_numbers: Array,
+    poses: Array,
+) -> None:
+    """Fill some tiles of `Cilia.poses`, with x = base + ξ(ψ₁) turned by ψ₂. The work is in double precision.
+
+    beats (16 · tiles, 2 · components, N): `Filament.pose` at the ψ₁ of each lane's cilium, in L.
+    psi2 (M,): in rad. This and the next two are in the user's order.
+    generalised (M, 2): Q₁ and Q₂, in ηL³/T; zeros if the cilia are prescribed.
+    prescribed_rates (M,): ω₁, in rad/T; zeros if they are dynamic.
+    user_numbers (16 · tiles,): of each lane's cilium.
+    poses (tiles, rows, 16): the result.
+    """
+    beat_rows = beats.reshape(len(beats), 2 * constants.components * constants.segments)
+    beat = np.empty((1, beat_rows.shape[1], WIDTH))
+    given = np.empty((_OMEGA1 + 1, WIDTH))
+    for tile in range(len(poses)):
+        to_lanes(beat_rows, WIDTH * tile, WIDTH, beat, 0, 0)
+        for lane in range(WIDTH):
+            cilium = user_numbers[WIDTH * tile + lane]
+            given[_COS, lane] = np.cos(psi2[cilium])
+            given[_SIN, lane] = np.sin(psi2[cilium])
+            given[_Q1, lane] = generalised[cilium, 0]
+            given[_Q2, lane] = generalised[cilium, 1]
+            given[_OMEGA1, lane] = prescribed_rates[cilium]
+        cos = load(given, (_COS,))
+        sin = load(given, (_SIN,))
+        overlap = _overlap(constants, beat) if constants.unknown_rates else splat(beat, 0.0)
+
+        clearance = splat(poses, np.inf)
+        for n in range(constants.segments):
+            x, y, z = _beat_vector(constants, beat, _XI, n)
+            dx, dy, dz = _beat_vector(constants, beat, _XI_RATE, n)
+            dx -= overlap * y
+            dy += overlap * x
+            position = cos * x + sin * y, cos * y - sin * x + constants.base_height, z
+            stroke = cos * dx + sin * dy, cos * dy - sin * dx, dz
+            row = segment_row(constants, n)
+            for axis in range(constants.components):
+                store(poses, (tile, row + axis), converted(poses, position[axis]))
+                store(poses, (tile, row + constants.components + axis), converted(poses, stroke[axis]))
+            _, height, _ = lifted(segment_position(constants, poses, tile, n), constants.curvature, -np.inf)
+            clearance = smaller(clearance, height)
+
+        pivot_force = load(given, (_Q2,))
+        store(poses, (tile, OVERLAP), converted(poses, overlap))
+        store(poses, (tile, STROKE_FORCE), converted(poses, load(given, (_Q1,)) - overlap * pivot_force))
+        store(poses, (tile, PIVOT_FORCE), converted(poses, pivot_force))
+        store(poses, (tile, PRESCRIBED_RATE), converted(poses, load(given, (_OMEGA1,))))
+        store(poses, (tile, CLEARANCE), clearance)
+
+
+@inlined
+def _beat_vector(constants: Constants, beat: Array, which: int, n: int) -> Vector:
+    """_XI or _XI_RATE at segment n, from one tile's `beat` (1, 2 · components · N, 16)."""
+    segments = constants.segments
+    row = which * constants.components * segments + n
+    across = load(beat, (0, row + 2 * segments)) if constants.components == 3 else splat(beat, 0.0)
+    return load(beat, (0, row)), load(beat, (0, row + segments)), across
+
+
+@inlined
+def _overlap(constants: Constants, beat: Array) -> Lanes:
+    """λ = k₁·k₂/k₂·k₂, where before the turn by ψ₂, k₁ = ∂ξ/∂ψ₁ and k₂ = (ξ₂, −ξ₁, 0)."""
+    product = splat(beat, 0.0)
+    pivot2 = splat(beat, 0.0)
+    for n in range(constants.segments):
+        x, y, _ = _beat_vector(constants, beat, _XI, n)
+        dx, dy, _ = _beat_vector(constants, beat, _XI_RATE, n)
+        product += dx * y - dy * x
+        pivot2 += x * x + y * y
+    return product * reciprocal(pivot2)
