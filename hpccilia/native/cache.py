@@ -26,7 +26,13 @@ from numba.core.serialize import dumps
 
 from hpccilia.errors import HARMLESS
 
-INLINED_ELSEWHERE = ("surfaces/greens.py", "model/periodic.py", "engines/own_block.py", "engines/images/layout.py")
+INLINED_ELSEWHERE = (
+    "surfaces/greens.py",
+    "model/periodic.py",
+    "engines/own_block.py",
+    "engines/images/layout.py",
+    "engines/fcm/tiles.py",
+)
 _LONGEST_WAIT = 120.0  # in seconds, for another process's compiling: a dead node's lock may never be released
 
 log = logging.getLogger("hpccilia")
