@@ -110,3 +110,14 @@ def test_only_engines_take_a_surface_for_a_body():
             narrows = isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("cast", "isinstance"))
             if narrows or isinstance(node, ast.Assert | ast.MatchClass):
                 assert Body.__name__ not in re.findall(r"\w+", ast.unparse(node)), f"{path}, line {node.lineno}"
+
+
+def test_there_is_one_neighbour_search():
+    users = [path.name for path in (ROOT / "hpccilia").rglob("*.py") if "KDTree" in path.read_text("utf-8")]
+    assert users == ["neighbours.py"]
+
+
+def test_the_map_names_files_that_exist():
+    sources = [path.as_posix() for folder in ("hpccilia", "tests", "scripts") for path in (ROOT / folder).rglob("*.py")]
+    for name in re.findall(r"`([\w/]+\.py)`", (DOCS / "code.md").read_text("utf-8")):
+        assert any(source.endswith("/" + name) for source in sources), name

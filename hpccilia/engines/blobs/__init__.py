@@ -22,7 +22,7 @@ Files, in the order in which to read them
     partition.py       Which rank owns which cilia and blobs
     unknowns.py        Where f, ω and U are in a rank's vector, and the products of K and B with its parts
     preconditioner.py  The system solved exactly, with an approximate inverse in place of M
-    inverses.py        Those approximate inverses
+    inverses.py        Those approximate inverses, with `engines/close_pairs` for cilia that nearly touch
     cilium_blocks.py   The inverse of each cilium's own mobility
     shell.py           The approximate inverse of the shell's mobility, from its levels
     levels.py          The search for the stencil of a moving point

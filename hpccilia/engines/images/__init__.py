@@ -14,7 +14,9 @@ the flow that the body drives, and D is the body's drag. GMRES solves what is le
 
 where G is the mobility between different cilia. Mind the sign: y = B U − G f is the velocity of a segment that is at
 rest on the body, relative to the fluid round it. C is exact. G is compressed, the more so the further apart two cilia
-are. Everything is in the body frame or in a cilium's own, with lengths in L, times in T, and η = 1.
+are. Everything is in the body frame or in a cilium's own. The units are the cilium's length L, its free period T, and
+the viscosity η = 1. There are M cilia of N segments each. A cilium has the phase ψ₁, which gives its shape ξ(ψ₁) in its
+beat, and is tipped about its base by ψ₂, towards its stroke. ω₁ and ω₂ are their rates.
 
 The words
 ---------
@@ -24,20 +26,23 @@ slot      A tile's number among this rank's own tiles.
 place     A cilium's number in the engine's order, which is 16 · tile + lane.
 table     An array with one row for each place, for when 16 arbitrary cilia must be gathered into lanes.
 frame     A cilium's own axes: along its stroke, along the normal at its base, and across its beat plane.
+anchor    The point of the surface under a cilium. Its *base*, about which it tips, is just above that.
+lifted    Of a point: raised, if need be, to a segment's radius above the surface, where G stays positive.
 pose      Where a cilium's segments are now, with its modes and what drives it.
 response  A cilium's forces, rates and their sums, for a given y.
 driven    With Q, prescribed rates and applied forces. Without them the equations are linear, as GMRES needs.
 node      One of a few points along a cilium that stand in for its segments, towards other cilia.
 level     A set of nodes. Level 0 is the coarsest, and the last is the segments themselves.
-gap       The least distance between two cilia now.
-near      Two cilia whose bases are within 3.75 L. Their gap picks their level at each solve.
-distant   Two cilia that are further apart. The distance of their bases fixes their level.
+gap       The least distance between two cilia now, as `near.measure_gaps` estimates it.
+near      Two cilia whose anchors are within 3.75 L. Their gap picks their level at each solve.
+distant   Two cilia that are further apart. The distance of their anchors fixes their level.
 cluster   A run of tiles, in a tree of halves. Two that are *far* apart meet only through their proxies.
 proxy     One of 16 fixed points that stand in for all the nodes of a cluster.
 close     A near pair that almost touches, and which the preconditioner solves for together.
 part      One thread's share of all those pairs.
 meeting   One cilium with those of one tile that are distant from it.
-rough     A cheaper product G f, with an error of about 1%, for GMRES's later iterations.
+rough     A cheaper product G f for GMRES's later iterations, in which fewer pairs count as near. Its error is about
+          1%, or 4% if it also leaves out the far clusters.
 
 The files, in the order of a solve
 ----------------------------------

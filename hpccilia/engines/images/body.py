@@ -79,7 +79,8 @@ def laboratory_motion(body: RigidBody) -> tuple[Array, float]:
 def residual(constants: Constants, cilia: Cilia, own: OwnTiles, body: RigidBody, sign: float) -> tuple[Array, float]:
     """sign · (y + G f − B U) on this rank's tiles, in L/T, laid out as `own.flows` but flat; and its squared norm.
 
-    It reads `own.flows`, `own.induced` and `body.motion`. An empty lane gives sign · y.
+    It reads `own.flows`, `own.induced` and `body.motion`. An empty lane gives sign · y. The `sign` is 1 for GMRES's
+    product A y, and −1 for the residual b − A y.
     """
     result = np.empty_like(own.flows)
     norm2 = 0.0

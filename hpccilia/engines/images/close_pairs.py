@@ -73,6 +73,7 @@ def _modes_table(constants: Constants, cilia: Cilia) -> Array:
 def _right_sides(constants: Constants, cilia: Cilia, first_tile: int, flows: Array, driven: bool) -> Array:
     """A table (16 · slots, 3N + 2 or more) of each cilium's v = y + ω₁ k₁ in the body frame, and then its Q.
 
+    That Q is of the stroke and pivot modes, as in `Cilia.poses`.
     flows (slots, 3N, 16): y, for the tiles from `first_tile` on, in L/T.
     driven: whether to count the prescribed ω₁ and Q.
     """

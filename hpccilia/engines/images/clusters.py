@@ -55,7 +55,7 @@ class Tree:
     """The geometry of the clusters of `tiles`, in the body frame, in L.
 
     centres (clusters, 3): the mean of each cluster's anchors.
-    axes (clusters, 2, 3): the semi-axes of an ellipse that holds it, along which u and v reach 1.
+    axes (clusters, 2, 3): the semi-axes of an ellipse of about its size and shape, along which u and v reach 1.
     """
 
     def __init__(self, tiles: Tiles, surface: Surface) -> None:
@@ -132,7 +132,7 @@ class ProxyMaps(NamedTuple):
     centres: Array  # (clusters, 3): in the body frame, in L
     u_gradients: Array  # (clusters, 3): u = (x − centre) · this, in 1/L
     v_gradients: Array  # (clusters, 3): likewise for v
-    from_moments: Array  # (16 moments, 16 proxies): the proxies' forces for each unit moment
+    from_moments: Array  # (16 moments, 16 proxies): F at each proxy for a unit Σ φ_m F, so in the units of 1/φ_m
 
 
 class FarClusters:
@@ -147,7 +147,7 @@ class FarClusters:
             sources=(_PROXIES * sources[:, None] + np.arange(_PROXIES)).ravel(),
             levels=np.zeros(entries, int),
             tiles=np.repeat(targets, _PROXIES),
-            lanes=np.full(entries, ALL_LANES),
+            masks=np.full(entries, ALL_LANES),
         )
         self.pairs = DistantPairs.of(meetings, level_starts=np.array([0, 1]))
         self._proxies = NodeTiles(

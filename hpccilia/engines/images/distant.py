@@ -1,4 +1,4 @@
-"""One cilium against a tile of 16, at a level that is fixed by how far apart their bases are."""
+"""One cilium against a tile of 16, at a level that is fixed by how far apart their anchors are."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from hpccilia.native.lanes import WIDTH, mask_of, splat, total
 from hpccilia.native.vectors import one_vector, put, vector, zero_vector
 
 ALL_LANES = 0xFFFF
-_REACH = 1.0  # how much nearer than their bases two cilia are taken to be, in L
+_REACH = 1.0  # how much nearer than their anchors two cilia are taken to be, in L
 
 
 class Meetings(NamedTuple):
@@ -20,8 +20,8 @@ class Meetings(NamedTuple):
 
     sources: Array  # the one cilium's place
     levels: Array  # of the nodes through which they meet
-    tiles: Array
-    lanes: Array  # bit i is set if it meets the cilium in lane i
+    tiles: Array  # the tile that it meets
+    masks: Array  # bit i is set if it meets the cilium in lane i
 
     def take(self, entries: Array) -> "Meetings":
         return Meetings(*(field[entries] for field in self))
@@ -33,20 +33,20 @@ class DistantPairs(NamedTuple):
     sources: Array  # (groups,): the source's place
     node_spans: Array  # (groups, 2): the level's nodes
     entry_spans: Array  # (groups, 2): the group's entries in the next two
-    tiles: Array  # (entries,)
-    lanes: Array  # (entries,)
+    tiles: Array  # (entries,): the tile that the source meets
+    masks: Array  # (entries,): bit i is set if it meets the cilium in lane i
 
     @classmethod
     def of(cls, meetings: Meetings, level_starts: Array) -> "DistantPairs":
         """`level_starts` is `Levels.starts`."""
-        sources, levels, tiles, lanes = meetings.take(np.lexsort((meetings.levels, meetings.sources)))
+        sources, levels, tiles, masks = meetings.take(np.lexsort((meetings.levels, meetings.sources)))
         firsts = np.flatnonzero(np.diff(sources, prepend=-1) | np.diff(levels, prepend=-1))
         return cls(
             sources=sources[firsts].astype(np.int64),
             node_spans=np.column_stack([level_starts[levels[firsts]], level_starts[levels[firsts] + 1]]),
             entry_spans=np.column_stack([firsts, np.append(firsts, len(sources))[1:]]),
             tiles=tiles.astype(np.uint32),
-            lanes=lanes.astype(np.uint16),
+            masks=masks.astype(np.uint16),
         )
 
 
@@ -60,7 +60,7 @@ def split_pairs(anchors: Array, tile_pairs: Array, near_distance: float, least_g
     least_gaps (levels,): at which each level is accurate enough, in L. The nearest cilium picks a meeting's level.
     """
     near = [(0, 0) for _ in range(0)]  # empty, with a type that numba can see
-    sources, levels, tiles, lanes = np.empty((4, WIDTH * len(tile_pairs)), np.int32)
+    sources, levels, tiles, masks = np.empty((4, WIDTH * len(tile_pairs)), np.int32)
     count = 0
     for first, second in tile_pairs:
         for i in range(WIDTH * first, min(WIDTH * (first + 1), len(anchors))):
@@ -82,12 +82,12 @@ def split_pairs(anchors: Array, tile_pairs: Array, near_distance: float, least_g
                 sources[count] = i
                 levels[count] = level
                 tiles[count] = second
-                lanes[count] = distant_lanes
+                masks[count] = distant_lanes
                 count += 1
     pairs = np.empty((len(near), 2), np.int32)
     for index in range(len(near)):
         pairs[index, 0], pairs[index, 1] = near[index]
-    return pairs, Meetings(sources[:count], levels[:count], tiles[:count], lanes[:count])
+    return pairs, Meetings(sources[:count], levels[:count], tiles[:count], masks[:count])
 
 
 @inlined
@@ -103,7 +103,7 @@ def add_distant(constants: Constants, nodes: NodeTiles, pairs: DistantPairs, par
     """Add 8πη G F to `nodes.flows[part]`, both ways between the nodes of each source and those that it meets."""
     points, forces, _ = nodes
     flows = nodes.flows[part]
-    sources, node_spans, entry_spans, tiles, lanes = pairs
+    sources, node_spans, entry_spans, tiles, masks = pairs
     for group in range(len(sources)):
         source_tile = sources[group] // WIDTH
         source_lane = sources[group] % WIDTH
@@ -116,7 +116,7 @@ def add_distant(constants: Constants, nodes: NodeTiles, pairs: DistantPairs, par
             for entry in range(entry_spans[group, 0], entry_spans[group, 1]):
                 # An unsigned index spares numba's test for a negative one.
                 tile = np.int64(tiles[np.uint64(entry)])
-                mask = mask_of(np.int64(lanes[np.uint64(entry)]))
+                mask = mask_of(np.int64(masks[np.uint64(entry)]))
                 for n in range(first_node, stop_node):
                     source = Node(source_point, source_force, source_flow)
                     target = Node(point(points, tile, n), vector(forces, tile, 3 * n), vector(flows, tile, 3 * n))

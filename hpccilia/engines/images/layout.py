@@ -50,7 +50,7 @@ class OwnTiles(NamedTuple):
     """What a rank holds of its own tiles alone. Vectors have three rows a segment, in the cilium's frame."""
 
     first: int  # the tile in slot 0
-    points: Array  # (slots, 7N, 16): the lifted segments, each a `Point` in the cilium's frame
+    points: Array  # (slots, 7N, 16): the lifted segments, each a `Point` from the anchor, in the cilium's frame
     factors: Array  # (slots, `factor_rows`, 16): of each cilium's own block
     flows: Array  # (slots, 3N, 16): the latest y, in L/T
     induced: Array  # (slots, 3N, 16): G f, the flow from all the other cilia, in L/T
@@ -69,7 +69,7 @@ class NodeTable(NamedTuple):
 
 
 class NodeTiles(NamedTuple):
-    """The same for the coarse levels alone, tiled. Distant pairs read this, and the proxies have one of their own."""
+    """The same, tiled, for as many levels as distant pairs read. The proxies have one of their own."""
 
     points: Array  # (tiles, 7 · nodes, 16)
     forces: Array  # (tiles, 3 · nodes, 16)

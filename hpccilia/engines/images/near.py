@@ -33,7 +33,7 @@ _EXACT_BELOW = 0.3  # in L: under this gap between outlines, the gap between seg
 
 
 class NearPairs(NamedTuple):
-    """One part's near pairs. Both arrays are padded with repeats, to a length n that is a multiple of 16."""
+    """One part's near pairs. `places` and `gaps` may run on beyond them, to a length n that is a multiple of 16."""
 
     length: int  # of the list that is summed, which is the start of the arrays
     places: Array  # (2, n) integers: of each pair's two cilia
@@ -43,7 +43,11 @@ class NearPairs(NamedTuple):
 
 @kernel
 def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
-    """Fill `pairs.gaps` from `cilia.poses`. Returns the least, or _EXACT_BELOW if that is less, in L."""
+    """Fill `pairs.gaps` from `cilia.poses`. Returns the least, or _EXACT_BELOW if that is less, in L.
+
+    A gap is the least distance between the two outlines, cut for a lifted cilium. Where the outlines come within
+    _EXACT_BELOW, it is taken from the segments instead.
+    """
     _, places, gaps, _ = pairs
     outlines = _outlines(constants, cilia)
     both = np.zeros((2, WIDTH, WIDTH), outlines.dtype)  # the outlines on each side of 16 pairs

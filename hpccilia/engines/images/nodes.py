@@ -5,7 +5,7 @@ of p nodes replaces the forces fₙ by F_k = Σₙ ℓ_kn (hₙ/h_k) fₙ, where
 so the compressed mobility stays symmetric.
 
 With many nodes ℓ_k are Lagrange's polynomials in s. A few cannot follow a bent cilium so, and their ℓ_k instead
-interpolate in space, by kriging with the covariance 1/(1 + d²/λ²). That is two or three times as accurate.
+interpolate in space, by kriging with the covariance 1/(1 + d²/c²). That is two or three times as accurate.
 
 Nodes are numbered through all the levels, coarsest first, so the last N are the segments themselves.
 """
@@ -89,13 +89,13 @@ class Levels(NamedTuple):
 class Interpolation(NamedTuple):
     """The part of the compression that follows each cilium's shape. The kriged levels are the first few."""
 
-    lengths: Array  # (kriged levels,): λ of the covariance, in L
+    lengths: Array  # (kriged levels,): c of the covariance, in L
     kriged: Array  # (tiles, kriged nodes, N, 16): ℓ_kn
     heights: Array  # (tiles, nodes, 16): h_k, in L
 
     @classmethod
     def empty(cls, levels: Levels, tolerance: float, tiles: int) -> "Interpolation":
-        """For `place_nodes` to fill. A level's λ is twice the distance of the nearest cilia that it serves."""
+        """For `place_nodes` to fill. A level's c is twice the distance of the nearest cilia it serves, up to 20 L."""
         nodes, segments = levels.placing.shape
         is_kriged = np.diff(levels.starts)[:-1] <= _MOST_KRIGED
         lengths = np.minimum(2 * (levels.least_gaps(tolerance)[:-1][is_kriged] + 1), 20)
@@ -159,7 +159,7 @@ def _copy_rows(source: Array, tiled: Array, tile: int) -> None:
 
 @inlined
 def _covariance(positions: Array, first: int, second: int, inverse_length2: float) -> Lanes:
-    """1/(1 + d²/λ²), of two nodes that are d apart."""
+    """1/(1 + d²/c²), of two nodes that are d apart."""
     offset = minus(vector(positions, 0, 3 * first), vector(positions, 0, 3 * second))
     return reciprocal(1 + inverse_length2 * dot(offset, offset))
 
@@ -224,17 +224,17 @@ def compress_forces(
     first_segment = nodes - segments
     lanes = np.arange(WIDTH)
     forces = np.zeros((1, table.forces.shape[1], WIDTH), table.forces.dtype)
-    moments = np.empty((1, 3 * segments, WIDTH), table.forces.dtype)  # hₙ fₙ
+    weighted = np.empty((1, 3 * segments, WIDTH), table.forces.dtype)  # hₙ fₙ
     for tile in range(start, stop):
         for n in range(segments):
             force = out_of_frame(frames, tile, vector(responses, tile, FORCES + 3 * n))
             put(forces, 0, 3 * (first_segment + n), force)
-            put(moments, 0, 3 * n, times(load(heights, (tile, first_segment + n)), force))
+            put(weighted, 0, 3 * n, times(load(heights, (tile, first_segment + n)), force))
         for k in range(first_segment):
-            moment = zero_vector(forces)
+            summed = zero_vector(forces)
             for n in range(segments):
-                moment = plus_times(moment, _weight(lagrange, kriged, tile, k, n), vector(moments, 0, 3 * n))
-            put(forces, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), moment))
+                summed = plus_times(summed, _weight(lagrange, kriged, tile, k, n), vector(weighted, 0, 3 * n))
+            put(forces, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), summed))
         _copy_rows(forces, tiled.forces, tile)
         scatter(table.forces[WIDTH * tile :], lanes, 0, 0, 3 * nodes, forces, 0)
 
@@ -250,9 +250,9 @@ def expand_flows(
     start: int,
     stop: int,
 ) -> None:
-    """The transpose of `compress_forces`: uₙ = Σ_k ℓ_kn (hₙ/h_k) U_k/8π, for the tiles from `start` to `stop`.
+    """The transpose of `compress_forces`: uₙ = Σ_k ℓ_kn (hₙ/h_k) u_k/8π, for the tiles from `start` to `stop`.
 
-    U_k is the sum of `table.flows` and `tiled.flows` over the parts. Both are cleared for the next product.
+    u_k is the sum of `table.flows` and `tiled.flows` over the parts. Both are cleared for the next product.
     induced (tiles, 3N, 16): the result, in each cilium's frame, in L/T.
     """
     frames = cilia.frames

@@ -38,8 +38,9 @@ def fill_poses(
 ) -> None:
     """Fill some tiles of `Cilia.poses`, with x = base + ξ(ψ₁) turned by ψ₂. The work is in double precision.
 
-    beats (16 · tiles, 2 · components, N): `Filament.pose` at the ψ₁ of each lane's cilium, in L.
-    psi2 (M,): in rad. This and the next two are in the user's order.
+    beats (16 · tiles, 2 · components, N): the components of ξ and then those of ∂ξ/∂ψ₁, at the ψ₁ of each lane's
+        cilium, in L, from `Filament.pose` of `model/filament.py`.
+    psi2 (M,): in rad, and positive towards the stroke. This and the next two are in the user's order.
     generalised (M, 2): Q₁ and Q₂, in ηL³/T; zeros if the cilia are prescribed.
     prescribed_rates (M,): ω₁, in rad/T; zeros if they are dynamic.
     user_numbers (16 · tiles,): of each lane's cilium.

@@ -44,8 +44,8 @@ def _sum_forces(
 ) -> None:
     """Fill `velocities` (tiles, 3, 16) with Σ G f, for the tiles of targets from `start` to `stop`.
 
-    sources (k, POINT_ROWS) and targets (tiles, POINT_ROWS, 16) are `Point`s, and `forces` is (k, 3). Inside a segment,
-    the Stokeslet's 1/r is held at 1/a.
+    sources (k, POINT_ROWS) and targets (tiles, POINT_ROWS, 16) are `Point`s, in L. `forces` is (k, 3), in ηL²/T, and
+    the velocities are in L/T. Inside a segment, the Stokeslet's 1/r is held at 1/a.
     """
     for tile in range(start, stop):
         target = point(targets, tile, 0)
