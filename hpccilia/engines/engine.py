@@ -67,8 +67,8 @@ class Engine(ABC):
     stop = Stop()  # of the solve that has begun
     size: int  # of this rank's part of x
     decomposition: Decomposition
-    # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. Their rows
-    # are shared evenly between the ranks, in an order that does not depend on how many those are.
+    # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. The ranks'
+    # rows follow each other, in an order that does not depend on how many ranks there are.
     guess_parts: dict[str, tuple[int, int]]
 
     def __init__(

@@ -111,8 +111,8 @@ class Ciliate:
         return self.surface.neighbours(self.anchors)
 
     def in_order(self, order: Array, blobs: Array) -> "Ciliate":
-        """Its geometry with the cilia in another order. It has no forces, which are worked out in the user's."""
-        tilt = np.broadcast_to(self.tilt, len(order))[order]
+        """Its geometry with some or all cilia in another order. It has no forces, which are found in the user's."""
+        tilt = np.broadcast_to(self.tilt, len(self.anchors))[order]
         own: dict[str, Any] = {"anchors": self.anchors[order], "tilt": tilt, "frequency": self.frequencies[order]}
         return dataclasses.replace(self, blobs=blobs, forces=(), **own)
 

@@ -97,12 +97,18 @@ class Team:
         """Rank 0's."""
         return flag if self.size == 1 else bool(self.from_root(np.array([flag], np.int8))[0])
 
-    def gather(self, rows: Array, count: int) -> Array:
-        """On rank 0 all `count` rows, from each rank's share of them. The others get none."""
+    def run_of(self, length: int) -> slice:
+        """Where this rank's `length` rows lie, when all the ranks' are put one after another."""
+        start = sum(self.collect(length)[: self.rank])
+        return slice(start, start + length)
+
+    def gather(self, rows: Array) -> Array:
+        """On rank 0 every rank's rows, one after another. The others get none."""
         if self.size == 1:
             return rows
-        result = np.empty((count if self.rank == 0 else 0, *rows.shape[1:]), rows.dtype)
-        self.comm.Gatherv(np.ascontiguousarray(rows), [result, self.counts(count) * _row_size(rows)])
+        counts = np.array(self.collect(len(rows)))
+        result = np.empty((counts.sum() if self.rank == 0 else 0, *rows.shape[1:]), rows.dtype)
+        self.comm.Gatherv(np.ascontiguousarray(rows), [result, counts * _row_size(rows)])
         self.bytes_sent += 0 if self.rank == 0 else rows.nbytes
         return result
 
@@ -117,24 +123,6 @@ class Team:
         result = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype)
         self.comm.Allgatherv(np.ascontiguousarray(rows), [result, counts * _row_size(rows)])
         self.bytes_sent += rows.nbytes * (self.size - 1)
-        return result
-
-    def fill(self, rows: Array) -> None:
-        """Complete in place an array of which each rank has written its share of the rows."""
-        if self.size > 1:
-            from mpi4py import MPI
-
-            self.comm.Allgatherv(MPI.IN_PLACE, [rows, self.counts(len(rows)) * _row_size(rows)])
-            self.bytes_sent += rows[self.share(len(rows))].nbytes * (self.size - 1)
-
-    def sum_and_share(self, rows: Array) -> Array:
-        """This rank's share of the rows, summed over the ranks."""
-        if self.size == 1:
-            return rows
-        counts = self.counts(len(rows))
-        result = np.empty((counts[self.rank], *rows.shape[1:]), rows.dtype)
-        self.comm.Reduce_scatter(np.ascontiguousarray(rows), result, (counts * _row_size(rows)).tolist())
-        self.bytes_sent += rows.nbytes - result.nbytes
         return result
 
     def all_to_all(self, rows: Array, send_counts: Array, receive_counts: Array) -> Array:

@@ -30,7 +30,7 @@ log = logging.getLogger("hpccilia")
 class Checkpoint:
     """`parts` has the record of each part of a simulation, by its name. Rank 0 writes those, and all ranks read them.
 
-    `shares` has each rank's even share of the rows of larger arrays.
+    `shares` has each rank's run of the rows of larger arrays.
     """
 
     parts: dict[str, dict[str, Any]]
@@ -70,12 +70,11 @@ class CheckpointWriter:
             for part, record in checkpoint.parts.items()
             for name, values in record.items()
         }
-        counts = {name: sum(team.collect(len(rows))) for name, rows in checkpoint.shares.items()}
         size = sum(team.collect(sum(rows.nbytes for rows in checkpoint.shares.values())))
         partial = team.on_root(lambda: self._new_file(size + sum(values.nbytes for values in datasets.values())))
         written = all(team.collect(self._has_mpi_io)) and self._try_mpi_io(partial, datasets, checkpoint.shares)
         if not written:
-            datasets |= {f"shares/{name}": team.gather(rows, counts[name]) for name, rows in checkpoint.shares.items()}
+            datasets |= {f"shares/{name}": team.gather(rows) for name, rows in checkpoint.shares.items()}
             partial = team.on_root(lambda: self._write_alone(datasets))
         team.on_root(lambda: self._publish(partial, checkpoint.step))
 
@@ -116,20 +115,20 @@ class CheckpointWriter:
                 other.unlink()
 
 
-def _read(team: Team, path: Path) -> Checkpoint:
+def _read(path: Path, runs: dict[str, slice]) -> Checkpoint:
     with reading(path) as file:
         if "parts" not in file:
             return Checkpoint(parts_of_flat_checkpoint(_values_in(file["common"])), {})
         parts = {part: _values_in(group) for part, group in file["parts"].items()}
-        return Checkpoint(parts, {name: dataset[team.share(len(dataset))] for name, dataset in file["shares"].items()})
+        return Checkpoint(parts, {name: file["shares"][name][run] for name, run in runs.items()})
 
 
 def _values_in(group: h5py.Group) -> dict[str, Any]:
     return {name: dataset[()] for name, dataset in group.items()}
 
 
-def read_checkpoint(team: Team, path: Path) -> Checkpoint:
-    """Raises StorageError on every rank if the file is damaged."""
+def read_checkpoint(team: Team, path: Path, own_rows: dict[str, int]) -> Checkpoint:
+    """With so many rows of each of the shares for this rank. Raises StorageError on all if the file is damaged."""
 
     def check() -> None:
         try:
@@ -141,4 +140,5 @@ def read_checkpoint(team: Team, path: Path) -> Checkpoint:
                 raise StorageError(f"{path} is damaged: its checksum does not match")
 
     team.on_root(check)
-    return team.together(lambda: _read(team, path))
+    runs = {name: team.run_of(rows) for name, rows in own_rows.items()}
+    return team.together(lambda: _read(path, runs))

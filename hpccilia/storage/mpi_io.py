@@ -19,7 +19,7 @@ _LONGEST_PATH = 180
 
 
 def write_in_parallel(team: Team, path: Path, whole: dict[str, Array], shared: dict[str, Array]) -> None:
-    """Write rank 0's `whole` datasets, and each rank's even share of the rows of the `shared` ones, and read them back.
+    """Write rank 0's `whole` datasets, and each rank's run of the rows of the `shared` ones, and read them back.
 
     Collective. If it fails on any rank, it raises StorageError on all.
     """
@@ -30,7 +30,7 @@ def write_in_parallel(team: Team, path: Path, whole: dict[str, Array], shared: d
     for name, rows in shared.items():
         count = sum(team.collect(len(rows)))
         layout[name] = (count, *rows.shape[1:]), rows.dtype
-        parts[name] = rows, team.share(count)
+        parts[name] = rows, team.run_of(len(rows))
 
     def write(name_for_mpi: Path) -> None:
         # Every collective call comes before the writes, so a rank whose write fails leaves nobody waiting.

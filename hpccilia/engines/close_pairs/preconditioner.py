@@ -28,7 +28,7 @@ class ClosePairs:
 
     A rank solves every pair of which it owns a cilium, so a pair that straddles two ranks is solved on both.
 
-    candidates (n, 2): the places of all the pairs that may ever be close, the same on every rank.
+    candidates (n, 2): the places of the pairs that may ever be close, or at least of those of which it owns a cilium.
     room: the most pairs to choose, from `room_for_pairs`. With 0, it only finds out whether it is `crowded`.
     dtype: the precision of the factors.
 

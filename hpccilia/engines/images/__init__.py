@@ -22,9 +22,10 @@ The words
 ---------
 lane      One of the 16 values of a SIMD register. `load` and `store` move all 16, and mean nothing else.
 tile      16 neighbouring cilia, one to a lane. A *tiled* array is (tiles, rows, 16).
-slot      A tile's number among this rank's own tiles.
-place     A cilium's number in the engine's order, which is 16 · tile + lane.
-table     An array with one row for each place, for when 16 arbitrary cilia must be gathered into lanes.
+place     A cilium's number in the engine's order, which is the same on every rank.
+patch     The run of tiles that a rank owns. Its arrays number those from 0, and measure positions from its *origin*.
+halo      What a rank holds of others' patches: the cilia in its near pairs, and the tiles in its distant ones.
+table     An array with a row for each cilium that a rank holds, for when any 16 must be gathered into lanes.
 frame     A cilium's own axes: along its stroke, along the normal at its base, and across its beat plane.
 anchor    The point of the surface under a cilium. Its *base*, about which it tips, is just above that.
 lifted    Of a point: raised, if need be, to a segment's radius above the surface, where G stays positive.
@@ -39,7 +40,7 @@ distant   Two cilia that are further apart. The distance of their anchors fixes 
 cluster   A run of tiles, in a tree of halves. Two that are *far* apart meet only through their proxies.
 proxy     One of 16 fixed points that stand in for all the nodes of a cluster.
 close     A near pair that almost touches, and which the preconditioner solves for together.
-part      One thread's share of all those pairs.
+part      One thread's share of a rank's pairs.
 meeting   One cilium with those of one tile that are distant from it.
 rough     A cheaper product G f for GMRES's later iterations, in which fewer pairs count as near. Its error is about
           1%, or 4% if it also leaves out the far clusters.
@@ -48,18 +49,22 @@ The files, in the order of a solve
 ----------------------------------
 engine.py       The steps of a solve.
 layout.py       The groups of arrays that kernels take, and the meaning of their rows. Read it first.
-tiles.py        The order of the cilia, and the tree of clusters.
+tiles.py        The order of the cilia.
+clusters.py     The tree of clusters, their proxies, and which are far apart.
+sharing.py      Which rank owns which tiles, and sums which pairs.
+patch.py        One rank's pairs and halos.
 poses.py        From the angles to the poses.
 close_pairs.py  The preconditioner: it feeds `engines/close_pairs` from the tiles.
 response.py     f and ω from y, with `engines/own_block.py`.
 body.py         U from f, and the residual y + G f − B U.
-coupling.py     G f: who meets whom, and in which part. It calls the next four.
+coupling.py     G f: the steps of a product. It calls the next five.
 nodes.py        Forces from segments to nodes, and flows back.
 near.py         The gaps of near pairs, and their sum.
 distant.py      The sum over distant pairs.
-clusters.py     The sum over far clusters.
+far.py          The sum over far clusters.
+halos.py        Forces to the ranks that sum their pairs, and flows back.
 probe.py        The flow at any points, after a solve.
 
-A kernel that ends in `start, stop` works on that range of tiles or slots, so that threads can share it. Those
+A kernel that ends in `start, stop` works on that range of a rank's tiles, so that threads can share it. Those
 that every solve calls are given their groups once, by `engines/binding.py`.
 """

@@ -38,14 +38,20 @@ class RigidBody(NamedTuple):
 
 
 @kernel
-def move_body(cilia: Cilia, body: RigidBody, driven: bool) -> None:
-    """Fill `body.totals`, and `body.motion` with U = D⁻¹(applied − Bᵀf). Nothing is applied unless it is `driven`."""
+def sum_responses(cilia: Cilia, body: RigidBody) -> None:
+    """Fill `body.totals` with the sums over this rank's cilia alone."""
     totals = body.totals
     responses = cilia.responses
     totals[:] = 0
     for tile in range(len(responses)):
         for row in range(POWER, FORCES):
             totals[row] += total(converted(totals, load(responses, (tile, row))))
+
+
+@kernel
+def move_body(body: RigidBody, driven: bool) -> None:
+    """Fill `body.motion` with U = D⁻¹(applied − Bᵀf), from `body.totals`. Nothing is applied unless it is `driven`."""
+    totals = body.totals
     for i in range(6):
         applied = 0.0
         if driven:
@@ -84,30 +90,29 @@ def residual(constants: Constants, cilia: Cilia, own: OwnTiles, body: RigidBody,
     """
     result = np.empty_like(own.flows)
     norm2 = 0.0
-    for slot in range(len(result)):
-        norm2 += _tile_residual(constants, cilia.frames, own, body.motion, sign, slot, result)
+    for tile in range(len(result)):
+        norm2 += _tile_residual(constants, cilia.frames, own, body.motion, sign, tile, result)
     return result.reshape(-1), norm2
 
 
 @inlined
 def _tile_residual(
-    constants: Constants, frames: Array, own: OwnTiles, motion: Array, sign: float, slot: int, result: Array
+    constants: Constants, frames: Array, own: OwnTiles, motion: Array, sign: float, tile: int, result: Array
 ) -> float:
-    """Fill result[slot], and return its squared norm. B U = α V + β (n·V) n + γ Ω × x, as in `unshielded`."""
-    tile = own.first + slot
+    """Fill result[tile], and return its squared norm. B U = α V + β (n·V) n + γ Ω × x, as in `unshielded`."""
     velocity = into_frame(frames, tile, (splat(frames, motion[0]), splat(frames, motion[1]), splat(frames, motion[2])))
     spin = into_frame(frames, tile, (splat(frames, motion[3]), splat(frames, motion[4]), splat(frames, motion[5])))
     anchor = vector(frames, tile, OWN_ANCHOR)
     squares = splat(frames, 0.0)
     for n in range(constants.segments):
-        segment = point(own.points, slot, n)
+        segment = point(own.points, tile, n)
         alpha, beta, gamma = unshielded(segment.height, constants.mirror)
-        flow = plus_times(vector(own.induced, slot, 3 * n), -alpha, velocity)
+        flow = plus_times(vector(own.induced, tile, 3 * n), -alpha, velocity)
         flow = plus_times(flow, -beta * dot(segment.normal, velocity), segment.normal)
         flow = plus_times(flow, gamma, cross(plus_times(anchor, 1.0, segment.position), spin))
         flow = times(load(frames, (tile, PRESENT)), flow)
         for axis in range(3):
-            value = sign * (load(own.flows, (slot, 3 * n + axis)) + flow[axis])
-            store(result, (slot, 3 * n + axis), value)
+            value = sign * (load(own.flows, (tile, 3 * n + axis)) + flow[axis])
+            store(result, (tile, 3 * n + axis), value)
             squares += value * value
     return total(squares)

@@ -7,42 +7,23 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.binding import bind
 from hpccilia.engines.close_pairs.choice import Gaps
-from hpccilia.engines.images.clusters import FarClusters, Tree
-from hpccilia.engines.images.distant import DistantPairs, Meetings, add_distant, split_pairs
+from hpccilia.engines.images.distant import DistantPairs, Meetings, add_distant
+from hpccilia.engines.images.far import FarClusters
+from hpccilia.engines.images.halos import Halos
 from hpccilia.engines.images.layout import Cilia, NodeTable, NodeTiles
 from hpccilia.engines.images.near import NearPairs, add_near, measure_gaps
 from hpccilia.engines.images.nodes import Interpolation, Levels, compress_forces, expand_flows, place_nodes
-from hpccilia.engines.images.tiles import Tiles
+from hpccilia.engines.images.patch import Patch
+from hpccilia.engines.images.sharing import Sharing
 from hpccilia.engines.own_block import POINT_ROWS, Constants
-from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.threads import Threads, share
-from hpccilia.parallel.team import Team
+from hpccilia.parallel.decomposition import Decomposition
 
-_NEAR = 3.75  # in L: two cilia whose bases are closer are a near pair
-_ROUGH_NEAR = 2.3  # the same in a rough product, which gives all the others one node
 _ROUGH_TOLERANCE = 0.08  # which chooses the levels of near pairs in a rough product
 _ROUGH_ERROR = 0.012  # of a rough product, relative
 _ERROR_WITHOUT_CLUSTERS = 0.04  # of one that also leaves out the far clusters
-_DENSE = 0.5  # in L: cilia whose bases are closer screen each other, which magnifies those errors until GMRES stalls
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
-
-
-@dataclass(frozen=True, eq=False)
-class _AllPairs:
-    """Who meets whom, as rank 0 decides. In a product, every two cilia meet in just one way.
-
-    inner, outer (n, 2): the places of the near pairs within _ROUGH_NEAR, and of the other near pairs.
-    distant: the rest, short of the far clusters. rough_distant: the same with the outer pairs, all at level 0.
-    far (n, 2): pairs of the clusters of `tree`, which is None if there are no cilia.
-    """
-
-    inner: Array
-    outer: Array
-    distant: Meetings
-    rough_distant: Meetings
-    far: Array
-    tree: Tree | None
 
 
 class _Product:
@@ -69,66 +50,67 @@ class _Part:
 
     full: _Product
     rough: _Product
-    clusters: FarClusters | None
 
 
 class Coupling:
-    """Holds the nodes of all the cilia, which is cheap beside their pairs. Each rank sums `parts` shares of those.
+    """Compresses this rank's own cilia onto nodes, is sent those of its halos, and sums its pairs in `parts` shares.
 
     Each part has flows of its own, so that the order of additions does not depend on the threads.
-
-    near_pairs (n, 2): the places of all the near pairs, on every rank.
+    `apply` fills `induced` (own tiles, 3N, 16). That and making one are collective.
     """
 
     def __init__(
-        self, ciliate: Ciliate, tiles: Tiles, cilia: Cilia, tolerance: float, team: Team, parts: int, threads: Threads
+        self,
+        constants: Constants,
+        sharing: Sharing,
+        patch: Patch,
+        decomposition: Decomposition,
+        cilia: Cilia,
+        induced: Array,
+        tolerance: float,
+        parts: int,
     ) -> None:
-        self._constants = constants = Constants.of(ciliate)
-        self._threads = threads
-        self._tile_count = tiles.count
-        dtype = tiles.frames.dtype
-        levels = Levels.of(ciliate.segments, dtype)
-        self._can_be_rough = team.on_root(lambda: _is_sparse(ciliate))
-        pairs = team.on_root(lambda: _all_pairs(ciliate, tiles, levels, tolerance))
-        self.near_pairs = np.concatenate([pairs.inner, pairs.outer])
+        team = decomposition.team
+        self._constants = constants
+        self._threads = team.threads if parts > 1 else Threads(1)
+        self._patch = patch
+        self._can_be_rough = sharing.can_be_rough
+        levels = Levels.of(constants.segments, sharing.dtype)
+        proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)  # cilia of few segments have few levels
+        finest_tiled = max(team.collect(patch.distant.levels.max(initial=proxy_level)))
+        self._table = _node_table(levels, len(patch.places), parts)
+        self._tiled = _node_tiles(levels, finest_tiled, len(patch.tiles), parts)
+        self.parts = self._deal_parts(levels, tolerance, parts)
+        self.far = None
+        if len(sharing.far):
+            proxy_nodes = range(*levels.starts[proxy_level : proxy_level + 2])
+            self.far = FarClusters(constants, sharing, decomposition, self._tiled, proxy_nodes)
+        self._halos = Halos(team, patch, self._table, self._tiled, self.far)
 
-        finest_tiled = pairs.distant.levels.max(initial=_proxy_level(levels))
-        self._table = _node_table(levels, tiles, parts)
-        self._tiled = _node_tiles(levels.starts[finest_tiled + 1], tiles, parts)
-        self._induced = aligned_zeros((tiles.count, 3 * ciliate.segments, WIDTH), dtype)
-        self.parts = self._own_parts(pairs, levels, tolerance, team, parts)
-
-        groups = cilia, levels, Interpolation.empty(levels, tolerance, tiles.count), self._table, self._tiled
+        groups = cilia, levels, Interpolation.empty(levels, tolerance, patch.own_tiles), self._table, self._tiled
         self._place_nodes = bind(place_nodes, constants, *groups)
         self._compress_forces = bind(compress_forces, *groups)
-        self._expand_flows = bind(expand_flows, *groups, self._induced)
+        self._expand_flows = bind(expand_flows, *groups, induced)
         self._measure_gaps = [bind(measure_gaps, constants, cilia, part.full.near) for part in self.parts]
         self._nodes_placed = False
 
-    def _own_parts(self, pairs: _AllPairs, levels: Levels, tolerance: float, team: Team, parts: int) -> list[_Part]:
-        """This rank's `parts` shares of every list of pairs."""
-        shares = team.size * parts
-        distant = _deal(pairs.distant, levels, shares)
-        rough_distant = _deal(pairs.rough_distant, levels, shares)
-        proxy_level = _proxy_level(levels)
-        own_parts = []
-        for index in range(team.rank * parts, (team.rank + 1) * parts):
-            inner = pairs.inner[share(len(pairs.inner), index, shares)]
-            outer = pairs.outer[share(len(pairs.outer), index, shares)]
+    def _deal_parts(self, levels: Levels, tolerance: float, parts: int) -> list[_Part]:
+        patch = self._patch
+        distant = _deal(patch.distant, levels, parts)
+        rough_distant = _deal(patch.rough_distant, levels, parts)
+        dealt = []
+        for index in range(parts):
+            inner = patch.inner[share(len(patch.inner), index, parts)]
+            outer = patch.outer[share(len(patch.outer), index, parts)]
             length = len(inner) + len(outer)
-            places = np.resize(np.concatenate([inner, outer]), (WIDTH * tile_count(length), 2)).T.copy()
-            gaps = np.zeros(places.shape[1], self._induced.dtype)
-            near = NearPairs(length, places, gaps, levels.least_gaps(tolerance))
-            rough_near = NearPairs(len(inner), places, gaps, levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE)))
-
-            far = pairs.far[share(len(pairs.far), index, shares)]
-            clusters = None
-            if pairs.tree and len(far):
-                clusters = FarClusters(pairs.tree, far, levels.starts[proxy_level], levels.starts[proxy_level + 1])
+            rows = np.resize(np.concatenate([inner, outer]), (WIDTH * tile_count(length), 2)).T.copy()
+            gaps = np.zeros(rows.shape[1], self._table.points.dtype)
+            near = NearPairs(length, rows, gaps, levels.least_gaps(tolerance))
+            rough_near = NearPairs(len(inner), rows, gaps, levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE)))
             full = _Product(self._constants, self._table, self._tiled, near, distant[index])
             rough = _Product(self._constants, self._table, self._tiled, rough_near, rough_distant[index])
-            own_parts.append(_Part(full, rough, clusters))
-        return own_parts
+            dealt.append(_Part(full, rough))
+        return dealt
 
     def move(self) -> float:
         """Take the new poses. Returns the least gap among this rank's pairs, in L, or a bound on it if it is large."""
@@ -141,96 +123,71 @@ class Coupling:
         for part in self.parts:
             near = part.full.near
             chosen = np.flatnonzero(near.gaps[: near.length] < limit)
-            found.append(Gaps(near.places.T[chosen], near.gaps[chosen]))
+            found.append(Gaps(self._patch.places[near.rows.T[chosen]], near.gaps[chosen]))
         return Gaps.joined(found)
 
-    def segment_points(self, places: Array) -> Array:
-        """The lifted segments of the cilia at these places (...), as `Point`s in the body frame: (..., 7N)."""
-        self._bring_nodes_up_to_date()
-        first, stop = POINT_ROWS * self._table.level_starts[-2:]
-        return self._table.points[places, first:stop]
+    def apply(self, error: float) -> None:
+        """Fill `induced` with G f, for the forces in `Cilia.responses`. It may have this relative error.
 
-    def _bring_nodes_up_to_date(self) -> None:
-        """Only on demand, as a solve whose guess goes unchecked needs no nodes."""
-        if not self._nodes_placed:
-            self._threads.run(self._tile_count, self._place_nodes)
-            self._nodes_placed = True
-
-    def apply(self, error: float) -> Array:
-        """This rank's pairs' part of G f, for the forces in `Cilia.responses`. It may have this relative error.
-
-        The result is (tiles, 3N, 16), in each cilium's frame, in L/T. The next call overwrites it.
+        Nodes are placed only now, as a solve whose guess goes unchecked needs none.
         """
-        self._bring_nodes_up_to_date()
-        self._threads.run(self._tile_count, self._compress_forces)
-        self._threads.run(len(self.parts), self._sum_parts, error if self._can_be_rough else 0.0)
-        self._threads.run(self._tile_count, self._expand_flows)
-        return self._induced
+        if not self._can_be_rough:
+            error = 0.0
+        far = self.far if error < _ERROR_WITHOUT_CLUSTERS else None
+        own_tiles = self._patch.own_tiles
+        has_moved = not self._nodes_placed
+        if has_moved:
+            self._threads.run(own_tiles, self._place_nodes)
+            self._nodes_placed = True
+        self._threads.run(own_tiles, self._compress_forces)
+        if far:
+            self._threads.run(len(self.parts), far.compress)
+        self._halos.send_forces(with_points=has_moved)
+        self._threads.run(len(self.parts), self._sum_parts, error >= _ROUGH_ERROR, far)
+        self._halos.return_flows()
+        self._threads.run(own_tiles, self._expand, far)
+        if self.far:
+            self.far.clear()
 
-    def _sum_parts(self, error: float, start: int, stop: int) -> None:
+    def _sum_parts(self, rough: bool, far: FarClusters | None, start: int, stop: int) -> None:
         for index in range(start, stop):
             part = self.parts[index]
-            product = part.rough if error >= _ROUGH_ERROR else part.full
+            product = part.rough if rough else part.full
             product.add(index)
-            if part.clusters and error < _ERROR_WITHOUT_CLUSTERS:
-                part.clusters.add(self._constants, self._tiled, index)
+            if far:
+                far.add(index)
+
+    def _expand(self, far: FarClusters | None, start: int, stop: int) -> None:
+        if far:
+            far.expand(start, stop)
+        self._expand_flows(start, stop)
 
 
-def _proxy_level(levels: Levels) -> int:
-    """_PROXY_LEVEL, or the finest if the cilia have too few segments for it."""
-    return min(_PROXY_LEVEL, len(levels.starts) - 2)
-
-
-def _node_table(levels: Levels, tiles: Tiles, parts: int) -> NodeTable:
-    places = WIDTH * tiles.count
+def _node_table(levels: Levels, rows: int, parts: int) -> NodeTable:
+    dtype = levels.placing.dtype
     point_columns = WIDTH * (tile_count(POINT_ROWS * levels.starts[-1]) + 1)
     vector_columns = WIDTH * (tile_count(3 * levels.starts[-1]) + 1)
     return NodeTable(
         level_starts=levels.starts,
-        points=aligned_zeros((places, point_columns), tiles.frames.dtype),
-        forces=aligned_zeros((places, vector_columns), tiles.frames.dtype),
-        flows=aligned_zeros((parts, places, vector_columns), tiles.frames.dtype),
+        points=aligned_zeros((rows, point_columns), dtype),
+        forces=aligned_zeros((rows, vector_columns), dtype),
+        flows=aligned_zeros((parts, rows, vector_columns), dtype),
     )
 
 
-def _node_tiles(nodes: int, tiles: Tiles, parts: int) -> NodeTiles:
+def _node_tiles(levels: Levels, finest_level: int, tiles: int, parts: int) -> NodeTiles:
+    dtype = levels.placing.dtype
+    nodes = levels.starts[finest_level + 1]
     return NodeTiles(
-        points=aligned_zeros((tiles.count, POINT_ROWS * nodes, WIDTH), tiles.frames.dtype),
-        forces=aligned_zeros((tiles.count, 3 * nodes, WIDTH), tiles.frames.dtype),
-        flows=aligned_zeros((parts, tiles.count, 3 * nodes, WIDTH), tiles.frames.dtype),
+        points=aligned_zeros((tiles, POINT_ROWS * nodes, WIDTH), dtype),
+        forces=aligned_zeros((tiles, 3 * nodes, WIDTH), dtype),
+        flows=aligned_zeros((parts, tiles, 3 * nodes, WIDTH), dtype),
     )
 
 
-def _is_sparse(ciliate: Ciliate) -> bool:
-    """Whether the median base is further than _DENSE from the next. Twins count as one."""
-    anchors = ciliate.anchors[:: ciliate.per_base]
-    if len(anchors) < 2:
-        return True
-    distances, _ = ciliate.surface.neighbours(anchors).nearest_others(1)
-    return bool(np.median(distances) > _DENSE)
-
-
-def _all_pairs(ciliate: Ciliate, tiles: Tiles, levels: Levels, tolerance: float) -> _AllPairs:
-    least_gaps = levels.least_gaps(tolerance)
-    tree = None
-    far = np.zeros((0, 2), int)
-    tile_pairs = np.zeros((0, 2), int)
-    if tiles.count:
-        tree = Tree(tiles, ciliate.surface)
-        # Proxies follow the height as closely as two nodes do.
-        far, tile_pairs = tree.pair_up(tolerance, least_gaps[1] if len(least_gaps) > 2 else np.inf)
-    near, distant = split_pairs(tiles.anchors, tile_pairs, _NEAR, least_gaps)
-    _, rough_distant = split_pairs(tiles.anchors, tile_pairs, _ROUGH_NEAR, np.array([-np.inf]))
-    near = near[np.lexsort(near.T[::-1])]
-    is_inner = (np.diff(tiles.anchors[near], axis=1) ** 2).sum(axis=(1, 2)) < _ROUGH_NEAR**2
-    return _AllPairs(
-        inner=near[is_inner], outer=near[~is_inner], distant=distant, rough_distant=rough_distant, far=far, tree=tree
-    )
-
-
-def _deal(meetings: Meetings, levels: Levels, shares: int) -> list[DistantPairs]:
+def _deal(meetings: Meetings, levels: Levels, parts: int) -> list[DistantPairs]:
     """So many runs of sources, with about equal work: a meeting costs the square of its nodes."""
     order = np.argsort(meetings.sources, kind="stable")
     costs = np.diff(levels.starts)[meetings.levels[order]] ** 2
-    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, shares) / shares)
+    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, parts) / parts)
     return [DistantPairs.of(meetings.take(run), levels.starts) for run in np.split(order, cuts)]

@@ -13,12 +13,13 @@ from hpccilia.native.vectors import one_vector, put, vector, zero_vector
 
 ALL_LANES = 0xFFFF
 _REACH = 1.0  # how much nearer than their anchors two cilia are taken to be, in L
+_USUAL_REACH = 0.7  # how much nearer they are on average
 
 
 class Meetings(NamedTuple):
     """Each entry is one cilium that meets some cilia of one tile. All four are integers (entries,)."""
 
-    sources: Array  # the one cilium's place
+    sources: Array  # the one cilium, as 16 · tile + lane
     levels: Array  # of the nodes through which they meet
     tiles: Array  # the tile that it meets
     masks: Array  # bit i is set if it meets the cilium in lane i
@@ -30,7 +31,7 @@ class Meetings(NamedTuple):
 class DistantPairs(NamedTuple):
     """`Meetings`, in groups that share a source and a level. A span is a first index and the one after the last."""
 
-    sources: Array  # (groups,): the source's place
+    sources: Array  # (groups,): the source, as 16 · tile + lane
     node_spans: Array  # (groups, 2): the level's nodes
     entry_spans: Array  # (groups, 2): the group's entries in the next two
     tiles: Array  # (entries,): the tile that the source meets
@@ -67,20 +68,15 @@ def split_pairs(anchors: Array, tile_pairs: Array, near_distance: float, least_g
             distant_lanes = 0
             nearest2 = np.inf
             for j in range(max(WIDTH * second, i + 1), min(WIDTH * (second + 1), len(anchors))):
-                distance2 = 0.0
-                for axis in range(3):
-                    distance2 += (anchors[i, axis] - anchors[j, axis]) ** 2
+                distance2 = _distance2(anchors, i, j)
                 if distance2 < near_distance * near_distance:
                     near.append((i, j))
                 else:
                     distant_lanes |= 1 << (j % WIDTH)
                     nearest2 = min(nearest2, distance2)
             if distant_lanes:
-                level = 0
-                while np.sqrt(nearest2) - _REACH < least_gaps[level]:
-                    level += 1
                 sources[count] = i
-                levels[count] = level
+                levels[count] = _level_for(np.sqrt(nearest2) - _REACH, least_gaps)
                 tiles[count] = second
                 masks[count] = distant_lanes
                 count += 1
@@ -88,6 +84,38 @@ def split_pairs(anchors: Array, tile_pairs: Array, near_distance: float, least_g
     for index in range(len(near)):
         pairs[index, 0], pairs[index, 1] = near[index]
     return pairs, Meetings(sources[:count], levels[:count], tiles[:count], masks[:count])
+
+
+@kernel
+def tile_pair_costs(anchors: Array, tile_pairs: Array, least_gaps: Array, node_counts: Array) -> Array:
+    """About how many pairs of nodes each pair of tiles brings, (pairs,). It serves only to balance the ranks.
+
+    The first three are as for `split_pairs`, and `node_counts` (levels,) is each level's count of nodes.
+    """
+    costs = np.zeros(len(tile_pairs))
+    for index, (first, second) in enumerate(tile_pairs):
+        for i in range(WIDTH * first, min(WIDTH * (first + 1), len(anchors))):
+            for j in range(max(WIDTH * second, i + 1), min(WIDTH * (second + 1), len(anchors))):
+                gap = np.sqrt(_distance2(anchors, i, j)) - _USUAL_REACH
+                costs[index] += node_counts[_level_for(gap, least_gaps)] ** 2
+    return costs
+
+
+@inlined
+def _distance2(anchors: Array, i: int, j: int) -> float:
+    distance2 = 0.0
+    for axis in range(3):
+        distance2 += (anchors[i, axis] - anchors[j, axis]) ** 2
+    return distance2
+
+
+@inlined
+def _level_for(gap: float, least_gaps: Array) -> int:
+    """The coarsest that is accurate enough."""
+    level = 0
+    while gap < least_gaps[level]:
+        level += 1
+    return level
 
 
 @inlined

@@ -11,14 +11,17 @@ from hpccilia.engines.binding import bind
 from hpccilia.engines.close_pairs.choice import room_for_pairs
 from hpccilia.engines.close_pairs.preconditioner import ClosePairs
 from hpccilia.engines.engine import Cost, Engine, FlowSettings, Stop
-from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, residual
+from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, residual, sum_responses
 from hpccilia.engines.images.close_pairs import TiledClosePairs
 from hpccilia.engines.images.coupling import Coupling
 from hpccilia.engines.images.layout import FORCES, SPEED2, Cilia, OwnTiles, segment_row
+from hpccilia.engines.images.nodes import Levels
+from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.poses import fill_poses
 from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
 from hpccilia.engines.images.response import factorise_blocks, rates_and_clearances, solve_blocks
-from hpccilia.engines.images.tiles import Tiles, tile_order
+from hpccilia.engines.images.sharing import Sharing
+from hpccilia.engines.images.tiles import tile_order, tiled_frames
 from hpccilia.engines.own_block import POINT_ROWS, Constants, factor_rows
 from hpccilia.engines.precision import words
 from hpccilia.engines.solution import Probe, Solution
@@ -42,7 +45,7 @@ _CROWDED_STOP = Stop(residual=0.5, last_step=False, good_guess=0.5)
 class ImagesEngine(Engine):
     """Solves y + G f(y) − B U(y) = 0 for the flow y that each cilium stands in.
 
-    Each rank owns a run of tiles, and sums `choices["parts"]` shares of the pairs. Its part of a vector is
+    Each rank owns a run of tiles, and sums its pairs in `choices["parts"]` shares. Its part of a vector is
     `OwnTiles.flows`, flattened.
     """
 
@@ -71,34 +74,39 @@ class ImagesEngine(Engine):
         most_parts = 1 + count // (team.size * _CILIA_A_THREAD)
         parts = self._chosen("parts", lambda: min(team.threads.count, most_parts))
         self._threads = team.threads if parts > 1 else Threads(1)
-        dtype = team.on_root(lambda: flow.working_type(2 * np.abs(ciliate.anchors).max(initial=0) / constants.a))
         order = self._chosen("cilium_order", lambda: tile_order(ciliate.anchors))
+        sharing = team.on_root(lambda: Sharing.of(ciliate, order, flow, team.size))
+        self._dtype = dtype = sharing.dtype
+        self.decomposition = decomposition = Decomposition(team, order, WIDTH, sharing.tile_counts)
+        least_gaps = Levels.of(ciliate.segments, dtype).least_gaps(flow.tolerance)
+        patch = Patch(sharing, decomposition, ciliate.anchors[order], least_gaps)
 
-        tiles = Tiles(ciliate, order, dtype)
-        self.decomposition = Decomposition(team, order, block=WIDTH)
-        own_tiles = self.decomposition.own_blocks
-        self._slots = own_tiles.stop - own_tiles.start
-        self._user_numbers = tiles.padded_order[WIDTH * own_tiles.start : WIDTH * own_tiles.stop]
-        self._cilia = cilia = _all_cilia(constants, tiles)
-        self._own = own = _own_tiles(constants, own_tiles, dtype)
+        self._own_tiles = patch.own_tiles
+        self._user_numbers = order[patch.places]
+        frames = tiled_frames(ciliate, self._user_numbers, len(decomposition.own_cilia), patch.origin, dtype)
+        self._cilia = cilia = _unposed(constants, frames, patch.own_tiles)
+        self._own = own = _own_tiles(constants, patch.own_tiles, dtype)
         self._body = body = RigidBody.at_rest(self._surface.drag, ciliate.free)
         self._flat_flows = own.flows.reshape(-1)
         self.size = own.flows.size
-        self.guess_parts = {"guess_tiles": (self._slots, 3 * ciliate.segments * WIDTH)}
+        self.guess_parts = {"guess_tiles": (self._own_tiles, 3 * ciliate.segments * WIDTH)}
         # A cilium is driven by either its generalised forces or its prescribed rate. The other stays zero.
         self._generalised = np.zeros((count, 2))
         self._prescribed_rates = np.zeros(count)
 
-        self._coupling = Coupling(ciliate, tiles, cilia, flow.tolerance, team, parts, self._threads)
+        self._coupling = Coupling(constants, sharing, patch, decomposition, cilia, own.induced, flow.tolerance, parts)
         room = 0 if flow.diagonal else room_for_pairs(ciliate, dtype)
-        self._close_pairs = ClosePairs(constants, self.decomposition, self._coupling.near_pairs, room, dtype)
-        self._preconditioner = TiledClosePairs(self._close_pairs, constants, cilia, self._coupling, self.decomposition)
+        self._close_pairs = ClosePairs(
+            constants, decomposition, decomposition.own_pairs(patch.near_places), room, dtype
+        )
+        self._preconditioner = TiledClosePairs(self._close_pairs, constants, cilia, self._coupling)
 
         self._factorise_blocks = bind(factorise_blocks, constants, cilia, own)
         self._solve_blocks = bind(solve_blocks, constants, cilia, own)
-        self._move_body = bind(move_body, cilia, body)
+        self._move_body = bind(move_body, body)
+        self._sum_responses = bind(sum_responses, cilia, body)
         self._residual = bind(residual, constants, cilia, own, body)
-        self._rates_and_clearances = bind(rates_and_clearances, cilia, order)
+        self._rates_and_clearances = bind(rates_and_clearances, cilia, len(decomposition.own_cilia))
         self._laboratory_motion = bind(laboratory_motion, body)
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
@@ -106,47 +114,53 @@ class ImagesEngine(Engine):
         self._body.rotation[:] = rotation_matrix(state.orientation)
         self._body.applied_force[:] = forcing.force
         self._body.applied_torque[:] = forcing.torque
+        if self._ciliate.dynamic:
+            self._generalised = forcing.generalised
+        else:
+            self._prescribed_rates = OMEGA0 * forcing.frequency
         with self._clock("geometry"):
-            self._pose(state, forcing)
-            self._preconditioner.move(self._coupling.move())
+            self._pose(self._user_numbers, self._cilia)
+            self._preconditioner.move(self._coupling.move(), self._posed_pairs)
             self._flat_flows[:] = guess
             self._preconditioner.correct(self._own.flows, driven=True)
             self._first_flows = self._flat_flows.copy()
         self.stop = _CROWDED_STOP if self._close_pairs.crowded else _STOP
         with self._clock("own blocks"):
-            self._threads.run(self._slots, self._factorise_blocks)
+            self._threads.run(self._own_tiles, self._factorise_blocks)
             self._respond(driven=True)
 
-    def _pose(self, state: State, forcing: Forcing) -> None:
-        """Fill `Cilia.poses`."""
-        if self._ciliate.dynamic:
-            self._generalised = forcing.generalised
-        else:
-            self._prescribed_rates = OMEGA0 * forcing.frequency
-        fill_poses(
-            self._constants,
-            self._ciliate.filament.pose(state.psi1[self._user_numbers]),
-            state.psi2,
-            self._generalised,
-            self._prescribed_rates,
-            self._user_numbers,
-            self._cilia.poses[self.decomposition.own_blocks],
-        )
-        self._team.fill(self._cilia.poses)
+    def _pose(self, user_numbers: Array, cilia: Cilia) -> None:
+        """Fill `cilia.poses`, whose lanes hold the cilia with these numbers."""
+        beats = self._ciliate.filament.pose(self._state.psi1[user_numbers])
+        psi2 = self._state.psi2
+        fill_poses(self._constants, beats, psi2, self._generalised, self._prescribed_rates, user_numbers, cilia.poses)
+
+    def _posed_pairs(self, places: Array) -> Cilia:
+        """The pairs (2, k) at these places, each measured from its first anchor, so that two ranks see one alike."""
+        user_numbers = self.decomposition.order[places.ravel()]
+        origins = self._ciliate.anchors[np.tile(user_numbers[: places.shape[1]], 2)]
+        cilia = _unposed(self._constants, tiled_frames(self._ciliate, user_numbers, 0, origins, self._dtype), 0)
+        self._pose(user_numbers, cilia)
+        return cilia
 
     def _respond(self, driven: bool) -> None:
-        """From `OwnTiles.flows`, find the responses of all the cilia, and the body's motion."""
-        self._threads.run(self._slots, self._solve_blocks, driven)
-        self._team.fill(self._cilia.responses)
-        self._move_body(driven)
+        """From `OwnTiles.flows`, find the responses of this rank's cilia."""
+        self._threads.run(self._own_tiles, self._solve_blocks, driven)
 
     def _induce(self, error: float) -> None:
         """From the responses, fill `OwnTiles.induced` with G f. It may have this relative error."""
         with self._clock("cilium pairs"):
-            self._own.induced[:] = self._team.sum_and_share(self._coupling.apply(error))
+            self._coupling.apply(error)
+
+    def _find_body_motion(self, driven: bool) -> None:
+        """From the responses of all the ranks."""
+        self._sum_responses()
+        self._body.totals[:] = self._team.sum(self._body.totals)
+        self._move_body(driven)
 
     def check(self) -> tuple[Array, float, float]:
         self._induce(error=0.0)
+        self._find_body_motion(driven=True)
         rows, norm2 = self._residual(-1.0)
         velocities2 = 0.0
         if self._team.rank == 0:
@@ -161,6 +175,7 @@ class ImagesEngine(Engine):
         with self._clock("own blocks"):
             self._respond(driven=False)
         self._induce(error)
+        self._find_body_motion(driven=False)
         product, _ = self._residual(1.0)
         return product
 
@@ -176,11 +191,12 @@ class ImagesEngine(Engine):
             self._flat_flows += self._first_flows
             with self._clock("own blocks"):
                 self._respond(driven=True)
-        omega1, omega2, clearance = self._rates_and_clearances()
+        self._find_body_motion(driven=True)
+        omega1, omega2, clearance = self.decomposition.gather(self._rates_and_clearances()).T.copy()
         if not self._ciliate.dynamic:
             omega1 = self._prescribed_rates  # as they were before rounding to the working precision
         (velocity, angular_velocity, force, torque), dissipation = self._laboratory_motion()
-        own_forces = self._cilia.responses[self.decomposition.own_blocks, FORCES:].copy()
+        own_forces = self._cilia.responses[:, FORCES:].copy()
         own_flow = partial(self._own_flow, self._state, own_forces, self._body.motion.copy())
         return Solution(
             omega1=omega1,
@@ -196,33 +212,30 @@ class ImagesEngine(Engine):
         )
 
     def _own_flow(self, state: State, tiled_forces: Array, body_motion: Array, targets: Array) -> Array:
-        """The flow (n, 3) at the targets of this rank's forces (slots, 3N, 16), and on rank 0 of the body too."""
-        ciliate = self._ciliate
+        """The flow (n, 3) at the targets of this rank's forces (own tiles, 3N, 16), and on rank 0 of the body too."""
         own = self.decomposition.own_cilia
-        sources = ciliate.shape(state.psi1, state.psi2, np.eye(3)).points[own].reshape(-1, 3)
+        ciliate = self._ciliate.in_order(own, self._ciliate.blobs)
+        sources = ciliate.shape(state.psi1[own], state.psi2[own], np.eye(3)).points.reshape(-1, 3)
         local_forces = tiled_forces.swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
-        forces = (local_forces @ ciliate.frames[own]).reshape(-1, 3)
+        forces = (local_forces @ ciliate.frames).reshape(-1, 3)
         flow = flow_of_forces(self._constants, self._surface, sources, forces, targets, self._team.threads)
         if self._team.rank == 0:
             flow = flow + flow_of_body(self._surface, body_motion, targets)
         return flow
 
 
-def _all_cilia(constants: Constants, tiles: Tiles) -> Cilia:
-    dtype = tiles.frames.dtype
+def _unposed(constants: Constants, frames: Array, own_tiles: int) -> Cilia:
     return Cilia(
-        frames=tiles.frames,
-        poses=aligned_zeros((tiles.count, segment_row(constants, constants.segments), WIDTH), dtype),
-        responses=aligned_zeros((tiles.count, FORCES + 3 * constants.segments, WIDTH), dtype),
+        frames=frames,
+        poses=aligned_zeros((len(frames), segment_row(constants, constants.segments), WIDTH), frames.dtype),
+        responses=aligned_zeros((own_tiles, FORCES + 3 * constants.segments, WIDTH), frames.dtype),
     )
 
 
-def _own_tiles(constants: Constants, tiles: slice, dtype: Any) -> OwnTiles:
-    slots = tiles.stop - tiles.start
+def _own_tiles(constants: Constants, tiles: int, dtype: Any) -> OwnTiles:
     return OwnTiles(
-        first=tiles.start,
-        points=aligned_zeros((slots, POINT_ROWS * constants.segments, WIDTH), dtype),
-        factors=aligned_zeros((slots, factor_rows(constants), WIDTH), dtype),
-        flows=aligned_zeros((slots, 3 * constants.segments, WIDTH), dtype),
-        induced=aligned_zeros((slots, 3 * constants.segments, WIDTH), dtype),
+        points=aligned_zeros((tiles, POINT_ROWS * constants.segments, WIDTH), dtype),
+        factors=aligned_zeros((tiles, factor_rows(constants), WIDTH), dtype),
+        flows=aligned_zeros((tiles, 3 * constants.segments, WIDTH), dtype),
+        induced=aligned_zeros((tiles, 3 * constants.segments, WIDTH), dtype),
     )

@@ -14,9 +14,9 @@ from hpccilia.native.vectors import Vector, dot, minus, out_of_frame, plus_times
 from hpccilia.surfaces.greens import between_cilia
 
 # The rows of `Cilia.frames`. The first nine are the three axes of the cilium's frame, in the body frame.
-ANCHOR = 9  # 3 rows: the point of the surface under the cilium, in the body frame, in L
-OWN_ANCHOR = 12  # 3 rows: the same vector, along the cilium's own axes
-PRESENT = 15  # 1 for a cilium, and 0 in the lanes that only fill the last tile
+ANCHOR = 9  # 3 rows: the point of the surface under the cilium, from the rank's origin, in L
+OWN_ANCHOR = 12  # 3 rows: the same point from the body's centre, along the cilium's own axes
+PRESENT = 15  # 1 for one of the rank's own cilia, and 0 in the lanes that only fill the last tile
 FRAME_ROWS = 16
 
 # The rows of `Cilia.poses`. The modes k₁ and k₂ are ∂x/∂ψ₁ and ∂x/∂ψ₂. The engine works with the *stroke* mode
@@ -39,25 +39,24 @@ FORCES = 10  # from here on, 3 rows a segment: its force on the fluid, in the ci
 
 
 class Cilia(NamedTuple):
-    """All the cilia, tiled. Each rank writes its own tiles, and is sent the rest."""
+    """A rank's own tiles, and then its near halo packed into further tiles. It poses both from the angles."""
 
     frames: Array  # (tiles, FRAME_ROWS, 16): where each stands, which never changes
     poses: Array  # (tiles, SEGMENTS + 2 · components · N, 16): its shape and what drives it, in this solve
-    responses: Array  # (tiles, FORCES + 3N, 16): how it responds to the latest y
+    responses: Array  # (own tiles, FORCES + 3N, 16): how it responds to the latest y
 
 
 class OwnTiles(NamedTuple):
     """What a rank holds of its own tiles alone. Vectors have three rows a segment, in the cilium's frame."""
 
-    first: int  # the tile in slot 0
-    points: Array  # (slots, 7N, 16): the lifted segments, each a `Point` from the anchor, in the cilium's frame
-    factors: Array  # (slots, `factor_rows`, 16): of each cilium's own block
-    flows: Array  # (slots, 3N, 16): the latest y, in L/T
-    induced: Array  # (slots, 3N, 16): G f, the flow from all the other cilia, in L/T
+    points: Array  # (own tiles, 7N, 16): the lifted segments, each a `Point` from the anchor, in the cilium's frame
+    factors: Array  # (own tiles, `factor_rows`, 16): of each cilium's own block
+    flows: Array  # (own tiles, 3N, 16): the latest y, in L/T
+    induced: Array  # (own tiles, 3N, 16): G f, the flow from all the other cilia, in L/T
 
 
 class NodeTable(NamedTuple):
-    """The nodes of every level, in the body frame, with a row for each place. Near pairs read this.
+    """The nodes of every level, in the body frame, with a row for each lane of `Cilia`. Near pairs read this.
 
     It is read 16 columns at a time from any level's start, so the rows have room to spare.
     """
@@ -69,7 +68,10 @@ class NodeTable(NamedTuple):
 
 
 class NodeTiles(NamedTuple):
-    """The same, tiled, for as many levels as distant pairs read. The proxies have one of their own."""
+    """The same, tiled, for a rank's own tiles and then its distant halo, and for the levels that distant pairs read.
+
+    The proxies have one of their own.
+    """
 
     points: Array  # (tiles, 7 · nodes, 16)
     forces: Array  # (tiles, 3 · nodes, 16)
@@ -125,8 +127,14 @@ def driving(cilia: Cilia, tile: int, row: int, driven: bool) -> Lanes:
 
 @inlined
 def in_body_frame(frames: Array, tile: int, position: Vector) -> Vector:
-    """A position from the body's centre, given one from the anchor along the cilium's axes."""
+    """A position from the rank's origin, given one from the anchor along the cilium's axes."""
     return plus_times(vector(frames, tile, ANCHOR), 1.0, out_of_frame(frames, tile, position))
+
+
+@inlined
+def point_in_body_frame(frames: Array, tile: int, local: Point) -> Point:
+    """Likewise for a whole `Point`."""
+    return Point(in_body_frame(frames, tile, local.position), local.height, out_of_frame(frames, tile, local.normal))
 
 
 @inlined
@@ -152,3 +160,14 @@ def interact(constants: Constants, first: Node, second: Node, mask: Lanes) -> tu
     at_first = plus_times(first.flow, c0, second.force)
     at_first = plus_times(plus_times(at_first, ss * sf + ns * nf, s), sn * sf + nn * nf, n)
     return at_first, at_second
+
+
+@inlined
+def monomials(u: Lanes, v: Lanes, h: Lanes) -> tuple[Lanes, ...]:
+    """The 16 φ_m of `clusters.py`: h times the ten monomials in u, v up to cubics, and h² times the six to squares."""
+    hu = h * u
+    hv = h * v
+    uu = hu * u
+    uv = hu * v
+    vv = hv * v
+    return h, hu, hv, uu, uv, vv, uu * u, uu * v, vv * u, vv * v, h * h, h * hu, h * hv, h * uu, h * uv, h * vv

@@ -33,10 +33,10 @@ _EXACT_BELOW = 0.3  # in L: under this gap between outlines, the gap between seg
 
 
 class NearPairs(NamedTuple):
-    """One part's near pairs. `places` and `gaps` may run on beyond them, to a length n that is a multiple of 16."""
+    """One part's near pairs. `rows` and `gaps` may run on beyond them, to a length n that is a multiple of 16."""
 
     length: int  # of the list that is summed, which is the start of the arrays
-    places: Array  # (2, n) integers: of each pair's two cilia
+    rows: Array  # (2, n) integers: of each pair's two cilia, in this rank's tables
     gaps: Array  # (n,): in L, as `measure_gaps` left them
     least_gaps: Array  # (levels,): the least gap at which each level is accurate enough, in L
 
@@ -48,13 +48,13 @@ def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
     A gap is the least distance between the two outlines, cut for a lifted cilium. Where the outlines come within
     _EXACT_BELOW, it is taken from the segments instead.
     """
-    _, places, gaps, _ = pairs
+    _, rows, gaps, _ = pairs
     outlines = _outlines(constants, cilia)
     both = np.zeros((2, WIDTH, WIDTH), outlines.dtype)  # the outlines on each side of 16 pairs
     least_gap = _EXACT_BELOW
     for batch in range(0, len(gaps), WIDTH):
         for side in range(2):
-            gather(outlines, places[side], batch, 0, WIDTH, both, side)
+            gather(outlines, rows[side], batch, 0, WIDTH, both, side)
         gap2 = splat(both, np.inf)
         for i in range(_OUTLINE_POINTS):
             for j in range(_OUTLINE_POINTS):
@@ -69,7 +69,7 @@ def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
         while close_lanes:
             index = batch + first_lane(close_lanes)
             close_lanes &= close_lanes - 1  # clears that lane's bit
-            gaps[index] = _segment_gap(constants, cilia, places[0, index], places[1, index], both)
+            gaps[index] = _segment_gap(constants, cilia, rows[0, index], rows[1, index], both)
             least_gap = min(least_gap, gaps[index])
     return least_gap
 
@@ -99,7 +99,7 @@ def _outlines(constants: Constants, cilia: Cilia) -> Array:
 
 @inlined
 def _segment_gap(constants: Constants, cilia: Cilia, first: int, second: int, scratch: Array) -> float:
-    """The least distance, in L, from 16 segments of the cilium at the place `first` to all of the one at `second`.
+    """The least distance, in L, from 16 segments of the cilium in row `first` to all of the one in `second`.
 
     scratch (2, 3 or more, 16): its first half takes those 16 segments, one to a lane.
     """
@@ -118,8 +118,8 @@ def _segment_gap(constants: Constants, cilia: Cilia, first: int, second: int, sc
 
 @kernel
 def _sorted_by_level(pairs: NearPairs) -> tuple[Array, Array]:
-    """The pairs' places (2, length + 16) and levels (length,), finest first. A real pair pads the places."""
-    length, places, gaps, least_gaps = pairs
+    """The pairs' rows (2, length + 16) and levels (length,), finest first. A real pair pads the rows."""
+    length, rows, gaps, least_gaps = pairs
     levels = np.zeros(length, np.int64)
     next_free = np.zeros(len(least_gaps), np.int64)  # for each level; at first, the count of pairs that need finer
     for level in range(len(least_gaps) - 1):
@@ -130,18 +130,18 @@ def _sorted_by_level(pairs: NearPairs) -> tuple[Array, Array]:
                 finer += 1
         next_free[level] = finer
 
-    sorted_places = np.zeros((2, length + WIDTH), np.int32)
+    sorted_rows = np.zeros((2, length + WIDTH), np.int32)
     sorted_levels = np.empty(length, np.int32)
     target = 0
     for index in range(length):
         target = next_free[levels[index]]
         next_free[levels[index]] += 1
-        sorted_places[0, target] = places[0, index]
-        sorted_places[1, target] = places[1, index]
+        sorted_rows[0, target] = rows[0, index]
+        sorted_rows[1, target] = rows[1, index]
         sorted_levels[target] = levels[index]
     for side in range(2):
-        sorted_places[side, length:] = sorted_places[side, target]
-    return sorted_places, sorted_levels
+        sorted_rows[side, length:] = sorted_rows[side, target]
+    return sorted_rows, sorted_levels
 
 
 @kernel
@@ -152,7 +152,7 @@ def add_near(constants: Constants, table: NodeTable, pairs: NearPairs, part: int
     """
     starts, all_points, all_forces, _ = table
     all_flows = table.flows[part]
-    places, levels = _sorted_by_level(pairs)
+    rows, levels = _sorted_by_level(pairs)
     # The nodes on each side of a batch. `gather` rounds its rows up to a multiple of 16.
     points = np.empty((2, POINT_ROWS * constants.segments + WIDTH, WIDTH), all_points.dtype)
     forces = np.empty((2, 3 * constants.segments + WIDTH, WIDTH), all_points.dtype)
@@ -162,8 +162,8 @@ def add_near(constants: Constants, table: NodeTable, pairs: NearPairs, part: int
         nodes = starts[levels[batch] + 1] - first_node
         mask = mask_of((1 << min(len(levels) - batch, WIDTH)) - 1)
         for side in range(2):
-            gather(all_points, places[side], batch, POINT_ROWS * first_node, POINT_ROWS * nodes, points, side)
-            gather(all_forces, places[side], batch, 3 * first_node, 3 * nodes, forces, side)
+            gather(all_points, rows[side], batch, POINT_ROWS * first_node, POINT_ROWS * nodes, points, side)
+            gather(all_forces, rows[side], batch, 3 * first_node, 3 * nodes, forces, side)
             for row in range((3 * nodes + WIDTH - 1) // WIDTH * WIDTH):
                 store(flows, (side, row), splat(flows, 0.0))
         for k in range(nodes):
@@ -177,4 +177,4 @@ def add_near(constants: Constants, table: NodeTable, pairs: NearPairs, part: int
                 put(flows, 1, 3 * n, second_flow)
             put(flows, 0, 3 * k, first_flow)
         for side in range(2):
-            scatter_add(all_flows, places[side], batch, 3 * first_node, 3 * nodes, flows, side)
+            scatter_add(all_flows, rows[side], batch, 3 * first_node, 3 * nodes, flows, side)

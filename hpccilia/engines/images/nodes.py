@@ -18,8 +18,8 @@ from scipy.interpolate import CubicSpline
 from scipy.special import roots_sh_jacobi
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import FORCES, Cilia, NodeTable, NodeTiles, in_body_frame, segment_position
-from hpccilia.engines.own_block import POINT_ROWS, STOKESLET_SCALE, Constants, Point, lifted_point, put_point
+from hpccilia.engines.images.layout import FORCES, Cilia, NodeTable, NodeTiles, point_in_body_frame, segment_position
+from hpccilia.engines.own_block import POINT_ROWS, STOKESLET_SCALE, Constants, lifted_point, put_point
 from hpccilia.native.cholesky import factorise, substitute, triangle
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, aligned_zeros, converted, load, reciprocal, splat, store
@@ -128,8 +128,7 @@ def place_nodes(
     for tile in range(start, stop):
         for k in range(nodes):
             node = lifted_point(constants, _node_position(constants, cilia, levels, tile, k))
-            position = in_body_frame(frames, tile, node.position)
-            put_point(points, 0, k, Point(position, node.height, out_of_frame(frames, tile, node.normal)))
+            put_point(points, 0, k, point_in_body_frame(frames, tile, node))
             store(heights, (tile, k), node.height)
             for axis in range(3):
                 store(positions, (0, 3 * k + axis), converted(positions, node.position[axis]))
@@ -253,7 +252,7 @@ def expand_flows(
     """The transpose of `compress_forces`: uₙ = Σ_k ℓ_kn (hₙ/h_k) u_k/8π, for the tiles from `start` to `stop`.
 
     u_k is the sum of `table.flows` and `tiled.flows` over the parts. Both are cleared for the next product.
-    induced (tiles, 3N, 16): the result, in each cilium's frame, in L/T.
+    induced (own tiles, 3N, 16): the result, in each cilium's frame, in L/T.
     """
     frames = cilia.frames
     _, kriged, heights = interpolation

@@ -50,58 +50,56 @@ from hpccilia.surfaces.greens import unshielded
 
 @kernel
 def factorise_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, start: int, stop: int) -> None:
-    """From `cilia.poses`, fill `own.points` and `own.factors` in the slots from `start` to `stop`."""
-    for slot in range(start, stop):
-        _build_block(constants, cilia, own, slot)
-        factorise_own_block(constants, own.factors, slot)
+    """From `cilia.poses`, fill `own.points` and `own.factors` in the tiles from `start` to `stop`."""
+    for tile in range(start, stop):
+        _build_block(constants, cilia, own, tile)
+        factorise_own_block(constants, own.factors, tile)
 
 
 @inlined
-def _build_block(constants: Constants, cilia: Cilia, own: OwnTiles, slot: int) -> None:
+def _build_block(constants: Constants, cilia: Cilia, own: OwnTiles, tile: int) -> None:
     """Write one tile's lifted segments, and its C and Kᵀ."""
-    tile = own.first + slot
     for n in range(constants.segments):
-        put_point(own.points, slot, n, lifted_point(constants, segment_position(constants, cilia.poses, tile, n)))
+        put_point(own.points, tile, n, lifted_point(constants, segment_position(constants, cilia.poses, tile, n)))
         if constants.unknown_rates:
-            put_mode(constants, own.factors, slot, 0, n, stroke_mode(constants, cilia.poses, tile, n))
-            put_mode(constants, own.factors, slot, 1, n, pivot_mode(constants, cilia.poses, tile, n))
-    fill_own_block(constants, own.points, slot, own.factors, slot)
+            put_mode(constants, own.factors, tile, 0, n, stroke_mode(constants, cilia.poses, tile, n))
+            put_mode(constants, own.factors, tile, 1, n, pivot_mode(constants, cilia.poses, tile, n))
+    fill_own_block(constants, own.points, tile, own.factors, tile)
 
 
 @kernel
 def solve_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, driven: bool, start: int, stop: int) -> None:
-    """From `own.flows` and `own.factors`, fill `cilia.responses` for the slots from `start` to `stop`.
+    """From `own.flows` and `own.factors`, fill `cilia.responses` for the tiles from `start` to `stop`.
 
     Unless the cilia are `driven`, Q and the prescribed rates are taken as zero.
     """
     system_vector = np.empty((1, 3 * constants.segments + constants.unknown_rates, WIDTH), own.factors.dtype)
     stroke_row = main_size(constants)
     pivot_row = stroke_row + 1
-    for slot in range(start, stop):
-        tile = own.first + slot
+    for tile in range(start, stop):
         stroke_rate = driving(cilia, tile, PRESCRIBED_RATE, driven)
         pivot_rate = splat(system_vector, 0.0)
-        _put_velocities(constants, cilia, own, slot, stroke_rate, system_vector)
+        _put_velocities(constants, cilia, own, tile, stroke_rate, system_vector)
         if constants.unknown_rates:
             store(system_vector, (0, stroke_row), driving(cilia, tile, STROKE_FORCE, driven))
             store(system_vector, (0, pivot_row), driving(cilia, tile, PIVOT_FORCE, driven))
-        solve_own_block(constants, own.factors, slot, system_vector)
+        solve_own_block(constants, own.factors, tile, system_vector)
         if constants.unknown_rates:
             stroke_rate = -load(system_vector, (0, stroke_row))
             pivot_rate = -load(system_vector, (0, pivot_row))
         _put_motion(constants, cilia, tile, stroke_rate, pivot_rate, system_vector)
-        _put_body_force(constants, cilia, own, slot)
+        _put_body_force(constants, cilia, own, tile)
 
 
 @inlined
 def _put_velocities(
-    constants: Constants, cilia: Cilia, own: OwnTiles, slot: int, prescribed_rate: Lanes, system_vector: Array
+    constants: Constants, cilia: Cilia, own: OwnTiles, tile: int, prescribed_rate: Lanes, system_vector: Array
 ) -> None:
     """Write the known velocities v = y + ω₁ k₁ into a vector of the system."""
     for n in range(constants.segments):
-        stroke = stroke_mode(constants, cilia.poses, own.first + slot, n)
+        stroke = stroke_mode(constants, cilia.poses, tile, n)
         put_segment_vector(
-            constants, system_vector, n, plus_times(vector(own.flows, slot, 3 * n), prescribed_rate, stroke)
+            constants, system_vector, n, plus_times(vector(own.flows, tile, 3 * n), prescribed_rate, stroke)
         )
 
 
@@ -126,14 +124,13 @@ def _put_motion(
 
 
 @inlined
-def _put_body_force(constants: Constants, cilia: Cilia, own: OwnTiles, slot: int) -> None:
+def _put_body_force(constants: Constants, cilia: Cilia, own: OwnTiles, tile: int) -> None:
     """Write a tile's Bᵀf: the force Σ α f + β (n·f) n and the torque Σ γ x × f, with α, β and γ of `unshielded`."""
-    tile = own.first + slot
     anchor = vector(cilia.frames, tile, OWN_ANCHOR)
     body_force = zero_vector(cilia.responses)
     body_torque = zero_vector(cilia.responses)
     for n in range(constants.segments):
-        segment = point(own.points, slot, n)
+        segment = point(own.points, tile, n)
         force = vector(cilia.responses, tile, FORCES + 3 * n)
         alpha, beta, gamma = unshielded(segment.height, constants.mirror)
         body_force = plus_times(plus_times(body_force, alpha, force), beta * dot(segment.normal, force), segment.normal)
@@ -143,17 +140,14 @@ def _put_body_force(constants: Constants, cilia: Cilia, own: OwnTiles, slot: int
 
 
 @kernel
-def rates_and_clearances(cilia: Cilia, order: Array) -> Array:
-    """ω₁ and ω₂ in rad/T, and the clearance in L: (3, M), in the user's order.
-
-    order (M,): the user's number of the cilium at each place.
-    """
+def rates_and_clearances(cilia: Cilia, count: int) -> Array:
+    """ω₁ and ω₂ in rad/T, and the clearance in L, of this rank's `count` cilia: (count, 3)."""
     responses = cilia.responses
     poses = cilia.poses
-    result = np.empty((3, len(order)))
-    for place, cilium in enumerate(order):
-        tile, lane = divmod(place, WIDTH)
-        result[0, cilium] = responses[tile, OMEGA1, lane]
-        result[1, cilium] = responses[tile, OMEGA2, lane]
-        result[2, cilium] = poses[tile, CLEARANCE, lane]
+    result = np.empty((count, 3))
+    for row in range(count):
+        tile, lane = divmod(row, WIDTH)
+        result[row, 0] = responses[tile, OMEGA1, lane]
+        result[row, 1] = responses[tile, OMEGA2, lane]
+        result[row, 2] = poses[tile, CLEARANCE, lane]
     return result

@@ -1,4 +1,4 @@
-"""The cilia in compact tiles of 16, the leaves of a tree of clusters. The bases never move, so it is fixed."""
+"""The cilia in compact tiles of 16, the leaves of a tree of clusters. The anchors never move, so it is fixed."""
 
 from typing import Any
 
@@ -10,37 +10,30 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 
 
-class Tiles:
-    """The cilia in the order `order` (M,), which gives the user's number of the cilium at each place.
+def tiled_frames(ciliate: Ciliate, user_numbers: Array, present: int, origin: Array, dtype: Any) -> Array:
+    """`Cilia.frames` (tiles, FRAME_ROWS, 16), in the precision `dtype`.
 
-    count: of tiles.
-    padded_order (16 · count,): `order`, with its last cilium repeated to fill the last tile.
-    anchors (M, 3): at each place, in L.
-    frames (count, FRAME_ROWS, 16): `Cilia.frames`, in the precision `dtype`.
-    spans (clusters, 2): each cluster's first tile, and the one after its last. The root is cluster 0.
-    children (clusters, 2): each cluster's two halves, or −1 for a single tile.
+    user_numbers (16 · tiles,): of the cilium in each lane.
+    present: how many of those, from the first, are to be driven.
+    origin (3,) or (16 · tiles, 3): from which positions in the body frame are measured, in L.
     """
-
-    def __init__(self, ciliate: Ciliate, order: Array, dtype: Any) -> None:
-        self.count = tile_count(len(order))
-        self.spans, self.children = _halves(self.count)
-        self.anchors = ciliate.anchors[order]
-        places = np.arange(WIDTH * self.count)
-        self.padded_order = order[np.minimum(places, len(order) - 1)]
-
-        axes = ciliate.frames[self.padded_order]
-        anchors = ciliate.anchors[self.padded_order]
-        rows = np.empty((len(places), FRAME_ROWS))
-        rows[:, :ANCHOR] = axes.reshape(-1, 9)
-        rows[:, ANCHOR : ANCHOR + 3] = anchors
-        rows[:, OWN_ANCHOR : OWN_ANCHOR + 3] = (axes * anchors[:, None]).sum(axis=2)
-        rows[:, PRESENT] = places < len(order)
-        self.frames = aligned_zeros((self.count, FRAME_ROWS, WIDTH), dtype)
-        self.frames[:] = rows.reshape(-1, WIDTH, FRAME_ROWS).swapaxes(1, 2)
+    axes = ciliate.frames[user_numbers]
+    anchors = ciliate.anchors[user_numbers]
+    rows = np.empty((len(user_numbers), FRAME_ROWS))
+    rows[:, :ANCHOR] = axes.reshape(-1, 9)
+    rows[:, ANCHOR : ANCHOR + 3] = anchors - origin
+    rows[:, OWN_ANCHOR : OWN_ANCHOR + 3] = (axes * anchors[:, None]).sum(axis=2)
+    rows[:, PRESENT] = np.arange(len(rows)) < present
+    frames = aligned_zeros((len(rows) // WIDTH, FRAME_ROWS, WIDTH), dtype)
+    frames[:] = rows.reshape(-1, WIDTH, FRAME_ROWS).swapaxes(1, 2)
+    return frames
 
 
-def _halves(tiles: int) -> tuple[Array, Array]:
-    """The `spans` and `children` of a tree that halves so many tiles again and again. A parent comes first."""
+def halves(tiles: int) -> tuple[Array, Array]:
+    """A tree that halves so many tiles again and again. A parent comes first.
+
+    Returns each cluster's first tile and the one after its last, (clusters, 2); and its two halves, or −1 for a tile.
+    """
     spans = [(0, tiles)]
     children = []
     for first, stop in spans:  # it grows as it is read
@@ -59,7 +52,7 @@ def tile_order(anchors: Array) -> Array:
     Rounding breaks the ties of a symmetric placement, so another processor may find another order.
     """
     order = np.arange(len(anchors))
-    spans, _ = _halves(tile_count(len(anchors)))
+    spans, _ = halves(tile_count(len(anchors)))
     for first, stop in spans:
         if stop - first >= 2:
             members = order[WIDTH * first : WIDTH * stop]
