@@ -34,6 +34,7 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# CASES='replay_images replay_fcm' picks cases. The replays need mpicc, and ROUNDS=1 runs each once in place of three times.
 bench: install
 	$(BIN)/pip install -q -c $(VENV)/constraints.txt -e '.[bench]'
 	MPIRUN='$(MPIRUN)' $(BIN)/python benchmarks/run.py $(CASES)

@@ -1,6 +1,7 @@
 """The benchmarks behind docs/performance.md: `run.py [CASE...]`. Run them on an idle machine with two cores or more.
 
-Every case is timed on this tree and on the release, which is taken from git and measured by its own worker.
+Most cases are timed on this tree and on the release, which is taken from git and measured by its own worker. The
+`replay` cases project this tree alone onto many cores, as replay.py explains.
 """
 
 import json
@@ -15,10 +16,13 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import replay
+from efficiency import SpeedUp, print_fit
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "e488d88"
 MPIRUN = shlex.split(os.environ.get("MPIRUN", "mpirun"))
+REPLAY_ROUNDS = int(os.environ.get("ROUNDS", 3))
 IMAGES = {"flow.engine": "images"}
 LARGE = {"surface.radius": 19.5, "start.wavenumber": 3}
 LARGEST = {"surface.radius": 42.11}  # 20 000 cilia
@@ -288,6 +292,41 @@ class Bench:
                     amounts.append(f"{key} {parts.min():.2f} to {parts.max():.2f} of the mean")
                 print(f"  {ranks} ranks, {tree.name}: " + "; ".join(amounts))
 
+    def _projections(self, keys, counts, **options):
+        job = self.now.scratch / "replay.yaml"
+        job.write_text(json.dumps(keys))
+        return replay.projections(job, [], counts, rounds=REPLAY_ROUNDS, **options)
+
+    def _replay(self, engine, **options):
+        speed_ups = []
+        for cilia, radius in ((639, 7.5), (4291, LARGE["surface.radius"])):
+            print(f"{engine}, M = {cilia}, projected onto a core a rank; medians of {REPLAY_ROUNDS}:")
+            keys = {"flow.engine": engine, "surface.radius": radius}
+            table = replay.print_table(self._projections(keys, (1, 2, 4, 8, 16, 32), **options))
+            speed_ups += [SpeedUp(cilia, ranks, factor) for ranks, factor in table.items()]
+        print_fit(engine, speed_ups)
+
+    def replay_images(self):
+        self._replay("images", steps=12, skip=6)
+
+    def replay_fcm(self):
+        self._replay("fcm")
+
+    def replay_weak(self):
+        """Here the speed-up is in cilia stepped a second."""
+        print(f"images, 5000 cilia a rank, projected onto a core a rank; medians of {REPLAY_ROUNDS}:")
+        found = {}
+        for ranks in (1, 32):
+            keys = IMAGES | {"cilia.count": 5000 * ranks, "surface.radius": LARGEST["surface.radius"] / 2 * ranks**0.5}
+            found.update(self._projections(keys, [ranks]))
+        print(replay.HEADING)
+        for ranks, each in found.items():
+            print(replay.row(ranks, each, ranks * found[1].step / each.step))
+        print(
+            f"  on 32 ranks a step takes {found[32].step / found[1].step:.2f} times as long, and a rank"
+            f" {found[32].peak_memory / found[1].peak_memory:.2f} times the memory (targets under 2)"
+        )
+
 
 CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling", "close", "orbit")
 CASES += (
@@ -302,6 +341,9 @@ CASES += (
     "paper",
     "analysis",
     "ranks",
+    "replay_images",
+    "replay_fcm",
+    "replay_weak",
 )
 
 if __name__ == "__main__":
