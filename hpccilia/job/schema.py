@@ -38,7 +38,7 @@ from hpccilia.job.values import (
 from hpccilia.surfaces.table import SURFACES
 
 SAME_TIME = 1e-9  # in T: times that differ by less are one
-MAX_CILIA = 50_000
+MAX_CILIA = 500_000
 MAX_BLOBS = 5_000_000
 PLACEMENTS = tuple(dict.fromkeys(name for kind in SURFACES.values() for name in kind.placements))
 
