@@ -11,7 +11,7 @@ def bind(kernel: Any, *fixed: object) -> Callable[..., Any]:
     """Like `functools.partial`, for a kernel whose remaining arguments are plain numbers.
 
     numba works out the type of every argument at every call, which takes over a microsecond for each named tuple. That
-    would be a third of a step of two cilia. Here it does so once, at the first call. The arrays among the `fixed`
+    adds up in a step of only two cilia. Here it does so once, at the first call. The arrays among the `fixed`
     arguments must therefore be written in place, and never replaced.
     """
     if not hasattr(kernel, "compile"):  # it has been wrapped in a plain function, to watch its calls

@@ -72,8 +72,12 @@ class Halo:
         self._exchange = exchange
 
     def extended(self, own_rows: Array) -> Array:
-        """This rank's rows, one for each of its cilia, followed by those of the halo. Collective."""
-        return np.concatenate([own_rows, self._exchange.send(own_rows)])
+        """This rank's rows, one for each of its cilia, followed by those of the halo. Collective.
+
+        If the halo is empty, that is `own_rows` itself, and not a copy.
+        """
+        received = self._exchange.send(own_rows)
+        return np.concatenate([own_rows, received]) if len(received) else own_rows
 
     def rows_of(self, places: Array) -> Array:
         """Where cilia of this rank or of its halo are in an `extended` array."""

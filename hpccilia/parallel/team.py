@@ -97,16 +97,23 @@ class Team:
         """Rank 0's."""
         return flag if self.size == 1 else bool(self.from_root(np.array([flag], np.int8))[0])
 
+    def lengths(self, length: int) -> Array:
+        """Every rank's `length`, (ranks,)."""
+        lengths = np.full(self.size, length)
+        if self.size > 1:
+            self.comm.Allgather(np.full(1, length), lengths)
+        return lengths
+
     def run_of(self, length: int) -> slice:
         """Where this rank's `length` rows lie, when all the ranks' are put one after another."""
-        start = sum(self.collect(length)[: self.rank])
+        start = int(self.lengths(length)[: self.rank].sum())
         return slice(start, start + length)
 
     def gather(self, rows: Array) -> Array:
         """On rank 0 every rank's rows, one after another. The others get none."""
         if self.size == 1:
             return rows
-        counts = np.array(self.collect(len(rows)))
+        counts = self.lengths(len(rows))
         result = np.empty((counts.sum() if self.rank == 0 else 0, *rows.shape[1:]), rows.dtype)
         self.comm.Gatherv(np.ascontiguousarray(rows), [result, counts * _row_size(rows)])
         self.bytes_sent += 0 if self.rank == 0 else rows.nbytes
@@ -143,8 +150,8 @@ class Team:
             result = work()
         except HpcciliaError as error:
             failure = error
-        for first in filter(None, self.collect(failure)):
-            raise first
+        if self.any([failure is not None])[0]:
+            raise next(filter(None, self.collect(failure)))
         return result
 
     def on_root(self, work: Callable[[], Result]) -> Result:

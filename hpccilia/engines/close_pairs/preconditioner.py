@@ -21,6 +21,7 @@ from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.parallel.decomposition import Decomposition
 
 _NO_PLACES = np.zeros((2, 0), int)
+_NO_GAPS = Gaps(np.zeros((0, 2), int), np.zeros(0))
 
 
 class ClosePairs:
@@ -67,12 +68,20 @@ class ClosePairs:
         least_gap: among the candidates that this rank has measured, or a lower bound on it, in L.
         gaps_under(limit): those of them whose gap is under the limit. It is called only if a pair may be chosen.
         """
-        any_close, self.crowded = self._team.any([least_gap < self._close_gap, least_gap < self._harmful_gap])
         self.any_chosen = False
         self.places = _NO_PLACES
-        if not any_close or self._room == 0:
+        if self._room == 0:
+            (self.crowded,) = self._team.any([least_gap < self._harmful_gap])
             return
-        chosen, others = closest(Gaps.joined(self._team.collect(gaps_under(self._close_gap))), self._room)
+        found = gaps_under(self._close_gap) if least_gap < self._close_gap else _NO_GAPS
+        counts = self._team.lengths(len(found.gaps))
+        self.crowded = False
+        if not counts.any():
+            return
+        if self._team.size > 1:
+            rows = self._team.join_runs(np.column_stack(found).astype(float), counts)
+            found = Gaps(rows[:, :2].astype(np.int64), rows[:, 2])
+        chosen, others = closest(found, self._room)
         self.any_chosen = len(chosen.gaps) > 0
         self.crowded = bool((others.gaps < self._harmful_gap).any())
 
@@ -97,9 +106,10 @@ class ClosePairs:
         """What to add to the velocities v of this rank's cilia, in L/T. Collective, and only if `any_chosen`.
 
         right_sides (own cilia, 3N + 2): each one's v in the body frame, in L/T, and then its Q, in ηL³/T. Any further
-        rows and columns are ignored. The result has the same shape, with the corrections in place of v.
+        rows and columns are ignored, as are the rows of cilia in no pair. The result has the same shape, with the
+        corrections in place of v.
         """
-        corrections = np.zeros_like(right_sides)
+        corrections = np.zeros(right_sides.shape, right_sides.dtype)
         with_halo = self._halo.extended(right_sides[: self._rows.own])
         add_corrections(self._constants, self._blocks, self._rows, with_halo, corrections)
         return corrections

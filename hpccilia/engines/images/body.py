@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import BODY_FORCE, FORCES, OWN_ANCHOR, POWER, PRESENT, Cilia, OwnTiles
+from hpccilia.engines.images.layout import BODY_FORCE, FORCES, OWN_ANCHOR, POWER, PRESENT, OwnTiles
 from hpccilia.engines.own_block import Constants, point
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import converted, load, splat, store, total
 from hpccilia.native.vectors import cross, dot, into_frame, plus_times, times, vector
 from hpccilia.surfaces.greens import unshielded
+
+VELOCITY, ANGULAR_VELOCITY, FORCE, TORQUE = range(4)  # the rows that `laboratory_motion` gives
 
 
 class RigidBody(NamedTuple):
@@ -38,10 +40,8 @@ class RigidBody(NamedTuple):
 
 
 @kernel
-def sum_responses(cilia: Cilia, body: RigidBody) -> None:
-    """Fill `body.totals` with the sums over this rank's cilia alone."""
-    totals = body.totals
-    responses = cilia.responses
+def sum_responses(responses: Array, totals: Array) -> None:
+    """Fill `RigidBody.totals` with the sums of `Cilia.responses`, over this rank's cilia alone."""
     totals[:] = 0
     for tile in range(len(responses)):
         for row in range(POWER, FORCES):
@@ -74,24 +74,24 @@ def laboratory_motion(body: RigidBody) -> tuple[Array, float]:
     for i in range(6):
         exerted = body.totals[BODY_FORCE + i] + body.drag[i] * motion[i]
         power += exerted * motion[i]
-        which, body_axis = divmod(i, 3)
+        which, body_axis = divmod(i, 3)  # 0 for a translation or force, and 1 for a rotation or torque
         for axis in range(3):
-            vectors[which, axis] += rotation[axis, body_axis] * motion[i]
-            vectors[2 + which, axis] += rotation[axis, body_axis] * exerted
+            vectors[VELOCITY + which, axis] += rotation[axis, body_axis] * motion[i]
+            vectors[FORCE + which, axis] += rotation[axis, body_axis] * exerted
     return vectors, power
 
 
 @kernel
-def residual(constants: Constants, cilia: Cilia, own: OwnTiles, body: RigidBody, sign: float) -> tuple[Array, float]:
+def residual(constants: Constants, frames: Array, own: OwnTiles, motion: Array, sign: float) -> tuple[Array, float]:
     """sign · (y + G f − B U) on this rank's tiles, in L/T, laid out as `own.flows` but flat; and its squared norm.
 
-    It reads `own.flows`, `own.induced` and `body.motion`. An empty lane gives sign · y. The `sign` is 1 for GMRES's
-    product A y, and −1 for the residual b − A y.
+    y is `own.flows`, G f is `own.induced`, U is `RigidBody.motion`, and `frames` is `Cilia.frames`. The `sign` is 1 for
+    GMRES's product A y, and −1 for the residual b − A y. An empty lane gives sign · y.
     """
     result = np.empty_like(own.flows)
     norm2 = 0.0
     for tile in range(len(result)):
-        norm2 += _tile_residual(constants, cilia.frames, own, body.motion, sign, tile, result)
+        norm2 += _tile_residual(constants, frames, own, motion, sign, tile, result)
     return result.reshape(-1), norm2
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.close_pairs.preconditioner import ClosePairs
-from hpccilia.engines.images.coupling import Coupling
 from hpccilia.engines.images.layout import (
     PIVOT_FORCE,
     PRESCRIBED_RATE,
@@ -23,28 +22,30 @@ from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, store
 from hpccilia.native.packing import gather, scatter
 from hpccilia.native.vectors import into_frame, out_of_frame, plus_times, put, vector
+from hpccilia.parallel.decomposition import Decomposition
 
 
 class TiledClosePairs:
     """`ClosePairs` takes tables in the body frame, and the engine has tiles in each cilium's. This goes between them.
 
-    Every method is collective.
+    Both methods are collective, and are called only if `ClosePairs.any_chosen`.
     """
 
-    def __init__(self, pairs: ClosePairs, constants: Constants, cilia: Cilia, coupling: Coupling) -> None:
+    def __init__(self, pairs: ClosePairs, constants: Constants, cilia: Cilia, decomposition: Decomposition) -> None:
         self._pairs = pairs
         self._constants = constants
+        self._decomposition = decomposition
+        self._paired = np.zeros(len(cilia.responses), bool)
         self._cilia = cilia
-        self._coupling = coupling
 
-    def move(self, least_gap: float, posed: Callable[[Array], Cilia]) -> None:
-        """Choose and factorise the pairs for the new poses.
+    def factorise(self, posed: Callable[[Array], Cilia]) -> None:
+        """The pairs that have just been chosen.
 
-        least_gap: what `Coupling.move` returned.
         posed(places): the pairs (2, k) of cilia at these places, whichever ranks own them, one side after the other.
         """
-        self._pairs.choose(least_gap, self._coupling.gaps_under)
         places = self._pairs.places
+        self._paired[:] = False
+        self._paired[(places[self._decomposition.owns(places)] - self._decomposition.own.start) // WIDTH] = True
         if places.size:
             segments = self._constants.segments
             points, modes = _shape_tables(self._constants, posed(places))
@@ -55,9 +56,8 @@ class TiledClosePairs:
 
     def correct(self, flows: Array, driven: bool) -> None:
         """Add to this rank's y (own tiles, 3N, 16) what the other cilium of each close pair will contribute to it."""
-        if self._pairs.any_chosen:
-            right_sides = _right_sides(self._constants, self._cilia, flows, driven)
-            _add_table(self._constants, self._cilia, self._pairs.corrections(right_sides), flows)
+        right_sides = _right_sides(self._constants, self._cilia, self._paired, flows, driven)
+        _add_table(self._constants, self._cilia.frames, self._paired, self._pairs.corrections(right_sides), flows)
 
 
 @kernel
@@ -83,10 +83,11 @@ def _shape_tables(constants: Constants, cilia: Cilia) -> tuple[Array, Array]:
 
 
 @kernel
-def _right_sides(constants: Constants, cilia: Cilia, flows: Array, driven: bool) -> Array:
+def _right_sides(constants: Constants, cilia: Cilia, paired: Array, flows: Array, driven: bool) -> Array:
     """A table (16 · own tiles, 3N + 2 or more) of each cilium's v = y + ω₁ k₁ in the body frame, and then its Q.
 
     That Q is of the stroke and pivot modes, as in `Cilia.poses`.
+    paired (own tiles,): whether each holds a cilium of a close pair. The rows of the others are left unwritten.
     flows (own tiles, 3N, 16): y, in L/T.
     driven: whether to count the prescribed ω₁ and Q.
     """
@@ -96,7 +97,7 @@ def _right_sides(constants: Constants, cilia: Cilia, flows: Array, driven: bool)
     columns = (3 * segments + 2 + WIDTH - 1) // WIDTH * WIDTH
     table = np.empty((WIDTH * len(flows), columns), flows.dtype)
     tiled = np.zeros((1, columns, WIDTH), flows.dtype)
-    for tile in range(len(flows)):
+    for tile in np.flatnonzero(paired):
         rate = driving(cilia, tile, PRESCRIBED_RATE, driven)
         for n in range(segments):
             velocity = plus_times(vector(flows, tile, 3 * n), rate, stroke_mode(constants, poses, tile, n))
@@ -108,12 +109,11 @@ def _right_sides(constants: Constants, cilia: Cilia, flows: Array, driven: bool)
 
 
 @kernel
-def _add_table(constants: Constants, cilia: Cilia, table: Array, flows: Array) -> None:
-    """Add the velocities of a `table`, shaped as `_right_sides` gives it, to `flows` in each cilium's frame."""
-    frames = cilia.frames
+def _add_table(constants: Constants, frames: Array, paired: Array, table: Array, flows: Array) -> None:
+    """Add the velocities of a `table` to `flows`, turned by `Cilia.frames`. The rest is as for `_right_sides`."""
     lanes = np.arange(WIDTH)
     tiled = np.empty((1, table.shape[1], WIDTH), flows.dtype)
-    for tile in range(len(flows)):
+    for tile in np.flatnonzero(paired):
         gather(table[WIDTH * tile :], lanes, 0, 0, 3 * constants.segments, tiled, 0)
         for n in range(constants.segments):
             change = into_frame(frames, tile, vector(tiled, 0, 3 * n))

@@ -11,15 +11,25 @@ from hpccilia.engines.binding import bind
 from hpccilia.engines.close_pairs.choice import room_for_pairs
 from hpccilia.engines.close_pairs.preconditioner import ClosePairs
 from hpccilia.engines.engine import Cost, Engine, FlowSettings, Stop
-from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, residual, sum_responses
+from hpccilia.engines.images.body import (
+    ANGULAR_VELOCITY,
+    FORCE,
+    TORQUE,
+    VELOCITY,
+    RigidBody,
+    laboratory_motion,
+    move_body,
+    residual,
+    sum_responses,
+)
 from hpccilia.engines.images.close_pairs import TiledClosePairs
 from hpccilia.engines.images.coupling import Coupling
-from hpccilia.engines.images.layout import FORCES, SPEED2, Cilia, OwnTiles, segment_row
+from hpccilia.engines.images.layout import FORCES, OMEGA1, OMEGA2, SPEED2, Cilia, OwnTiles, segment_row
 from hpccilia.engines.images.nodes import Levels
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.poses import fill_poses
 from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
-from hpccilia.engines.images.response import factorise_blocks, rates_and_clearances, solve_blocks
+from hpccilia.engines.images.response import CLEARANCE_COLUMN, factorise_blocks, rates_and_clearances, solve_blocks
 from hpccilia.engines.images.sharing import Sharing
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
 from hpccilia.engines.own_block import POINT_ROWS, Constants, factor_rows
@@ -99,31 +109,34 @@ class ImagesEngine(Engine):
         self._close_pairs = ClosePairs(
             constants, decomposition, decomposition.own_pairs(patch.near_places), room, dtype
         )
-        self._preconditioner = TiledClosePairs(self._close_pairs, constants, cilia, self._coupling)
+        self._preconditioner = TiledClosePairs(self._close_pairs, constants, cilia, decomposition)
 
         self._factorise_blocks = bind(factorise_blocks, constants, cilia, own)
         self._solve_blocks = bind(solve_blocks, constants, cilia, own)
         self._move_body = bind(move_body, body)
-        self._sum_responses = bind(sum_responses, cilia, body)
-        self._residual = bind(residual, constants, cilia, own, body)
+        self._sum_responses = bind(sum_responses, cilia.responses, body.totals)
+        self._residual = bind(residual, constants, cilia.frames, own, body.motion)
         self._rates_and_clearances = bind(rates_and_clearances, cilia, len(decomposition.own_cilia))
         self._laboratory_motion = bind(laboratory_motion, body)
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
         self._state = state
         self._body.rotation[:] = rotation_matrix(state.orientation)
-        self._body.applied_force[:] = forcing.force
-        self._body.applied_torque[:] = forcing.torque
+        if self._ciliate.free:
+            self._body.applied_force[:] = forcing.force
+            self._body.applied_torque[:] = forcing.torque
         if self._ciliate.dynamic:
             self._generalised = forcing.generalised
         else:
             self._prescribed_rates = OMEGA0 * forcing.frequency
         with self._clock("geometry"):
             self._pose(self._user_numbers, self._cilia)
-            self._preconditioner.move(self._coupling.move(), self._posed_pairs)
             self._flat_flows[:] = guess
-            self._preconditioner.correct(self._own.flows, driven=True)
-            self._first_flows = self._flat_flows.copy()
+            self._close_pairs.choose(self._coupling.move(), self._coupling.gaps_under)
+            if self._close_pairs.any_chosen:
+                self._preconditioner.factorise(self._posed_pairs)
+                self._preconditioner.correct(self._own.flows, driven=True)
+        self._first_flows = self._flat_flows.copy()  # for `finish`, as each product overwrites them
         self.stop = _CROWDED_STOP if self._close_pairs.crowded else _STOP
         with self._clock("own blocks"):
             self._threads.run(self._own_tiles, self._factorise_blocks)
@@ -155,7 +168,8 @@ class ImagesEngine(Engine):
     def _find_body_motion(self, driven: bool) -> None:
         """From the responses of all the ranks."""
         self._sum_responses()
-        self._body.totals[:] = self._team.sum(self._body.totals)
+        if self._team.size > 1:
+            self._body.totals[:] = self._team.sum(self._body.totals)
         self._move_body(driven)
 
     def check(self) -> tuple[Array, float, float]:
@@ -180,9 +194,10 @@ class ImagesEngine(Engine):
         return product
 
     def precondition(self, vector: Array) -> Array:
-        with self._clock("preconditioner"):
-            flows = vector.astype(self._flat_flows.dtype)
-            self._preconditioner.correct(flows.reshape(self._own.flows.shape), driven=False)
+        flows = vector.astype(self._dtype)
+        if self._close_pairs.any_chosen:
+            with self._clock("preconditioner"):
+                self._preconditioner.correct(flows.reshape(self._own.flows.shape), driven=False)
         return flows
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
@@ -192,21 +207,21 @@ class ImagesEngine(Engine):
             with self._clock("own blocks"):
                 self._respond(driven=True)
         self._find_body_motion(driven=True)
-        omega1, omega2, clearance = self.decomposition.gather(self._rates_and_clearances()).T.copy()
+        rates = self.decomposition.gather(self._rates_and_clearances()).T.copy()
         if not self._ciliate.dynamic:
-            omega1 = self._prescribed_rates  # as they were before rounding to the working precision
-        (velocity, angular_velocity, force, torque), dissipation = self._laboratory_motion()
+            rates[OMEGA1] = self._prescribed_rates  # as they were before rounding to the working precision
+        vectors, dissipation = self._laboratory_motion()
         own_forces = self._cilia.responses[:, FORCES:].copy()
         own_flow = partial(self._own_flow, self._state, own_forces, self._body.motion.copy())
         return Solution(
-            omega1=omega1,
-            omega2=omega2,
-            velocity=velocity,
-            angular_velocity=angular_velocity,
+            omega1=rates[OMEGA1],
+            omega2=rates[OMEGA2],
+            velocity=vectors[VELOCITY],
+            angular_velocity=vectors[ANGULAR_VELOCITY],
             dissipation=dissipation,
-            force=force,
-            torque=torque,
-            clearance=clearance,
+            force=vectors[FORCE],
+            torque=vectors[TORQUE],
+            clearance=rates[CLEARANCE_COLUMN],
             iterations=iterations,
             _probe=Probe(self._team, self._state, own_flow),
         )

@@ -48,7 +48,7 @@ def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
     A gap is the least distance between the two outlines, cut for a lifted cilium. Where the outlines come within
     _EXACT_BELOW, it is taken from the segments instead.
     """
-    _, rows, gaps, _ = pairs
+    length, rows, gaps, _ = pairs
     outlines = _outlines(constants, cilia)
     both = np.zeros((2, WIDTH, WIDTH), outlines.dtype)  # the outlines on each side of 16 pairs
     least_gap = _EXACT_BELOW
@@ -69,8 +69,9 @@ def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
         while close_lanes:
             index = batch + first_lane(close_lanes)
             close_lanes &= close_lanes - 1  # clears that lane's bit
-            gaps[index] = _segment_gap(constants, cilia, rows[0, index], rows[1, index], both)
-            least_gap = min(least_gap, gaps[index])
+            if index < length:  # nothing reads the gaps of the padding
+                gaps[index] = _segment_gap(constants, cilia, rows[0, index], rows[1, index], both)
+                least_gap = min(least_gap, gaps[index])
     return least_gap
 
 

@@ -47,6 +47,8 @@ from hpccilia.native.lanes import WIDTH, Lanes, load, splat, store
 from hpccilia.native.vectors import cross, dot, out_of_frame, plus_times, put, times, vector, zero_vector
 from hpccilia.surfaces.greens import unshielded
 
+CLEARANCE_COLUMN = 2  # in `rates_and_clearances`, after OMEGA1 and OMEGA2
+
 
 @kernel
 def factorise_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, start: int, stop: int) -> None:
@@ -147,7 +149,7 @@ def rates_and_clearances(cilia: Cilia, count: int) -> Array:
     result = np.empty((count, 3))
     for row in range(count):
         tile, lane = divmod(row, WIDTH)
-        result[row, 0] = responses[tile, OMEGA1, lane]
-        result[row, 1] = responses[tile, OMEGA2, lane]
-        result[row, 2] = poses[tile, CLEARANCE, lane]
+        result[row, OMEGA1] = responses[tile, OMEGA1, lane]
+        result[row, OMEGA2] = responses[tile, OMEGA2, lane]
+        result[row, CLEARANCE_COLUMN] = poses[tile, CLEARANCE, lane]
     return result
