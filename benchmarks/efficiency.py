@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import hpccilia
+from hpccilia.engines.engine import Cost
 from hpccilia.inputs.size import Size
 
 
@@ -39,10 +40,11 @@ def print_fit(engine: str, speed_ups: Sequence[SpeedUp]) -> None:
 
     def modelled(constants: Sequence[float]) -> np.ndarray:
         scale, growth, steepness = constants
-        ranks_at_half = scale * (points / 1e4) ** growth
-        return ranks / (1 + ((ranks - 1) / ranks_at_half) ** steepness)
+        halves = scale * (points / 1e4) ** growth
+        costs = [Cost(seconds=0, memory=0, ranks_at_half=half, steepness=steepness) for half in halves]
+        return np.array([count * cost.efficiency(count) for cost, count in zip(costs, ranks)])
 
-    # Beyond these bounds a fit to two sizes would say absurd things of others, or more ranks would never stop gaining.
+    # The bounds keep a noisy fit to two sizes from saying absurd things of others.
     bounds = ([0.1, 0.2, 0.7], [1e3, 1.0, 2.0])
     constants = least_squares(lambda each: np.log(modelled(each) / measured), [8.0, 0.5, 1.0], bounds=bounds).x
     scale, growth, steepness = constants

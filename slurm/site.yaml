@@ -8,8 +8,8 @@ setup: [] # shell lines that run, as written, before each case
 launcher: srun # such as "srun --mpi=pmix", or mpirun; the count of ranks is added, and one rank needs none
 sbatch: [] # more options, such as [--qos=long, --nodes=1]; each replaces ours of that name, or its opposite
 
-ranks: auto # MPI ranks a case; auto takes what its size can use, up to max_ranks
-max_ranks: 32
+ranks: auto # MPI ranks a case; auto takes the most that are 70% efficient, or from 8 cases the fewest that finish in time
+max_ranks: 32 # that auto may take
 cpus_per_task: 1 # threads a rank
 memory: auto # for the whole case, such as 8G; none leaves it to the site, as --mem among the options does
 cases_per_task: 1 # side by side on one node, each with one rank; for sites that allot whole nodes

@@ -11,8 +11,7 @@ from typing import Any
 
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.options import option_name, settled_by
-from hpccilia.campaign.site import Resources, Site
-from hpccilia.job.values import parse_duration
+from hpccilia.campaign.site import Resources, Site, time_limit
 from hpccilia.parallel.launcher import ALONE
 from hpccilia.shipped import shipped_directory
 from hpccilia.storage.files import write_file
@@ -104,11 +103,7 @@ def _launcher(site: Site, resources: Resources) -> str:
 
 def _time_to_warn(site: Site, resources: Resources) -> bool:
     """SLURM may signal a minute early, which would leave a short job no time at all. A run watches its clock too."""
-    try:
-        seconds = parse_duration(site.options.get("time", resources.time))
-    except ValueError:  # such as UNLIMITED
-        return True
-    return seconds > 5 * _WARNING_SECONDS
+    return time_limit(site, resources.time) > 5 * _WARNING_SECONDS
 
 
 def _directives(site: Site, resources: Resources, name: str, tasks: list[list[str]], is_array: bool) -> list[str]:

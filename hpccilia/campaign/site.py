@@ -17,6 +17,9 @@ from hpccilia.job.schema import Section
 from hpccilia.job.values import Count, Duration, as_list, format_duration, parse_duration
 from hpccilia.parallel.launcher import missing_stack
 
+MANY_CASES = 8  # from here, running cases side by side keeps a share of a cluster busy, and wastes nothing
+_BYTES_A_CPU = 4e9  # what a node commonly has for each core
+
 
 def _one_line(value: Any) -> str:
     if not isinstance(value, str) or re.search(r"[\x00-\x1f\x7f]", value):
@@ -113,21 +116,45 @@ class Resources:
     time: str
     cases_per_task: int
 
+    @property
+    def cpus(self) -> int:
+        """Of one case."""
+        return self.ranks * self.cpus_per_task
 
-def resources_for(site: Site, size: Size) -> Resources:
+
+def time_limit(site: Site, time: str) -> float:
+    """The seconds that a job may take, if it asks for this time. A --time among the site's options replaces that."""
+    try:
+        return parse_duration(site.options.get("time", time)) or math.inf
+    except ValueError:  # such as UNLIMITED
+        return math.inf
+
+
+def _choose_ranks(site: Site, request: Request, size: Size, cases: int) -> int:
+    """The most that are efficient, or for one of many cases the fewest that will do."""
+    if missing_stack() or request.cases_per_task > 1:
+        return 1
+    efficient = size.efficient_ranks(site.max_ranks, request.cpus_per_task)
+    if cases >= MANY_CASES:
+        for ranks in efficient:
+            cpus = ranks * request.cpus_per_task
+            in_time = size.wall_seconds(cpus) <= time_limit(site, request.time)
+            if in_time and size.memory(ranks) <= cpus * _BYTES_A_CPU:
+                return ranks
+    # A case that outlasts its job requeues itself, which costs less than idle ranks do.
+    return efficient[-1]
+
+
+def resources_for(site: Site, size: Size, cases: int = 1) -> Resources:
     """The site's request, overlaid by each size class that the case reaches.
 
-    What is left open follows from its size.
+    What is left open follows from its size, and from how many `cases` its sweep has.
     """
     request: Request = site
     for larger in sorted(site.sizes, key=lambda size_class: size_class.from_cilia):
         if size.cilia >= larger.from_cilia:
             request = request.model_copy(update={key: getattr(larger, key) for key in larger.model_fields_set})
-    ranks = request.ranks or (
-        1
-        if missing_stack() or request.cases_per_task > 1
-        else min(max(size.useful_ranks() // request.cpus_per_task, 1), site.max_ranks)
-    )
+    ranks = request.ranks or _choose_ranks(site, request, size, cases)
     cpus = ranks * request.cpus_per_task
     # Rounding up to a power of two leaves a margin, and lets cases of like size share an array.
     megabytes = (

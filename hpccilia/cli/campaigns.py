@@ -24,7 +24,7 @@ from hpccilia.cli.common import (
 from hpccilia.errors import InputError
 
 if TYPE_CHECKING:
-    from hpccilia.campaign.site import Resources
+    from hpccilia.campaign.site import Resources, Site
     from hpccilia.inputs.size import Size
 
 KEPT_JOB = "swept-job.yaml"
@@ -86,9 +86,9 @@ def sweep(
         settings = tuple({text.partition("=")[0].strip(): text for text in (*campaign.settings, *settings)}.values())
     cases = load_cases(job_file, parse_overrides(settings), campaign.stand_in)
     sizes = campaign.sizes(cases)
-    needs = [resources_for(site, size) for size in sizes]
+    needs = [resources_for(site, size, len(cases)) for size in sizes]
     if dry_run:
-        _print_estimates([case.name for case in campaign.adopt(cases)], sizes, needs)
+        _print_estimates([case.name for case in campaign.adopt(cases)], sizes, needs, site)
         return
     make_directory(directory)
     with contextlib.closing(DirectoryLock(directory)):
@@ -112,17 +112,31 @@ def sweep(
         log.info("add --submit to send them to SLURM, or --local N to run them here")
 
 
-def _print_estimates(names: list[str], sizes: "list[Size]", needs: "list[Resources]") -> None:
+def _print_estimates(names: list[str], sizes: "list[Size]", needs: "list[Resources]", site: "Site") -> None:
+    from hpccilia.campaign.site import time_limit
     from hpccilia.job.values import format_duration
 
-    rows = [["case", "cilia", "blobs", "ranks", "memory", "disk", "time"]]
+    rows = [["case", "cilia", "blobs", "ranks", "memory", "disk", "wall time", "core-hours"]]
+    total_hours = 0.0
+    longest = 0.0
+    overruns = 0
     for name, size, need in zip(names, sizes, needs):
-        seconds = size.core_seconds() / (need.ranks * need.cpus_per_task) ** 0.85
-        amounts = [f"{size.memory(need.ranks) / 1e9:.1f} GB", f"{size.disk() / 1e6:.0f} MB", format_duration(seconds)]
-        rows.append([name, str(size.cilia), str(size.blobs), str(need.ranks), *amounts])
+        seconds = size.wall_seconds(need.cpus)
+        core_hours = need.cpus * seconds / 3600
+        space = [f"{size.memory(need.ranks) / 1e9:.1f} GB", f"{size.disk() / 1e6:.0f} MB"]
+        times = [format_duration(seconds), f"{core_hours:.2f}"]
+        rows.append([name, str(size.cilia), str(size.blobs), str(need.ranks), *space, *times])
+        total_hours += core_hours
+        longest = max(longest, seconds)
+        overruns += seconds > time_limit(site, need.time)
     print_table(rows)
-    disk, hours = sum(size.disk() for size in sizes) / 1e9, sum(size.core_seconds() for size in sizes) / 3600
-    click.echo(f"{len(names)} case(s): about {disk:.2g} GB of disk and {hours:.1f} core-hours, good to a factor of two")
+    click.echo(
+        f"{len(names)} case(s): about {sum(size.disk() for size in sizes) / 1e9:.2g} GB of disk and"
+        f" {total_hours:.1f} core-hours, and {format_duration(longest)} of wall time for the longest,"
+        " good to a factor of two"
+    )
+    if overruns:
+        click.echo(f"{overruns} case(s) may outlast the site's time, and then go on from a checkpoint in another job.")
     if any(size.job.time.until == "settled" for size in sizes):
         click.echo("That is up to time.periods; a case that settles ends sooner.")
 

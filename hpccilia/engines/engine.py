@@ -41,7 +41,14 @@ class Cost:
 
     seconds: float  # of one solve, on one 2 GHz core
     memory: float  # in bytes, which the ranks share between them
-    ranks: float  # that would still spend most of their time computing
+    # benchmarks/efficiency.py fits these two to projected speed-ups.
+    ranks_at_half: float  # the ranks, beyond the first, at which the efficiency is one half
+    steepness: float  # of its fall
+
+    def efficiency(self, ranks: int) -> float:
+        """The speed-up over one rank, divided by the ranks. Far past the fit, more ranks are taken to do nothing."""
+        useful = self.ranks_at_half**self.steepness
+        return 1.0 if ranks == 1 else max(useful / (useful + (ranks - 1) ** self.steepness), 1 / ranks)
 
 
 class Stop(NamedTuple):

@@ -18,7 +18,9 @@ from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import read_profile, surface_of
 from hpccilia.solver.system import remembered_solves
 
+LEAST_EFFICIENCY = 0.7  # of a count of ranks that is worth asking for
 _PROCESS_BYTES = 350e6  # Python, numba and PETSc
+_START_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -63,23 +65,29 @@ class Size:
         )
         return ranks * (_PROCESS_BYTES + 50 * self.blobs + 250 * self.cilia * segments) + shared + 3 * self._guess_bytes
 
-    def useful_ranks(self) -> int:
-        """The largest power of two at which the ranks still spend most of their time computing."""
-        return 2 ** int(math.log2(max(self._cost.ranks, 1)))
+    def efficiency(self, cores: int) -> float:
+        """The speed-up over one core, divided by the cores. A rank's threads are taken to scale as ranks do."""
+        return self._cost.efficiency(cores)
+
+    def efficient_ranks(self, most: int, threads: int = 1) -> list[int]:
+        """The counts worth asking for, in rising order from 1: of the powers of two up to `most`, and that itself."""
+        counts = sorted({most, *(2**power for power in range(most.bit_length()))})
+        return [ranks for ranks in counts if ranks == 1 or self.efficiency(ranks * threads) >= LEAST_EFFICIENCY]
 
     def disk(self) -> float:
         """Bytes of trajectory, set-up and checkpoints."""
         frames = self.job.time.periods * self.job.output.saves_per_period + 1
         return frames * (16 * self.cilia + 140) + 3 * (self._guess_bytes + 140 * self.points) + 1e5
 
-    def core_seconds(self) -> float:
-        """On one 2 GHz core."""
+    def wall_seconds(self, cores: int) -> float:
+        """On so many 2 GHz cores."""
         job, solve = self.job, self._cost.seconds
         cilia = job.cilia
         crowding = 3 if cilia.placement == "ring" else 1.7 if cilia.twins else 1  # adds both steps and iterations
         springs = min(max(120, 450 * (cilia.stiffness + 2 * cilia.basal_stiffness)), 750)
         steps = crowding * (job.time.steps_per_period or crowding * max(springs, 2500 * math.sqrt(cilia.steric)))
-        return 10 + job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)
+        on_one_core = job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)
+        return _START_SECONDS + on_one_core / (cores * self.efficiency(cores))
 
 
 def available_memory(ranks_here: int) -> float:

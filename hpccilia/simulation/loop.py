@@ -21,6 +21,7 @@ from hpccilia.simulation.preparation import (
     stored_setup,
     system_for,
     time_choices,
+    warn_of_idle_ranks,
 )
 from hpccilia.simulation.progress import Progress, report_times
 from hpccilia.simulation.simulation import Simulation
@@ -88,6 +89,7 @@ class _Launch:
             if self._team.on_root(self._already_finished):
                 return True
             require_memory(Size(self._job, len(stored.ciliate.anchors), len(stored.ciliate.blobs)), self._team)
+        warn_of_idle_ranks(self.setup, self._team)
         self._team.on_root(self._stop.heed_slurm)
         with contextlib.closing(system_for(self.setup, self._team, self._clock)) as system:
             self._assemble(system)

@@ -15,7 +15,7 @@ import hpccilia
 from hpccilia.errors import InputError, StorageError, with_warnings
 from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import place_blobs, without_blobs
-from hpccilia.inputs.size import Size, check_memory
+from hpccilia.inputs.size import LEAST_EFFICIENCY, Size, check_memory
 from hpccilia.inputs.start import starting_state
 from hpccilia.job.choice import file_of
 from hpccilia.job.effects import warn_of_idle_keys
@@ -105,6 +105,16 @@ def system_for(setup: Setup, team: Team, clock: Stopwatch) -> System:
 def require_memory(size: Size, team: Team) -> None:
     ranks_here = team.collect(socket.gethostname()).count(socket.gethostname())
     team.together(lambda: check_memory(size, team.size, ranks_here))
+
+
+def warn_of_idle_ranks(setup: Setup, team: Team) -> None:
+    size = Size(setup.job, len(setup.ciliate.anchors), len(setup.ciliate.blobs))
+    better = size.efficient_ranks(team.size)[-1]
+    if team.rank == 0 and team.size >= 4 * better and size.efficiency(team.size) < LEAST_EFFICIENCY / 2:
+        log.warning(
+            f"{team.size} ranks are far too many for {size.cilia} cilia on {setup.job.flow.engine},"
+            f" and will mostly wait for each other; use {better}"
+        )
 
 
 def stored_setup(directory: Path, job: Job) -> Setup | None:

@@ -27,7 +27,7 @@ class PairwiseEngine(BlobEngine):
     @classmethod
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
         points = blobs + cilia * segments
-        return Cost(seconds=2e-8 * points**2, memory=0.0, ranks=points / _POINTS_A_RANK)
+        return Cost(seconds=2e-8 * points**2, memory=0.0, ranks_at_half=points / _POINTS_A_RANK, steepness=1.0)
 
     def _make_mobility(self) -> PairSum:
         return PairSum(self._team, self._ciliate.segment_radius)
@@ -47,7 +47,12 @@ class FcmEngine(BlobEngine):
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
         points = blobs + cilia * segments
         work = words(tolerance) ** 2 * points**1.2
-        return Cost(seconds=1.8e-6 * work, memory=85 * work, ranks=points / _POINTS_A_RANK)
+        return Cost(
+            seconds=1.8e-6 * work,
+            memory=85 * work,
+            ranks_at_half=5.22 * (points / 1e4) ** 0.63,
+            steepness=0.81,
+        )
 
     def _make_mobility(self) -> FastFcm:
         tolerance = self._flow.tolerance

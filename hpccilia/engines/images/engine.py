@@ -68,10 +68,12 @@ class ImagesEngine(Engine):
         # A tighter tolerance takes more nodes and iterations, and leaves more pairs outside the clusters.
         tighter = max(1e-4 / tolerance, 1)
         pairs = cilia * min(cilia, 1500 * tighter) * min(tighter**0.45, 150)
+        points = cilia * segments
         return Cost(
             seconds=4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs),
             memory=words(tolerance) * cilia * segments * (500 + 25 * segments),
-            ranks=cilia / 150,
+            ranks_at_half=3.47 * (points / 1e4) ** 0.76,
+            steepness=1.54,
         )
 
     def __init__(

@@ -1,0 +1,110 @@
+"""How many ranks a case asks for. No count here follows from an engine's fitted constants."""
+
+import logging
+from types import SimpleNamespace
+
+import pytest
+from helpers import PAIR, cli, job_file, needs_mpi
+
+import hpccilia
+from hpccilia.campaign import site as sites
+from hpccilia.campaign.site import MANY_CASES, Site, resources_for
+from hpccilia.cli import campaigns
+from hpccilia.engines.engine import Cost
+from hpccilia.engines.table import ENGINES
+from hpccilia.inputs.size import Size
+from hpccilia.job.values import parse_duration
+from hpccilia.simulation.preparation import warn_of_idle_ranks
+
+# On one rank a case takes 10 hours. It is 74% efficient on 8 ranks, 57% on 16 and 24% on 64.
+KEYS = {"flow.engine": "images", "time.periods": 100, "time.steps_per_period": 120}
+
+
+@pytest.fixture(autouse=True)
+def with_mpi(monkeypatch):
+    monkeypatch.setattr(sites, "missing_stack", lambda: [])
+
+
+def made_up(monkeypatch, memory=0.0):
+    cost = Cost(seconds=3.0, memory=memory, ranks_at_half=20, steepness=1.0)
+    monkeypatch.setattr(ENGINES["images"], "cost", lambda *_: cost)
+    return Size.of(hpccilia.load_job(None, KEYS))
+
+
+@pytest.mark.parametrize(
+    ("site", "cases", "ranks"),
+    [
+        ({}, 1, 8),
+        ({}, MANY_CASES - 1, 8),
+        ({"max_ranks": 6}, 1, 6),
+        ({"max_ranks": 12}, 1, 8),
+        ({"cpus_per_task": 4}, 1, 2),
+        ({"cpus_per_task": 16}, 1, 1),
+        ({"cases_per_task": 4}, 1, 1),
+        ({}, MANY_CASES, 1),
+        ({"time": "6:00:00"}, MANY_CASES, 2),
+        ({"time": "5:10:00"}, MANY_CASES, 4),  # two would do, were they fully efficient
+        ({"time": "0:10:00"}, MANY_CASES, 8),
+        ({"sbatch": ["--time=6:00:00"]}, MANY_CASES, 2),
+        ({"time": "0:10:00", "sbatch": ["--time=UNLIMITED"]}, MANY_CASES, 1),
+        ({"time": "0:10:00", "sbatch": ["--time=0"]}, MANY_CASES, 1),
+        ({"sizes": [{"from_cilia": 100, "time": "6:00:00"}]}, MANY_CASES, 2),
+        ({"ranks": 64}, MANY_CASES, 64),
+        ({"sizes": [{"from_cilia": 100, "ranks": 48}]}, 1, 48),
+    ],
+)
+def test_the_ranks_that_a_case_asks_for(monkeypatch, site, cases, ranks):
+    assert resources_for(Site.model_validate(site), made_up(monkeypatch), cases).ranks == ranks
+
+
+def test_memory_spreads_a_case_over_more_ranks(monkeypatch):
+    assert resources_for(Site(), made_up(monkeypatch, memory=10e9), MANY_CASES).ranks == 4
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_every_engine_asks_only_for_efficient_ranks_and_more_for_a_larger_ciliate(engine):
+    counts = []
+    for radius in (1.5, 4, 7.5, 19.5, 40):
+        size = Size.of(hpccilia.load_job(None, {"flow.engine": engine, "surface.radius": radius}))
+        counts.append(resources_for(Site(max_ranks=1000), size).ranks)
+        assert size.efficiency(counts[-1]) >= 0.7
+        assert size.wall_seconds(1000) <= size.wall_seconds(1) * (1 + 1e-9)
+    assert counts == sorted(counts)
+    assert counts[-1] > counts[0]
+
+
+def test_a_dry_run_gives_wall_time_and_core_hours(monkeypatch, tmp_path, capsys):
+    made_up(monkeypatch)
+    (tmp_path / "job.yaml").write_text(f"sweep: {{start.seed: {{from: 1, to: {MANY_CASES}}}}}")
+    settings = tuple(f"{key}={value}" for key, value in KEYS.items())
+
+    def dry_run(time):
+        (tmp_path / "site.yaml").write_text(f"time: '{time}'")
+        campaigns.sweep.callback(
+            tmp_path / "job.yaml", tmp_path / "out", settings, tmp_path / "site.yaml", None, False, True
+        )
+        return capsys.readouterr().out
+
+    text = dry_run("6:00:00")
+    heading, first = text.splitlines()[:2]
+    assert heading.split()[-3:] == ["wall", "time", "core-hours"]
+    assert parse_duration(first.split()[-2]) == pytest.approx(5.25 * 3600, rel=0.01)
+    assert float(first.split()[-1]) == pytest.approx(10.5, rel=0.01)
+    assert float(text.partition(" core-hours,")[0].split()[-1]) == pytest.approx(10.5 * MANY_CASES, rel=0.01)
+    assert "outlast" not in text
+    assert f"{MANY_CASES} case(s) may outlast" in dry_run("1:00:00")
+
+
+@pytest.mark.parametrize(("ranks", "rank", "warns"), [(1, 0, False), (32, 0, False), (64, 0, True), (64, 1, False)])
+def test_only_far_too_many_ranks_get_a_warning(monkeypatch, caplog, ranks, rank, warns):
+    size = made_up(monkeypatch)
+    setup = SimpleNamespace(job=size.job, ciliate=SimpleNamespace(anchors=range(size.cilia), blobs=()))
+    with caplog.at_level(logging.WARNING, "hpccilia"):
+        warn_of_idle_ranks(setup, SimpleNamespace(size=ranks, rank=rank))
+    assert [message.endswith("use 8") for message in caplog.messages] == [True] * warns
+
+
+@needs_mpi
+def test_a_pair_on_four_ranks_says_so_once(tmp_path):
+    done = cli("run", job_file(tmp_path, PAIR | {"time.periods": 0}), "-o", tmp_path / "out", ranks=4)
+    assert (done.stdout + done.stderr).count("4 ranks are far too many") == 1
