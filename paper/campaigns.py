@@ -132,7 +132,7 @@ class Study:
 
 def submit(campaign: Campaign, cases: list[Case], site_file: Path) -> None:
     site = load_site(site_file)
-    needs = {case.name: resources_for(site, size) for case, size in zip(cases, check_cases(cases))}
+    needs = {case.name: resources_for(site, size, len(cases)) for case, size in zip(cases, check_cases(cases))}
     submission.submit(campaign, write_scripts(campaign, site, needs), site)
 
 

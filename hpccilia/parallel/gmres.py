@@ -146,7 +146,11 @@ class _PetscGmres:
 
     def _test_on_root(self, ksp: Any, iteration: int, residual: float) -> int:
         """PETSc's own test, on rank 0's residual. Each rank has its own estimate of that, from its own rotations."""
-        self._agreed_residual = residual = float(self._team.from_root(np.array([residual]))[0])
+        if iteration == 0:
+            residual = self._norm  # which all ranks have alike
+        else:
+            residual = float(self._team.from_root(np.array([residual]))[0])
+        self._agreed_residual = residual
         relative, absolute, diverged, _ = ksp.getTolerances()
         reasons = petsc().KSP.ConvergedReason
         if residual <= max(absolute, relative * self._norm):

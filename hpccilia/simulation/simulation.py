@@ -156,7 +156,7 @@ class Simulation:
         return dataclasses.replace(state, psi1=state.psi1 + noise.kicks(self.instant.step, dt, len(state.psi1)))
 
     def _arrive(self, state: State, motion: Solution, dt: float, even: bool) -> None:
-        self.instant = Instant(self.instant.step + 1, self._team.agreed(state), motion, dt, even)
+        self.instant = Instant(self.instant.step + 1, self._system.agreed(state), motion, dt, even)
         for observer in self._observers:
             observer.observe(self.instant)
 

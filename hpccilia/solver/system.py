@@ -76,6 +76,7 @@ class System:
         self._clock = clock
         self._gmres = make_gmres(team, engine.size, self._multiply, engine.precondition, flow.max_iterations)
         self._target = 0.0  # the residual at which GMRES stops, in the solve that has begun
+        self._given_state: State | None = None  # to the latest solve
 
     def close(self) -> None:
         self._gmres.close()
@@ -103,6 +104,10 @@ class System:
         self._begin(state)
         return self._finish(None, 0)
 
+    def agreed(self, state: State) -> State:
+        """Rank 0's state. That takes no message if it is the one that was last solved at."""
+        return self._solved_state if state is self._given_state else self.team.agreed(state)
+
     def _begin(self, state: State) -> Array:
         """Bring the engine to rank 0's state and forcing, and return this rank's part of the guess."""
         failure = None
@@ -114,6 +119,8 @@ class System:
         problem = self.team.agreed(problem)
         if problem.failed:
             raise self.team.collect(failure)[0] or SolveError()
+        self._given_state = state
+        self._solved_state = problem.state
         guess = self.guesses.guess(problem.blend)
         self.engine.begin(problem.state, problem.forcing, guess)
         return guess

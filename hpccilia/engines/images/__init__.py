@@ -63,6 +63,7 @@ near.py         The gaps of near pairs, and their sum.
 distant.py      The sum over distant pairs.
 far.py          The sum over far clusters.
 halos.py        Forces to the ranks that sum their pairs, and flows back.
+summaries.py    The rates of all the cilia, for every rank.
 probe.py        The flow at any points, after a solve.
 
 A kernel that ends in `start, stop` works on that range of a rank's tiles, so that threads can share it. Those

@@ -41,7 +41,7 @@ class RigidBody(NamedTuple):
 
 @kernel
 def sum_responses(responses: Array, totals: Array) -> None:
-    """Fill `RigidBody.totals` with the sums of `Cilia.responses`, over this rank's cilia alone."""
+    """Fill `totals`, laid out as `RigidBody.totals`, with the sums of `Cilia.responses` over this rank's cilia."""
     totals[:] = 0
     for tile in range(len(responses)):
         for row in range(POWER, FORCES):

@@ -85,7 +85,7 @@ class Coupling:
         if len(sharing.far):
             proxy_nodes = range(*levels.starts[proxy_level : proxy_level + 2])
             self.far = FarClusters(constants, sharing, decomposition, self._tiled, proxy_nodes)
-        self._halos = Halos(team, patch, self._table, self._tiled, self.far)
+        self.halos = Halos(team, patch, self._table, self._tiled, self.far)
 
         groups = cilia, levels, Interpolation.empty(levels, tolerance, patch.own_tiles), self._table, self._tiled
         self._place_nodes = bind(place_nodes, constants, *groups)
@@ -142,9 +142,9 @@ class Coupling:
         self._threads.run(own_tiles, self._compress_forces)
         if far:
             self._threads.run(len(self.parts), far.compress)
-        self._halos.send_forces(with_points=has_moved)
+        self.halos.send_forces(with_points=has_moved)
         self._threads.run(len(self.parts), self._sum_parts, error >= _ROUGH_ERROR, far)
-        self._halos.return_flows()
+        self.halos.return_flows()
         self._threads.run(own_tiles, self._expand, far)
         if self.far:
             self.far.clear()

@@ -24,13 +24,14 @@ from hpccilia.engines.images.body import (
 )
 from hpccilia.engines.images.close_pairs import TiledClosePairs
 from hpccilia.engines.images.coupling import Coupling
-from hpccilia.engines.images.layout import FORCES, OMEGA1, OMEGA2, SPEED2, Cilia, OwnTiles, segment_row
+from hpccilia.engines.images.layout import FORCES, SPEED2, Cilia, OwnTiles, segment_row
 from hpccilia.engines.images.nodes import Levels
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.poses import fill_poses
 from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
-from hpccilia.engines.images.response import CLEARANCE_COLUMN, factorise_blocks, rates_and_clearances, solve_blocks
+from hpccilia.engines.images.response import factorise_blocks, solve_blocks
 from hpccilia.engines.images.sharing import Sharing
+from hpccilia.engines.images.summaries import read_summaries, summarise_tiles
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
 from hpccilia.engines.own_block import POINT_ROWS, Constants, factor_rows
 from hpccilia.engines.precision import words
@@ -47,6 +48,7 @@ from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.surface import ExactSurface
 
 _CILIA_A_THREAD = 150  # with fewer, waking a thread costs more than it saves
+_DRIVEN = True  # for a bound kernel, which takes no keywords
 _STOP = Stop(residual=2.5, last_step=True, good_guess=1.5)
 # Richardson's iteration stalls or diverges on close pairs that the preconditioner has no room for.
 _CROWDED_STOP = Stop(residual=0.5, last_step=False, good_guess=0.5)
@@ -93,6 +95,7 @@ class ImagesEngine(Engine):
         least_gaps = Levels.of(ciliate.segments, dtype).least_gaps(flow.tolerance)
         patch = Patch(sharing, decomposition, ciliate.anchors[order], least_gaps)
 
+        self._tile_counts = sharing.tile_counts
         self._own_tiles = patch.own_tiles
         self._user_numbers = order[patch.places]
         frames = tiled_frames(ciliate, self._user_numbers, len(decomposition.own_cilia), patch.origin, dtype)
@@ -107,6 +110,7 @@ class ImagesEngine(Engine):
         self._prescribed_rates = np.zeros(count)
 
         self._coupling = Coupling(constants, sharing, patch, decomposition, cilia, own.induced, flow.tolerance, parts)
+        self._totals_by_rank = self._coupling.halos.totals_by_rank
         room = 0 if flow.diagonal else room_for_pairs(ciliate, dtype)
         self._close_pairs = ClosePairs(
             constants, decomposition, decomposition.own_pairs(patch.near_places), room, dtype
@@ -116,9 +120,9 @@ class ImagesEngine(Engine):
         self._factorise_blocks = bind(factorise_blocks, constants, cilia, own)
         self._solve_blocks = bind(solve_blocks, constants, cilia, own)
         self._move_body = bind(move_body, body)
-        self._sum_responses = bind(sum_responses, cilia.responses, body.totals)
+        self._sum_responses = bind(sum_responses, cilia.responses, self._totals_by_rank[team.rank])
         self._residual = bind(residual, constants, cilia.frames, own, body.motion)
-        self._rates_and_clearances = bind(rates_and_clearances, cilia, len(decomposition.own_cilia))
+        self._summarise_tiles = bind(summarise_tiles, cilia)
         self._laboratory_motion = bind(laboratory_motion, body)
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
@@ -162,21 +166,16 @@ class ImagesEngine(Engine):
         """From `OwnTiles.flows`, find the responses of this rank's cilia."""
         self._threads.run(self._own_tiles, self._solve_blocks, driven)
 
-    def _induce(self, error: float) -> None:
-        """From the responses, fill `OwnTiles.induced` with G f. It may have this relative error."""
+    def _induce(self, driven: bool, error: float) -> None:
+        """From all the ranks' responses, find U, and fill `OwnTiles.induced` with G f to this relative error."""
+        self._sum_responses()
         with self._clock("cilium pairs"):
             self._coupling.apply(error)
-
-    def _find_body_motion(self, driven: bool) -> None:
-        """From the responses of all the ranks."""
-        self._sum_responses()
-        if self._team.size > 1:
-            self._body.totals[:] = self._team.sum(self._body.totals)
+        self._totals_by_rank.sum(axis=0, out=self._body.totals)
         self._move_body(driven)
 
     def check(self) -> tuple[Array, float, float]:
-        self._induce(error=0.0)
-        self._find_body_motion(driven=True)
+        self._induce(driven=True, error=0.0)
         rows, norm2 = self._residual(-1.0)
         velocities2 = 0.0
         if self._team.rank == 0:
@@ -190,8 +189,7 @@ class ImagesEngine(Engine):
         self._flat_flows[:] = vector
         with self._clock("own blocks"):
             self._respond(driven=False)
-        self._induce(error)
-        self._find_body_motion(driven=False)
+        self._induce(driven=False, error=error)
         product, _ = self._residual(1.0)
         return product
 
@@ -208,22 +206,23 @@ class ImagesEngine(Engine):
             self._flat_flows += self._first_flows
             with self._clock("own blocks"):
                 self._respond(driven=True)
-        self._find_body_motion(driven=True)
-        rates = self.decomposition.gather(self._rates_and_clearances()).T.copy()
+        summaries = self._team.join_runs(self._summarise_tiles(), self._tile_counts)
+        omega1, omega2, clearance = read_summaries(summaries, self.decomposition.order, self._body.totals)
         if not self._ciliate.dynamic:
-            rates[OMEGA1] = self._prescribed_rates  # as they were before rounding to the working precision
+            omega1 = self._prescribed_rates  # as they were before rounding to the working precision
+        self._move_body(_DRIVEN)
         vectors, dissipation = self._laboratory_motion()
         own_forces = self._cilia.responses[:, FORCES:].copy()
         own_flow = partial(self._own_flow, self._state, own_forces, self._body.motion.copy())
         return Solution(
-            omega1=rates[OMEGA1],
-            omega2=rates[OMEGA2],
+            omega1=omega1,
+            omega2=omega2,
             velocity=vectors[VELOCITY],
             angular_velocity=vectors[ANGULAR_VELOCITY],
             dissipation=dissipation,
             force=vectors[FORCE],
             torque=vectors[TORQUE],
-            clearance=rates[CLEARANCE_COLUMN],
+            clearance=clearance,
             iterations=iterations,
             _probe=Probe(self._team, self._state, own_flow),
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.images.far import FarClusters
-from hpccilia.engines.images.layout import NodeTable, NodeTiles
+from hpccilia.engines.images.layout import FORCES, NodeTable, NodeTiles
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.own_block import POINT_ROWS
 from hpccilia.native.lanes import WIDTH
@@ -15,7 +15,11 @@ from hpccilia.parallel.team import Team
 
 
 class Halos:
-    """Fills the rows of `table` and the tiles of `tiled` that follow this rank's own. Every method is collective."""
+    """Fills the rows of `table` and the tiles of `tiled` that follow this rank's own. Every method is collective.
+
+    totals_by_rank (ranks, FORCES): each rank's share of `RigidBody.totals`. A rank writes its own row before a product,
+        and the rows travel with the forces, which spares a sum over the ranks of their own.
+    """
 
     def __init__(self, team: Team, patch: Patch, table: NodeTable, tiled: NodeTiles, far: FarClusters | None) -> None:
         self._alone = team.size == 1
@@ -28,6 +32,10 @@ class Halos:
             Cargo(near.reversed(), table.flows, 3 * nodes, added=True),
             _tiles_cargo(distant.reversed(), tiled.flows, added=True),
         ]
+        self.totals_by_rank = np.zeros((team.size, FORCES))
+        totals_bits = self.totals_by_rank.view(table.forces.dtype)  # so that they keep their double precision
+        others = np.delete(np.arange(team.size), team.rank)
+        forces.append(Cargo(Route.asking(team, others, others), totals_bits[None], totals_bits.shape[1]))
         if far:
             forces.append(_tiles_cargo(far.route, far.proxies.forces[None], added=True))
             flows.append(_tiles_cargo(far.route.reversed(), far.proxies.flows, added=True))

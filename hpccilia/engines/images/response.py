@@ -11,7 +11,6 @@ from hpccilia.arrays import Array
 from hpccilia.engines.images.layout import (
     BODY_FORCE,
     BODY_TORQUE,
-    CLEARANCE,
     FORCES,
     OMEGA1,
     OMEGA2,
@@ -46,8 +45,6 @@ from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, load, splat, store
 from hpccilia.native.vectors import cross, dot, out_of_frame, plus_times, put, times, vector, zero_vector
 from hpccilia.surfaces.greens import unshielded
-
-CLEARANCE_COLUMN = 2  # in `rates_and_clearances`, after OMEGA1 and OMEGA2
 
 
 @kernel
@@ -139,17 +136,3 @@ def _put_body_force(constants: Constants, cilia: Cilia, own: OwnTiles, tile: int
         body_torque = plus_times(body_torque, gamma, cross(plus_times(anchor, 1.0, segment.position), force))
     put(cilia.responses, tile, BODY_FORCE, out_of_frame(cilia.frames, tile, body_force))
     put(cilia.responses, tile, BODY_TORQUE, out_of_frame(cilia.frames, tile, body_torque))
-
-
-@kernel
-def rates_and_clearances(cilia: Cilia, count: int) -> Array:
-    """ω₁ and ω₂ in rad/T, and the clearance in L, of this rank's `count` cilia: (count, 3)."""
-    responses = cilia.responses
-    poses = cilia.poses
-    result = np.empty((count, 3))
-    for row in range(count):
-        tile, lane = divmod(row, WIDTH)
-        result[row, OMEGA1] = responses[tile, OMEGA1, lane]
-        result[row, OMEGA2] = responses[tile, OMEGA2, lane]
-        result[row, CLEARANCE_COLUMN] = poses[tile, CLEARANCE, lane]
-    return result
