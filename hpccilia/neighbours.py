@@ -26,9 +26,9 @@ class Neighbours:
         """For places (..., d), the distance to the nearest point and its number; with none `within`, ∞ and n."""
         return self._tree.query(places, distance_upper_bound=within)
 
-    def several_nearest(self, places: Array, count: int) -> tuple[Array, Array]:
+    def several_nearest(self, places: Array, count: int, within: float = np.inf) -> tuple[Array, Array]:
         """The same for so many points, nearest first: each (..., count)."""
-        return self._tree.query(places, list(range(1, count + 1)))
+        return self._tree.query(places, list(range(1, count + 1)), distance_upper_bound=within)
 
     def nearest_others(self, count: int) -> tuple[Array, Array]:
         """The same for the points themselves, each leaving itself out: (n, count)."""

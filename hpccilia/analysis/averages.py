@@ -1,5 +1,6 @@
 """Averages over whole emergent periods. The speed swings by many times its mean, so a ragged window would bias it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,28 @@ class Window:
         if self.end == self.start:
             return values[-1]
         first = max(int(np.searchsorted(time, self.start)) - 4, 0)
-        return CubicSpline(time[first:], values[first:]).integrate(self.start, self.end) / (self.end - self.start)
+        span = self.end - self.start
+        return (
+            through_spline(time[first:], values[first:], lambda spline: spline.integrate(self.start, self.end)) / span
+        )
 
     def mean_from_integrals(self, time: Array, integrals: Array) -> Array:
         """The same from their running integrals."""
         start, end = CubicSpline(time, integrals)([self.start, self.end])
         return (end - start) / (self.end - self.start)
+
+
+def through_spline(time: Array, values: Array, measure: Callable[[CubicSpline], Array]) -> Array:
+    """A linear `measure` (...) of the cubic spline through values (n, ...), such as its value at some time.
+
+    For many columns it is a weighted sum of the rows, as their splines would take ten times the memory of the values.
+    """
+    if values[0].size <= len(time):
+        return measure(CubicSpline(time, values))
+    total = np.zeros(values.shape[1:])
+    for weight, row in zip(measure(CubicSpline(time, np.eye(len(time)))), values):
+        total += weight * row
+    return total
 
 
 def last_periods(time: Array, psi1: Array, most: int = PERIODS) -> Window:

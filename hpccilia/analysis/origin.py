@@ -9,6 +9,8 @@ from hpccilia.arrays import Array
 from hpccilia.neighbours import Neighbours
 
 _RINGS = 32  # of twice as many points: with fewer, noise on the phases hides the flat peak of a long wave
+_MOST_STORED_ROWS = 700  # a finer grid has more nodes than a search visits
+_FELT_WITHIN = 6.0  # in spacings
 
 
 def axes_about(poles: Array) -> Array:
@@ -29,20 +31,39 @@ class PhaseField:
 
     def __init__(self, points: Array, phases: Array) -> None:
         self._rows = int(3 * np.sqrt(len(points))) + 24
-        angles = np.arange(2 * self._rows + 1) * np.pi / self._rows
-        cilia = Neighbours(points)
-        spacing = cilia.usual_spacing()
-        count = min(4, len(points))
-        distance, nearest = cilia.several_nearest(directions(angles[: self._rows + 1, None], angles), count)
-        weights = np.exp((distance[..., :1] ** 2 - distance**2) / (0.5 * spacing**2))
-        values = (np.exp(1j * phases)[:, nearest] * weights).sum(axis=-1)
-        self._values = values / np.maximum(np.abs(values), 1e-12) * (distance[..., 0] < 2.5 * spacing)
+        self._cilia = Neighbours(points)
+        self._spacing = self._cilia.usual_spacing()
+        self._phasors = np.exp(1j * phases)
+        self._grid = None
+        if self._rows <= _MOST_STORED_ROWS:
+            self._grid = self._at_nodes(np.arange(self._rows + 1)[:, None], np.arange(2 * self._rows + 1))
+
+    def _at_nodes(self, row: Array, column: Array) -> Array:
+        """The field (n, ...) at nodes (...) of an even grid in θ and φ: the mean of the four nearest cilia's."""
+        nodes = directions(row * np.pi / self._rows, column * np.pi / self._rows)
+        # A search with no bound is slow far from the cilia, and those beyond it would have no weight.
+        count = min(4, len(self._cilia.points))
+        distance, nearest = self._cilia.several_nearest(nodes, count, within=_FELT_WITHIN * self._spacing)
+        covered = distance[..., 0] < 2.5 * self._spacing
+        weights = np.exp((distance[covered, :1] ** 2 - distance[covered] ** 2) / (0.5 * self._spacing**2))
+        nearest = np.where(weights > 0, nearest[covered], 0)
+        field = np.zeros((len(self._phasors), *covered.shape), complex)
+        for snapshot, phasors in zip(field, self._phasors):
+            values = (phasors[nearest] * weights).sum(axis=-1)
+            snapshot[covered] = values / np.maximum(np.abs(values), 1e-12)
+        return field
 
     def at(self, points: Array) -> Array:
-        """The field of each snapshot at unit vectors (..., 3): (n, ...)."""
+        """The field of each snapshot at unit vectors (..., 3): (n, ...). It is bilinear between the grid's nodes."""
         polar, azimuth = spherical_angles(points)
         index = np.stack([polar, azimuth % (2 * np.pi)]) * self._rows / np.pi
-        return np.array([map_coordinates(snapshot, index, order=1, mode="nearest") for snapshot in self._values])
+        if self._grid is not None:
+            return np.array([map_coordinates(snapshot, index, order=1, mode="nearest") for snapshot in self._grid])
+        row, column = np.floor(index)
+        down, along = index % 1
+        upper = (1 - along) * self._at_nodes(row, column) + along * self._at_nodes(row, column + 1)
+        lower = (1 - along) * self._at_nodes(row + 1, column) + along * self._at_nodes(row + 1, column + 1)
+        return (1 - down) * upper + down * lower
 
     def g(self, poles: Array, by_area: bool = False) -> Array:
         """G = ∫ r(θ̃) dθ̃, averaged over the snapshots, for unit vectors `poles` (k, 3). It is at most π.

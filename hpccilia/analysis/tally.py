@@ -6,11 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT
+from hpccilia.analysis.thinned import ThinnedPhases
 from hpccilia.arrays import Array
-from hpccilia.native.jit import kernel
+from hpccilia.native.jit import inlined, kernel, reordering_kernel
 
 AVERAGED = ("speed", "angular_speed", "dissipation", "order_parameter", "mean_psi2", "in_effective_stroke")
+THINNED_BEYOND = 50_000  # bases: a whole tally takes 4.8 kB a cilium
+_FOLLOWED_CILIA = 2048  # by a thinned tally, in every row
 _ROWS_A_BEAT = 30
+_TURNS_A_RADIAN = 1 / (2 * np.pi)
+_TAYLOR_TERMS = 11  # (π/2)²²/22! is below rounding
+_COSINE_SERIES = np.array([(-1) ** n / math.factorial(2 * n) for n in reversed(range(_TAYLOR_TERMS))])
+_SINC_SERIES = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(_TAYLOR_TERMS))])
 _COLUMNS = 1 + len(AVERAGED)  # before the phases
 
 
@@ -39,62 +46,115 @@ class Tally:
 
     The integrals are by the trapezium rule, which is spectrally accurate over whole periods. `stroke` is
     `Stroke.passed`. A cilium has tipped far when ψ₂ is beyond the angle `tipped`.
+
+    If it is `thinned`, its rows follow only a sample of the cilia, and `ThinnedPhases` has them all.
     """
 
-    def __init__(self, cilia: int, steps_per_beat: float, stroke: Array, tipped: float) -> None:
+    def __init__(self, cilia: int, steps_per_beat: float, stroke: Array, tipped: float, thinned: bool = False) -> None:
         self._stroke = stroke
         self._tipped = tipped
         self._stride = max(int(steps_per_beat / _ROWS_A_BEAT + 0.1), 1)
-        self._ring = np.zeros((math.ceil(RECENT * steps_per_beat / self._stride) + 1, _COLUMNS + cilia))
+        self._thinned = ThinnedPhases(cilia, steps_per_beat, self._stride) if thinned else None
+        self._followed = _scattered(cilia, _FOLLOWED_CILIA) if thinned else slice(None)
+        self._running = _Running(
+            row=np.full(_COLUMNS + cilia, np.nan),
+            integrands=np.zeros(len(AVERAGED)),
+            tipped_at=np.full(cilia, -np.inf),
+        )
+        self._ring = np.zeros((math.ceil(RECENT * steps_per_beat / self._stride) + 1, len(self._present_row())))
         self._count = 0
-        self._running = _Running(np.full(_COLUMNS + cilia, np.nan), np.zeros(len(AVERAGED)), np.full(cilia, -np.inf))
+
+    def _present_row(self) -> Array:
+        row = self._running.row
+        return np.append(row[:_COLUMNS], row[_COLUMNS:][self._followed])
 
     def observe(self, step: int | None, sample: Sample) -> None:
         """A last, shorter step has no number."""
-        _add(sample, self._stroke, self._tipped, self._running)
+        _add(sample, _size_of_phasor_sum(sample.psi1), self._stroke, self._tipped, self._running)
         if not self._count or (step is not None and step % self._stride == 0):
-            self._ring[self._count % len(self._ring)] = self._running.row
+            self._ring[self._count % len(self._ring)] = self._present_row()
             self._count += 1
+            if self._thinned:
+                self._thinned.keep(step or 0, sample.time, sample.psi1)
 
     def record(self) -> dict[str, Array]:
         """All that it holds. The rows are in order, and end with the present."""
         now = self._running
-        rows = self._ring[np.arange(max(self._count - len(self._ring), 0), self._count) % len(self._ring)]
-        rows = np.vstack([rows[rows[:, 0] < now.row[0]], now.row])[-len(self._ring) :]
-        parts = {"time": rows[:, 0], "integrals": rows[:, 1:_COLUMNS], "psi1": rows[:, _COLUMNS:]}
-        return parts | {"values": now.integrands.copy(), "tipped_at": now.tipped_at.copy()}
+        kept = np.arange(max(self._count - len(self._ring), 0), self._count) % len(self._ring)
+        earlier = kept[self._ring[kept, 0] < now.row[0]][1 - len(self._ring) :]
+        rows = [*(self._ring[place] for place in earlier), self._present_row()]
+        record = {
+            "time": np.array([row[0] for row in rows]),
+            "integrals": np.array([row[1:_COLUMNS] for row in rows]),
+            "psi1": np.array([row[_COLUMNS:] for row in rows]),
+            "values": now.integrands.copy(),
+            "tipped_at": now.tipped_at.copy(),
+        }
+        if self._thinned:
+            record |= self._thinned.record(now.row[0], now.row[_COLUMNS:])
+        return record
 
     def restore(self, step: int, record: dict[str, Array]) -> None:
-        rows = np.column_stack([record["time"], record["integrals"], record["psi1"]])[-len(self._ring) :]
-        self._running = _Running(rows[-1].copy(), record["values"].copy(), record["tipped_at"].copy())
-        self._count = len(rows) if step % self._stride == 0 else len(rows) - 1
-        self._ring[: self._count] = rows[: self._count]
+        sums = np.column_stack([record["time"], record["integrals"]])[-len(self._ring) :]
+        psi1 = record["psi1"][-len(self._ring) :]
+        present = self._thinned.restore(record) if self._thinned else psi1[-1]
+        self._running = _Running(np.append(sums[-1], present), record["values"].copy(), record["tipped_at"].copy())
+        self._count = len(sums) if step % self._stride == 0 else len(sums) - 1
+        self._ring[: self._count, :_COLUMNS] = sums[: self._count]
+        self._ring[: self._count, _COLUMNS:] = psi1[: self._count]
 
 
-@kernel
+def _scattered(cilia: int, count: int) -> Array:
+    """Up to `count` of the cilia, by golden sections. An even stride might take only one side of a grid."""
+    return np.unique((np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * cilia).astype(int))
+
+
+@inlined
 def stroke_passed(psi1: float, stroke: Array) -> float:
     """The phase spent in the effective stroke between 0 and ψ₁."""
-    turns = np.floor(psi1 / (2 * np.pi))
-    place = (psi1 / (2 * np.pi) - turns) * (len(stroke) - 1)
+    turns = np.floor(psi1 * _TURNS_A_RADIAN)
+    place = (psi1 * _TURNS_A_RADIAN - turns) * (len(stroke) - 1)
     index = min(max(int(place), 0), len(stroke) - 2)
-    return turns * stroke[-1] + stroke[index] + (place - index) * (stroke[index + 1] - stroke[index])
+    below = stroke[np.uint64(index)]  # unsigned, which spares a test for a negative index
+    return turns * stroke[-1] + below + (place - index) * (stroke[np.uint64(index + 1)] - below)
+
+
+@reordering_kernel
+def _size_of_phasor_sum(psi1: Array) -> float:
+    """|Σ exp(iψ₁)| over phases (M,) in rad, by the Taylor series of the half angle, which unlike `np.sin` vectorises."""
+    real = 0.0
+    imaginary = 0.0
+    for m in range(len(psi1)):
+        turns = psi1[m] * _TURNS_A_RADIAN
+        half = np.pi * (turns - np.floor(turns + 0.5))
+        square = half * half
+        cos = 0.0
+        sinc = 0.0
+        for term in range(_TAYLOR_TERMS):
+            cos = cos * square + _COSINE_SERIES[term]
+            sinc = sinc * square + _SINC_SERIES[term]
+        sin = half * sinc
+        real += 1 - 2 * sin * sin
+        imaginary += 2 * sin * cos
+    return np.hypot(real, imaginary)
 
 
 @kernel
-def _add(sample: Sample, stroke: Array, tipped: float, running: _Running) -> None:
-    """Take `running` on to the time of the sample."""
+def _add(sample: Sample, phasor_sum: float, stroke: Array, tipped: float, running: _Running) -> None:
+    """Take `running` on to the time of the sample, whose |Σ exp(iψ₁)| is `phasor_sum`."""
     row, integrands, tipped_at = running
     is_first = np.isnan(row[0])
-    cos = sin = tipping = in_stroke = 0.0
-    for m, psi1 in enumerate(sample.psi1):
-        cos += np.cos(psi1)
-        sin += np.sin(psi1)
+    phases = row[_COLUMNS:]
+    tipping = 0.0
+    in_stroke = 0.0
+    for m in range(len(phases)):
+        psi1 = sample.psi1[m]
         tipping += sample.psi2[m]
-        before = row[_COLUMNS + m]
+        before = phases[m]
         if is_first or abs(psi1 - before) < 1e-6:
             before = psi1 - 1e-6
         in_stroke += (stroke_passed(psi1, stroke) - stroke_passed(before, stroke)) / (psi1 - before)
-        row[_COLUMNS + m] = psi1
+        phases[m] = psi1
         if abs(sample.psi2[m]) > tipped:
             tipped_at[m] = sample.time
     w, x, y, z = sample.orientation
@@ -105,9 +165,7 @@ def _add(sample: Sample, stroke: Array, tipped: float, running: _Running) -> Non
         turning += sample.angular_velocity[i] * axis[i]
     count = max(len(sample.psi1), 1)
     integrands[-1] = in_stroke  # which is already the step's mean
-    for i, value in enumerate(
-        (speed, turning, sample.dissipation, np.hypot(cos, sin) / count, tipping / count, in_stroke)
-    ):
+    for i, value in enumerate((speed, turning, sample.dissipation, phasor_sum / count, tipping / count, in_stroke)):
         row[1 + i] = 0.0 if is_first else row[1 + i] + (sample.time - row[0]) * (integrands[i] + value) / 2
         integrands[i] = value
     row[0] = sample.time

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from hpccilia.analysis.harmonics import harmonic_sizes
 from hpccilia.analysis.order import local_gradients, order_parameter, wrapped
 from hpccilia.analysis.origin import PhaseField, axes_about
 from hpccilia.angles import directions, spherical_angles
@@ -32,6 +33,8 @@ _RING_COHERENCE = 0.6
 _NEAR_POLE = np.radians(30)
 _FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
 _RING_MARGIN = 0.2  # in rad, inside the last cilia
+_RATE_STEP = 0.2  # between the trial rates at which the phase falls with the polar angle
+_TIE = 1e-12
 FEWEST_FOR_A_WAVE, _FEWEST_ON_A_RING = 8, 4
 
 
@@ -99,25 +102,23 @@ def _spread_wave(anchors: Array, phases: Array, snapshots: Array, spacing: float
     if len(anchors) < FEWEST_FOR_A_WAVE:
         return Wave("synchronous" if order_parameter(phases) > 0.99 else "disordered")
     most = int(min(np.pi / spacing, len(points) / 2))
-    windings = sorted(range(-most, most + 1), key=abs)
-    winding_fits = [_ring_coherence(polar, phases + winding * azimuth) for winding in windings]
-    winding = windings[int(np.argmax(winding_fits))]
+    winding, winding_fit = _best_winding(polar, azimuth, phases, most)
     bases = Neighbours(anchors)
     coherence = local_gradients(bases, phases)[1]
     if coherence < _LOCAL_COHERENCE:
         # A wave too short for that test passes it once it is unwound.
         rings = len(np.unique(_ring_of(polar)))
-        beyond_chance = max(winding_fits) > max(_RING_COHERENCE, (0.89 * np.sqrt(rings) + 1.7) / np.sqrt(len(points)))
+        beyond_chance = winding_fit > max(_RING_COHERENCE, (0.89 * np.sqrt(rings) + 1.7) / np.sqrt(len(points)))
         unwound = beyond_chance and local_gradients(bases, phases + winding * azimuth)[1] >= _LOCAL_COHERENCE
         return _azimuthal(winding, radius) if winding and unwound else Wave("disordered")
 
     origin = PhaseField(points, snapshots).best_axis()
     angle = np.arccos(np.clip(points @ origin, -1, 1))
     ring_fit = _ring_coherence(angle, phases)
-    if max(ring_fit, *winding_fits) < _RING_COHERENCE:
+    if max(ring_fit, winding_fit) < _RING_COHERENCE:
         return Wave("patterned" if coherence >= _SMOOTH else "disordered")
     # A tie goes to the winding: round a thin band, rings about a sideways pole fit an azimuthal wave nearly as well.
-    if winding and max(winding_fits) > ring_fit - 0.05:
+    if winding and winding_fit > ring_fit - 0.05:
         return _azimuthal(winding, radius)
     fall = _rate_of_fall(angle, phases)
     if abs(fall) * np.ptp(angle) < _FLAT_SPHERE:
@@ -190,6 +191,13 @@ def _ring_coherence(angle: Array, phases: Array) -> float:
     return float(np.hypot(np.bincount(ring, np.cos(phases)), np.bincount(ring, np.sin(phases))).sum() / len(angle))
 
 
+def _best_winding(polar: Array, azimuth: Array, phases: Array, most: int) -> tuple[int, float]:
+    """The m, up to ±`most`, for which ψ₁ + mφ has the greatest `_ring_coherence`, and that. A tie goes to the least."""
+    fits = harmonic_sizes(np.exp(1j * phases), azimuth, _ring_of(polar), most) / len(phases)
+    best = np.flatnonzero(fits >= fits.max() - _TIE) - most
+    return int(best[np.abs(best).argmin()]), float(fits.max())
+
+
 def _rate_of_fall(angle: Array, phases: Array) -> float:
     """The κ for which ψ₁ + κ·angle is most nearly uniform.
 
@@ -199,8 +207,12 @@ def _rate_of_fall(angle: Array, phases: Array) -> float:
     def scatter(rate: float) -> float:
         return -abs(np.sin(angle) @ np.exp(1j * (phases + rate * angle)))
 
-    best = min(np.arange(-0.6 * np.sqrt(len(angle)), 0.6 * np.sqrt(len(angle)), 0.2), key=scatter)
-    return float(minimize_scalar(scatter, bounds=(best - 0.2, best + 0.2)).x)
+    rates = np.arange(-0.6 * np.sqrt(len(angle)), 0.6 * np.sqrt(len(angle)), _RATE_STEP)
+    middle = len(rates) // 2
+    amplitudes = np.sin(angle) * np.exp(1j * (phases + rates[middle] * angle))
+    fits = harmonic_sizes(amplitudes, _RATE_STEP * angle, np.zeros(len(angle), int), middle)
+    best = rates[fits[: len(rates)].argmax()]
+    return float(minimize_scalar(scatter, bounds=(best - _RATE_STEP, best + _RATE_STEP)).x)
 
 
 def wall_wave(bases: Neighbours, phases: Array, stroke: Array) -> Wave:

@@ -46,11 +46,13 @@ def order(figure: Figure, run: Recording, _: int) -> None:
 def kymograph(figure: Figure, run: Recording, _: int) -> None:
     ending = run.ending
     tracks = run.drawing.tracks()
-    last = ending.time >= ending.time[-1] - _KYMOGRAPH_BEATS * run.ciliate.beat_period
+    last = ending.time >= max(
+        ending.time[-1] - _KYMOGRAPH_BEATS * run.ciliate.beat_period, ending.closely_followed_from
+    )
     panels = figure.subplots(1, len(tracks), squeeze=False)[0]
     for axes, track in zip(panels, tracks):
         nearest = run.drawing.nearest_cilia(track.points)
-        colours = phase_colours(ending.psi1[last][:, nearest].T)
+        colours = phase_colours(ending.psi1[:, nearest][last].T)
         colours[nearest < 0] = 1
         axes.pcolormesh(ending.time[last], track.places, colours, rasterized=True)
         axes.set(xlabel="$t/T$", ylabel=track.label)

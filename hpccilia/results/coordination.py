@@ -42,7 +42,7 @@ def settling_verdict(run: Recording) -> Verdict:
 def is_unlocked(run: Recording) -> bool:
     """Whether the cilia keep slipping over the last beats, or over twice as long, and so on up to the whole run."""
     ending = run.ending
-    if keep_slipping(*ending.psi1[[0, len(ending.time) // 2, -1]]):
+    if keep_slipping(*ending.psi1[[0, ending.middle, -1]]):
         return True
     span = float(np.ptp(ending.time))
     while 0 < span < run.time[-1]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT, efficiency
-from hpccilia.analysis.frequencies import advances, gained_turns
+from hpccilia.analysis.frequencies import advances, advances_from_first, gained_turns
 from hpccilia.analysis.order import wrapped
+from hpccilia.arrays import Array
 from hpccilia.results.caveats import caveats
 from hpccilia.results.coordination import final_state, saves_follow_the_beat, settling_verdict
 from hpccilia.results.ending import Ending
@@ -76,19 +77,31 @@ def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
 
 
 def _locking(run: Recording, ending: Ending) -> dict[str, Any]:
-    """Over the second half of the run; or, if it saved too sparsely for that, over as much of it as the tally holds."""
     found: dict[str, Any] = {}
     if run.ciliate.per_base == 2:
         found["twin_lag"] = float(np.median(np.abs(wrapped(ending.phases[1::2] - ending.phases[::2]))))
-    half = run.time[-1] / 2
-    time, psi1 = ending.time[ending.time >= half], ending.psi1[ending.time >= half]
-    if half < ending.time[0] and saves_follow_the_beat(run):
-        frames = slice(*np.searchsorted(run.time, [half, half + RECENT / 2 * run.ciliate.beat_period]))
-        time, psi1 = run.time[frames], run.trajectory.read("psi1", frames)
-    if len(run.bases) > 1 and (advance := advances(time, psi1, ending.psi1[-1])) is not None:
+    if len(run.bases) > 1 and (advance := _late_advances(run, ending)) is not None:
         found["frequency_spread"] = float(advance.std() / advance.mean())
         found["slips"] = int(np.abs(np.round(gained_turns(advance))).sum())
     return found
+
+
+def _late_advances(run: Recording, ending: Ending) -> Array | None:
+    """Over the second half of the run; or, if it saved too sparsely for that, over as much of it as the tally holds."""
+    half = run.time[-1] / 2
+    if half < ending.time[0] and saves_follow_the_beat(run):
+        first, end = np.searchsorted(run.time, [half, half + RECENT / 2 * run.ciliate.beat_period])
+        mean_psi1 = np.concatenate([block.mean(axis=1) for block in run.trajectory.blocks("psi1", slice(first, end))])
+
+        def saved(rows: slice) -> Array:
+            return run.trajectory.read("psi1", slice(first + rows.start, first + rows.stop))
+
+        return advances(run.time[first:end], mean_psi1, saved, ending.psi1[-1])
+    late = slice(np.searchsorted(ending.time, half), None)
+    psi1 = ending.psi1[late]
+    if ending.thinned:
+        return advances_from_first(ending.time[late], psi1)
+    return advances(ending.time[late], psi1.mean(axis=1), lambda rows: psi1[rows], psi1[-1])
 
 
 def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from hpccilia.storage.migrations import parts_of_flat_checkpoint
 from hpccilia.storage.mpi_io import write_in_parallel
 
 KEPT = 2
+_OF_ROOT_ALONE = ("tally", "step_error")  # parts that are large, and that no other rank restores
 _NAME = re.compile(r"step-(\d+)-([0-9a-f]{8})\.h5")
 
 log = logging.getLogger("hpccilia")
@@ -28,7 +29,7 @@ log = logging.getLogger("hpccilia")
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`parts` has the record of each part of a simulation, by its name. Rank 0 writes those, and all ranks read them.
+    """`parts` has the record of each part of a simulation, by its name. Rank 0 writes those, and all ranks read those they need.
 
     `shares` has each rank's run of the rows of larger arrays.
     """
@@ -115,12 +116,13 @@ class CheckpointWriter:
                 other.unlink()
 
 
-def _read(path: Path, runs: dict[str, slice]) -> Checkpoint:
+def _read(team: Team, path: Path, runs: dict[str, slice]) -> Checkpoint:
     with reading(path) as file:
         if "parts" not in file:
             return Checkpoint(parts_of_flat_checkpoint(_values_in(file["common"])), {})
-        parts = {part: _values_in(group) for part, group in file["parts"].items()}
-        return Checkpoint(parts, {name: file["shares"][name][run] for name, run in runs.items()})
+        skipped = _OF_ROOT_ALONE if team.rank else ()
+        parts = {part: _values_in(group) for part, group in file["parts"].items() if part not in skipped}
+        return Checkpoint(parts, {name: file["shares"][name][run] for name, run in runs.items() if "shares" in file})
 
 
 def _values_in(group: h5py.Group) -> dict[str, Any]:
@@ -141,4 +143,4 @@ def read_checkpoint(team: Team, path: Path, own_rows: dict[str, int]) -> Checkpo
 
     team.on_root(check)
     runs = {name: team.run_of(rows) for name, rows in own_rows.items()}
-    return team.together(lambda: _read(path, runs))
+    return team.together(lambda: _read(team, path, runs))

@@ -8,10 +8,11 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import StorageError
-from hpccilia.storage.files import write_file
+from hpccilia.storage.files import partial_path, publish, write_file, writing
 from hpccilia.storage.hdf5 import hdf5_image, reading
 
 BLOCK_BYTES = 32 * 2**20
+_FRAMES_A_FLUSH = 256  # the fewest between flushes that nobody asked for: the tally is as large as so many frames
 _RECENT_FILE = "trajectory/recent.h5"
 
 
@@ -74,6 +75,7 @@ class TrajectoryWriter:
     """Appends after the first `frames` frames on disk. Only the last file's frames are in memory.
 
     `recent` gives the results of the run's observers, such as its `Tally`, which are written before them.
+    A large ciliate fills a file in a few frames, so full files wait under hidden names for the next flush.
     """
 
     def __init__(
@@ -84,6 +86,7 @@ class TrajectoryWriter:
         self._held = frames - self._first
         self._capacity = max(BLOCK_BYTES // (16 * cilia + 136), self._held, 1)
         self._block = {name: np.empty((self._capacity, *shape)) for name, shape in frame_shapes(cilia).items()}
+        self._waiting: dict[int, Path] = {}  # by their first frames
         if frames:
             path = _block_path(directory, self._first)
             with reading(path) as file:
@@ -94,18 +97,36 @@ class TrajectoryWriter:
 
     def append(self, frame: Mapping[str, Any]) -> None:
         if self._held == self._capacity:
-            self.flush()
+            if self._first + self._held - min(self._waiting, default=self._first) >= _FRAMES_A_FLUSH:
+                self.flush()
+            else:
+                self._set_aside()
             self._first, self._held = self._first + self._held, 0
         for name, values in self._block.items():
             values[self._held] = frame[name]
         self._held += 1
+
+    def _image(self) -> memoryview:
+        return hdf5_image({name: values[: self._held] for name, values in self._block.items()})
+
+    def _set_aside(self) -> None:
+        path = _block_path(self._directory, self._first)
+        partial = partial_path(path)
+        with writing(partial, path):
+            path.parent.mkdir(exist_ok=True)
+            partial.write_bytes(self._image())
+        self._waiting[self._first] = partial
 
     def flush(self) -> None:
         if self._recent:
             write_file(self._directory / _RECENT_FILE, hdf5_image(self._recent()))
         # Later files are from before a fall back to an older checkpoint, and are being computed again.
         for later in reversed(_block_starts(self._directory)):
-            if later > self._first:
+            if later > min(self._waiting, default=self._first):
                 _block_path(self._directory, later).unlink()
-        frames = {name: values[: self._held] for name, values in self._block.items()}
-        write_file(_block_path(self._directory, self._first), hdf5_image(frames))
+        for first, partial in list(self._waiting.items()):
+            path = _block_path(self._directory, first)
+            with writing(partial, path):
+                publish(partial, path)
+            del self._waiting[first]
+        write_file(_block_path(self._directory, self._first), self._image())

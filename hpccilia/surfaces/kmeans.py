@@ -16,27 +16,33 @@ _CANDIDATES = 8
 
 
 def sequential_kmeans(
-    start: Array, sample: Callable[[int], tuple[Array, Array]], meridian: Callable[[Array], Array] | None = None
+    start: Array,
+    sample: Callable[[int], tuple[Array, Array]],
+    meridian: Callable[[Array], Array] | None = None,
+    heights: tuple[float, float] = (-1.0, 1.0),
 ) -> Array:
     """Move each of the `start` points (n, 3) to the running mean of the samples that fall nearest to it.
 
     For each sample z, the nearest point y, of weight w, becomes (w y + z)/(w + 1) and gains a unit of weight.
     `sample(count)` draws cos θ and φ/2π, and `meridian(θ)` gives the distance from the axis and along it, (n, 2).
     Without it the body is the unit sphere, and y is kept on that. The nearest point is sought among those listed for
-    the sample's cell of a grid in θ and φ, whose cells are narrower than the spacing of the points.
+    the sample's cell of a grid in θ and φ, whose cells are narrower than the spacing of the points. Every
+    cos θ must lie between the two `heights`: to list points for cells far from them all would take a time of order n².
     """
     rings = int(1.2 * np.sqrt(len(start))) + 8
     polar, azimuth = ((np.arange(n) + 0.5) * np.pi / rings for n in (rings, 2 * rings))
     width, height = (meridian(polar) if meridian else directions(polar, 0)[:, ::2]).T[..., None]
     centres = np.stack(np.broadcast_arrays(width * np.cos(azimuth), width * np.sin(azimuth), height), axis=-1)
+    last_ring, first_ring = (np.arccos(np.clip(heights, -1, 1)) * rings / np.pi).astype(int)
+    sampled = slice(max(first_ring - 1, 0), last_ring + 2)
+    candidates = np.zeros((rings, 2 * rings, min(_CANDIDATES, len(start))), np.int32)
     state = np.column_stack([start, np.ones(len(start))])
     iterations = min(ITERATIONS, _MOST_A_POINT * len(start))
     done = reindex_at = 0
     while done < iterations:
         # Points move less as their weights grow, so the lists can be renewed ever more rarely.
         if done >= reindex_at:
-            nearest = Neighbours(state[:, :3]).several_nearest(centres, min(_CANDIDATES, len(start)))[1]
-            candidates = nearest.reshape(rings, 2 * rings, -1).astype(np.int32)
+            candidates[sampled] = Neighbours(state[:, :3]).several_nearest(centres[sampled], candidates.shape[2])[1]
             reindex_at = 30 * done + len(start)
         count = min(_BATCH, iterations - done, reindex_at - done)
         cosines, turns = sample(count)

@@ -53,7 +53,9 @@ def band(count: int, seed: int, first_angle: float, last_angle: float) -> Array:
     index = np.arange(count)
     start = directions(np.arccos(lowest + (highest - lowest) * (index + 0.5) / count), index * np.pi * (3 - np.sqrt(5)))
     random = np.random.default_rng(seed)
-    points = sequential_kmeans(start, lambda n: (random.uniform(lowest, highest, n), random.random(n)))
+    points = sequential_kmeans(
+        start, lambda n: (random.uniform(lowest, highest, n), random.random(n)), heights=(lowest, highest)
+    )
     polar, azimuth = spherical_angles(points)
     # The mean of a long arc lies nearer the pole than the arc does.
     return directions(np.clip(polar, first_angle, last_angle), azimuth)

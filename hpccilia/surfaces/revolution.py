@@ -120,6 +120,7 @@ class Revolution(Body):
             start,
             lambda n: (random.uniform(lowest, highest, n), random.random(n)),
             lambda polar: self._meridian.at(self._meridian.from_sphere_angle(polar)),
+            heights=(lowest, highest),
         )
         polar, azimuth = self.angles(means)
         return self.at(np.clip(polar, first_angle, last_angle), azimuth)

@@ -1,7 +1,7 @@
 """The observers from which a summary is made."""
 
 from hpccilia.analysis.settling import Settling
-from hpccilia.analysis.tally import Sample, Tally
+from hpccilia.analysis.tally import THINNED_BEYOND, Sample, Tally
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
@@ -17,7 +17,9 @@ class Averages(Observer):
         self._steps_per_beat = steps_per_period * ciliate.beat_period
 
     def _new_tally(self) -> Tally:
-        return Tally(len(self._ciliate.anchors), self._steps_per_beat, self._ciliate.stroke.passed(), HARDENING_ANGLE)
+        cilia = len(self._ciliate.anchors)
+        thinned = cilia > THINNED_BEYOND * self._ciliate.per_base
+        return Tally(cilia, self._steps_per_beat, self._ciliate.stroke.passed(), HARDENING_ANGLE, thinned)
 
     def begin(self, now: Instant) -> None:
         self._tally = self._new_tally()
