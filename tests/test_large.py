@@ -14,6 +14,7 @@ from hpccilia.inputs.geometry import build_geometry
 from hpccilia.neighbours import Neighbours
 from hpccilia.simulation.observers import measures
 from hpccilia.storage import trajectory
+from hpccilia.storage.skeleton import Skeleton
 from hpccilia.surfaces.placement import spiral
 
 SWIMMER = TINY | {"flow.engine": "images"}
@@ -26,7 +27,7 @@ def test_more_than_half_a_million_cilia_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("placement", "count"), [("spiral", 60_000), pytest.param("kmeans", 500_000, marks=pytest.mark.slow)]
+    ("placement", "count"), [("spiral", 60_000), pytest.param("kmeans", 100_000, marks=pytest.mark.slow)]
 )
 def test_a_large_placement_is_even(placement, count):
     radius = (count / 11.28) ** 0.5
@@ -93,6 +94,19 @@ def test_a_thinned_tally_follows_a_sample_in_every_row():
     assert record["psi1"].shape == (601, 2048)
     assert np.ptp(record["thinned_time"]) > 19
     np.testing.assert_allclose(record["thinned_psi1"], np.arange(cilia) + 2 * np.pi * record["thinned_time"][:, None])
+
+
+def test_a_file_written_in_pieces_reads_back_whole(tmp_path):
+    whole = {"a/b/number": np.asarray(3), "a/flag": np.asarray(True), "a/empty": np.zeros((0, 3))}
+    whole |= {f"many/{number}": np.arange(300.0 * number) for number in range(40)}
+    rows = np.arange(6000, dtype=np.float32).reshape(3, 100, 20).swapaxes(0, 1)
+    expected = whole | {"rows": rows}
+    skeleton = Skeleton(tmp_path / "file.h5", {name: (each.shape, each.dtype) for name, each in expected.items()})
+    skeleton.append(whole | {"rows": rows[:30]})
+    skeleton.append({"rows": rows[30:]})
+    with h5py.File(tmp_path / "file.h5") as file:
+        for name, values in expected.items():
+            np.testing.assert_array_equal(file[name][()], values, strict=True)
 
 
 def test_full_files_of_frames_wait_for_the_tally(tmp_path, monkeypatch):

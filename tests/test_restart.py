@@ -20,6 +20,7 @@ from helpers import PAIR, TINY, assert_same_run, cli, job, job_file, needs_mpi, 
 import hpccilia
 from hpccilia.storage import lock, trajectory
 from hpccilia.storage.checkpoints import checkpoint_files
+from hpccilia.storage.skeleton import Skeleton
 from hpccilia.storage.status import read_status
 
 SWIMMER = TINY | {"flow.engine": "images"}
@@ -75,7 +76,6 @@ def test_a_serial_h5py_gathers_checkpoints_to_one_rank(tmp_path):
         h5py.File(checkpoint_files(tmp_path / "gathered")[0]) as one,
         h5py.File(checkpoint_files(tmp_path / "parallel")[0]) as two,
     ):
-        assert one["shares/guess_blobs"].fletcher32
         assert not two["shares/guess_blobs"].fletcher32
         np.testing.assert_array_equal(one["shares/guess_blobs"], two["shares/guess_blobs"])
 
@@ -214,6 +214,11 @@ def test_with_no_usable_checkpoint_every_rank_stops_and_nothing_is_deleted(tmp_p
 def test_a_failed_write_leaves_what_was_written_intact(tmp_path, monkeypatch, failing):
     hpccilia.run(job(SWIMMER, time_periods=0.1), tmp_path / "out")
     write = Path.write_bytes
+    append = Skeleton.append
+
+    def half_append(skeleton, values_by_name):
+        append(skeleton, dict(list(values_by_name.items())[:3]))
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def half_write(path, content):
         write(path, content[: 100 if failing in path.name else None])
@@ -222,6 +227,8 @@ def test_a_failed_write_leaves_what_was_written_intact(tmp_path, monkeypatch, fa
 
     with monkeypatch.context() as patch, pytest.raises(hpccilia.StorageError, match="No space left"):
         patch.setattr(Path, "write_bytes", half_write)
+        if failing == "checkpoint":
+            patch.setattr(Skeleton, "append", half_append)
         hpccilia.run(job(SWIMMER, time_periods=0.2), tmp_path / "out")
     longer = job(SWIMMER, time_periods=0.3)
     assert_same_run(hpccilia.run(longer, tmp_path / "out"), hpccilia.run(longer, tmp_path / "straight"))

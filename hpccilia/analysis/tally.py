@@ -121,7 +121,7 @@ def stroke_passed(psi1: float, stroke: Array) -> float:
 
 @reordering_kernel
 def _size_of_phasor_sum(psi1: Array) -> float:
-    """|Σ exp(iψ₁)| over phases (M,) in rad, by the Taylor series of the half angle, which unlike `np.sin` vectorises."""
+    """|Σ exp(iψ₁)| over phases (M,) in rad. The half angle's Taylor series vectorises, as `np.sin` does not."""
     real = 0.0
     imaginary = 0.0
     for m in range(len(psi1)):

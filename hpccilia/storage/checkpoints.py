@@ -5,6 +5,7 @@ import logging
 import re
 import shutil
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,10 @@ from hpccilia.arrays import Array
 from hpccilia.errors import StorageError
 from hpccilia.parallel.team import Team
 from hpccilia.storage.files import partial_path, publish, writing
-from hpccilia.storage.hdf5 import hdf5_image, reading
+from hpccilia.storage.hdf5 import reading
 from hpccilia.storage.migrations import parts_of_flat_checkpoint
 from hpccilia.storage.mpi_io import write_in_parallel
+from hpccilia.storage.skeleton import Skeleton
 
 KEPT = 2
 _OF_ROOT_ALONE = ("tally", "step_error")  # parts that are large, and that no other rank restores
@@ -29,7 +31,7 @@ log = logging.getLogger("hpccilia")
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`parts` has the record of each part of a simulation, by its name. Rank 0 writes those, and all ranks read those they need.
+    """`parts` has the record of each part of a simulation, by its name. Rank 0 writes those.
 
     `shares` has each rank's run of the rows of larger arrays.
     """
@@ -71,12 +73,12 @@ class CheckpointWriter:
             for part, record in checkpoint.parts.items()
             for name, values in record.items()
         }
-        size = sum(team.collect(sum(rows.nbytes for rows in checkpoint.shares.values())))
+        shares = {f"shares/{name}": rows for name, rows in checkpoint.shares.items()}
+        size = sum(team.collect(sum(rows.nbytes for rows in shares.values())))
         partial = team.on_root(lambda: self._new_file(size + sum(values.nbytes for values in datasets.values())))
-        written = all(team.collect(self._has_mpi_io)) and self._try_mpi_io(partial, datasets, checkpoint.shares)
+        written = all(team.collect(self._has_mpi_io)) and self._try_mpi_io(partial, datasets, shares)
         if not written:
-            datasets |= {f"shares/{name}": team.gather(rows) for name, rows in checkpoint.shares.items()}
-            partial = team.on_root(lambda: self._write_alone(datasets))
+            partial = self._write_through_root(datasets, shares)
         team.on_root(lambda: self._publish(partial, checkpoint.step))
 
     def _new_file(self, size: int) -> Path:
@@ -89,7 +91,7 @@ class CheckpointWriter:
 
     def _try_mpi_io(self, partial: Path, datasets: dict[str, Array], shares: dict[str, Array]) -> bool:
         try:
-            write_in_parallel(self._team, partial, datasets, {f"shares/{name}": rows for name, rows in shares.items()})
+            write_in_parallel(self._team, partial, datasets, shares)
         except StorageError as error:
             self._has_mpi_io = False
             if self._team.rank == 0:
@@ -99,10 +101,28 @@ class CheckpointWriter:
             return False
         return True
 
-    def _write_alone(self, datasets: dict[str, Array]) -> Path:
-        partial = self._new_file(0)
-        with writing(partial, f"a checkpoint in {partial.parent}"):
-            partial.write_bytes(hdf5_image(datasets))
+    def _write_through_root(self, datasets: dict[str, Array], shares: dict[str, Array]) -> Path:
+        """The ranks hand over their rows in turn, so that rank 0 never holds more than one other's. Collective."""
+        team = self._team
+        partial = team.on_root(lambda: self._new_file(0))
+
+        def on_root(write: Callable[[], Any]) -> Any:
+            def guarded() -> Any:
+                with writing(partial, f"a checkpoint in {partial.parent}"):
+                    return write()
+
+            return team.together(guarded if team.rank == 0 else lambda: None)
+
+        def append(values_by_name: dict[str, Array]) -> None:
+            on_root(lambda: skeleton.append(values_by_name))
+
+        counts = {name: team.collect(len(rows)) for name, rows in shares.items()}
+        layout = {name: (values.shape, values.dtype) for name, values in datasets.items()}
+        layout |= {name: ((sum(counts[name]), *rows.shape[1:]), rows.dtype) for name, rows in shares.items()}
+        skeleton = on_root(lambda: Skeleton(partial, layout))
+        append(datasets | shares)
+        for sender in range(1, team.size):
+            append({name: _sent_to_root(team, sender, rows, counts[name][sender]) for name, rows in shares.items()})
         return partial
 
     def _publish(self, partial: Path, step: int) -> None:
@@ -114,6 +134,17 @@ class CheckpointWriter:
             earlier = [other for other in others if other.name < prefix]
             for other in set(others) - set(earlier[: KEPT - 1]):
                 other.unlink()
+
+
+def _sent_to_root(team: Team, sender: int, rows: Array, count: int) -> Array:
+    """On rank 0 the sender's `count` rows. The others get none."""
+    send_counts = np.zeros(team.size, int)
+    receive_counts = np.zeros(team.size, int)
+    if team.rank == sender:
+        send_counts[0] = count
+    if team.rank == 0:
+        receive_counts[sender] = count
+    return team.all_to_all(rows[: send_counts[0]], send_counts, receive_counts)
 
 
 def _read(team: Team, path: Path, runs: dict[str, slice]) -> Checkpoint:

@@ -18,6 +18,7 @@ CILIA_DENSITY = 11.28  # the paper's M L²/R²
 BLOB_DENSITY = 728.17  # and its P L²/R²
 RING_SPACING = 0.1  # in L, if no count is given
 POLE_MARGIN = 1.0  # in L: k-means leaves each pole a bare patch 2 L across
+_FEWEST_SAMPLES_A_CILIUM = 200  # of k-means: with the paper's 10⁷ in all, over 50 000 cilia would stand less evenly
 
 
 class Body(Surface):
@@ -55,11 +56,14 @@ class Body(Surface):
         """Evenly spaced points (count, 3), on a spiral from pole to pole."""
 
     @abstractmethod
-    def kmeans(self, count: int, seed: int, pole_margin: float = 0.0) -> Array:
-        """Evenly spaced points (count, 3) in no pattern, and none within about `pole_margin` of a pole."""
+    def kmeans(self, count: int, seed: int, pole_margin: float = 0.0, fewest_a_point: int = 0) -> Array:
+        """Evenly spaced points (count, 3) in no pattern, and none within about `pole_margin` of a pole.
+
+        It draws at least `fewest_a_point` samples for each.
+        """
 
     @abstractmethod
-    def band(self, count: int, seed: int, first_angle: float, last_angle: float) -> Array:
+    def band(self, count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
         """The same between two polar angles."""
 
     def given_by_angles(self, polar: Array, azimuth: Array) -> Array:
@@ -78,9 +82,9 @@ class Body(Surface):
     def place(self, placement: Placement) -> Array:
         match placement.name:
             case "kmeans":
-                return self.kmeans(placement.count, placement.seed, POLE_MARGIN)
+                return self.kmeans(placement.count, placement.seed, POLE_MARGIN, _FEWEST_SAMPLES_A_CILIUM)
             case "band":
-                return self.band(placement.count, placement.seed, *placement.band)
+                return self.band(placement.count, placement.seed, *placement.band, _FEWEST_SAMPLES_A_CILIUM)
             case "ring":
                 rings = zip(placement.rings, map(len, np.array_split(range(placement.count), len(placement.rings))))
                 return np.concatenate([self.at(polar, 2 * np.pi * np.arange(count) / count) for polar, count in rings])

@@ -20,6 +20,7 @@ def sequential_kmeans(
     sample: Callable[[int], tuple[Array, Array]],
     meridian: Callable[[Array], Array] | None = None,
     heights: tuple[float, float] = (-1.0, 1.0),
+    fewest_a_point: int = 0,
 ) -> Array:
     """Move each of the `start` points (n, 3) to the running mean of the samples that fall nearest to it.
 
@@ -28,6 +29,7 @@ def sequential_kmeans(
     Without it the body is the unit sphere, and y is kept on that. The nearest point is sought among those listed for
     the sample's cell of a grid in θ and φ, whose cells are narrower than the spacing of the points. Every
     cos θ must lie between the two `heights`: to list points for cells far from them all would take a time of order n².
+    It takes 10⁷ samples, or more if that would be under `fewest_a_point`.
     """
     rings = int(1.2 * np.sqrt(len(start))) + 8
     polar, azimuth = ((np.arange(n) + 0.5) * np.pi / rings for n in (rings, 2 * rings))
@@ -37,7 +39,7 @@ def sequential_kmeans(
     sampled = slice(max(first_ring - 1, 0), last_ring + 2)
     candidates = np.zeros((rings, 2 * rings, min(_CANDIDATES, len(start))), np.int32)
     state = np.column_stack([start, np.ones(len(start))])
-    iterations = min(ITERATIONS, _MOST_A_POINT * len(start))
+    iterations = max(min(ITERATIONS, _MOST_A_POINT * len(start)), fewest_a_point * len(start))
     done = reindex_at = 0
     while done < iterations:
         # Points move less as their weights grow, so the lists can be renewed ever more rarely.

@@ -31,7 +31,7 @@ def icosahedral(count: int) -> Array:
     return points
 
 
-def kmeans(count: int, seed: int, pole_margin: float = 0.0) -> Array:
+def kmeans(count: int, seed: int, pole_margin: float = 0.0, fewest_a_point: int = 0) -> Array:
     """Sequential k-means from the spiral, (count, 3).
 
     The pole rule squeezes the polar angle of the start and of every sample into [margin, π − margin]. Merely rejecting
@@ -44,17 +44,22 @@ def kmeans(count: int, seed: int, pole_margin: float = 0.0) -> Array:
 
     polar, azimuth = spherical_angles(spiral(count))
     start = directions(np.arccos(squeezed(np.cos(polar))), azimuth)
-    return sequential_kmeans(start, lambda n: (squeezed(random.uniform(-1, 1, n)), random.random(n)))
+    return sequential_kmeans(
+        start, lambda n: (squeezed(random.uniform(-1, 1, n)), random.random(n)), fewest_a_point=fewest_a_point
+    )
 
 
-def band(count: int, seed: int, first_angle: float, last_angle: float) -> Array:
+def band(count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
     """Sequential k-means between two polar angles, (count, 3)."""
     lowest, highest = np.cos(last_angle), np.cos(first_angle)
     index = np.arange(count)
     start = directions(np.arccos(lowest + (highest - lowest) * (index + 0.5) / count), index * np.pi * (3 - np.sqrt(5)))
     random = np.random.default_rng(seed)
     points = sequential_kmeans(
-        start, lambda n: (random.uniform(lowest, highest, n), random.random(n)), heights=(lowest, highest)
+        start,
+        lambda n: (random.uniform(lowest, highest, n), random.random(n)),
+        heights=(lowest, highest),
+        fewest_a_point=fewest_a_point,
     )
     polar, azimuth = spherical_angles(points)
     # The mean of a long arc lies nearer the pole than the arc does.

@@ -108,11 +108,11 @@ class Revolution(Body):
     def spiral(self, count: int) -> Array:
         return self._wound(np.linspace(-1, 1, count), 1.0)
 
-    def kmeans(self, count: int, seed: int, pole_margin: float = 0.0) -> Array:
+    def kmeans(self, count: int, seed: int, pole_margin: float = 0.0, fewest_a_point: int = 0) -> Array:
         margin = np.pi * min(pole_margin / self.meridian_length, 0.25)
-        return self.band(count, seed, margin, np.pi - margin)
+        return self.band(count, seed, margin, np.pi - margin, fewest_a_point)
 
-    def band(self, count: int, seed: int, first_angle: float, last_angle: float) -> Array:
+    def band(self, count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
         highest, lowest = 1 - 2 * self.area_before([first_angle, last_angle])
         start = self._wound(lowest + (highest - lowest) * (np.arange(count) + 0.5) / count, (highest - lowest) / 2)
         random = np.random.default_rng(seed)
@@ -121,6 +121,7 @@ class Revolution(Body):
             lambda n: (random.uniform(lowest, highest, n), random.random(n)),
             lambda polar: self._meridian.at(self._meridian.from_sphere_angle(polar)),
             heights=(lowest, highest),
+            fewest_a_point=fewest_a_point,
         )
         polar, azimuth = self.angles(means)
         return self.at(np.clip(polar, first_angle, last_angle), azimuth)

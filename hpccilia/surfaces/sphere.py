@@ -55,11 +55,11 @@ class Sphere(Body, ExactSurface):
     def spiral(self, count: int) -> Array:
         return self.radius * patterns.spiral(count)
 
-    def kmeans(self, count: int, seed: int, pole_margin: float = 0.0) -> Array:
-        return self.radius * patterns.kmeans(count, seed, min(pole_margin / self.radius, np.pi / 4))
+    def kmeans(self, count: int, seed: int, pole_margin: float = 0.0, fewest_a_point: int = 0) -> Array:
+        return self.radius * patterns.kmeans(count, seed, min(pole_margin / self.radius, np.pi / 4), fewest_a_point)
 
-    def band(self, count: int, seed: int, first_angle: float, last_angle: float) -> Array:
-        return self.radius * patterns.band(count, seed, first_angle, last_angle)
+    def band(self, count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
+        return self.radius * patterns.band(count, seed, first_angle, last_angle, fewest_a_point)
 
     def usual_counts(self) -> tuple[int, int]:
         return PAPER_SIZES.get(self.radius) or super().usual_counts()

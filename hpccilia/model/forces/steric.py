@@ -1,5 +1,7 @@
 """A short-range repulsion between cilia, and from the surface."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hpccilia.arrays import Array
@@ -27,9 +29,12 @@ class Repulsion(Force):
 
     def __init__(self, ciliate: Ciliate, strength: float) -> None:
         self._ciliate, self._force, self._a = ciliate, strength * UNIT_FORCE, ciliate.segment_radius
-        reach = 2 * ciliate.envelope + RANGE * self._a
-        self._pairs = ciliate.neighbours.pairs_within(reach)
         self.contact_rate = _RATE / self._a * np.sqrt(strength)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """Listed when first needed, which is on rank 0 alone."""
+        return self._ciliate.neighbours.pairs_within(2 * self._ciliate.envelope + RANGE * self._a)
 
     def add(self, state: State, forcing: Forcing) -> None:
         shape = self._ciliate.shape(state.psi1, state.psi2, np.eye(3))
