@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import yaml
@@ -42,6 +43,11 @@ needs_mpi = pytest.mark.skipif(bool(missing_stack()) or not shutil.which("mpirun
 
 def missing_tool(reason):
     (pytest.fail if os.environ.get("HPCCILIA_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
+def went_through_root(checkpoint):
+    """Whether rank 0 wrote this open checkpoint, rather than MPI-IO. Its `Skeleton` fills nothing in."""
+    return checkpoint["parts/state/psi1"].id.get_create_plist().get_fill_time() == h5py.h5d.FILL_TIME_NEVER
 
 
 def dotted(**keys):

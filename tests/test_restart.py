@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 import psutil
 import pytest
-from helpers import PAIR, TINY, assert_same_run, cli, job, job_file, needs_mpi, start, wait_for
+from helpers import PAIR, TINY, assert_same_run, cli, job, job_file, needs_mpi, start, wait_for, went_through_root
 
 import hpccilia
 from hpccilia.storage import lock, trajectory
@@ -76,7 +76,8 @@ def test_a_serial_h5py_gathers_checkpoints_to_one_rank(tmp_path):
         h5py.File(checkpoint_files(tmp_path / "gathered")[0]) as one,
         h5py.File(checkpoint_files(tmp_path / "parallel")[0]) as two,
     ):
-        assert not two["shares/guess_blobs"].fletcher32
+        assert went_through_root(one)
+        assert not went_through_root(two)
         np.testing.assert_array_equal(one["shares/guess_blobs"], two["shares/guess_blobs"])
 
 

@@ -5,7 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, assert_same_run, cli, job, job_file, needs_mpi
+from helpers import ROOT, TINY, assert_same_run, cli, job, job_file, needs_mpi, went_through_root
 from unlike_processor import RUNS, SHELL, SYMMETRIC
 
 import hpccilia
@@ -67,7 +67,7 @@ def test_guesses_whose_order_is_not_known_are_not_trusted(tmp_path, monkeypatch)
 
 def written_in_parallel(directory):
     with h5py.File(checkpoint_files(directory)[0]) as file:
-        return not file["parts/state/psi1"].fletcher32
+        return not went_through_root(file)
 
 
 @needs_mpi
