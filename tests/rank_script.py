@@ -10,6 +10,11 @@ from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import world
 from hpccilia.solver.system import System
 
+FEWER_TILES_THAN_RANKS = {"flow.engine": "images", "flow.tolerance": 1e-9, "surface.radius": 1.5, "cilia.count": 12}
+FEWER_TILES_THAN_RANKS |= {"cilia.twins": 0.06, "cilia.basal_stiffness": 0.02, "cilia.steric": 0.1, "cilia.noise": 0.01}
+# One rank needs double precision for it. Several do not, as each measures from the middle of its own cilia.
+TOO_WIDE_FOR_ONE_RANK = {"surface.kind": "wall", "cilia.count": 200, "cilia.spacing": 1.5}
+
 
 def answers():
     random = np.random.default_rng(0)
@@ -44,6 +49,10 @@ def answers():
     # The first pair straddles two ranks of two or four.
     row = solve_crossing(job(surface_kind="wall", cilia_count=100, cilia_spacing=2, flow_tolerance=1e-8), [49, 80])
     found["crossing"], found["crossing iterations"] = rates(row), [row.iterations]
+    with hpccilia.Simulation(job(FEWER_TILES_THAN_RANKS)) as simulation:
+        simulation.step()
+        found["every feature"] = rates(simulation.now)
+    found["in single precision"] = rates(hpccilia.solve(job(TOO_WIDE_FOR_ONE_RANK)))
     team = world()
     cilia = Decomposition(team, np.arange(40)[::-1], 16)
     wanted = np.array([39, 0, 17, 17, 5])

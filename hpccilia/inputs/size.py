@@ -19,7 +19,8 @@ from hpccilia.job.surface import read_profile, surface_of
 from hpccilia.solver.system import remembered_solves
 
 LEAST_EFFICIENCY = 0.7  # of a count of ranks that is worth asking for
-_PROCESS_BYTES = 350e6  # Python, numba and PETSc
+_PROCESS_BYTES = 320e6  # Python, numba and PETSc
+_BYTES_A_CILIUM = 500  # on every rank: its place, its angles and their rates
 _START_SECONDS = 10
 
 
@@ -60,10 +61,10 @@ class Size:
     def memory(self, ranks: int) -> float:
         """Bytes, over all the ranks."""
         segments = self.job.cilia.segments
-        shared = (
-            self._cost.memory + 1500.0 * self.points + 20 * words(self.job.flow.tolerance) * self.cilia * segments**2
-        )
-        return ranks * (_PROCESS_BYTES + 50 * self.blobs + 250 * self.cilia * segments) + shared + 3 * self._guess_bytes
+        blocks = 20 * words(self.job.flow.tolerance) * self.cilia * segments**2
+        shared = self._cost.memory + blocks + 1500.0 * self.blobs + 300.0 * self.cilia * segments
+        on_each_rank = _PROCESS_BYTES + 50 * self.blobs + _BYTES_A_CILIUM * self.cilia
+        return ranks * on_each_rank + shared + 3 * self._guess_bytes
 
     def efficiency(self, cores: int) -> float:
         """The speed-up over one core, divided by the cores. A rank's threads are taken to scale as ranks do."""

@@ -145,11 +145,8 @@ class _PetscGmres:
         self._as_made = not library.Options().getAll().keys() & _OTHER_METHODS
 
     def _test_on_root(self, ksp: Any, iteration: int, residual: float) -> int:
-        """PETSc's own test, on rank 0's residual. Each rank has its own estimate of that, from its own rotations."""
-        if iteration == 0:
-            residual = self._norm  # which all ranks have alike
-        else:
-            residual = float(self._team.from_root(np.array([residual]))[0])
+        """PETSc's own test, on rank 0's residual. After the first, each rank has its own, from its own rotations."""
+        residual = float(self._team.from_root(np.array([residual]))[0]) if iteration else self._norm
         self._agreed_residual = residual
         relative, absolute, diverged, _ = ksp.getTolerances()
         reasons = petsc().KSP.ConvergedReason

@@ -109,16 +109,6 @@ class Team:
         start = int(self.lengths(length)[: self.rank].sum())
         return slice(start, start + length)
 
-    def gather(self, rows: Array) -> Array:
-        """On rank 0 every rank's rows, one after another. The others get none."""
-        if self.size == 1:
-            return rows
-        counts = self.lengths(len(rows))
-        result = np.empty((counts.sum() if self.rank == 0 else 0, *rows.shape[1:]), rows.dtype)
-        self.comm.Gatherv(np.ascontiguousarray(rows), [result, counts * _row_size(rows)])
-        self.bytes_sent += 0 if self.rank == 0 else rows.nbytes
-        return result
-
     def join(self, rows: Array, count: int) -> Array:
         """All `count` rows, from each rank's share of them."""
         return self.join_runs(rows, self.counts(count))
