@@ -23,7 +23,9 @@ def test_every_rank_count_gives_the_same_answers_on_every_rank(alone, tmp_path, 
     cli("cases", tmp_path / "rank", ranks=ranks, module=SCRIPT)
     found = [np.load(tmp_path / f"rank-{rank}.npz") for rank in range(ranks)]
     for name, expected in alone.items():
-        allowed = 2e-6 if name.endswith(("0.0001", "clusters", "of fcm", "single precision")) else 1e-7
+        allowed = 2e-6 if name.endswith(("0.0001", "clusters", "of fcm")) else 1e-7
+        if name == "in single precision":
+            allowed = 1e-4  # its tolerance: near pairs take the level of their batch, and the batches follow the ranks
         assert relative_error(found[0][name], expected) < allowed, name
         assert all(np.array_equal(other[name], found[0][name]) for other in found), name
     assert sum(rank["threads"] for rank in found) <= max(ranks, len(usable_cores()))

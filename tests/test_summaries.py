@@ -29,7 +29,9 @@ def frequencies(folder, values):
 
 
 def test_a_ring_that_locks_with_no_winding_is_patterned_and_settled_once(tmp_path):
-    done = cli("run", job_file(tmp_path, RING, time_until="settled", time_periods=100), "-o", tmp_path / "out")
+    # The verdict comes once a beat, and the default tolerance's error can move it by one.
+    path = job_file(tmp_path, RING, time_until="settled", time_periods=100, flow_tolerance=1e-6)
+    done = cli("run", path, "-o", tmp_path / "out")
     summary = hpccilia.open_run(tmp_path / "out").summary()
     assert (summary["state"], summary["wavelength"]) == ("patterned", None)
     assert summary["order_parameter"] == pytest.approx(0.91, abs=0.01)

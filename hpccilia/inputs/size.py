@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+from hpccilia.analysis.tally import THINNED_BEYOND
 from hpccilia.engines.engine import Cost
 from hpccilia.engines.precision import words
 from hpccilia.engines.table import ENGINES
@@ -58,13 +59,19 @@ class Size:
         flow = self.job.flow
         return 12 * words(flow.tolerance) * self.points * remembered_solves(ENGINES[flow.engine], self.points)
 
+    @property
+    def _tally_bytes(self) -> int:
+        bases = self.cilia // (2 if self.job.cilia.twins else 1)
+        return self.cilia * (700 if bases > THINNED_BEYOND else 4800)
+
     def memory(self, ranks: int) -> float:
         """Bytes, over all the ranks."""
         segments = self.job.cilia.segments
         blocks = 20 * words(self.job.flow.tolerance) * self.cilia * segments**2
         shared = self._cost.memory + blocks + 1500.0 * self.blobs + 300.0 * self.cilia * segments
         on_each_rank = _PROCESS_BYTES + 50 * self.blobs + _BYTES_A_CILIUM * self.cilia
-        return ranks * on_each_rank + shared + 3 * self._guess_bytes
+        on_root = 2 * self._tally_bytes + (200 * self.cilia * segments if self.job.cilia.steric else 0)
+        return ranks * on_each_rank + on_root + shared + 3 * self._guess_bytes
 
     def efficiency(self, cores: int) -> float:
         """The speed-up over one core, divided by the cores. A rank's threads are taken to scale as ranks do."""
@@ -78,7 +85,7 @@ class Size:
     def disk(self) -> float:
         """Bytes of trajectory, set-up and checkpoints."""
         frames = self.job.time.periods * self.job.output.saves_per_period + 1
-        return frames * (16 * self.cilia + 140) + 3 * (self._guess_bytes + 140 * self.points) + 1e5
+        return frames * (16 * self.cilia + 140) + 3 * (self._guess_bytes + self._tally_bytes + 140 * self.points) + 1e5
 
     def wall_seconds(self, cores: int) -> float:
         """On so many 2 GHz cores."""
