@@ -117,8 +117,9 @@ class _Transpose:
 class Convolution:
     """field ← crop(F⁻¹ multiply(F pad(field))), with unnormalised transforms.
 
-    `field` is this rank's pencil, (3, x, y, z + 16): `regions[rank]` gives its x and y slices of the block, and the
-    spare columns let kernels use whole lanes. `spectral_region` gives this rank's slices of the y and z wavenumbers.
+    `field` is this rank's pencil, (3, x, y, z + 16): the spare columns let kernels use whole lanes.
+    `pencils` (ranks, 2, 3) holds each rank's first node in the block, and the one after its last.
+    `spectral_region` gives this rank's slices of the y and z wavenumbers.
     """
 
     def __init__(self, team: Team, block: Triple, padded: Triple, dtype: Any) -> None:
@@ -130,12 +131,13 @@ class Convolution:
                 f" {' × '.join(map(str, block))} points; use fewer ranks"
             )
         self._threads, self._block = team.threads, block
-        self.regions = [
+        regions = [
             (share(block[0], rank // over_y, over_x), share(block[1], rank % over_y, over_y))
             for rank in range(team.size)
         ]
+        self.pencils = np.array([[(x.start, y.start, 0), (x.stop, y.stop, block[2])] for x, y in regions])
         self.spectral_region = (share(padded[1], team.rank // over_y, over_x), share(half, team.rank % over_y, over_y))
-        nx, ny, _, nk = (part.stop - part.start for part in (*self.regions[team.rank], *self.spectral_region))
+        nx, ny, _, nk = (part.stop - part.start for part in (*regions[team.rank], *self.spectral_region))
         complex_type = np.result_type(dtype, np.complex64)
         self.field = aligned_zeros((3, nx, ny, block[2] + WIDTH), dtype)
         after_z, after_y = (aligned_zeros(shape, complex_type) for shape in ((3, nx, ny, half), (3, nx, padded[1], nk)))

@@ -1,6 +1,7 @@
 """Sparse exchange of rows between ranks."""
 
 import numpy as np
+from scipy import sparse
 
 from hpccilia.arrays import Array
 from hpccilia.native.jit import kernel
@@ -30,28 +31,40 @@ class Exchange:
 
 
 class SharedSum:
-    """Sums over ranks of a long array of which each rank touches only the sorted rows `touched`."""
+    """Sums over ranks of a long array of which each rank touches only the sorted rows `touched`.
+
+    A rank sends its part of a row straight to every other that touches it, so a sum takes one exchange. Their sums of
+    one row may differ by rounding.
+    """
 
     def __init__(self, team: Team, touched: Array) -> None:
         self._team = team
-        self._route(touched, np.arange(len(touched)))
-        # Most rows are touched by one rank alone, and need not travel.
-        self._route(touched, np.flatnonzero(self(np.ones((len(touched), 1)))[:, 0] > 1))
-
-    def _route(self, touched: Array, rows: Array) -> None:
-        """Each of these rows is summed on the rank that its number gives."""
-        size = self._team.size
-        self._exchange = Exchange(self._team, [rows[touched[rows] % size == rank] for rank in range(size)])
-        self._summed, self._slots = np.unique(self._exchange.send(touched), return_inverse=True)
+        rows, others = _sharers(team, touched)
+        # Two ranks list the rows that they share in the same order, so what arrives is for the rows that were sent.
+        self._exchange = Exchange(team, [np.sort(rows[others == rank]) for rank in range(team.size)])
 
     def __call__(self, partial: Array) -> Array:
         """Replace this rank's rows (touched, columns) with their sums, and return them."""
         if self._team.size > 1:
-            sums = np.zeros((len(self._summed), partial.shape[1]))
-            add_rows(sums, self._slots, self._exchange.send(partial))
-            partial[self._exchange.rows] = 0
-            self._exchange.add_replies(np.take(sums, self._slots, axis=0), partial)
+            add_rows(partial, self._exchange.rows, self._exchange.send(partial))
         return partial
+
+
+def _sharers(team: Team, touched: Array) -> tuple[Array, Array]:
+    """Each pair of an index into `touched` and another rank that touches that row, as two arrays. Collective.
+
+    The ranks that touch a row meet on the one that its number gives, so none has to hold all the rows.
+    """
+    ranks = np.arange(team.size)
+    meeting = Exchange(team, [np.flatnonzero(touched % team.size == rank) for rank in ranks])
+    numbers = meeting.send(touched)
+    senders = np.repeat(ranks, meeting.receive_counts)
+    _, slots = np.unique(numbers, return_inverse=True)
+    touches = sparse.csr_array((np.ones(len(slots), bool), (np.arange(len(slots)), slots)), (len(slots), len(slots)))
+    first, second = (touches @ touches.T).nonzero()
+    told = Exchange(team, [np.flatnonzero((senders[first] == rank) & (first != second)) for rank in ranks])
+    shared, others = told.send(np.column_stack([numbers[first], senders[second]])).T
+    return np.searchsorted(touched, shared), others
 
 
 @kernel

@@ -3,15 +3,24 @@
 A shell fills some pencils far more than others. Spreading onto patches gives every rank just its own points.
 """
 
-import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.native.lanes import WIDTH, aligned_zeros
+from hpccilia.native.jit import kernel
+from hpccilia.native.lanes import WIDTH, aligned_zeros, load, store
 from hpccilia.parallel.convolution import Convolution
 from hpccilia.parallel.team import Team
+
+
+class _Overlaps(NamedTuple):
+    """The boxes of nodes that this rank's patch shares with each rank's pencil, or its pencil with each one's patch."""
+
+    field: Array  # (3, x, y, z + 16): that patch or pencil
+    corners: Array  # (ranks, 3): the first node of each box, in the field
+    sides: Array  # (ranks, 3), in nodes
+    counts: Array  # (ranks,): of the numbers in each that travel. This rank's own do not.
 
 
 class Patches:
@@ -21,47 +30,91 @@ class Patches:
     """
 
     def __init__(self, team: Team, convolution: Convolution, bounds: Array) -> None:
-        self._team, self._pencil = team, convolution.field
-        self.field, self.corner = self._pencil, np.zeros(3, int)
+        self._team = team
+        self.field = convolution.field
+        self.corner = np.zeros(3, int)
         if team.size == 1:
             return
-        self.corner, regions = bounds[0], convolution.regions
-        self.field = aligned_zeros((3, *(bounds[1] - bounds[0] + [0, 0, WIDTH])), self._pencil.dtype)
-        own = np.array([regions[team.rank][0].start, regions[team.rank][1].start, 0])
-        self._in_patch = [_overlap(self.field, self.corner, bounds, region) for region in regions]
-        self._in_pencil = [_overlap(self._pencil, own, other, regions[team.rank]) for other in team.collect(bounds)]
+        self.corner = bounds[0]
+        self.field = aligned_zeros((3, *(bounds[1] - bounds[0] + [0, 0, WIDTH])), convolution.field.dtype)
+        patches = team.join(bounds[None], team.size)
+        self._patch = self._overlaps(self.field, bounds, convolution.pencils)
+        self._pencil = self._overlaps(convolution.field, convolution.pencils[team.rank], patches)
 
-    def _sent(self, sources: list[Array], targets: list[Array]) -> list[Array]:
-        """What arrives for each of the `targets`. This rank's own part does not travel."""
-        rank = self._team.rank
-        sizes = [
-            np.array([part.size * (other != rank) for other, part in enumerate(parts)]) for parts in (sources, targets)
-        ]
-        flat = np.empty(sizes[0].sum(), self.field.dtype)
-        for source, place in zip(sources, np.split(flat, np.cumsum(sizes[0])[:-1])):
-            if place.size:
-                place.reshape(source.shape)[...] = source
-        arrived = np.split(self._team.all_to_all(flat, *sizes), np.cumsum(sizes[1])[:-1])
-        return [
-            sources[rank] if other == rank else part.reshape(targets[other].shape) for other, part in enumerate(arrived)
-        ]
+    def _overlaps(self, field: Array, bounds: Array, others: Array) -> _Overlaps:
+        """Of a field that covers these `bounds` (2, 3), with the bounds (ranks, 2, 3) of the `others`."""
+        first = np.maximum(bounds[0], others[:, 0])
+        sides = np.maximum(np.minimum(bounds[1], others[:, 1]) - first, 0)
+        counts = 3 * sides.prod(axis=1)
+        counts[self._team.rank] = 0
+        return _Overlaps(field=field, corners=first - bounds[0], sides=sides, counts=counts)
 
     def to_pencils(self) -> None:
+        """Make each pencil the sum of the patches over it."""
         if self._team.size > 1:
-            self._pencil[...] = 0
-            for target, part in zip(self._in_pencil, self._sent(self._in_patch, self._in_pencil)):
-                target += part
+            self._send(self._patch, self._pencil, add=True)
 
     def from_pencils(self) -> None:
+        """Fill each patch from the pencils under it."""
         if self._team.size > 1:
-            for target, part in zip(self._in_patch, self._sent(self._in_pencil, self._in_patch)):
-                target[...] = part
+            self._send(self._pencil, self._patch, add=False)
+
+    def _send(self, source: _Overlaps, target: _Overlaps, *, add: bool) -> None:
+        """The target becomes the sum of all that overlaps it, if `add`. Otherwise no two of its boxes may overlap."""
+        rank = self._team.rank
+        arrived = self._team.all_to_all(_packed(source), source.counts, target.counts)
+        if add:
+            target.field[...] = 0
+        _copy_own_box(source, target, rank)
+        _unpack(arrived, target, add)
 
 
-def _overlap(field: Array, corner: Array, bounds: Array, region: tuple[slice, slice]) -> Any:
-    """The view of a field, whose first node is `corner`, that lies in both a patch's bounds and a pencil's region."""
-    low = np.maximum(bounds[0], [region[0].start, region[1].start, 0]) - corner
-    high = np.minimum(bounds[1], [region[0].stop, region[1].stop, math.inf]).astype(int) - corner
-    return (
-        field[:, low[0] : high[0], low[1] : high[1], low[2] : high[2]] if (high > low).all() else field[:, :0, :0, :0]
-    )
+@kernel
+def _packed(source: _Overlaps) -> Array:
+    """The values in the boxes that travel, flat, and rank after rank."""
+    size = source.counts.sum()
+    flat = np.empty(size + WIDTH, source.field.dtype)  # whole lanes run past each line, and the next overwrites that
+    start = 0
+    for rank in np.flatnonzero(source.counts):
+        x, y, z = source.corners[rank]
+        nx, ny, nz = source.sides[rank]
+        for axis in range(3):
+            for i in range(nx):
+                for j in range(ny):
+                    for k in range(0, nz, WIDTH):
+                        store(flat, (start + k,), load(source.field, (axis, x + i, y + j, z + k)))
+                    start += nz
+    return flat[:size]
+
+
+@kernel
+def _unpack(flat: Array, target: _Overlaps, add: bool) -> None:
+    """Write what the other ranks have `_packed` into the target's boxes, or `add` it to them."""
+    start = 0
+    for rank in np.flatnonzero(target.counts):
+        x, y, z = target.corners[rank]
+        nx, ny, nz = target.sides[rank]
+        for axis in range(3):
+            for i in range(nx):
+                for j in range(ny):
+                    line = target.field[axis, x + i, y + j]
+                    # Unsigned, so that numba does not check for a negative index.
+                    for k in range(nz):
+                        value = flat[np.uint64(start + k)]
+                        line[np.uint64(z + k)] = line[np.uint64(z + k)] + value if add else value
+                    start += nz
+
+
+@kernel
+def _copy_own_box(source: _Overlaps, target: _Overlaps, rank: int) -> None:
+    """Copy the box that this `rank`'s patch and pencil share."""
+    from_x, from_y, from_z = source.corners[rank]
+    to_x, to_y, to_z = target.corners[rank]
+    nx, ny, nz = source.sides[rank]
+    for axis in range(3):
+        for i in range(nx):
+            for j in range(ny):
+                from_line = source.field[axis, from_x + i, from_y + j]
+                to_line = target.field[axis, to_x + i, to_y + j]
+                for k in range(nz):
+                    to_line[np.uint64(to_z + k)] = from_line[np.uint64(from_z + k)]

@@ -8,6 +8,7 @@ system for f, ω and U, which GMRES solves in the body frame. Units are L, T and
 Words
     segment, blob  A point of a cilium, and a point of the shell.
     own            This rank's. It owns a run of the cilia and a run of the blobs, along one Hilbert curve.
+    rim            The cilia of other ranks that stand beside a rank's own.
     flat           Of a vector that has three numbers for each point in turn: (3n,) in place of (n, 3).
     modes, K       The velocities of a cilium's segments at unit ω₁, and at unit ω₂. Kᵀ f are the generalised forces.
     rigid modes    B, where B U = V + Ω × x. Bᵀ f are the net force and torque.
@@ -24,6 +25,7 @@ Files, in the order in which to read them
     preconditioner.py  The system solved exactly, with an approximate inverse in place of M
     inverses.py        Those approximate inverses, with `engines/close_pairs` for cilia that nearly touch
     cilium_blocks.py   The inverse of each cilium's own mobility
+    close_cilia.py     The pairs of cilia that are close enough to be solved for together
     shell.py           The approximate inverse of the shell's mobility, from its levels
     levels.py          The search for the stencil of a moving point
     stencils.py        The kernels from points to nodes, and back

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.blobs.cilium_blocks import CiliumBlocks
+from hpccilia.engines.blobs.close_cilia import CloseCilia
 from hpccilia.engines.blobs.partition import Partition
-from hpccilia.engines.close_pairs.choice import close_gap, room_for_pairs
-from hpccilia.engines.close_pairs.preconditioner import ClosePairs
-from hpccilia.engines.close_pairs.search import gaps_under, neighbouring_pairs
-from hpccilia.engines.own_block import HEIGHT, Constants
+from hpccilia.engines.close_pairs.choice import room_for_pairs
+from hpccilia.engines.own_block import Constants
 from hpccilia.model.ciliate import Shape
+from hpccilia.model.state import State
 
 
 class ShellInverse:
@@ -47,8 +47,8 @@ class Inverse:
         self._drag = 6 * np.pi * partition.ciliate.segment_radius
         self.shell = ShellInverse(self._drag)
 
-    def move(self, shape: Shape) -> None:
-        """Take the shape of all the cilia, in the partition's order."""
+    def move(self, state: State, shape: Shape) -> None:
+        """Take a state, and the shape that it gives this rank's cilia."""
         self.shell.move(shape)
 
     def resist(self, velocities: Array) -> Array:
@@ -71,45 +71,21 @@ class BlockInverse(Inverse):
     def __init__(self, partition: Partition, depth: float, shell: ShellInverse) -> None:
         super().__init__(partition)
         self.shell = shell
-        self._partition = partition
-        self._depth = depth
         ciliate = partition.ciliate
-        team = partition.team
-        self._constants = Constants.of(ciliate, depth)
+        constants = Constants.of(ciliate, depth)
         self._from_deeper_surface = np.array([0, depth, 0])[: ciliate.components]
-        self._blocks = CiliumBlocks(self._constants, ciliate.frames[partition.cilia], team.threads)
+        self._blocks = CiliumBlocks(constants, partition.own_ciliate.frames, partition.team.threads)
+        room = room_for_pairs(ciliate, np.float64)
+        self._close_cilia = CloseCilia(partition, constants, depth, room) if room else None
 
-        self._room = room_for_pairs(ciliate, np.float64)
-        candidates = team.on_root(lambda: neighbouring_pairs(ciliate)) if self._room else np.zeros((0, 2), int)
-        self._own_candidates = candidates[team.share(len(candidates))]
-        self._close_pairs = ClosePairs(self._constants, partition.decomposition, candidates, self._room, np.float64)
-
-    def move(self, shape: Shape) -> None:
-        super().move(shape)
-        self._blocks.move(shape.local[self._partition.cilia] + self._from_deeper_surface)
-        if self._room:
-            self._move_close_pairs(shape)
-
-    def _move_close_pairs(self, shape: Shape) -> None:
-        a = self._constants.a
-        found = gaps_under(shape.points, self._own_candidates, close_gap(a))
-        self._close_pairs.choose(found.gaps.min(initial=np.inf), lambda limit: found)
-        places = self._close_pairs.places
-        if places.size:
-            points = self._partition.ciliate.surface.lifted(shape.points[places].reshape(-1, 3), a - self._depth)
-            points[:, HEIGHT] += self._depth
-            one_row_each = (*places.shape, -1)
-            self._close_pairs.factorise(points.reshape(one_row_each), shape.modes[places].reshape(one_row_each))
+    def move(self, state: State, shape: Shape) -> None:
+        super().move(state, shape)
+        self._blocks.move(shape.local + self._from_deeper_surface)
+        if self._close_cilia:
+            self._close_cilia.move(state, shape)
 
     def resist(self, velocities: Array) -> Array:
         return self._blocks.solve(velocities)
 
     def with_close_pairs(self, velocities: Array, generalised: Array) -> Array:
-        if not self._close_pairs.any_chosen:
-            return velocities
-        cilia = self._partition.cilium_count
-        columns = 3 * self._constants.segments
-        right_sides = np.hstack(
-            [velocities.reshape(cilia, columns), generalised.reshape(cilia, self._constants.unknown_rates)]
-        )
-        return velocities + self._close_pairs.corrections(right_sides)[:, :columns].ravel()
+        return self._close_cilia.corrected(velocities, generalised) if self._close_cilia else velocities

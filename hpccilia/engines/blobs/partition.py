@@ -1,5 +1,7 @@
 """Which rank owns which cilia and blobs."""
 
+import dataclasses
+
 import numpy as np
 
 from hpccilia.arrays import Array
@@ -19,6 +21,7 @@ class Partition:
         `blob_order` (P,) is the same for the blobs.
     cilia, blobs: this rank's slices of the sorted ones.
     own_blobs (n, 3): the positions of those blobs, in L.
+    own_ciliate: with only this rank's cilia.
     cilium_count, segment_count, point_count: how many of each this rank owns.
     """
 
@@ -31,9 +34,18 @@ class Partition:
         self.cilia = self.decomposition.own
         self.blobs = team.share(len(blobs))
         self.own_blobs = blobs[self.blobs]
+        self.own_ciliate = self.only_cilia(self.cilia)
         self.cilium_count = self.cilia.stop - self.cilia.start
         self.segment_count = self.cilium_count * ciliate.segments
         self.point_count = self.segment_count + len(self.own_blobs)
+
+    def only_cilia(self, places: Array | slice) -> Ciliate:
+        """The geometry of the sorted ciliate, with only the cilia at these places."""
+        whole = self.ciliate
+        tilt = np.broadcast_to(whole.tilt, len(whole.anchors))
+        return dataclasses.replace(
+            whole, anchors=whole.anchors[places], tilt=tilt[places], frequency=whole.frequencies[places]
+        )
 
 
 def curve_order(points: Array, surface: Surface) -> Array:

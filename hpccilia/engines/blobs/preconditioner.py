@@ -7,6 +7,7 @@ from hpccilia.engines.blobs.inverses import Inverse
 from hpccilia.engines.blobs.partition import Partition
 from hpccilia.engines.blobs.unknowns import Unknowns, add_along_modes, onto_modes
 from hpccilia.model.ciliate import Shape
+from hpccilia.model.state import State
 from hpccilia.native.jit import kernel, reordering_kernel
 
 
@@ -25,10 +26,10 @@ class Preconditioner:
         self._shell = inverse.shell
         self._body_response = np.zeros((0, 0))
 
-    def move(self, shape: Shape, rigid: Array) -> None:
-        """Take a new shape of all the cilia, and Bᵀ of this rank's points, `rigid` (6, 3 · points)."""
-        self._inverse.move(shape)
-        self._modes = shape.modes[self._partition.cilia]
+    def move(self, state: State, shape: Shape, rigid: Array) -> None:
+        """Take a state, the shape that it gives this rank's cilia, and Bᵀ of its points, `rigid` (6, 3 · points)."""
+        self._inverse.move(state, shape)
+        self._modes = shape.modes
         self._rigid = rigid
         if self._unknowns.dynamic:
             self._mode_forces = np.empty(self._modes.shape)  # C⁻¹K

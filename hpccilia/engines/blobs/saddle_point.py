@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -30,6 +30,14 @@ Mobility = FastFcm | PairSum
 _LEAK_DEPTH = 2.5  # a blob shell acts like a no-slip surface this many a under its centres
 
 
+class _BodyTerms(NamedTuple):
+    """What every rank needs to know of a vector of unknowns that they share, along the body's axes."""
+
+    motion: Array  # U (6,), in L/T and rad/T
+    force_and_torque: Array  # Bᵀ f (6,), in ηL²/T and ηL³/T
+    power: float  # the sum of the ranks' own, in ηL³/T²
+
+
 class BlobEngine(Engine):
     """The unknowns x are the forces f on all points, the cilia's rates ω and the body's motion U = (V, Ω):
 
@@ -51,7 +59,7 @@ class BlobEngine(Engine):
 
     # Of the solve that has begun.
     _state: State
-    _shape: Shape
+    _shape: Shape  # of this rank's cilia
     _modes: Array  # K of this rank's m cilia, (m, 2, 3N)
     _prescribed_rates: Array  # ω of those, (2m,), if they are not dynamic
     _right_side: Array  # unscaled
@@ -106,14 +114,14 @@ class BlobEngine(Engine):
         return scales
 
     def move(self, state: State) -> Shape:
-        """Bring M, K and B to a state. Returns its shape, with the cilia in the decomposition's order."""
+        """Bring M, K and B to a state. Returns the shape of this rank's cilia."""
         partition = self.partition
-        order = self.decomposition.order
+        cilia = self.decomposition.own_cilia
         rotation = rotation_matrix(state.orientation)
         with self._clock("geometry"):
-            self._shape = partition.ciliate.shape(state.psi1[order], state.psi2[order], rotation)
-            self._modes = self._shape.modes[partition.cilia]
-            segments = self._shape.points[partition.cilia].reshape(-1, 3)
+            self._shape = partition.own_ciliate.shape(state.psi1[cilia], state.psi2[cilia], rotation)
+            self._modes = self._shape.modes
+            segments = self._shape.points.reshape(-1, 3)
             self.points = np.concatenate([segments, partition.own_blobs])
             # A periodic box is fixed in the laboratory. An unbounded fluid has no axes, so the body's own will do.
             if self._flow.box:
@@ -138,7 +146,7 @@ class BlobEngine(Engine):
         self._state = state
         shape = self.move(state)
         with self._clock("preconditioner"):
-            self._preconditioner.move(shape, self._rigid_modes)
+            self._preconditioner.move(state, shape, self._rigid_modes)
             if not self._unknowns.dynamic:
                 self._prescribed_rates = np.outer(forcing.frequency[self.decomposition.own_cilia], [OMEGA0, 0]).ravel()
             self._right_side = self._make_right_side(forcing)
@@ -170,22 +178,22 @@ class BlobEngine(Engine):
         residual2, velocities2 = self._team.sum(np.array([residual @ residual, own_velocities2]))
         return residual, math.sqrt(residual2), math.sqrt(velocities2)
 
-    def _body_motion(self, vector: Array) -> Array:
-        """U (6,) of a vector of unknowns, on every rank. A fixed body's is zero."""
+    def _body_terms(self, vector: Array, own_power: float = 0.0) -> _BodyTerms:
+        """Those of a vector of unknowns, on every rank, in one message. A fixed body's U is zero."""
         unknowns = self._unknowns
-        if not unknowns.free:
-            return np.zeros(6)
-        return self._team.from_root(vector[unknowns.body].copy() if unknowns.holds_body else np.zeros(6))
+        own_motion = vector[unknowns.body] if unknowns.holds_body else np.zeros(6)
+        sums = self._team.sum(np.concatenate([own_motion, self._rigid_modes @ vector[unknowns.forces], [own_power]]))
+        return _BodyTerms(motion=sums[:6], force_and_torque=sums[6:12], power=sums[12])
 
     def _product_without_mobility(self, vector: Array) -> Array:
         """(−K ω − B U, −Kᵀ f, −Bᵀ f): the unscaled product with a vector of unknowns, leaving out M f."""
         unknowns = self._unknowns
         rows = np.zeros(unknowns.size)
         if unknowns.free:
-            rows[unknowns.forces] = -self._body_motion(vector) @ self._rigid_modes
-            force_and_torque = self._team.sum(self._rigid_modes @ vector[unknowns.forces])
+            body = self._body_terms(vector)
+            rows[unknowns.forces] = -body.motion @ self._rigid_modes
             if unknowns.holds_body:
-                rows[unknowns.body] = -force_and_torque
+                rows[unknowns.body] = -body.force_and_torque
         if unknowns.dynamic:
             add_along_modes(self._modes, vector[unknowns.rates], -1.0, rows)
             rows[unknowns.rates] = -onto_modes(self._modes, vector)
@@ -209,27 +217,23 @@ class BlobEngine(Engine):
         rotation = self._shape.rotation
         solution = self._first_solution if correction is None else self._first_solution + correction
         self.forces = solution[unknowns.forces].reshape(-1, 3)
-        body_motion = self._body_motion(solution)
         own_rates = solution[unknowns.rates] if unknowns.dynamic else self._prescribed_rates
-
-        own_force_and_torque = self._rigid_modes @ solution[unknowns.forces]
         own_power = own_rates @ onto_modes(self._modes, solution) + self._slip @ solution[unknowns.shell]
-        # One message carries both.
-        force_and_torque, (power,) = np.split(self._team.sum(np.append(own_force_and_torque, own_power)), [6])
+        body = self._body_terms(solution, own_power)
 
-        omega1, omega2 = self.decomposition.gather(own_rates.reshape(-1, 2)).T.copy()
-        velocity, angular_velocity = body_motion.reshape(2, 3) @ rotation.T
-        force, torque = force_and_torque.reshape(2, 3) @ rotation.T
-        in_users_order = np.argsort(self.decomposition.order)
+        own_rows = np.column_stack([own_rates.reshape(-1, 2), self._shape.heights.min(axis=1)])
+        omega1, omega2, clearance = self.decomposition.gather(own_rows).T.copy()
+        velocity, angular_velocity = body.motion.reshape(2, 3) @ rotation.T
+        force, torque = body.force_and_torque.reshape(2, 3) @ rotation.T
         return Solution(
             omega1=omega1,
             omega2=omega2,
             velocity=velocity,
             angular_velocity=angular_velocity,
-            dissipation=float(power + force_and_torque @ body_motion + self._ciliate.slip_power),
+            dissipation=float(body.power + body.force_and_torque @ body.motion + self._ciliate.slip_power),
             force=force,
             torque=torque,
-            clearance=self._shape.heights.min(axis=1)[in_users_order],
+            clearance=clearance,
             iterations=iterations,
             _probe=Probe(self._team, self._state, partial(self._own_flow, self.points, self.forces, rotation)),
         )

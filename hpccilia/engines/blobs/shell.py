@@ -121,7 +121,7 @@ class MultilevelShell(ShellInverse):
 
     def move(self, shape: Shape) -> None:
         """Find the patch under each of this rank's segments, as a blend of the two levels nearest to its width."""
-        segments = shape.points[self._partition.cilia]
+        segments = shape.points
         heights, normals = self._body.locate(segments)
         feet = segments - heights[..., None] * normals
         patch_widths = _PATCH_WIDTH * (np.abs(heights) + _LEAK * self._blob_spacing)

@@ -17,6 +17,7 @@ Words
     window       The weights that tie a point to the nodes round it. Its *support* is their count along an axis.
     multiplier   The 3 × 3 matrix at each wavenumber that turns the grid's forces into its velocities.
     own, halo    A rank's points, and its copies of other ranks' points and of periodic images within the cut-off.
+    cell         One of the few compact parts of a rank's points, round which its halo is found.
     lanes, tile  The 16 values of one SIMD operation, and 16 nearby points that fill them. A *group* is 16 tiles.
     kernel       A compiled loop, and never a Green's function. One that takes `start` and `stop` is shared by threads.
 

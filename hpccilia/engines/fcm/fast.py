@@ -69,8 +69,8 @@ class FastFcm:
         corners = (points - self._origin) / self.plan.spacing
         self._patches = Patches(self._team, self._convolution, self._touched_nodes(corners))
         self._corners = corners - self._patches.corner
-        if tiles_from and tiles_from.plan.cutoff >= self.plan.cutoff and tiles_from._dtype == self._dtype:
-            self._near.share_points_of(tiles_from._near)
+        if tiles_from:
+            self._near.follow(tiles_from._near, points)
         else:
             self._near.move(points)
 

@@ -1,72 +1,143 @@
-"""The points that a rank's near field needs beside its own: those of other ranks, and periodic images."""
+"""The points that a rank's near field needs beside its own: those of other ranks, and periodic images.
+
+An array of *boxes* (..., 2, 3) holds the lowest and the highest corner of each, in L. An empty one's are +∞ and −∞.
+"""
 
 import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.native.jit import kernel
+from hpccilia.engines.fcm.ordering import cell_starts, compact_order
+from hpccilia.native.jit import inlined, kernel
 from hpccilia.parallel.exchange import Exchange
 from hpccilia.parallel.team import Team
 
-Bounds = tuple[Array, Array]  # the lowest and the highest corner of a bounding box, each (3,), in L
+_HALVINGS = 4  # of a rank's points into cells. One box round a curved patch would take in far too many others.
 
 
-def fetch_halo(team: Team, points: Array, cutoff: float, box: float | None) -> tuple[Array, Exchange]:
-    """Give every rank the points that lie within the cut-off of the bounding box of its own. Collective.
+class Cells(NamedTuple):
+    """This rank's points cut into a few compact cells, and where every rank's cells are.
+
+    order (n,): the points' `compact_order`, in which each cell is a run.
+    starts (cells + 1,): where each run starts, and then n.
+    boxes (ranks, cells, 2, 3): round each cell of each rank.
+    """
+
+    order: Array
+    starts: Array
+    boxes: Array
+
+
+def find_cells(team: Team, points: Array) -> Cells:
+    """Those of this rank's points (n, 3), in L. Collective."""
+    order = compact_order(points)
+    starts = cell_starts(len(points), _HALVINGS)
+    return Cells(order=order, starts=starts, boxes=team.join(_cell_boxes(points, order, starts)[None], team.size))
+
+
+def fetch_halo(team: Team, points: Array, cells: Cells, cutoff: float, box: float | None) -> tuple[Array, Exchange]:
+    """Give every rank the points that lie within the cut-off of the box round any of its `cells`. Collective.
 
     points (n, 3): this rank's. They, the `cutoff` and the side of the periodic `box`, if there is one, are in L.
     Returns this rank's halo (k, 3), and the exchange whose `send` brings the forces on it, in the same order.
     """
-    all_bounds = team.collect(bounds_of(points))
-    rows_for_ranks = []
+    rows_for_ranks = [np.zeros(0, np.int64)] * team.size
     copies = [points[:0]]
-    for rank, (low, high) in enumerate(all_bounds):
-        rows_for_rank = [np.zeros(0, np.int64)]
-        for shift in _lattice_shifts(all_bounds[team.rank], (low, high), cutoff, box):
-            if rank != team.rank or shift.any():
-                rows = np.flatnonzero(_within_distance(points, (low - shift, high - shift), cutoff))
-                rows_for_rank.append(rows)
-                copies.append(points[rows] + shift)
-        rows_for_ranks.append(np.concatenate(rows_for_rank))
+    for rank, shift in _neighbours(cells.boxes, team.rank, cutoff, box):
+        rows = _rows_in_reach(points, cells, team.rank, cells.boxes[rank] - shift, cutoff)
+        rows_for_ranks[rank] = np.concatenate([rows_for_ranks[rank], rows])
+        copies.append(np.take(points, rows, axis=0) + shift)
     exchange = Exchange(team, rows_for_ranks)
     return exchange.deliver(np.concatenate(copies)), exchange
 
 
-def _lattice_shifts(sender: Bounds, receiver: Bounds, cutoff: float, box: float | None) -> list[Array]:
-    """The lattice vectors (3,) that bring the sender within the cut-off of the receiver. With no box, zero at most."""
-    if not np.isfinite([sender, receiver]).all():  # one of them has no points
-        return []
-    sender_low, sender_high = sender
-    receiver_low, receiver_high = receiver
-    least = receiver_low - sender_high - cutoff
-    most = receiver_high - sender_low + cutoff
+def _neighbours(boxes: Array, sender: int, cutoff: float, box: float | None) -> Iterator[tuple[int, Array]]:
+    """Each rank in turn, with each lattice vector (3,) that may bring the sender's points within the cut-off of its.
+
+    `boxes` are those of `Cells`. With no periodic `box` the only vector is zero.
+    """
+    low = boxes[:, :, 0].min(axis=1)
+    high = boxes[:, :, 1].max(axis=1)
+    has_points = low[:, 0] <= high[:, 0]
+    ranks = np.flatnonzero(has_points & has_points[sender])
+    least = low[ranks] - high[sender] - cutoff
+    most = high[ranks] - low[sender] + cutoff
+    # The steps along each axis run from `first` to before `end`.
     if box is None:
-        return [np.zeros(3)] if (least <= 0).all() and (most >= 0).all() else []
-    steps = (np.arange(np.ceil(first / box), np.floor(last / box) + 1) for first, last in zip(least, most))
-    return [box * np.array(step) for step in itertools.product(*steps)]
+        first = np.zeros(least.shape, int)
+        end = ((least <= 0) & (most >= 0)).astype(int)
+    else:
+        first = np.ceil(least / box).astype(int)
+        end = np.floor(most / box).astype(int) + 1
+    for index in np.flatnonzero((first < end).all(axis=1)):
+        for steps in itertools.product(*map(range, first[index], end[index])):
+            if ranks[index] != sender or any(steps):
+                yield ranks[index], np.multiply(steps, box or 0.0)
 
 
 @kernel
-def bounds_of(points: Array) -> Bounds:
-    """The least and greatest coordinates of points (n, 3), which NumPy is slow to find. With none they are ±∞."""
-    low = np.full(3, np.inf)
-    high = np.full(3, -np.inf)
+def bounds_of(points: Array) -> Array:
+    """The box (2, 3) round points (n, 3), which NumPy is slow to find."""
+    bounds = _empty_boxes(1)[0]
     for point in range(len(points)):
-        for axis in range(3):
-            low[axis] = min(low[axis], points[point, axis])
-            high[axis] = max(high[axis], points[point, axis])
-    return low, high
+        _take_in(bounds, points, point)
+    return bounds
 
 
 @kernel
-def _within_distance(points: Array, bounds: Bounds, distance: float) -> Array:
-    """Whether each of the points (n, 3) is nearer than `distance` to a bounding box: (n,). Lengths are in L."""
-    low, high = bounds
-    within = np.empty(len(points), np.bool_)
-    for point in range(len(points)):
-        distance2 = 0.0
-        for axis in range(3):
-            distance2 += max(low[axis] - points[point, axis], points[point, axis] - high[axis], 0.0) ** 2
-        within[point] = distance2 < distance * distance
-    return within
+def _cell_boxes(points: Array, order: Array, starts: Array) -> Array:
+    """The boxes (cells, 2, 3) round the points (n, 3) of each cell, with `order` and `starts` as in `Cells`."""
+    boxes = _empty_boxes(len(starts) - 1)
+    for cell in range(len(boxes)):
+        box = boxes[cell]
+        for point in order[starts[cell] : starts[cell + 1]]:
+            _take_in(box, points, point)
+    return boxes
+
+
+@kernel
+def _empty_boxes(count: int) -> Array:
+    """(count, 2, 3)."""
+    boxes = np.full((count, 2, 3), np.inf)
+    boxes[:, 1] = -np.inf
+    return boxes
+
+
+@inlined
+def _take_in(box: Array, points: Array, point: int) -> None:
+    """Widen a box (2, 3) to hold one of the points (n, 3)."""
+    for axis in range(3):
+        box[0, axis] = min(box[0, axis], points[point, axis])
+        box[1, axis] = max(box[1, axis], points[point, axis])
+
+
+@kernel
+def _rows_in_reach(points: Array, cells: Cells, rank: int, boxes: Array, distance: float) -> Array:
+    """The rows of this `rank`'s points (n, 3) that are nearer than `distance`, in L, to any of `boxes` (·, 2, 3)."""
+    rows = np.empty(len(points), np.int64)
+    count = 0
+    for cell in range(len(cells.starts) - 1):
+        low, high = cells.boxes[rank, cell]
+        near = [box for box in range(len(boxes)) if _gap2(boxes, box, low, high) < distance * distance]
+        if not near:
+            continue
+        for point in cells.order[cells.starts[cell] : cells.starts[cell + 1]]:
+            position = points[point, 0], points[point, 1], points[point, 2]
+            for box in near:
+                if _gap2(boxes, box, position, position) < distance * distance:
+                    rows[count] = point
+                    count += 1
+                    break
+    return rows[:count]
+
+
+@inlined
+def _gap2(boxes: Array, box: int, low: Array | tuple[float, ...], high: Array | tuple[float, ...]) -> float:
+    """The squared distance, in L², from one of the `boxes` (·, 2, 3) to the box with these corners (3,)."""
+    gap2 = 0.0
+    for axis in range(3):
+        gap2 += max(boxes[box, 0, axis] - high[axis], low[axis] - boxes[box, 1, axis], 0.0) ** 2
+    return gap2

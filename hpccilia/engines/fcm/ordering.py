@@ -3,6 +3,8 @@
 The kernels here sort *rows* (n, 4), each a point's x, y and z and then its number, so that the number moves with it.
 """
 
+import functools
+
 import numpy as np
 
 from hpccilia.arrays import Array
@@ -30,13 +32,28 @@ def compact_order(points: Array) -> Array:
     while cells:
         start, stop = cells.pop()
         if stop - start > _TILE_POINTS:
-            unit = _GROUP_POINTS if stop - start > _GROUP_POINTS else _TILE_POINTS
-            units = (stop - start + unit - 1) // unit
-            middle = start + unit * (units // 2)
+            middle = start + _first_half(stop - start)
             _split_cell(rows, start, stop, middle, _widest_axis(rows, start, stop))
             cells.append((middle, stop))
             cells.append((start, middle))
     return rows[:, _NUMBER].astype(np.int64)
+
+
+@functools.lru_cache
+def cell_starts(count: int, halvings: int) -> Array:
+    """Where each cell starts in the `compact_order` of `count` points after so many halvings, and then the count."""
+    sizes = [count]
+    for _ in range(halvings):
+        sizes = [half for size in sizes for half in (_first_half(size), size - _first_half(size))]
+    return np.cumsum([0, *sizes])
+
+
+@inlined
+def _first_half(count: int) -> int:
+    """How many of a cell's `count` points its first half takes. That is none, if they fit one tile."""
+    unit = _GROUP_POINTS if count > _GROUP_POINTS else _TILE_POINTS
+    units = (count + unit - 1) // unit
+    return unit * (units // 2)
 
 
 @inlined

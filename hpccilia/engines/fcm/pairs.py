@@ -6,7 +6,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.fcm.gaussians import GaussianSum, gaussian_width, greens_function
-from hpccilia.engines.fcm.halo import fetch_halo
+from hpccilia.engines.fcm.halo import Cells, fetch_halo, find_cells
+from hpccilia.engines.fcm.ordering import compact_order
 from hpccilia.engines.fcm.pair_loop import PairGreens, sum_pairs
 from hpccilia.engines.fcm.tiles import PointTiles, rows_to_slots, slots_to_rows, tile_points
 from hpccilia.native.lanes import WIDTH, aligned_zeros
@@ -27,6 +28,7 @@ class PairSum:
     box: the side of the periodic cube in L, or None for an unbounded fluid.
     """
 
+    _cells: Cells
     _halo_exchange: Exchange
     _tiles: PointTiles
     _tiled_forces: Array  # (tiles, 3, 16)
@@ -64,11 +66,19 @@ class PairSum:
 
     def move(self, points: Array) -> None:
         """Take this rank's points (n, 3), in L, and fetch its halo. Collective."""
-        halo, self._halo_exchange = fetch_halo(self._team, points, self._greens.cutoff, self._box)
-        self._lay_out(points, halo)
+        self._take(points, find_cells(self._team, points))
 
-    def share_points_of(self, other: "PairSum") -> None:
-        """In place of `move`, use the points of another that has the same precision, and no shorter a cut-off."""
+    def _take(self, points: Array, cells: Cells) -> None:
+        self._cells = cells
+        halo, self._halo_exchange = fetch_halo(self._team, points, cells, self._greens.cutoff, self._box)
+        self._lay_out(points, cells.order, halo)
+
+    def follow(self, other: "PairSum", points: Array) -> None:
+        """`move`, to the points to which another has moved. Its halo and tiles are used here, if they will serve."""
+        if other._greens.cutoff < self._greens.cutoff or other._dtype != self._dtype:
+            self._take(points, other._cells)
+            return
+        self._cells = other._cells
         self._halo_exchange = other._halo_exchange
         self._tiles = other._tiles
         self._tiled_forces = other._tiled_forces
@@ -76,7 +86,7 @@ class PairSum:
 
     def apply(self, forces: Array) -> Array:
         """The velocities (n, 3) of this rank's points, from the forces (n, 3) on them. Collective."""
-        return self._sum(forces, self._halo_exchange.send(forces))
+        return self._sum(forces, self._halo_exchange.send(forces.astype(self._dtype, copy=False)))
 
     def flow_at(self, targets: Array, sources: Array, forces: Array) -> Array:
         """The velocities (k, 3) of force-free particles at `targets` (k, 3), from `forces` on `sources`, both (n, 3).
@@ -86,13 +96,13 @@ class PairSum:
         velocities = []
         # The targets also meet each other, to no effect, so they go a few at a time.
         for batch in np.array_split(targets, 1 + 8 * len(targets) // max(len(sources), 8000)):
-            self._lay_out(batch, halo=sources)
+            self._lay_out(batch, compact_order(batch), halo=sources)
             velocities.append(self._sum(np.zeros(batch.shape), halo_forces=forces))
         return np.concatenate(velocities)
 
-    def _lay_out(self, own: Array, halo: Array) -> None:
+    def _lay_out(self, own: Array, own_order: Array, halo: Array) -> None:
         """Put the points in tiles, and make room for their forces and velocities."""
-        self._tiles = tile_points(own, halo, self._dtype)
+        self._tiles = tile_points(own, own_order, halo, self._dtype)
         self._tiled_forces = aligned_zeros(self._tiles.offsets.shape, self._dtype)
         self._tiled_velocities = aligned_zeros((self._tiles.own_count, 3, WIDTH), self._dtype)
 

@@ -34,12 +34,15 @@ class PointTiles(NamedTuple):
     group_spheres: Array
 
 
-def tile_points(own: Array, halo: Array, dtype: Any) -> PointTiles:
-    """The tiles of a rank's `own` points (n, 3) and its `halo` (k, 3), in L, with offsets of this `dtype`."""
+def tile_points(own: Array, own_order: Array, halo: Array, dtype: Any) -> PointTiles:
+    """The tiles of a rank's `own` points (n, 3) and its `halo` (k, 3), in L, with offsets of this `dtype`.
+
+    `own_order` (n,) is the `compact_order` of the first.
+    """
     own_count = tile_count(len(own))
     count = own_count + tile_count(len(halo))
     slots = np.empty(len(own) + len(halo), np.int64)
-    slots[compact_order(own)] = np.arange(len(own))
+    slots[own_order] = np.arange(len(own))
     slots[len(own) + compact_order(halo)] = WIDTH * own_count + np.arange(len(halo))
 
     point_spheres = np.zeros((count, 4, WIDTH))  # each point is one of radius zero
