@@ -1,11 +1,21 @@
 """Sparse exchange of rows between ranks."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from hpccilia.arrays import Array
 from hpccilia.native.jit import kernel
 from hpccilia.parallel.team import Team
+
+
+class Parcel(NamedTuple):
+    """Flat `values` for the ranks in turn, which wait to travel with another message."""
+
+    values: Array
+    send_counts: Array  # (ranks,): of the values for each
+    receive_counts: Array  # (ranks,): of those that each sends here
 
 
 class Exchange:
@@ -24,6 +34,12 @@ class Exchange:
 
     def send(self, values: Array) -> Array:
         return self.deliver(np.take(values, self.rows, axis=0))
+
+    def parcel(self, values: Array) -> Parcel:
+        """What `send` would send of the `values` (rows, columns)."""
+        columns = values.shape[1]
+        copies = np.take(values, self.rows, axis=0)
+        return Parcel(copies.ravel(), columns * self._send_counts, columns * self.receive_counts)
 
     def add_replies(self, replies: Array, totals: Array) -> None:
         """Return one reply for each row received, and add the replies to the `totals` of the rows they answer."""

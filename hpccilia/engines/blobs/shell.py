@@ -58,7 +58,8 @@ class MultilevelShell(ShellInverse):
         self._nodes_under_bases = self._levels.nearest(partition.ciliate.anchors[partition.cilia])
         self._blob_stencils = self._stencils_on_every_level(blobs)
 
-        column_sums = self._onto_nodes(self._blob_stencils, np.ones(blobs.size))[:, :1]
+        # Factors on nodes are repeated for the three axes, since NumPy is slow to broadcast along so short a one.
+        column_sums = self._onto_nodes(self._blob_stencils, np.ones(blobs.size))
         self._inverse_column_sums = np.where(column_sums > 0, 1 / np.maximum(column_sums, 1e-30), 0)
         self._inverse_column_sums[self._normal_row] = 1 / blob_count
         self._fit_gains(blob_count)
@@ -113,7 +114,8 @@ class MultilevelShell(ShellInverse):
         )
         self._own_gain = 1 / mobility[0] + gains.sum()  # α₀
         rows_each = np.append(np.diff(self._levels.starts), 1)
-        self._row_gains = np.append(np.repeat(gains, rows_each), 0)[:, None]  # αⱼ, and none for the normal velocity
+        row_gains = np.append(np.repeat(gains, rows_each), 0)  # αⱼ, and none for the normal velocity
+        self._row_gains = np.repeat(row_gains[:, None], 3, axis=1)
 
     def _onto_nodes(self, stencils: Stencils, on_points: Array) -> Array:
         """Jᵀ on_points, summed over the ranks. Collective."""

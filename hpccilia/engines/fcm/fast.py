@@ -89,18 +89,18 @@ class FastFcm:
         threads = self._team.threads
         windows = PointWindows(terms=self._window.terms, support=self.plan.support, corners=self._corners)
         field = self._patches.field  # of forces, and after the convolution of velocities
-        # The near field's exchange comes first, so that the ranks work for as long as they can before the next.
-        with self._clock("near field"):
-            velocities = self._near.apply(forces)
         with self._clock("spreading"):
-            threads.run(field.shape[1], spread, windows, forces.astype(self._dtype), field)
-            self._patches.to_pencils()
+            forces = forces.astype(self._dtype)
+            threads.run(field.shape[1], spread, windows, forces, field)
+            halo_forces = self._patches.to_pencils(self._near.halo_parcel(forces))
         with self._clock("transforms"):
             self._convolution.apply(self._solve_stokes)
         with self._clock("interpolation"):
             self._patches.from_pencils()
             grid_velocities = np.empty(forces.shape, self._dtype)
             threads.run(len(forces), interpolate, windows, field, grid_velocities)
+        with self._clock("near field"):
+            velocities = self._near.apply_with_halo(forces, halo_forces)
         velocities += grid_velocities
         return velocities
 

@@ -11,7 +11,7 @@ from hpccilia.engines.fcm.ordering import compact_order
 from hpccilia.engines.fcm.pair_loop import PairGreens, sum_pairs
 from hpccilia.engines.fcm.tiles import PointTiles, rows_to_slots, slots_to_rows, tile_points
 from hpccilia.native.lanes import WIDTH, aligned_zeros
-from hpccilia.parallel.exchange import Exchange
+from hpccilia.parallel.exchange import Exchange, Parcel
 from hpccilia.parallel.team import Team
 
 
@@ -86,7 +86,15 @@ class PairSum:
 
     def apply(self, forces: Array) -> Array:
         """The velocities (n, 3) of this rank's points, from the forces (n, 3) on them. Collective."""
-        return self._sum(forces, self._halo_exchange.send(forces.astype(self._dtype, copy=False)))
+        return self._sum(forces, self._halo_exchange.send(forces))
+
+    def halo_parcel(self, forces: Array) -> Parcel:
+        """The message of `apply`, for a caller that has one of its own to send, and then calls `apply_with_halo`."""
+        return self._halo_exchange.parcel(forces)
+
+    def apply_with_halo(self, forces: Array, arrived: Array) -> Array:
+        """`apply` on this rank alone, given the values that have `arrived` from every rank's `halo_parcel`."""
+        return self._sum(forces, arrived.reshape(-1, 3))
 
     def flow_at(self, targets: Array, sources: Array, forces: Array) -> Array:
         """The velocities (k, 3) of force-free particles at `targets` (k, 3), from `forces` on `sources`, both (n, 3).
