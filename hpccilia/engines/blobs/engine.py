@@ -50,8 +50,8 @@ class FcmEngine(BlobEngine):
         return Cost(
             seconds=1.8e-6 * work,
             memory=85 * work,
-            ranks_at_half=5.22 * (points / 1e4) ** 0.63,
-            steepness=0.81,
+            ranks_at_half=2.87 * (points / 1e4) ** 1.00,
+            steepness=0.70,
         )
 
     def _make_mobility(self) -> FastFcm:

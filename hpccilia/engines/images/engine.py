@@ -74,8 +74,8 @@ class ImagesEngine(Engine):
         return Cost(
             seconds=4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs),
             memory=words(tolerance) * cilia * segments * (500 + 25 * segments),
-            ranks_at_half=3.47 * (points / 1e4) ** 0.76,
-            steepness=1.54,
+            ranks_at_half=2.84 * (points / 1e4) ** 0.73,
+            steepness=1.03,
         )
 
     def __init__(
