@@ -47,8 +47,8 @@ def blaming(key: str) -> Iterator[None]:
 def quietly() -> Iterator[None]:
     """For a first look at input that will be read again, and warned of then."""
 
-    def drop(_: logging.LogRecord) -> bool:
-        return False
+    def drop(record: logging.LogRecord) -> bool:
+        return hasattr(record, "harmless")  # which is said only once
 
     logging.getLogger("hpccilia").addFilter(drop)
     try:

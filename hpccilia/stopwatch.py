@@ -1,35 +1,40 @@
-"""Where the time goes."""
+"""Where the time goes, apart from the wait for the compiler."""
 
 import collections
-import time
+import contextlib
+from collections.abc import Iterator
+
+from hpccilia.native.compiler import working_seconds
 
 
 class Stopwatch:
     """`with stopwatch("name"):` charges the time inside to that name, less what nested blocks charge to theirs."""
 
     def __init__(self) -> None:
-        self.seconds: dict[str, float] = collections.defaultdict(float)
-        self._open = ["other"]
-        self._since = time.perf_counter()
+        self._seconds: dict[str, float] = collections.defaultdict(float)
+        self._name = "other"
+        self._since = working_seconds()
 
-    def __call__(self, name: str | None) -> "Stopwatch":
-        """Charge the time so far to the open block, and then open `name`, or with None close that block."""
-        now = time.perf_counter()
-        self.seconds[self._open[-1] if name else self._open.pop()] += now - self._since
+    def switch(self, name: str) -> str:
+        """Charge the time from now on to this name, and return the one before. It is quicker than a block."""
+        now = working_seconds()
+        before = self._name
+        self._seconds[before] += now - self._since
         self._since = now
-        if name:
-            self._open.append(name)
-        return self
+        self._name = name
+        return before
 
-    def __enter__(self) -> None:
-        return None
-
-    def __exit__(self, *_: object) -> None:
-        self(None)
+    @contextlib.contextmanager
+    def __call__(self, name: str) -> Iterator[None]:
+        before = self.switch(name)
+        try:
+            yield
+        finally:
+            self.switch(before)
 
     def take(self) -> dict[str, float]:
         """The seconds so far by name, longest first. The count then starts again."""
-        self("other")(None)
-        seconds = dict(sorted(self.seconds.items(), key=lambda item: -item[1]))
-        self.seconds.clear()
+        self.switch(self._name)
+        seconds = dict(sorted(self._seconds.items(), key=lambda item: -item[1]))
+        self._seconds.clear()
         return seconds

@@ -1,13 +1,14 @@
 """Integrals over every step of a run, so that its averages do not depend on how often it saves."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT
 from hpccilia.analysis.thinned import ThinnedPhases
 from hpccilia.arrays import Array
+from hpccilia.native.binding import bind
 from hpccilia.native.jit import inlined, kernel, reordering_kernel
 
 AVERAGED = ("speed", "angular_speed", "dissipation", "order_parameter", "mean_psi2", "in_effective_stroke")
@@ -51,8 +52,6 @@ class Tally:
     """
 
     def __init__(self, cilia: int, steps_per_beat: float, stroke: Array, tipped: float, thinned: bool = False) -> None:
-        self._stroke = stroke
-        self._tipped = tipped
         self._stride = max(int(steps_per_beat / _ROWS_A_BEAT + 0.1), 1)
         self._thinned = ThinnedPhases(cilia, steps_per_beat, self._stride) if thinned else None
         self._followed = _scattered(cilia, _FOLLOWED_CILIA) if thinned else slice(None)
@@ -61,16 +60,17 @@ class Tally:
             integrands=np.zeros(len(AVERAGED)),
             tipped_at=np.full(cilia, -np.inf),
         )
+        self._add = bind(_add, np.ascontiguousarray(stroke), tipped, self._running)
         self._ring = np.zeros((math.ceil(RECENT * steps_per_beat / self._stride) + 1, len(self._present_row())))
         self._count = 0
 
     def _present_row(self) -> Array:
         row = self._running.row
-        return np.append(row[:_COLUMNS], row[_COLUMNS:][self._followed])
+        return np.append(row[:_COLUMNS], row[_COLUMNS:][self._followed]) if self._thinned else row
 
     def observe(self, step: int | None, sample: Sample) -> None:
         """A last, shorter step has no number."""
-        _add(sample, _size_of_phasor_sum(sample.psi1), self._stroke, self._tipped, self._running)
+        self._add(_size_of_phasor_sum(sample.psi1), *sample)
         if not self._count or (step is not None and step % self._stride == 0):
             self._ring[self._count % len(self._ring)] = self._present_row()
             self._count += 1
@@ -98,7 +98,9 @@ class Tally:
         sums = np.column_stack([record["time"], record["integrals"]])[-len(self._ring) :]
         psi1 = record["psi1"][-len(self._ring) :]
         present = self._thinned.restore(record) if self._thinned else psi1[-1]
-        self._running = _Running(np.append(sums[-1], present), record["values"].copy(), record["tipped_at"].copy())
+        self._running.row[:] = np.append(sums[-1], present)
+        self._running.integrands[:] = record["values"]
+        self._running.tipped_at[:] = record["tipped_at"]
         self._count = len(sums) if step % self._stride == 0 else len(sums) - 1
         self._ring[: self._count, :_COLUMNS] = sums[: self._count]
         self._ring[: self._count, _COLUMNS:] = psi1[: self._count]
@@ -140,8 +142,9 @@ def _size_of_phasor_sum(psi1: Array) -> float:
 
 
 @kernel
-def _add(sample: Sample, phasor_sum: float, stroke: Array, tipped: float, running: _Running) -> None:
-    """Take `running` on to the time of the sample, whose |Σ exp(iψ₁)| is `phasor_sum`."""
+def _add(stroke: Array, tipped: float, running: _Running, phasor_sum: float, *fields: Any) -> None:
+    """Take `running` on to the time of the `Sample` with these `fields`, whose |Σ exp(iψ₁)| is `phasor_sum`."""
+    sample = Sample(*fields)
     row, integrands, tipped_at = running
     is_first = np.isnan(row[0])
     phases = row[_COLUMNS:]
@@ -157,7 +160,7 @@ def _add(sample: Sample, phasor_sum: float, stroke: Array, tipped: float, runnin
         phases[m] = psi1
         if abs(sample.psi2[m]) > tipped:
             tipped_at[m] = sample.time
-    w, x, y, z = sample.orientation
+    w, x, y, z = sample.orientation[0], sample.orientation[1], sample.orientation[2], sample.orientation[3]
     axis = 2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)
     speed = turning = 0.0
     for i in range(3):

@@ -1,5 +1,6 @@
 """A beat laid out in segments."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.model.beat import Beat, even_phases, segment_radius
 from hpccilia.model.periodic import TABLE_PHASES, locate, periodic_cubics
+from hpccilia.native.binding import bind
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, load, splat, store
 
@@ -52,10 +54,15 @@ class Filament:
 
     def pose(self, psi1: Array) -> Array:
         """ξ and then ∂ξ/∂ψ₁ of the segments at each phase, in L: (phases, 2 · components, N)."""
-        components, powers, _ = self.beat.cosines.shape
-        posed = np.empty((len(psi1), 2 * components, max(self.segments, WIDTH)))
-        _pose(self._terms, powers, self._places, np.ascontiguousarray(psi1, float), posed)
+        posed, fill = self.bound_pose(np.arange(len(psi1)))
+        fill(np.ascontiguousarray(psi1, float))
         return posed if self.segments >= WIDTH else posed[..., : self.segments].copy()
+
+    def bound_pose(self, cilia: Array) -> tuple[Array, Callable[[Array], None]]:
+        """An array like that of `pose`, with N raised to at least 16; and what fills it, given ψ₁, for ψ₁[cilia]."""
+        components, powers, _ = self.beat.cosines.shape
+        posed = np.empty((len(cilia), 2 * components, max(self.segments, WIDTH)))
+        return posed, bind(_pose, self._terms, powers, self._places, cilia, posed)
 
 
 def equal_arclength(beat: Beat, fractions: Array, phases: Array) -> Array:
@@ -86,17 +93,19 @@ def equal_arclength(beat: Beat, fractions: Array, phases: Array) -> Array:
 
 
 @kernel
-def _pose(terms: Array, powers: int, places: Array, psi1: Array, posed: Array) -> None:
+def _pose(terms: Array, powers: int, places: Array, cilia: Array, posed: Array, psi1: Array) -> None:
+    """Fill `posed` at the phases psi1[cilia], from `Filament._terms` of so many `powers` of s, and its `_places`."""
     by_power = np.empty(terms.shape[2])
-    for m in range(len(psi1)):
-        cos1, sin1 = np.cos(psi1[m]), np.sin(psi1[m])
+    for m in range(len(cilia)):
+        phase = psi1[cilia[m]]
+        cos1, sin1 = np.cos(phase), np.sin(phase)
         for first in range(0, len(by_power), WIDTH):
             cos, sin, values = 1.0, 0.0, splat(posed, 0.0)
             for n in range(len(terms)):
                 values += cos * load(terms, (n, 0, first)) + sin * load(terms, (n, 1, first))
                 cos, sin = cos * cos1 - sin * sin1, sin * cos1 + cos * sin1
             store(by_power, (first,), values)
-        interval, x = locate(psi1[m], len(places))
+        interval, x = locate(phase, len(places))
         for start in range(0, places.shape[2], WIDTH):
             first = min(start, places.shape[2] - WIDTH)
             s = load(places, (interval, 0, first))

@@ -3,20 +3,29 @@
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.native.jit import kernel
+from hpccilia.native.jit import inlined, kernel
 
 
 @kernel
 def rotation_matrix(quaternion: Array) -> Array:
     """R(q), (3, 3). The quaternion need not have unit length."""
-    w, x, y, z = quaternion
-    return np.array(
-        [
-            [w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)],
-            [2 * (x * y + z * w), w * w - x * x + y * y - z * z, 2 * (y * z - x * w)],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), w * w - x * x - y * y + z * z],
-        ]
-    ) / (w * w + x * x + y * y + z * z)
+    matrix = np.empty((3, 3))
+    fill_rotation(quaternion, matrix)
+    return matrix
+
+
+@inlined
+def fill_rotation(quaternion: Array, matrix: Array) -> None:
+    """`rotation_matrix`, into `matrix`."""
+    w, x, y, z = quaternion[0], quaternion[1], quaternion[2], quaternion[3]
+    rows = (
+        (w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)),
+        (2 * (x * y + z * w), w * w - x * x + y * y - z * z, 2 * (y * z - x * w)),
+        (2 * (x * z - y * w), 2 * (y * z + x * w), w * w - x * x - y * y + z * z),
+    )
+    for i in range(3):
+        for j in range(3):
+            matrix[i, j] = rows[i][j] / (w * w + x * x + y * y + z * z)
 
 
 def product(p: list[float], q: list[float]) -> Array:

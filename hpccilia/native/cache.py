@@ -25,10 +25,12 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from hpccilia.errors import HARMLESS
+from hpccilia.native.registers import REGISTER_BITS
 
 INLINED_ELSEWHERE = (
     "surfaces/greens.py",
     "model/periodic.py",
+    "model/rotations.py",
     "engines/own_block.py",
     "engines/images/layout.py",
     "engines/fcm/tiles.py",
@@ -48,7 +50,8 @@ def cache_candidates() -> list[Path]:
 @functools.cache
 def cache_directories() -> list[Path]:
     """One under each root that is ours. Its name is a digest of the files that are inlined into others' kernels."""
-    digest, here = hashlib.sha256(f"{numba.__version__} {sys.version}".encode()), Path(__file__).parent
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {REGISTER_BITS}".encode())
+    here = Path(__file__).parent
     for path in [*sorted(here.glob("*.py")), *(here.parent / name for name in INLINED_ELSEWHERE)]:
         digest.update(path.read_bytes())
     directories = []
@@ -82,12 +85,23 @@ def _warn_once(directory: Path, reason: str | None) -> None:
     log.warning(message, extra=HARMLESS)
 
 
-class KernelCache(NullCache):
-    """Takes the place of a dispatcher's own."""
+@functools.cache
+def _say_once() -> None:
+    log.info("compiling kernels, which takes up to a minute; later runs find them in the cache", extra=HARMLESS)
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+
+@functools.cache
+def _source_of(file: str) -> bytes:
+    """As it was when it was imported."""
+    return Path(file).read_bytes()
+
+
+class KernelCache(NullCache):
+    """Takes the place of a dispatcher's own. `variant` prints as all that it depends on, besides its file."""
+
+    def __init__(self, function: Callable[..., Any], variant: object) -> None:
         self._function = function
-        self._source = Path(function.__code__.co_filename).read_bytes() + repr(sorted(options)).encode()
+        self._source = _source_of(function.__code__.co_filename) + repr(variant).encode()
 
     def _name(self, signature: Any, codegen: Any) -> str:
         function = self._function
@@ -115,6 +129,8 @@ class KernelCache(NullCache):
         """One process compiles a missing entry, and the others wait to load it."""
         with contextlib.ExitStack() as stack:
             paths = [directory / self._name(signature, codegen) for directory in cache_directories()]
+            if not any(os.path.exists(path) for path in paths):
+                _say_once()
             deadline = time.monotonic() + _LONGEST_WAIT
             with contextlib.suppress(OSError, IndexError):
                 lock = None

@@ -1,9 +1,9 @@
-"""A SIMD value of 16 floats for numba kernels.
+"""SIMD values for numba kernels.
 
 numba's auto-vectoriser gives up on the pair kernels, and promotes float32 to float64 at every constant. A `Lanes` value
-is one LLVM vector instead: arithmetic acts lane by lane, and scalars are cast to its precision. LLVM maps it onto
-whatever registers the machine has. `rsqrt`, `reciprocal`, `select` and `larger` also work on NumPy arrays, so one
-formula serves both compiled and plain code.
+is one LLVM vector instead: arithmetic acts lane by lane, and scalars are cast to its precision. It has 16 lanes, or
+fewer if it comes from a strip of `strips.py`. `rsqrt`, `reciprocal`, `select` and `larger` also work on NumPy arrays,
+so one formula serves both compiled and plain code.
 """
 
 import operator
@@ -22,18 +22,27 @@ Lanes = Any  # in annotations: lanes inside a kernel, a NumPy array or a float o
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, width: int) -> None:
         self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+        self.width = width
+        super().__init__(name=f"Lanes({dtype} x {width})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.width))
 
 
-_MASK = _Vector(types.boolean)
+def _lanes_of(array: Any) -> _Vector:
+    """The type that `load` gives for this type of array."""
+    return _Vector(array.dtype, getattr(array, "width", WIDTH))
+
+
+def _mask_for(vector: _Vector) -> _Vector:
+    return _Vector(types.boolean, vector.width)
+
+
 _INDEX = ir.IntType(32)
 
 
@@ -46,15 +55,18 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _Vect
         return value
     blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, given, vector.dtype)
-    return shuffle(builder, builder.insert_element(blank, scalar, _INDEX(0)), [0] * WIDTH)
+    return shuffle(builder, builder.insert_element(blank, scalar, _INDEX(0)), [0] * vector.width)
 
 
 def _float_vector(arguments: tuple[Any, ...]) -> _Vector | None:
-    return next((kind for kind in arguments if isinstance(kind, _Vector) and kind != _MASK), None)
+    return next((kind for kind in arguments if isinstance(kind, _Vector) and kind.dtype != types.boolean), None)
 
 
 def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = None) -> None:
-    """Teach numba `function` on lanes. `emit(builder, *values)` receives every scalar already broadcast."""
+    """Teach numba `function` on lanes. `emit(builder, *values)` receives every scalar already broadcast.
+
+    `result(vector)` is the type that it returns, if that is not the type of its lanes.
+    """
 
     @infer_global(function)
     class Typing(AbstractTemplate):
@@ -62,7 +74,7 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = N
             vector = _float_vector(arguments)
             if vector is None or len(arguments) != arity:
                 return None
-            return (result or vector)(*map(types.unliteral, arguments))
+            return (result(vector) if result else vector)(*map(types.unliteral, arguments))
 
     def lower(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
         vector: Any = _float_vector(signature.args)
@@ -107,11 +119,11 @@ def least(x: Lanes) -> Lanes:
 
 
 def _emit_reciprocal(builder: Any, x: Any) -> Any:
-    return builder.fdiv(ir.Constant(x.type, [1.0] * WIDTH), x, flags=("fast",))
+    return builder.fdiv(ir.Constant(x.type, [1.0] * x.type.count), x, flags=("fast",))
 
 
 def _emit_rsqrt(builder: Any, x: Any) -> Any:
-    name = f"llvm.sqrt.v{WIDTH}f{32 if isinstance(x.type.element, ir.FloatType) else 64}"
+    name = f"llvm.sqrt.v{x.type.count}f{32 if isinstance(x.type.element, ir.FloatType) else 64}"
     root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), name)
     return _emit_reciprocal(builder, builder.call(root, [x], fastmath=("fast",)))
 
@@ -126,8 +138,8 @@ def _extreme(comparison: str) -> Callable[..., Any]:
 
 def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
-        for shift in (8, 4, 2, 1):
-            x = combine(builder, x, shuffle(builder, x, [(lane + shift) % WIDTH for lane in range(WIDTH)]))
+        while half := x.type.count // 2:
+            x = combine(builder, shuffle(builder, x, [*range(half)]), shuffle(builder, x, [*range(half, 2 * half)]))
         first = builder.extract_element(x, _INDEX(0))
         return builder.fpext(first, ir.DoubleType()) if isinstance(first.type, ir.FloatType) else first
 
@@ -138,24 +150,27 @@ for _name in ("add", "sub", "mul"):
     _define(getattr(operator, _name), 2, _arithmetic("f" + _name))
     _define(getattr(operator, "i" + _name), 2, _arithmetic("f" + _name))
 _define(operator.neg, 1, lambda builder, x: builder.fneg(x))
-_define(operator.lt, 2, lambda builder, x, y: builder.fcmp_ordered("<", x, y), _MASK)
+_define(operator.lt, 2, lambda builder, x, y: builder.fcmp_ordered("<", x, y), _mask_for)
 _define(rsqrt, 1, _emit_rsqrt)
 _define(reciprocal, 1, _emit_reciprocal)
 _define(select, 3, lambda builder, mask, x, y: builder.select(mask, x, y))
 _define(larger, 2, _extreme(">"))
 _define(smaller, 2, _extreme("<"))
-_define(total, 1, _reduction(_arithmetic("fadd")), types.float64)
-_define(least, 1, _reduction(_extreme("<")), types.float64)
+_define(total, 1, _reduction(_arithmetic("fadd")), lambda _: types.float64)
+_define(least, 1, _reduction(_extreme("<")), lambda _: types.float64)
 
 
 def lanes_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: list[Any]) -> Any:
     """An index that lacks its last entry means that the last axis is 16 long, which makes offsets constants."""
     if len(index) == array_type.ndim:
         return cgutils.get_item_pointer(context, builder, array_type, array, index)
-    row = index[0]
-    for length, place in zip(cgutils.unpack_tuple(builder, array.shape)[1:], index[1:]):
-        row = builder.add(builder.mul(row, length), place)
-    return builder.gep(array.data, [builder.mul(row, row.type(WIDTH))])
+    *outer, row = index
+    first_row = row.type(0)
+    for place, length in zip(outer, cgutils.unpack_tuple(builder, array.shape)[1:]):
+        first_row = builder.mul(builder.add(first_row, place), length)
+    pitch = getattr(array_type, "pitch", WIDTH)
+    offset = builder.add(builder.mul(first_row, row.type(WIDTH)), builder.mul(row, row.type(pitch)))
+    return builder.gep(array.data, [offset])
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
@@ -166,31 +181,27 @@ def _pointer(context: Any, builder: Any, signature: Any, values: list[Any]) -> A
         for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), index_type)
     ]
     first = lanes_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(first, context.get_value_type(_Vector(array_type.dtype)).as_pointer())
+    return builder.bitcast(first, context.get_value_type(_lanes_of(array_type)).as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The 16 values of a C-contiguous array from the index tuple, or along its last axis. Bounds are not checked."""
+    """The lanes of a C-contiguous array from the index tuple, or along its last axis. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
         return builder.load(_pointer(context, builder, signature, values), align=4)
 
-    return (
-        (_Vector(array.dtype)(array, index), emit)
-        if array.layout == "C" and array.ndim - len(index) in (0, 1)
-        else None
-    )
+    return (_lanes_of(array)(array, index), emit) if array.layout == "C" and array.ndim - len(index) in (0, 1) else None
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Write 16 values where `load` would read them."""
+    """Write lanes where `load` would read them."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> None:
         builder.store(values[2], _pointer(context, builder, signature, values), align=4)
 
-    fits = array.layout == "C" and array.ndim - len(index) in (0, 1) and lanes == _Vector(array.dtype)
+    fits = array.layout == "C" and array.ndim - len(index) in (0, 1) and lanes == _lanes_of(array)
     return (types.void(array, index, lanes), emit) if fits else None
 
 
@@ -208,7 +219,7 @@ def _part_load(count: int, sources: list[int]) -> Any:
             part = builder.load(_part_pointer(context, builder, signature, values, count), align=4)
             return shuffle(builder, part, sources, ir.Constant(part.type, None))
 
-        return _Vector(array.dtype)(array, index), emit
+        return _lanes_of(array)(array, index), emit
 
     return load_part
 
@@ -220,7 +231,7 @@ def _part_store(count: int) -> Any:
             part = shuffle(builder, values[2], list(range(count)))
             builder.store(part, _part_pointer(context, builder, signature, values, count), align=4)
 
-        return (types.void(array, index, lanes), emit) if lanes == _Vector(array.dtype) else None
+        return (types.void(array, index, lanes), emit) if lanes == _lanes_of(array) else None
 
     return store_part
 
@@ -237,7 +248,7 @@ def splat(typing: Any, array: Any, scalar: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
         return _broadcast(context, builder, values[1], signature.args[1], signature.return_type)
 
-    return _Vector(array.dtype)(array, scalar), emit
+    return _lanes_of(array)(array, scalar), emit
 
 
 @intrinsic
@@ -245,10 +256,12 @@ def converted(typing: Any, array: Any, lanes: Any) -> Any:
     """Lanes at the precision of `array`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        if lanes.dtype == array.dtype:
+            return values[1]
         change = builder.fptrunc if lanes.dtype == types.float64 else builder.fpext
         return change(values[1], context.get_value_type(signature.return_type))
 
-    return _Vector(array.dtype)(array, lanes), emit
+    return _Vector(array.dtype, lanes.width)(array, lanes), emit
 
 
 @intrinsic
@@ -256,19 +269,24 @@ def bits_of(typing: Any, mask: Any) -> Any:
     """A comparison's result as an integer: bit i is lane i."""
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
 
     return types.int64(mask), emit
 
 
 @intrinsic
-def mask_of(typing: Any, bits: Any) -> Any:
-    """The inverse of `bits_of`."""
+def mask_of(typing: Any, array: Any, bits: Any) -> Any:
+    """The inverse of `bits_of`, for the lanes of `array`. Any higher bits are ignored."""
+    mask = _mask_for(_lanes_of(array))
 
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        return builder.bitcast(builder.trunc(values[0], ir.IntType(WIDTH)), context.get_value_type(_MASK))
+        # Only AVX-512 holds a mask as bits. Elsewhere, testing a bit in each lane is far quicker than a cast.
+        integers = _Vector(types.int32 if array.dtype == types.float32 else types.int64, mask.width)
+        each = _broadcast(context, builder, values[1], types.int64, integers)
+        own_bits = ir.Constant(each.type, [1 << lane for lane in range(mask.width)])
+        return builder.icmp_unsigned("==", builder.and_(each, own_bits), own_bits)
 
-    return _MASK(types.int64), emit
+    return mask(array, types.int64), emit
 
 
 @intrinsic

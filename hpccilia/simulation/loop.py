@@ -34,6 +34,8 @@ from hpccilia.storage.setup import Setup, read_setup, write_setup
 from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory
 
+_LOOK_SECONDS = 0.005
+
 log = logging.getLogger("hpccilia")
 
 
@@ -204,12 +206,12 @@ class _Launch:
                 self._finish_settled()
                 return True
             began = time.monotonic()
-            simulation.step()
+            self._step_a_while(min(last_step, (simulation.instant.step // steps_between + 1) * steps_between), began)
             self._show()
             # Only rank 0's clock counts, so that all ranks decide alike. A signal to any rank is enough.
             now = time.monotonic()
             late = is_root and self._stop.out_of_time(2 * (now - began + self._checkpoint_seconds))
-            due = is_root and now - self._checkpointed_at > seconds_between
+            due = is_root and (now - self._checkpointed_at > seconds_between or self._frames.failure is not None)
             signalled, late, due, settled = self._team.any([self._stop.asked(now), late, due, self._has_settled()])
             if (signalled or late) and simulation.instant.step < last_step:
                 self._checkpoint()
@@ -221,6 +223,17 @@ class _Launch:
                 self._checkpoint()
         self._finish(self._job.time.periods)
         return True
+
+    def _step_a_while(self, last_step: int, began: float) -> None:
+        """One step. A lone rank takes more, up to `last_step`, until it is worth looking at what else is due."""
+        simulation = self._simulation
+        simulation.step()
+        if self._team.size > 1:
+            return
+        while simulation.instant.step < last_step and time.monotonic() < began + _LOOK_SECONDS:
+            if self._stop.signal_name or self._has_settled():
+                return
+            simulation.step()
 
     def _finish_settled(self) -> None:
         """The record goes last: a run that is killed before it finds from its checkpoint that it has settled."""

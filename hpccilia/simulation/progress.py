@@ -11,6 +11,7 @@ from tqdm import tqdm
 from hpccilia.analysis.order import order_parameter
 from hpccilia.arrays import Array
 from hpccilia.job.values import format_duration
+from hpccilia.native.compiler import working_seconds
 from hpccilia.storage.status import Status, read_status, write_status
 
 _STATUS_SECONDS = 2.0
@@ -32,12 +33,13 @@ class Progress:
     def update(self, done: float, psi1: Array, force: bool = False) -> None:
         now = time.monotonic()
         # The rate is taken from the second call on, so that it leaves out the set-up.
-        self._first = self._first or (now, done)
+        self._first = self._first or (working_seconds(), done)
         if now - self._last_status < _STATUS_SECONDS and not force:
             return
         self._last_status = now
         since, first_done = self._first
-        left = (self._periods - done) * (now - since) / (done - first_done) if done > first_done else None
+        worked = working_seconds() - since
+        left = (self._periods - done) * worked / (done - first_done) if done > first_done else None
         order = float(order_parameter(psi1)) if len(psi1) else None
         self.status = Status("running", done, self._periods, left, order)
         write_status(self._directory, self.status)

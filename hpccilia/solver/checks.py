@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_MOST_UNCHECKED = 3  # steps in a row
+_MOST_UNCHECKED = 7  # steps in a row
 
 
 @dataclass

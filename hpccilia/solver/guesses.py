@@ -7,19 +7,22 @@ that the error of the earlier solves allows. A long memory also holds the last p
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.native.binding import bind
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, converted, load, reciprocal, splat, store, tile_count, total
+from hpccilia.native.strips import strip, strip_width
 
 SHORT_MEMORY = 10  # solves remembered
 LONG_MEMORY = 160  # more than a period of the default scheme
 # A guess blends so many of the latest solves, and of the most alike among the rest.
 _LATEST = 7
 _MOST_ALIKE = 11
+_BLENDED = _LATEST + _MOST_ALIKE
 _SYSTEM_WIDTH = 2 * WIDTH  # of the matrix for their weights, with its right side, in whole lanes
 _SAMPLED_CILIA = 64
 _HARMONIC_DECAY = 0.2  # of the flow's energy, from one harmonic of ψ₁ to the next
@@ -30,10 +33,25 @@ _COS_PSI1, _SIN_PSI1, _SCALED_PSI2 = range(3)
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """A guess is the sum of the remembered flows in these `slots` (k,), times these `weights` (k,)."""
+    """A guess is the sum of the remembered flows in these `slots` (18,), times these `weights` (18,).
+
+    While fewer are remembered, the last weights are zero.
+    """
 
     slots: Array
     weights: Array
+
+
+class _Regression(NamedTuple):
+    """All that the weights are found from, and in."""
+
+    sampled: Array  # the cilia whose angles are the features
+    variance: float  # of a remembered flow's relative error
+    features: Array  # (slots, 3, ·): of the remembered solves
+    features_now: Array  # (1, 3, ·)
+    covariances_now: Array  # (slots,): of each of those with this one
+    covariances: Array  # (slots, slots): among them, or NaN where that has not been needed yet
+    system: Array  # (18, 32): C + variance I, and then c, in the equation of `_fill_weights`
 
 
 class Guesses:
@@ -47,39 +65,50 @@ class Guesses:
     """
 
     def __init__(self, size: int, order: Array, slots: int, tolerance: float, dtype: Any) -> None:
-        self._sampled = order[:: len(order) // _SAMPLED_CILIA + 1].copy()
-        self._variance = max(tolerance**2, 1e-13)
+        sampled = order[:: len(order) // _SAMPLED_CILIA + 1].copy()
         self.flows = np.full((slots, size), 0, dtype)  # which claims its pages now, all at once
-        self.features = np.zeros((slots, 3, WIDTH * tile_count(len(self._sampled))))
+        self.features = np.zeros((slots, 3, WIDTH * tile_count(len(sampled))))
         self.count = 0
-        self._features_now = np.zeros(self.features.shape[1:])
+        self._regression = _Regression(
+            sampled=sampled,
+            variance=max(tolerance**2, 1e-13),
+            features=self.features,
+            features_now=np.zeros((1, *self.features.shape[1:])),
+            covariances_now=np.zeros(slots),
+            covariances=np.full((slots, slots), np.nan),
+            system=np.zeros((_BLENDED, _SYSTEM_WIDTH)),
+        )
+        self.latest_blend = Blend(np.zeros(_BLENDED, np.int64), np.zeros(_BLENDED))
+        self._fill_blend = bind(_fill_blend, self._regression, self.latest_blend.slots, self.latest_blend.weights)
+        self._weighted_sum = bind(_weighted_sum, self.flows)
 
     @property
     def filled(self) -> int:
         """How many slots hold a solve."""
         return min(self.count, len(self.flows))
 
-    def empty_blend(self) -> Blend:
-        """One of the size that `blend` would give."""
-        used = min(self.filled, _LATEST + _MOST_ALIKE)
-        return Blend(np.empty(used, np.int64), np.empty(used))
+    def start_again(self, count: int) -> None:
+        """As if there had been `count` solves. The caller fills their `flows` and `features`."""
+        self.count = count
+        self._regression.covariances.fill(np.nan)
 
     def blend(self, psi1: Array, psi2: Array) -> Blend:
-        """For a solve at these angles (M,), in rad. Only the rank that calls this keeps true `features`."""
-        _fill_features(psi1, psi2, self._sampled, self._features_now)
-        remembered = self.features[: self.filled]
-        covariances = _covariances(remembered, self._features_now, len(self._sampled))
-        slots = _chosen_slots(covariances, self.count)
-        return Blend(slots, _weights(remembered, slots, covariances, len(self._sampled), self._variance))
+        """Fill `latest_blend` for these angles (M,), in rad. Only the rank that calls this keeps true `features`."""
+        self._fill_blend(psi1, psi2, self.count)
+        return self.latest_blend
 
     def guess(self, blend: Blend) -> Array:
         """This rank's part of y, (size,)."""
-        return _weighted_sum(self.flows, blend.slots, blend.weights)
+        guess = np.empty(self.flows.shape[1], self.flows.dtype)
+        self._weighted_sum(blend.slots, blend.weights, guess)
+        return guess
 
     def remember(self, guess: Array, error: Array) -> None:
         """That y turned out to be guess + error, at the angles of the last blend. `error` may run on beyond it."""
         slot = self.count % len(self.flows)
-        self.features[slot] = self._features_now
+        self.features[slot] = self._regression.features_now[0]
+        self._regression.covariances[slot] = np.nan
+        self._regression.covariances[:, slot] = np.nan
         np.add(guess, error[: len(guess)], out=self.flows[slot], casting="same_kind")
         self.count += 1
 
@@ -105,101 +134,106 @@ class GuessesBeside(Guesses):
 
 
 @kernel
-def _fill_features(psi1: Array, psi2: Array, sampled: Array, features: Array) -> None:
-    """Fill `features` (3, ·) from the angles (M,) of the `sampled` cilia."""
-    for column, cilium in enumerate(sampled):
-        features[_COS_PSI1, column] = np.cos(psi1[cilium])
-        features[_SIN_PSI1, column] = np.sin(psi1[cilium])
-        features[_SCALED_PSI2, column] = psi2[cilium] / _TIPPING_SCALE
+def _fill_blend(regression: _Regression, slots: Array, weights: Array, psi1: Array, psi2: Array, count: int) -> None:
+    """Fill a `Blend`'s `slots` and `weights`, for a solve at these angles (M,) that follows `count` others."""
+    now = regression.features_now
+    for column in range(len(regression.sampled)):
+        cilium = regression.sampled[column]
+        now[0, _COS_PSI1, column] = np.cos(psi1[cilium])
+        now[0, _SIN_PSI1, column] = np.sin(psi1[cilium])
+        now[0, _SCALED_PSI2, column] = psi2[cilium] / _TIPPING_SCALE
+    filled = min(count, len(regression.features))
+    for slot in range(filled):
+        regression.covariances_now[slot] = _covariance(regression.features, slot, now, 0, len(regression.sampled))
+    _choose_slots(regression.covariances_now, filled, count, slots)
+    _fill_weights(regression, slots, min(filled, _BLENDED), weights)
 
 
 @inlined
-def _covariance(first: Array, second: Array, cilia: int) -> float:
-    """Of two solves' flows, from their features (3, ·) of so many `cilia`. It is 1 for equal angles.
+def _covariance(first: Array, i: int, second: Array, j: int, cilia: int) -> float:
+    """Of two solves' flows, from their features first[i] and second[j] of so many `cilia`. It is 1 for equal angles.
 
     It is the mean over the cilia of Poisson's kernel in Δψ₁ times a Lorentzian in Δψ₂.
     """
-    shortfall = splat(first, 0.0)  # from 1, so that the padding adds nothing
-    for column in range(0, cilia, WIDTH):
-        cos = load(first, (_COS_PSI1, column)) - load(second, (_COS_PSI1, column))
-        sin = load(first, (_SIN_PSI1, column)) - load(second, (_SIN_PSI1, column))
-        tipping = load(first, (_SCALED_PSI2, column)) - load(second, (_SCALED_PSI2, column))
+    one = strip(first, 0)
+    other = strip(second, 0)
+    shortfall = splat(one, 0.0)  # from 1, so that the padding adds nothing
+    for column in range(0, cilia, strip_width(first)):
+        cos = load(one, (i, _COS_PSI1, column)) - load(other, (j, _COS_PSI1, column))
+        sin = load(one, (i, _SIN_PSI1, column)) - load(other, (j, _SIN_PSI1, column))
+        tipping = load(one, (i, _SCALED_PSI2, column)) - load(other, (j, _SCALED_PSI2, column))
         in_phase = 1 + _HARMONIC_DECAY / (1 - _HARMONIC_DECAY) ** 2 * (cos * cos + sin * sin)
         shortfall += 1 - reciprocal(in_phase * (1 + tipping * tipping))
-    return 1 - total(shortfall) / max(cilia, 1)
-
-
-@kernel
-def _covariances(remembered: Array, now: Array, cilia: int) -> Array:
-    """Of each remembered solve, by its features (slots, 3, ·), with the one whose features (3, ·) are `now`."""
-    covariances = np.empty(len(remembered))
-    for slot in range(len(remembered)):
-        covariances[slot] = _covariance(remembered[slot], now, cilia)
-    return covariances
-
-
-@kernel
-def _chosen_slots(covariances: Array, count: int) -> Array:
-    """Those of the latest solves, out of `count` so far, and then those with the greatest covariances (slots,)."""
-    filled = len(covariances)
-    candidates = covariances.copy()
-    chosen = np.empty(min(filled, _LATEST + _MOST_ALIKE), np.int64)
-    for i in range(len(chosen)):
-        best = (count - 1 - i) % filled
-        if i >= _LATEST:
-            for slot in range(filled):
-                if candidates[slot] > candidates[best]:
-                    best = slot
-        chosen[i] = best
-        candidates[best] = -1
-    return chosen
-
-
-@kernel
-def _weights(remembered: Array, slots: Array, covariances: Array, cilia: int, variance: float) -> Array:
-    """w (k,) from (C + variance I) w = c, where C holds the covariances among the solves in `slots` (k,), and c their
-    `covariances` with the new one. `remembered` and `cilia` are as for `_covariances`."""
-    used = len(slots)
-    system = np.zeros((used, _SYSTEM_WIDTH))  # C, and then c in column k
-    for i in range(used):
-        for j in range(i + 1):
-            system[i, j] = _covariance(remembered[slots[i]], remembered[slots[j]], cilia)
-            system[j, i] = system[i, j]
-        system[i, i] += variance
-        system[i, used] = covariances[slots[i]]
-    _eliminate(system)
-    return system[:, used].copy()
+    return 1 - total(shortfall) * (1 / max(cilia, 1))
 
 
 @inlined
-def _eliminate(system: Array) -> None:
-    """Gauss–Jordan elimination in place, on a positive definite matrix and the columns after it, (k, 32)."""
-    for pivot in range(len(system)):
+def _choose_slots(covariances: Array, filled: int, count: int, slots: Array) -> None:
+    """The latest of the `count` solves so far, and then the others with the greatest `covariances`, greatest first."""
+    slot = count % max(filled, 1)
+    for age in range(filled):
+        slot = slot - 1 if slot else filled - 1
+        place = min(age, _BLENDED)
+        while place > _LATEST and covariances[slot] > covariances[slots[place - 1]]:
+            if place < _BLENDED:
+                slots[place] = slots[place - 1]
+            place -= 1
+        if place < _BLENDED:
+            slots[place] = slot
+
+
+@inlined
+def _fill_weights(regression: _Regression, slots: Array, used: int, weights: Array) -> None:
+    """w from (C + variance I) w = c, where C holds the covariances among the solves in the first `used` of the `slots`,
+    and c their covariances with the new one."""
+    features = regression.features
+    known = regression.covariances
+    system = regression.system
+    for i in range(used):
+        for j in range(i + 1):
+            low = min(slots[i], slots[j])
+            high = max(slots[i], slots[j])
+            if np.isnan(known[low, high]):
+                known[low, high] = _covariance(features, low, features, high, len(regression.sampled))
+            system[i, j] = known[low, high]
+            system[j, i] = known[low, high]
+        system[i, i] += regression.variance
+        system[i, used] = regression.covariances_now[slots[i]]
+    _eliminate(system, used)
+    for i in range(_BLENDED):
+        weights[i] = system[i, used] if i < used else 0.0
+
+
+@inlined
+def _eliminate(system: Array, size: int) -> None:
+    """Gauss–Jordan elimination, on a positive definite matrix of this size and on the column after it, in place."""
+    lanes = strip(system, 0)
+    width = strip_width(system)
+    for pivot in range(size):
         scale = 1 / system[pivot, pivot]
-        left = scale * load(system, (pivot, 0))
-        right = scale * load(system, (pivot, WIDTH))
-        for row in range(len(system)):
-            factor = system[row, pivot]
-            store(system, (row, 0), load(system, (row, 0)) - factor * left)
-            store(system, (row, WIDTH), load(system, (row, WIDTH)) - factor * right)
-        store(system, (pivot, 0), left)
-        store(system, (pivot, WIDTH), right)
+        # From the right, as the last strip overwrites the pivot's column.
+        for column in range(size // width * width, pivot // width * width - 1, -width):
+            scaled = scale * load(lanes, (pivot, column))
+            for row in range(size):
+                store(lanes, (row, column), load(lanes, (row, column)) - system[row, pivot] * scaled)
+            store(lanes, (pivot, column), scaled)
 
 
 @kernel
-def _weighted_sum(flows: Array, slots: Array, weights: Array) -> Array:
-    """Σᵢ weightsᵢ flows[slotsᵢ], (size,). The weights are large and cancel, so it is summed in double precision."""
+def _weighted_sum(flows: Array, slots: Array, weights: Array, result: Array) -> None:
+    """result (size,) = Σᵢ weightsᵢ flows[slotsᵢ]. The weights are large and cancel, so it sums in double precision."""
     size = flows.shape[1]
+    used = _BLENDED
+    while used and weights[used - 1] == 0:
+        used -= 1
     in_whole_lanes = size - size % WIDTH
-    result = np.empty(size, flows.dtype)
     for k in range(0, in_whole_lanes, WIDTH):
         lanes = splat(weights, 0.0)
-        for i in range(len(slots)):
+        for i in range(used):
             lanes += weights[i] * converted(weights, load(flows, (slots[i], k)))
         store(result, (k,), converted(result, lanes))
     for k in range(in_whole_lanes, size):
         value = 0.0
-        for i in range(len(slots)):
+        for i in range(used):
             value += weights[i] * flows[slots[i], k]
         result[k] = value
-    return result

@@ -26,7 +26,7 @@ def remembered_solves(engine: type[Engine], points: int) -> int:
     return LONG_MEMORY if points <= engine.long_memory_points else SHORT_MEMORY
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Problem:
     """What rank 0 tells the others at the start of a solve. If it has `failed` to make one, the rest means nothing."""
 
@@ -110,6 +110,14 @@ class System:
 
     def _begin(self, state: State) -> Array:
         """Bring the engine to rank 0's state and forcing, and return this rank's part of the guess."""
+        problem = self._problem(state) if self.team.size == 1 else self._problem_of_root(state)
+        self._given_state = state
+        self._solved_state = problem.state
+        guess = self.guesses.guess(problem.blend)
+        self.engine.begin(problem.state, problem.forcing, guess)
+        return guess
+
+    def _problem_of_root(self, state: State) -> _Problem:
         failure = None
         try:
             problem = self._problem(state) if self.team.rank == 0 else self._blank_problem(state)
@@ -119,11 +127,7 @@ class System:
         problem = self.team.agreed(problem)
         if problem.failed:
             raise self.team.collect(failure)[0] or SolveError()
-        self._given_state = state
-        self._solved_state = problem.state
-        guess = self.guesses.guess(problem.blend)
-        self.engine.begin(problem.state, problem.forcing, guess)
-        return guess
+        return problem
 
     def _problem(self, state: State) -> _Problem:
         if not math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0]):
@@ -131,7 +135,7 @@ class System:
         return _Problem(state, self.ciliate.forcing(state), self.guesses.blend(state.psi1, state.psi2))
 
     def _blank_problem(self, state: State, failed: bool = False) -> _Problem:
-        return _Problem(state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.empty_blend(), failed)
+        return _Problem(state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.latest_blend, failed)
 
     def _correction(self, residual: Array, residual_norm: float, allowed: float) -> _Correction:
         """For the guess whose residual this is. `allowed` is one tolerance of the velocities' norm.
@@ -176,11 +180,11 @@ class System:
 
     def restore(self, record: dict[str, Any], shares: dict[str, Array]) -> None:
         """Guesses only save time, so they are left behind unless they are known to be in this engine's order."""
-        self.guesses.count = 0
+        self.guesses.start_again(0)
         self.schedule = CheckSchedule()
         if record.get("order_digest") != self.engine.order_digest:
             return
-        self.guesses.count = int(record["count"])
+        self.guesses.start_again(int(record["count"]))
         self.schedule = CheckSchedule(int(record["check_interval"]), int(record["unchecked_steps_left"]))
         filled = self.guesses.filled
         self.guesses.features[:filled] = record["features"]

@@ -9,13 +9,14 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.state import State
-from hpccilia.native.jit import kernel
+from hpccilia.native.jit import inlined, kernel
 from hpccilia.stepping.stepper import Solve, Stepper
 
 # By order, the weights of the newest slope first.
 ADAMS_BASHFORTH = {1: [1], 2: [3 / 2, -1 / 2], 3: [23 / 12, -16 / 12, 5 / 12], 4: [55 / 24, -59 / 24, 37 / 24, -9 / 24]}
-# For each stage and then for the step's end, the weights of the slopes so far, oldest first.
-_RUNGE_KUTTA = [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]
+# For each stage and then for the step's end, the weights of the slopes so far, newest first.
+_RUNGE_KUTTA = [np.array(row, float) for row in ([1 / 2], [1 / 2, 0], [1, 0, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6])]
+_NO_SLOPES = np.zeros((0, 0))
 _POSITION, _QUATERNION = 3, 4  # how many numbers each takes
 
 
@@ -30,12 +31,12 @@ class RungeKutta(Stepper):
         return self.step_alone(state, motion, dt, end)
 
     def step_alone(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
-        start = _as_vector(state)
+        start = state
         middle = end - dt / 2
-        slopes = []
+        slopes = _NO_SLOPES
         for weights, time in zip(_RUNGE_KUTTA, (middle, middle, end, end)):
-            slopes.append(_slope(state, motion))
-            state = _as_state(_advanced(start, np.array(slopes), dt * np.array(weights)), time)
+            slopes = with_slope(state, motion, slopes)
+            state = advanced(start, slopes, weights, dt, time)
             motion = self._solve(state)
         return state, motion
 
@@ -52,24 +53,31 @@ class AdamsBashforth(RungeKutta):
         self._weights = np.array(ADAMS_BASHFORTH[order], float)
 
     def step(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
-        slopes = _slope(state, motion)[None]
-        if len(self.history):
-            slopes = np.concatenate((slopes, self.history))
+        slopes = with_slope(state, motion, self.history)
         if len(slopes) < len(self._weights):
             state, motion = self.step_alone(state, motion, dt, end)
+            self.history = slopes
         else:
-            state = _as_state(_advanced(_as_vector(state), slopes, dt * self._weights), end)
+            state = advanced(state, slopes, self._weights, dt, end)
             motion = self._solve_next(state)
-        self.history = slopes[: len(self._weights) - 1]
+            self.history = slopes[:-1]
         return state, motion
 
 
-def _as_vector(state: State) -> Array:
-    return np.concatenate((state.psi1, state.psi2, state.position, state.orientation))
+def with_slope(state: State, motion: Solution, earlier: Array) -> Array:
+    """The slope ẋ at this state, followed by the `earlier` ones (k, n): (k + 1, n)."""
+    slopes = np.empty((len(earlier) + 1, 2 * len(state.psi1) + _POSITION + _QUATERNION))
+    _fill_slopes(
+        motion.omega1, motion.omega2, motion.velocity, motion.angular_velocity, state.orientation, earlier, slopes
+    )
+    return slopes
 
 
-def _as_state(vector: Array, time: float) -> State:
-    cilia = (len(vector) - _POSITION - _QUATERNION) // 2
+def advanced(state: State, slopes: Array, weights: Array, dt: float, time: float) -> State:
+    """x + Δt Σᵢ weightsᵢ slopesᵢ, as the state at this time, for slopes (k, n) and weights (k,). Times are in T."""
+    vector = np.empty(slopes.shape[1])
+    _advance(state.psi1, state.psi2, state.position, state.orientation, slopes, weights, dt, vector)
+    cilia = len(state.psi1)
     return State(
         psi1=vector[:cilia],
         psi2=vector[cilia : 2 * cilia],
@@ -79,38 +87,54 @@ def _as_state(vector: Array, time: float) -> State:
     )
 
 
-def _slope(state: State, motion: Solution) -> Array:
-    turning = _quaternion_slope(state.orientation, motion.angular_velocity)
-    return np.concatenate((motion.omega1, motion.omega2, motion.velocity, turning))
+@inlined
+def _put(part: Array, vector: Array, start: int) -> int:
+    """Copy a part into the vector from `start`, and return where it ends."""
+    for k in range(len(part)):
+        vector[start + k] = part[k]
+    return start + len(part)
 
 
 @kernel
-def _quaternion_slope(orientation: Array, spin: Array) -> Array:
-    """q̇ = (0, Ω) • q/2, (4,), for the quaternion q (4,) and the angular velocity Ω (3,) in rad/T."""
-    scalar = orientation[0]
-    vector = orientation[1:]
-    slope = np.zeros(_QUATERNION)
+def _fill_slopes(
+    omega1: Array, omega2: Array, velocity: Array, spin: Array, orientation: Array, earlier: Array, slopes: Array
+) -> None:
+    """The result of `with_slope`, whose last part is q̇ = (0, Ω) • q/2, for the angular velocity `spin` in rad/T."""
+    slope = slopes[0]
+    first = _put(velocity, slope, _put(omega2, slope, _put(omega1, slope, 0)))
+    slope[first] = 0.0
     for i in range(3):
         j = (i + 1) % 3
         k = (i + 2) % 3
-        slope[0] -= spin[i] * vector[i] / 2
-        slope[1 + i] = (spin[i] * scalar + spin[j] * vector[k] - spin[k] * vector[j]) / 2
-    return slope
+        slope[first] -= spin[i] * orientation[1 + i] / 2
+        slope[first + 1 + i] = (
+            spin[i] * orientation[0] + spin[j] * orientation[1 + k] - spin[k] * orientation[1 + j]
+        ) / 2
+    for age in range(len(earlier)):
+        _put(earlier[age], slopes[age + 1], 0)
 
 
 @kernel
-def _advanced(start: Array, slopes: Array, weights: Array) -> Array:
-    """x + Σᵢ weightsᵢ slopesᵢ with its quaternion normalised, for x (n,), slopes (k, n), and weights (k,) in T."""
-    vector = np.empty(len(start))
-    for k in range(len(start)):
+def _advance(
+    psi1: Array,
+    psi2: Array,
+    position: Array,
+    orientation: Array,
+    slopes: Array,
+    weights: Array,
+    dt: float,
+    vector: Array,
+) -> None:
+    """Fill `vector` with the x of `advanced`, and normalise its quaternion."""
+    first = _put(position, vector, _put(psi2, vector, _put(psi1, vector, 0)))
+    _put(orientation, vector, first)
+    for k in range(len(vector)):
         change = 0.0
         for i in range(len(slopes)):
-            change += weights[i] * slopes[i, k]
-        vector[k] = start[k] + change
-    quaternion = vector[-_QUATERNION:]
+            change += dt * weights[i] * slopes[i, k]
+        vector[k] += change
     length2 = 0.0
-    for i in range(_QUATERNION):
-        length2 += quaternion[i] ** 2
-    for i in range(_QUATERNION):
-        quaternion[i] /= np.sqrt(length2)
-    return vector
+    for k in range(first, len(vector)):
+        length2 += vector[k] * vector[k]
+    for k in range(first, len(vector)):
+        vector[k] /= np.sqrt(length2)

@@ -151,6 +151,21 @@ def between_cilia(
 
 
 @inlined
+def between_distant_cilia(
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
+) -> Coefficients:
+    """The same for segments that do not overlap, which spares Yamakawa's branch."""
+    image = point_image(distance2, rise, target_height, source_height, mirror)
+    if mirror is None:
+        image = _sum(image, wall_finite_size(distance2, target_height, source_height, a))
+    inverse = rsqrt(distance2)
+    inverse2 = inverse * inverse
+    inverse3 = inverse * inverse2
+    c0 = image[0] + inverse + (2 / 3 * a * a) * inverse3
+    return c0, image[1] + inverse3 * (1 - 2 * a * a * inverse2), image[2], image[3], image[4]
+
+
+@inlined
 def within_cilium(
     distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
 ) -> Coefficients:

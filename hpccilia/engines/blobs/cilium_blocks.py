@@ -20,6 +20,7 @@ from hpccilia.engines.own_block import (
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.packing import from_lanes, to_lanes
+from hpccilia.native.strips import packed_strip, strip, strip_width
 from hpccilia.native.threads import Threads
 from hpccilia.native.vectors import into_frame, out_of_frame, put, vector
 
@@ -30,7 +31,7 @@ class FactorisedTiles(NamedTuple):
     """Cilia in tiles of 16, one to a lane."""
 
     frames: Array  # (tiles, 9, 16): the three axes of each cilium's frame, in the body frame
-    factors: Array  # (tiles, `factor_rows`, 16): of its C
+    factors: Array  # (tiles, `factor_rows`, 16): of its C, in packed strips
 
 
 class CiliumBlocks:
@@ -71,8 +72,9 @@ def _factorise(constants: Constants, positions: Array, tiles: FactorisedTiles, s
                 for axis in range(constants.components):
                     position[0, axis, lane] = positions[cilium, n, axis]
             put_point(points, 0, n, lifted_point(constants, vector(position, 0, 0)))
-        fill_own_block(constants, points, 0, factors, tile)
-        factorise_own_block(constants, factors, tile)
+        for lane in range(0, WIDTH, strip_width(factors)):
+            fill_own_block(constants, strip(points, lane), 0, packed_strip(factors, lane), tile)
+            factorise_own_block(constants, packed_strip(factors, lane), tile)
 
 
 @kernel
@@ -88,7 +90,8 @@ def _solve(
         to_lanes(velocities, WIDTH * tile, cilia, in_body_frame, 0, 0)
         for n in range(constants.segments):
             put_segment_vector(constants, system_vector, n, into_frame(frames, tile, vector(in_body_frame, 0, 3 * n)))
-        solve_own_block(constants, factors, tile, system_vector)
+        for lane in range(0, WIDTH, strip_width(factors)):
+            solve_own_block(constants, packed_strip(factors, lane), tile, strip(system_vector, lane))
         for n in range(constants.segments):
             put(in_body_frame, 0, 3 * n, out_of_frame(frames, tile, segment_vector(constants, system_vector, n)))
         from_lanes(in_body_frame, 0, 0, forces, WIDTH * tile, cilia)

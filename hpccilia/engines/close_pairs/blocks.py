@@ -14,6 +14,7 @@ from hpccilia.native.cholesky import factorise, substitute, triangle
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, load, splat, store
 from hpccilia.native.packing import to_lanes
+from hpccilia.native.strips import packed_strip, strip, strip_width
 from hpccilia.native.vectors import dot, minus
 from hpccilia.surfaces.greens import between_cilia, within_cilium
 
@@ -23,11 +24,12 @@ class PairShapes(NamedTuple):
 
     points: Array  # (2 sides, n, 7N): each lifted segment's `Point`
     modes: Array  # (2 sides, n, 6N): the two columns of K, one after the other, in L/rad
-    weights: Array  # (n,): w
+    weights: Array  # (n / 16, 16): w
+    length: int  # the count of pairs, without the padding
 
 
 class PairBlocks(NamedTuple):
-    """What `factorise_pairs` finds."""
+    """What `factorise_pairs` finds, in packed strips."""
 
     factors: Array  # (batches, `joint_rows`, 16): of the joint system, as `native/cholesky.py` stores them
     couplings: Array  # (batches, `coupling_rows`, 16): w G_BA, row by row, in 1/(ηL)
@@ -53,20 +55,21 @@ def coupling_rows(segments: int) -> int:
 @kernel
 def factorise_pairs(constants: Constants, shapes: PairShapes, blocks: PairBlocks, start: int, stop: int) -> None:
     """Fill `blocks` for the batches from `start` to `stop`."""
-    factors, couplings = blocks
     forces = 3 * constants.segments  # on each side
-    points = np.empty((2, POINT_ROWS * constants.segments, WIDTH), factors.dtype)
-    modes = np.empty((2, 2 * forces, WIDTH), factors.dtype)
+    points = np.empty((2, POINT_ROWS * constants.segments, WIDTH), blocks.factors.dtype)
+    modes = np.empty((2, 2 * forces, WIDTH), blocks.factors.dtype)
     for batch in range(start, stop):
         for side in range(2):
             to_lanes(shapes.points[side], WIDTH * batch, WIDTH, points, side, 0)
             to_lanes(shapes.modes[side], WIDTH * batch, WIDTH, modes, side, 0)
-        _fill_mobility(constants, points, load(shapes.weights, (WIDTH * batch,)), factors, batch)
-        _fill_modes(constants, modes, factors, batch)
-        for i in range(forces):
-            for j in range(forces):
-                store(couplings, (batch, forces * i + j), load(factors, (batch, triangle(forces + i) + j)))
-        factorise(factors, batch, 0, 2 * forces, 2 * constants.unknown_rates, PIVOT_FLOOR)
+        for lane in range(0, min(WIDTH, shapes.length - WIDTH * batch), strip_width(points)):
+            factors, couplings = packed_strip(blocks, lane)
+            _fill_mobility(constants, strip(points, lane), load(strip(shapes.weights, lane), (batch,)), factors, batch)
+            _fill_modes(constants, strip(modes, lane), factors, batch)
+            for i in range(forces):
+                for j in range(forces):
+                    store(couplings, (batch, forces * i + j), load(factors, (batch, triangle(forces + i) + j)))
+            factorise(factors, batch, 0, 2 * forces, 2 * constants.unknown_rates, PIVOT_FLOOR)
 
 
 @inlined
@@ -110,11 +113,10 @@ def add_corrections(
     right_sides (own and halo rows, 3N + 2 or more): each cilium's v, in L/T, and then its Q, in ηL³/T.
     corrections (own rows or more, 3N or more): in L/T.
     """
-    factors, couplings = blocks
     length, rows, own = pairs
     forces = 3 * constants.segments
-    system_vector = np.empty((1, 2 * (forces + 2), WIDTH), factors.dtype)
-    flows = np.empty((2, forces, WIDTH), factors.dtype)
+    system_vector = np.empty((1, 2 * (forces + 2), WIDTH), blocks.factors.dtype)
+    flows = np.empty((2, forces, WIDTH), blocks.factors.dtype)
     for batch in range(rows.shape[1] // WIDTH):
         for side in range(2):
             for lane in range(WIDTH):
@@ -123,8 +125,10 @@ def add_corrections(
                     system_vector[0, np.uint64(forces * side + i), lane] = right_side[i]
                 for mode in range(constants.unknown_rates):
                     system_vector[0, 2 * forces + 2 * side + mode, lane] = right_side[forces + mode]
-        substitute(factors, batch, 0, 2 * forces, 2 * constants.unknown_rates, system_vector, 0)
-        _partner_flows(couplings, batch, system_vector, flows)
+        for lane in range(0, min(WIDTH, length - WIDTH * batch), strip_width(flows)):
+            factors, couplings = packed_strip(blocks, lane)
+            substitute(factors, batch, 0, 2 * forces, 2 * constants.unknown_rates, strip(system_vector, lane), 0)
+            _partner_flows(couplings, batch, strip(system_vector, lane), strip(flows, lane))
         for lane in range(min(WIDTH, length - WIDTH * batch)):
             for side in range(2):
                 row = rows[side, WIDTH * batch + lane]

@@ -98,7 +98,8 @@ class ClosePairs:
         shapes = PairShapes(
             points=np.ascontiguousarray(points, dtype),
             modes=np.ascontiguousarray(modes, dtype),
-            weights=self._weights.astype(dtype),
+            weights=self._weights.astype(dtype).reshape(-1, WIDTH),
+            length=self._rows.length,
         )
         self._team.threads.run(len(self._weights) // WIDTH, factorise_pairs, self._constants, shapes, self._blocks)
 

@@ -67,5 +67,5 @@ summaries.py    The rates of all the cilia, for every rank.
 probe.py        The flow at any points, after a solve.
 
 A kernel that ends in `start, stop` works on that range of a rank's tiles, so that threads can share it. Those
-that every solve calls are given their groups once, by `engines/binding.py`.
+that every solve calls are given their groups once, by `native/binding.py`.
 """

@@ -7,12 +7,15 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.images.layout import BODY_FORCE, FORCES, OWN_ANCHOR, POWER, PRESENT, OwnTiles
 from hpccilia.engines.own_block import Constants, point
+from hpccilia.model.rotations import fill_rotation
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.native.lanes import converted, load, splat, store, total
+from hpccilia.native.lanes import WIDTH, converted, load, splat, store, total
+from hpccilia.native.strips import strip, strip_width
 from hpccilia.native.vectors import cross, dot, into_frame, plus_times, times, vector
 from hpccilia.surfaces.greens import unshielded
 
-VELOCITY, ANGULAR_VELOCITY, FORCE, TORQUE = range(4)  # the rows that `laboratory_motion` gives
+_VELOCITY = 0  # the rows that `laboratory_motion` fills: V and then Ω
+_FORCE = 2  # the force and then the torque
 
 
 class RigidBody(NamedTuple):
@@ -21,8 +24,7 @@ class RigidBody(NamedTuple):
     drag: Array  # (6,): the diagonal of D, in ηL and ηL³
     mobility: Array  # (6,): the diagonal of D⁻¹, or zeros if the body is held fixed
     rotation: Array  # (3, 3): from the body frame to the laboratory's
-    applied_force: Array  # (3,): along the laboratory's axes, in ηL²/T
-    applied_torque: Array  # (3,): likewise, in ηL³/T
+    applied: Array  # (6,): the applied force and torque in the body frame, in ηL²/T and ηL³/T
     totals: Array  # (FORCES,): the rows POWER to BODY_TORQUE of `Cilia.responses`, summed over the cilia
     motion: Array  # (6,): U in the body frame, in L/T and rad/T
 
@@ -32,8 +34,7 @@ class RigidBody(NamedTuple):
             drag=drag,
             mobility=1 / drag if free else np.zeros(6),
             rotation=np.eye(3),
-            applied_force=np.zeros(3),
-            applied_torque=np.zeros(3),
+            applied=np.zeros(6),
             totals=np.zeros(FORCES),
             motion=np.zeros(6),
         )
@@ -42,57 +43,78 @@ class RigidBody(NamedTuple):
 @kernel
 def sum_responses(responses: Array, totals: Array) -> None:
     """Fill `totals`, laid out as `RigidBody.totals`, with the sums of `Cilia.responses` over this rank's cilia."""
-    totals[:] = 0
+    totals.fill(0.0)
     for tile in range(len(responses)):
         for row in range(POWER, FORCES):
             totals[row] += total(converted(totals, load(responses, (tile, row))))
 
 
 @kernel
-def move_body(body: RigidBody, driven: bool) -> None:
-    """Fill `body.motion` with U = D⁻¹(applied − Bᵀf), from `body.totals`. Nothing is applied unless it is `driven`."""
-    totals = body.totals
-    for i in range(6):
-        applied = 0.0
-        if driven:
-            in_laboratory = body.applied_force if i < 3 else body.applied_torque
-            for axis in range(3):
-                applied += in_laboratory[axis] * body.rotation[axis, i % 3]
-        body.motion[i] = body.mobility[i] * (applied - totals[BODY_FORCE + i])
+def place_body(body: RigidBody, orientation: Array, force: Array, torque: Array) -> None:
+    """Fill `body.rotation` and `body.applied`, from a quaternion (4,) and vectors (3,) along the laboratory's axes."""
+    fill_rotation(orientation, body.rotation)
+    for i in range(3):
+        body.applied[i] = 0.0
+        body.applied[3 + i] = 0.0
+        for axis in range(3):
+            body.applied[i] += force[axis] * body.rotation[axis, i]
+            body.applied[3 + i] += torque[axis] * body.rotation[axis, i]
 
 
 @kernel
-def laboratory_motion(body: RigidBody) -> tuple[Array, float]:
-    """V, Ω, and the force and torque on the fluid, along the laboratory's axes (4, 3); and the power, in ηL³/T².
+def move_body(body: RigidBody, totals_by_rank: Array, driven: bool) -> None:
+    """Fill `body.totals` from the ranks' shares (ranks, FORCES) of it, and then `body.motion`."""
+    for row in range(FORCES):
+        body.totals[row] = 0.0
+        for rank in range(len(totals_by_rank)):
+            body.totals[row] += totals_by_rank[rank, row]
+    _fill_motion(body, driven)
 
-    The force and torque are Bᵀf + D U, and the power is the cilia's f·Kω plus their product with U.
+
+@inlined
+def _fill_motion(body: RigidBody, driven: bool) -> None:
+    """U = D⁻¹(applied − Bᵀf), from `body.totals`. Nothing is applied unless it is `driven`."""
+    for i in range(6):
+        applied = body.applied[i] if driven else 0.0
+        body.motion[i] = body.mobility[i] * (applied - body.totals[BODY_FORCE + i])
+
+
+@kernel
+def laboratory_motion(body: RigidBody, vectors: Array) -> float:
+    """The driven motion, from `body.totals`. Returns the power, in ηL³/T².
+
+    vectors (4, 3): takes V, Ω, and the force and torque on the fluid, along the laboratory's axes. The last two are
+        Bᵀf + D U, and the power is the cilia's f·Kω plus their product with U.
     """
+    _fill_motion(body, True)
     motion = body.motion
     rotation = body.rotation
-    vectors = np.zeros((4, 3))
+    vectors.fill(0.0)
     power = body.totals[POWER]
     for i in range(6):
         exerted = body.totals[BODY_FORCE + i] + body.drag[i] * motion[i]
         power += exerted * motion[i]
         which, body_axis = divmod(i, 3)  # 0 for a translation or force, and 1 for a rotation or torque
         for axis in range(3):
-            vectors[VELOCITY + which, axis] += rotation[axis, body_axis] * motion[i]
-            vectors[FORCE + which, axis] += rotation[axis, body_axis] * exerted
-    return vectors, power
+            vectors[_VELOCITY + which, axis] += rotation[axis, body_axis] * motion[i]
+            vectors[_FORCE + which, axis] += rotation[axis, body_axis] * exerted
+    return power
 
 
 @kernel
-def residual(constants: Constants, frames: Array, own: OwnTiles, motion: Array, sign: float) -> tuple[Array, float]:
-    """sign · (y + G f − B U) on this rank's tiles, in L/T, laid out as `own.flows` but flat; and its squared norm.
+def residual(constants: Constants, frames: Array, own: OwnTiles, motion: Array, sign: float, result: Array) -> float:
+    """Fill `result`, laid out as `own.flows`, with sign · (y + G f − B U) in L/T, and return its squared norm.
 
     y is `own.flows`, G f is `own.induced`, U is `RigidBody.motion`, and `frames` is `Cilia.frames`. The `sign` is 1 for
     GMRES's product A y, and −1 for the residual b − A y. An empty lane gives sign · y.
     """
-    result = np.empty_like(own.flows)
     norm2 = 0.0
     for tile in range(len(result)):
-        norm2 += _tile_residual(constants, frames, own, motion, sign, tile, result)
-    return result.reshape(-1), norm2
+        for lane in range(0, WIDTH, strip_width(frames)):
+            norm2 += _tile_residual(
+                constants, strip(frames, lane), strip(own, lane), motion, sign, tile, strip(result, lane)
+            )
+    return norm2
 
 
 @inlined

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.binding import bind
 from hpccilia.engines.close_pairs.choice import Gaps
 from hpccilia.engines.images.distant import DistantPairs, Meetings, add_distant
 from hpccilia.engines.images.far import FarClusters
@@ -16,6 +15,7 @@ from hpccilia.engines.images.nodes import Interpolation, Levels, compress_forces
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.sharing import Sharing
 from hpccilia.engines.own_block import POINT_ROWS, Constants
+from hpccilia.native.binding import bind
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.threads import Threads, share
 from hpccilia.parallel.decomposition import Decomposition

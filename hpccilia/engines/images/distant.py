@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.layout import Node, NodeTiles, interact
+from hpccilia.engines.images.layout import Node, NodeTiles, interact_from_afar
 from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS, Constants, Point, point
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, mask_of, splat, total
+from hpccilia.native.strips import strip, strip_width
 from hpccilia.native.vectors import one_vector, put, vector, zero_vector
 
 ALL_LANES = 0xFFFF
@@ -132,23 +133,34 @@ def add_distant(constants: Constants, nodes: NodeTiles, pairs: DistantPairs, par
     points, forces, _ = nodes
     flows = nodes.flows[part]
     sources, node_spans, entry_spans, tiles, masks = pairs
+    width = strip_width(points)
     for group in range(len(sources)):
         source_tile = sources[group] // WIDTH
         source_lane = sources[group] % WIDTH
         first_node = node_spans[group, 0]
         stop_node = node_spans[group, 1]
         for k in range(first_node, stop_node):
-            source_point = _one_point(points, source_tile, k, source_lane)
-            source_force = one_vector(forces, source_tile, 3 * k, source_lane)
-            source_flow = zero_vector(points)
+            source_point = _one_point(strip(points, 0), source_tile, k, source_lane)
+            source_force = one_vector(strip(forces, 0), source_tile, 3 * k, source_lane)
+            source_flow = zero_vector(strip(points, 0))
             for entry in range(entry_spans[group, 0], entry_spans[group, 1]):
                 # An unsigned index spares numba's test for a negative one.
                 tile = np.int64(tiles[np.uint64(entry)])
-                mask = mask_of(np.int64(masks[np.uint64(entry)]))
-                for n in range(first_node, stop_node):
-                    source = Node(source_point, source_force, source_flow)
-                    target = Node(point(points, tile, n), vector(forces, tile, 3 * n), vector(flows, tile, 3 * n))
-                    source_flow, target_flow = interact(constants, source, target, mask)
-                    put(flows, tile, 3 * n, target_flow)
+                for lane in range(0, WIDTH, width):
+                    bits = np.int64(masks[np.uint64(entry)]) >> lane & (1 << width) - 1
+                    if bits == 0:
+                        continue
+                    targets = NodeTiles(strip(points, lane), strip(forces, lane), strip(flows, lane))
+                    mask = mask_of(targets.points, bits)
+                    for n in range(first_node, stop_node):
+                        source = Node(source_point, source_force, source_flow)
+                        source_flow, target_flow = interact_from_afar(constants, source, _node(targets, tile, n), mask)
+                        put(targets.flows, tile, 3 * n, target_flow)
             for axis in range(3):
                 flows[source_tile, 3 * k + axis, source_lane] += total(source_flow[axis])
+
+
+@inlined
+def _node(nodes: NodeTiles, tile: int, n: int) -> Node:
+    """Node n of a tile, where `nodes.flows` is one part's."""
+    return Node(point(nodes.points, tile, n), vector(nodes.forces, tile, 3 * n), vector(nodes.flows, tile, 3 * n))

@@ -7,39 +7,28 @@ from typing import Any, cast
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.binding import bind
 from hpccilia.engines.close_pairs.choice import room_for_pairs
 from hpccilia.engines.close_pairs.preconditioner import ClosePairs
 from hpccilia.engines.engine import Cost, Engine, FlowSettings, Stop
-from hpccilia.engines.images.body import (
-    ANGULAR_VELOCITY,
-    FORCE,
-    TORQUE,
-    VELOCITY,
-    RigidBody,
-    laboratory_motion,
-    move_body,
-    residual,
-    sum_responses,
-)
+from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, place_body, residual, sum_responses
 from hpccilia.engines.images.close_pairs import TiledClosePairs
 from hpccilia.engines.images.coupling import Coupling
 from hpccilia.engines.images.layout import FORCES, SPEED2, Cilia, OwnTiles, segment_row
 from hpccilia.engines.images.nodes import Levels
 from hpccilia.engines.images.patch import Patch
-from hpccilia.engines.images.poses import fill_poses
+from hpccilia.engines.images.poses import Poser
 from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
-from hpccilia.engines.images.response import factorise_blocks, solve_blocks
+from hpccilia.engines.images.response import respond
 from hpccilia.engines.images.sharing import Sharing
-from hpccilia.engines.images.summaries import read_summaries, summarise_tiles
+from hpccilia.engines.images.summaries import empty_summaries, read_summaries, summarise_tiles
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
 from hpccilia.engines.own_block import POINT_ROWS, Constants, factor_rows
 from hpccilia.engines.precision import words
 from hpccilia.engines.solution import Probe, Solution
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.lone_cilium import OMEGA0
-from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import Forcing, State
+from hpccilia.native.binding import bind
 from hpccilia.native.lanes import WIDTH, aligned_zeros
 from hpccilia.native.threads import Threads
 from hpccilia.parallel.decomposition import Decomposition
@@ -48,7 +37,6 @@ from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.surface import ExactSurface
 
 _CILIA_A_THREAD = 150  # with fewer, waking a thread costs more than it saves
-_DRIVEN = True  # for a bound kernel, which takes no keywords
 _STOP = Stop(residual=2.5, last_step=True, good_guess=1.5)
 # Richardson's iteration stalls or diverges on close pairs that the preconditioner has no room for.
 _CROWDED_STOP = Stop(residual=0.5, last_step=False, good_guess=0.5)
@@ -97,101 +85,91 @@ class ImagesEngine(Engine):
 
         self._tile_counts = sharing.tile_counts
         self._own_tiles = patch.own_tiles
-        self._user_numbers = order[patch.places]
-        frames = tiled_frames(ciliate, self._user_numbers, len(decomposition.own_cilia), patch.origin, dtype)
+        user_numbers = order[patch.places]
+        frames = tiled_frames(ciliate, user_numbers, len(decomposition.own_cilia), patch.origin, dtype)
         self._cilia = cilia = _unposed(constants, frames, patch.own_tiles)
         self._own = own = _own_tiles(constants, patch.own_tiles, dtype)
         self._body = body = RigidBody.at_rest(self._surface.drag, ciliate.free)
         self._flat_flows = own.flows.reshape(-1)
         self.size = own.flows.size
         self.guess_parts = {"guess_tiles": (self._own_tiles, 3 * ciliate.segments * WIDTH)}
-        # A cilium is driven by either its generalised forces or its prescribed rate. The other stays zero.
-        self._generalised = np.zeros((count, 2))
-        self._prescribed_rates = np.zeros(count)
 
         self._coupling = Coupling(constants, sharing, patch, decomposition, cilia, own.induced, flow.tolerance, parts)
-        self._totals_by_rank = self._coupling.halos.totals_by_rank
+        totals_by_rank = self._coupling.halos.totals_by_rank
         room = 0 if flow.diagonal else room_for_pairs(ciliate, dtype)
         self._close_pairs = ClosePairs(
             constants, decomposition, decomposition.own_pairs(patch.near_places), room, dtype
         )
         self._preconditioner = TiledClosePairs(self._close_pairs, constants, cilia, decomposition)
 
-        self._factorise_blocks = bind(factorise_blocks, constants, cilia, own)
-        self._solve_blocks = bind(solve_blocks, constants, cilia, own)
-        self._move_body = bind(move_body, body)
-        self._sum_responses = bind(sum_responses, cilia.responses, self._totals_by_rank[team.rank])
-        self._residual = bind(residual, constants, cilia.frames, own, body.motion)
-        self._summarise_tiles = bind(summarise_tiles, cilia)
+        self._summaries = empty_summaries(patch.own_tiles)
+        self._pose = Poser(ciliate.filament, constants, user_numbers, cilia.poses)
+        self._place_body = bind(place_body, body)
+        self._respond_in_tiles = bind(respond, constants, cilia, own)
+        self._sum_responses = bind(sum_responses, cilia.responses, totals_by_rank[team.rank])
+        self._move_body = bind(move_body, body, totals_by_rank)
+        self._fill_residual = bind(residual, constants, cilia.frames, own, body.motion)
+        self._summarise_tiles = bind(summarise_tiles, cilia, self._summaries)
+        self._read_summaries = bind(read_summaries, order, body.totals)
         self._laboratory_motion = bind(laboratory_motion, body)
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
         self._state = state
-        self._body.rotation[:] = rotation_matrix(state.orientation)
-        if self._ciliate.free:
-            self._body.applied_force[:] = forcing.force
-            self._body.applied_torque[:] = forcing.torque
-        if self._ciliate.dynamic:
-            self._generalised = forcing.generalised
-        else:
-            self._prescribed_rates = OMEGA0 * forcing.frequency
-        with self._clock("geometry"):
-            self._pose(self._user_numbers, self._cilia)
-            self._flat_flows[:] = guess
-            self._close_pairs.choose(self._coupling.move(), self._coupling.gaps_under)
-            if self._close_pairs.any_chosen:
-                self._preconditioner.factorise(self._posed_pairs)
-                self._preconditioner.correct(self._own.flows, driven=True)
-        self._first_flows = self._flat_flows.copy()  # for `finish`, as each product overwrites them
+        self._forcing = forcing
+        before = self._clock.switch("geometry")
+        self._place_body(state.orientation, forcing.force, forcing.torque)
+        self._pose(state, forcing)
+        self._flat_flows[:] = guess
+        self._close_pairs.choose(self._coupling.move(), self._coupling.gaps_under)
+        if self._close_pairs.any_chosen:
+            self._clock.switch("preconditioner")
+            self._preconditioner.factorise(self._posed_pairs)
+            self._preconditioner.correct(self._own.flows, driven=True)
+        self._clock.switch(before)
         self.stop = _CROWDED_STOP if self._close_pairs.crowded else _STOP
-        with self._clock("own blocks"):
-            self._threads.run(self._own_tiles, self._factorise_blocks)
-            self._respond(driven=True)
-
-    def _pose(self, user_numbers: Array, cilia: Cilia) -> None:
-        """Fill `cilia.poses`, whose lanes hold the cilia with these numbers."""
-        beats = self._ciliate.filament.pose(self._state.psi1[user_numbers])
-        psi2 = self._state.psi2
-        fill_poses(self._constants, beats, psi2, self._generalised, self._prescribed_rates, user_numbers, cilia.poses)
+        self._respond(driven=True, has_moved=True)
 
     def _posed_pairs(self, places: Array) -> Cilia:
         """The pairs (2, k) at these places, each measured from its first anchor, so that two ranks see one alike."""
         user_numbers = self.decomposition.order[places.ravel()]
         origins = self._ciliate.anchors[np.tile(user_numbers[: places.shape[1]], 2)]
         cilia = _unposed(self._constants, tiled_frames(self._ciliate, user_numbers, 0, origins, self._dtype), 0)
-        self._pose(user_numbers, cilia)
+        Poser(self._ciliate.filament, self._constants, user_numbers, cilia.poses)(self._state, self._forcing)
         return cilia
 
-    def _respond(self, driven: bool) -> None:
+    def _respond(self, driven: bool, has_moved: bool = False) -> None:
         """From `OwnTiles.flows`, find the responses of this rank's cilia."""
-        self._threads.run(self._own_tiles, self._solve_blocks, driven)
+        before = self._clock.switch("own blocks")
+        self._threads.run(self._own_tiles, self._respond_in_tiles, has_moved, driven)
+        self._clock.switch(before)
 
-    def _induce(self, driven: bool, error: float) -> None:
-        """From all the ranks' responses, find U, and fill `OwnTiles.induced` with G f to this relative error."""
+    def _residual(self, driven: bool, error: float) -> tuple[Array, float]:
+        """This rank's part of b − A y if it is `driven`, and otherwise of A y; and the square of its norm.
+
+        It starts from all the ranks' responses, and finds G f to this relative error.
+        """
         self._sum_responses()
-        with self._clock("cilium pairs"):
-            self._coupling.apply(error)
-        self._totals_by_rank.sum(axis=0, out=self._body.totals)
+        before = self._clock.switch("cilium pairs")
+        self._coupling.apply(error)
+        self._clock.switch(before)
         self._move_body(driven)
+        rows = np.empty_like(self._own.flows)
+        norm2 = self._fill_residual(-1.0 if driven else 1.0, rows)
+        return rows.reshape(-1), norm2
 
     def check(self) -> tuple[Array, float, float]:
-        self._induce(driven=True, error=0.0)
-        rows, norm2 = self._residual(-1.0)
-        velocities2 = 0.0
-        if self._team.rank == 0:
-            # A body that settles or is towed may move more than its cilia do.
-            velocity = self._body.motion[:3]
-            velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity)
-        squares = self._team.sum(np.array([norm2, velocities2]))
+        self._first_flows = self._flat_flows.copy()  # for `finish`, as each product overwrites them
+        rows, norm2 = self._residual(driven=True, error=0.0)
+        # A body that settles or is towed may move more than its cilia do.
+        velocity = self._body.motion[:3]
+        velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity)
+        squares = self._team.sum(np.array([norm2, velocities2 if self._team.rank == 0 else 0.0]))
         return rows, math.sqrt(squares[0]), math.sqrt(squares[1])
 
     def multiply(self, vector: Array, error: float) -> Array:
         self._flat_flows[:] = vector
-        with self._clock("own blocks"):
-            self._respond(driven=False)
-        self._induce(driven=False, error=error)
-        product, _ = self._residual(1.0)
-        return product
+        self._respond(driven=False)
+        return self._residual(driven=False, error=error)[0]
 
     def precondition(self, vector: Array) -> Array:
         flows = vector.astype(self._dtype)
@@ -204,35 +182,36 @@ class ImagesEngine(Engine):
         if correction is not None:
             self._flat_flows[:] = correction
             self._flat_flows += self._first_flows
-            with self._clock("own blocks"):
-                self._respond(driven=True)
-        summaries = self._team.join_runs(self._summarise_tiles(), self._tile_counts)
-        omega1, omega2, clearance = read_summaries(summaries, self.decomposition.order, self._body.totals)
+            self._respond(driven=True)
+        self._summarise_tiles()
+        by_cilium = np.empty((3, len(self._state.psi1)))
+        self._read_summaries(self._team.join_runs(self._summaries, self._tile_counts), by_cilium)
+        omega1, omega2, clearance = by_cilium[0], by_cilium[1], by_cilium[2]
         if not self._ciliate.dynamic:
-            omega1 = self._prescribed_rates  # as they were before rounding to the working precision
-        self._move_body(_DRIVEN)
-        vectors, dissipation = self._laboratory_motion()
-        own_forces = self._cilia.responses[:, FORCES:].copy()
-        own_flow = partial(self._own_flow, self._state, own_forces, self._body.motion.copy())
+            omega1 = OMEGA0 * self._forcing.frequency  # as they were before rounding to the working precision
+        vectors = np.empty((4, 3))
+        dissipation = self._laboratory_motion(vectors)
+        velocity, angular_velocity, force, torque = vectors[0], vectors[1], vectors[2], vectors[3]
+        own_flow = partial(self._own_flow, self._state, self._cilia.responses.copy(), self._body.motion.copy())
         return Solution(
             omega1=omega1,
             omega2=omega2,
-            velocity=vectors[VELOCITY],
-            angular_velocity=vectors[ANGULAR_VELOCITY],
+            velocity=velocity,
+            angular_velocity=angular_velocity,
             dissipation=dissipation,
-            force=vectors[FORCE],
-            torque=vectors[TORQUE],
+            force=force,
+            torque=torque,
             clearance=clearance,
             iterations=iterations,
             _probe=Probe(self._team, self._state, own_flow),
         )
 
-    def _own_flow(self, state: State, tiled_forces: Array, body_motion: Array, targets: Array) -> Array:
-        """The flow (n, 3) at the targets of this rank's forces (own tiles, 3N, 16), and on rank 0 of the body too."""
+    def _own_flow(self, state: State, responses: Array, body_motion: Array, targets: Array) -> Array:
+        """The flow (n, 3) at the targets of this rank's `Cilia.responses`, and on rank 0 of the body too."""
         own = self.decomposition.own_cilia
         ciliate = self._ciliate.in_order(own, self._ciliate.blobs)
         sources = ciliate.shape(state.psi1[own], state.psi2[own], np.eye(3)).points.reshape(-1, 3)
-        local_forces = tiled_forces.swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
+        local_forces = responses[:, FORCES:].swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
         forces = (local_forces @ ciliate.frames).reshape(-1, 3)
         flow = flow_of_forces(self._constants, self._surface, sources, forces, targets, self._team.threads)
         if self._team.rank == 0:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.binding import bind
 from hpccilia.engines.images.clusters import FROM_MOMENTS, PROXIES
 from hpccilia.engines.images.distant import ALL_LANES, DistantPairs, Meetings, add_distant
 from hpccilia.engines.images.layout import NodeTiles, monomials
 from hpccilia.engines.images.sharing import Sharing
 from hpccilia.engines.own_block import POINT_ROWS, Constants, point
+from hpccilia.native.binding import bind
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, aligned_zeros, load, splat, store, total
 from hpccilia.native.threads import share

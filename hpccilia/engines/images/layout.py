@@ -11,7 +11,7 @@ from hpccilia.engines.own_block import Constants, Point
 from hpccilia.native.jit import inlined
 from hpccilia.native.lanes import Lanes, load, select, splat
 from hpccilia.native.vectors import Vector, dot, minus, out_of_frame, plus_times, vector
-from hpccilia.surfaces.greens import between_cilia
+from hpccilia.surfaces.greens import Coefficients, between_cilia, between_distant_cilia
 
 # The rows of `Cilia.frames`. The first nine are the three axes of the cilium's frame, in the body frame.
 ANCHOR = 9  # 3 rows: the point of the surface under the cilium, from the rank's origin, in L
@@ -50,7 +50,7 @@ class OwnTiles(NamedTuple):
     """What a rank holds of its own tiles alone. Vectors have three rows a segment, in the cilium's frame."""
 
     points: Array  # (own tiles, 7N, 16): the lifted segments, each a `Point` from the anchor, in the cilium's frame
-    factors: Array  # (own tiles, `factor_rows`, 16): of each cilium's own block
+    factors: Array  # (own tiles, `factor_rows`, 16): of each cilium's own block, in packed strips
     flows: Array  # (own tiles, 3N, 16): the latest y, in L/T
     induced: Array  # (own tiles, 3N, 16): G f, the flow from all the other cilia, in L/T
 
@@ -138,25 +138,47 @@ def point_in_body_frame(frames: Array, tile: int, local: Point) -> Point:
 
 
 @inlined
-def interact(constants: Constants, first: Node, second: Node, mask: Lanes) -> tuple[Vector, Vector]:
-    """Both nodes' flows, after each has added 8πη G f at the other, in the lanes that the mask chooses.
+def interact(constants: Constants, first: Node, second: Node) -> tuple[Vector, Vector]:
+    """Both nodes' flows, after each has added 8πη G f at the other.
 
     G is found once, with the first node as its source, and its transpose serves for the way back.
     """
     s = minus(second.point.position, first.point.position)
     n = first.point.normal
-    c0, ss, sn, ns, nn = between_cilia(
+    terms = between_cilia(dot(s, s), dot(s, n), second.point.height, first.point.height, constants.mirror, constants.a)
+    return _both_ways(terms, s, first, second)
+
+
+@inlined
+def interact_from_afar(constants: Constants, first: Node, second: Node, mask: Lanes) -> tuple[Vector, Vector]:
+    """`interact`, in the lanes that the mask chooses, for nodes that cannot overlap there."""
+    s = minus(second.point.position, first.point.position)
+    n = first.point.normal
+    c0, ss, sn, ns, nn = between_distant_cilia(
         dot(s, s), dot(s, n), second.point.height, first.point.height, constants.mirror, constants.a
     )
-    c0 = select(mask, c0, 0.0)
+    terms = (
+        select(mask, c0, 0.0),
+        select(mask, ss, 0.0),
+        select(mask, sn, 0.0),
+        select(mask, ns, 0.0),
+        select(mask, nn, 0.0),
+    )
+    return _both_ways(terms, s, first, second)
 
-    sf = select(mask, dot(s, first.force), 0.0)
-    nf = select(mask, dot(n, first.force), 0.0)
+
+@inlined
+def _both_ways(terms: Coefficients, s: Vector, first: Node, second: Node) -> tuple[Vector, Vector]:
+    """The two flows of `interact`, from G's coefficients and the vector s from the first node to the second."""
+    c0, ss, sn, ns, nn = terms
+    n = first.point.normal
+    sf = dot(s, first.force)
+    nf = dot(n, first.force)
     at_second = plus_times(second.flow, c0, first.force)
     at_second = plus_times(plus_times(at_second, ss * sf + sn * nf, s), ns * sf + nn * nf, n)
 
-    sf = select(mask, dot(s, second.force), 0.0)
-    nf = select(mask, dot(n, second.force), 0.0)
+    sf = dot(s, second.force)
+    nf = dot(n, second.force)
     at_first = plus_times(first.flow, c0, second.force)
     at_first = plus_times(plus_times(at_first, ss * sf + ns * nf, s), sn * sf + nn * nf, n)
     return at_first, at_second

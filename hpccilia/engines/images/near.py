@@ -15,7 +15,6 @@ from hpccilia.native.lanes import (
     larger,
     least,
     load,
-    mask_of,
     rsqrt,
     select,
     smaller,
@@ -23,6 +22,7 @@ from hpccilia.native.lanes import (
     store,
 )
 from hpccilia.native.packing import gather, scatter, scatter_add
+from hpccilia.native.strips import strip, strip_width
 from hpccilia.native.vectors import Vector, dot, minus, one_vector, put, vector, zero_vector
 
 # A cilium's outline is a few segments, evenly spread along it, and then its clearance: together one row of 16.
@@ -161,21 +161,31 @@ def add_near(constants: Constants, table: NodeTable, pairs: NearPairs, part: int
     for batch in range(0, len(levels), WIDTH):
         first_node = starts[levels[batch]]
         nodes = starts[levels[batch] + 1] - first_node
-        mask = mask_of((1 << min(len(levels) - batch, WIDTH)) - 1)
+        length = min(len(levels) - batch, WIDTH)
         for side in range(2):
             gather(all_points, rows[side], batch, POINT_ROWS * first_node, POINT_ROWS * nodes, points, side)
             gather(all_forces, rows[side], batch, 3 * first_node, 3 * nodes, forces, side)
             for row in range((3 * nodes + WIDTH - 1) // WIDTH * WIDTH):
                 store(flows, (side, row), splat(flows, 0.0))
-        for k in range(nodes):
-            first_point = point(points, 0, k)
-            first_force = vector(forces, 0, 3 * k)
-            first_flow = zero_vector(flows)
-            for n in range(nodes):
-                first = Node(first_point, first_force, first_flow)
-                second = Node(point(points, 1, n), vector(forces, 1, 3 * n), vector(flows, 1, 3 * n))
-                first_flow, second_flow = interact(constants, first, second, mask)
-                put(flows, 1, 3 * n, second_flow)
-            put(flows, 0, 3 * k, first_flow)
+        for lane in range(0, length, strip_width(points)):
+            _sum_pairs(constants, nodes, strip(points, lane), strip(forces, lane), strip(flows, lane))
         for side in range(2):
+            for lane in range(length, WIDTH):  # the padding
+                for row in range(3 * nodes):
+                    flows[side, row, lane] = 0
             scatter_add(all_flows, rows[side], batch, 3 * first_node, 3 * nodes, flows, side)
+
+
+@inlined
+def _sum_pairs(constants: Constants, nodes: int, points: Array, forces: Array, flows: Array) -> None:
+    """Between so many `nodes` on each side of one pair a lane. The arrays are (2 sides, rows, lanes)."""
+    for k in range(nodes):
+        first_point = point(points, 0, k)
+        first_force = vector(forces, 0, 3 * k)
+        first_flow = zero_vector(flows)
+        for n in range(nodes):
+            first = Node(first_point, first_force, first_flow)
+            second = Node(point(points, 1, n), vector(forces, 1, 3 * n), vector(flows, 1, 3 * n))
+            first_flow, second_flow = interact(constants, first, second)
+            put(flows, 1, 3 * n, second_flow)
+        put(flows, 0, 3 * k, first_flow)

@@ -20,7 +20,7 @@ from scipy.special import roots_sh_jacobi
 from hpccilia.arrays import Array
 from hpccilia.engines.images.layout import FORCES, Cilia, NodeTable, NodeTiles, point_in_body_frame, segment_position
 from hpccilia.engines.own_block import POINT_ROWS, STOKESLET_SCALE, Constants, lifted_point, put_point
-from hpccilia.native.cholesky import factorise, substitute, triangle
+from hpccilia.native.cholesky import factorise_small, substitute, triangle
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, aligned_zeros, converted, load, reciprocal, splat, store
 from hpccilia.native.packing import gather, scatter
@@ -181,7 +181,7 @@ def _krige(levels: Levels, interpolation: Interpolation, tile: int, positions: A
                 nugget = _NUGGET if i == j else 0.0
                 covariance = _covariance(positions, first + i, first + j, inverse_length2)
                 store(scratch, (0, triangle(i) + j), covariance + nugget)
-        factorise(scratch, 0, 0, count, 0, _NUGGET)
+        factorise_small(scratch, 0, count, _NUGGET)
         inverse = triangle(count)  # the row at which S⁻¹ starts
         for i in range(count):
             for j in range(count):

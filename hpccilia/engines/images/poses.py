@@ -13,9 +13,12 @@ from hpccilia.engines.images.layout import (
     segment_row,
 )
 from hpccilia.engines.own_block import Constants
+from hpccilia.model.filament import Filament
+from hpccilia.model.lone_cilium import OMEGA0
+from hpccilia.model.state import Forcing, State
+from hpccilia.native.binding import bind
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, converted, load, reciprocal, smaller, splat, store
-from hpccilia.native.packing import to_lanes
 from hpccilia.native.vectors import Vector
 from hpccilia.surfaces.greens import lifted
 
@@ -26,38 +29,53 @@ _XI_RATE = 1  # ∂ξ/∂ψ₁
 _COS, _SIN, _Q1, _Q2, _OMEGA1 = range(5)
 
 
+class Poser:
+    """Fills the tiles of `Cilia.poses` whose lanes hold the cilia with these `user_numbers` (16 · tiles,)."""
+
+    def __init__(self, filament: Filament, constants: Constants, user_numbers: Array, poses: Array) -> None:
+        beats, self._pose_beats = filament.bound_pose(user_numbers)
+        self._fill_poses = bind(fill_poses, constants, beats, user_numbers, poses)
+
+    def __call__(self, state: State, forcing: Forcing) -> None:
+        self._pose_beats(state.psi1)
+        self._fill_poses(state.psi2, forcing.generalised, forcing.frequency)
+
+
 @kernel
 def fill_poses(
     constants: Constants,
     beats: Array,
-    psi2: Array,
-    generalised: Array,
-    prescribed_rates: Array,
     user_numbers: Array,
     poses: Array,
+    psi2: Array,
+    generalised: Array,
+    frequency: Array,
 ) -> None:
     """Fill some tiles of `Cilia.poses`, with x = base + ξ(ψ₁) turned by ψ₂. The work is in double precision.
 
-    beats (16 · tiles, 2 · components, N): the components of ξ and then those of ∂ξ/∂ψ₁, at the ψ₁ of each lane's
-        cilium, in L, from `Filament.pose` of `model/filament.py`.
-    psi2 (M,): in rad, and positive towards the stroke. This and the next two are in the user's order.
-    generalised (M, 2): Q₁ and Q₂, in ηL³/T; zeros if the cilia are prescribed.
-    prescribed_rates (M,): ω₁, in rad/T; zeros if they are dynamic.
+    beats (16 · tiles, 2 · components, N or more): the components of ξ and then those of ∂ξ/∂ψ₁, at the ψ₁ of each
+        lane's cilium, in L, from `Filament.bound_pose` of `model/filament.py`.
     user_numbers (16 · tiles,): of each lane's cilium.
     poses (tiles, rows, 16): the result.
+    psi2 (M,): in rad, and positive towards the stroke. This and the next two are in the user's order.
+    generalised (M, 2): Q₁ and Q₂, in ηL³/T, which drive dynamic cilia.
+    frequency (M,): in 1/T, which drives prescribed ones.
     """
-    beat_rows = beats.reshape(len(beats), 2 * constants.components * constants.segments)
-    beat = np.empty((1, beat_rows.shape[1], WIDTH))
-    given = np.empty((_OMEGA1 + 1, WIDTH))
+    beat = np.empty((beats.shape[1], beats.shape[2], WIDTH))
+    given = np.zeros((_OMEGA1 + 1, WIDTH))
     for tile in range(len(poses)):
-        to_lanes(beat_rows, WIDTH * tile, WIDTH, beat, 0, 0)
         for lane in range(WIDTH):
             cilium = user_numbers[WIDTH * tile + lane]
+            for row in range(len(beat)):
+                for n in range(constants.segments):
+                    beat[row, n, lane] = beats[np.uint64(WIDTH * tile + lane), row, n]
             given[_COS, lane] = np.cos(psi2[cilium])
             given[_SIN, lane] = np.sin(psi2[cilium])
-            given[_Q1, lane] = generalised[cilium, 0]
-            given[_Q2, lane] = generalised[cilium, 1]
-            given[_OMEGA1, lane] = prescribed_rates[cilium]
+            if constants.unknown_rates:
+                given[_Q1, lane] = generalised[cilium, 0]
+                given[_Q2, lane] = generalised[cilium, 1]
+            else:
+                given[_OMEGA1, lane] = OMEGA0 * frequency[cilium]
         cos = load(given, (_COS,))
         sin = load(given, (_SIN,))
         overlap = _overlap(constants, beat) if constants.unknown_rates else splat(beat, 0.0)
@@ -87,11 +105,10 @@ def fill_poses(
 
 @inlined
 def _beat_vector(constants: Constants, beat: Array, which: int, n: int) -> Vector:
-    """_XI or _XI_RATE at segment n, from one tile's `beat` (1, 2 · components · N, 16)."""
-    segments = constants.segments
-    row = which * constants.components * segments + n
-    across = load(beat, (0, row + 2 * segments)) if constants.components == 3 else splat(beat, 0.0)
-    return load(beat, (0, row)), load(beat, (0, row + segments)), across
+    """_XI or _XI_RATE at segment n, from one tile's `beat` (2 · components, N or more, 16)."""
+    row = which * constants.components
+    across = load(beat, (row + 2, n)) if constants.components == 3 else splat(beat, 0.0)
+    return load(beat, (row, n)), load(beat, (row + 1, n)), across
 
 
 @inlined

@@ -19,6 +19,7 @@ from hpccilia.engines.images.layout import (
     PIVOT_FORCE,
     POWER,
     PRESCRIBED_RATE,
+    PRESENT,
     SPEED2,
     STROKE_FORCE,
     Cilia,
@@ -43,51 +44,64 @@ from hpccilia.engines.own_block import (
 )
 from hpccilia.native.jit import inlined, kernel
 from hpccilia.native.lanes import WIDTH, Lanes, load, splat, store
+from hpccilia.native.strips import packed_strip, strip, strip_width
 from hpccilia.native.vectors import cross, dot, out_of_frame, plus_times, put, times, vector, zero_vector
 from hpccilia.surfaces.greens import unshielded
 
 
 @kernel
-def factorise_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, start: int, stop: int) -> None:
-    """From `cilia.poses`, fill `own.points` and `own.factors` in the tiles from `start` to `stop`."""
+def respond(
+    constants: Constants, cilia: Cilia, own: OwnTiles, has_moved: bool, driven: bool, start: int, stop: int
+) -> None:
+    """From `own.flows`, fill `cilia.responses` for the tiles from `start` to `stop`.
+
+    If the cilia have moved, it first fills `own.points` and `own.factors` from `cilia.poses`.
+    Unless they are `driven`, Q and the prescribed rates are taken as zero.
+    """
+    system_vector = np.empty((1, 3 * constants.segments + constants.unknown_rates, WIDTH), own.factors.dtype)
     for tile in range(start, stop):
-        _build_block(constants, cilia, own, tile)
-        factorise_own_block(constants, own.factors, tile)
+        for lane in range(0, WIDTH, strip_width(own.factors)):
+            if not cilia.frames[tile, PRESENT, lane]:
+                break
+            some_cilia = strip(cilia, lane)
+            some_own = strip(own, lane)
+            factors = packed_strip(own.factors, lane)
+            if has_moved:
+                _build_block(constants, some_cilia, some_own.points, factors, tile)
+                factorise_own_block(constants, factors, tile)
+            _solve_block(constants, some_cilia, some_own, factors, tile, driven, packed_strip(system_vector, 0))
+            _put_body_force(constants, some_cilia, some_own, tile)
 
 
 @inlined
-def _build_block(constants: Constants, cilia: Cilia, own: OwnTiles, tile: int) -> None:
-    """Write one tile's lifted segments, and its C and Kᵀ."""
+def _build_block(constants: Constants, cilia: Cilia, points: Array, matrix: Array, tile: int) -> None:
+    """Write one tile's lifted segments into `points`, and its C and Kᵀ into `matrix`."""
     for n in range(constants.segments):
-        put_point(own.points, tile, n, lifted_point(constants, segment_position(constants, cilia.poses, tile, n)))
+        put_point(points, tile, n, lifted_point(constants, segment_position(constants, cilia.poses, tile, n)))
         if constants.unknown_rates:
-            put_mode(constants, own.factors, tile, 0, n, stroke_mode(constants, cilia.poses, tile, n))
-            put_mode(constants, own.factors, tile, 1, n, pivot_mode(constants, cilia.poses, tile, n))
-    fill_own_block(constants, own.points, tile, own.factors, tile)
+            put_mode(constants, matrix, tile, 0, n, stroke_mode(constants, cilia.poses, tile, n))
+            put_mode(constants, matrix, tile, 1, n, pivot_mode(constants, cilia.poses, tile, n))
+    fill_own_block(constants, points, tile, matrix, tile)
 
 
-@kernel
-def solve_blocks(constants: Constants, cilia: Cilia, own: OwnTiles, driven: bool, start: int, stop: int) -> None:
-    """From `own.flows` and `own.factors`, fill `cilia.responses` for the tiles from `start` to `stop`.
-
-    Unless the cilia are `driven`, Q and the prescribed rates are taken as zero.
-    """
-    system_vector = np.empty((1, 3 * constants.segments + constants.unknown_rates, WIDTH), own.factors.dtype)
+@inlined
+def _solve_block(
+    constants: Constants, cilia: Cilia, own: OwnTiles, factors: Array, tile: int, driven: bool, system_vector: Array
+) -> None:
+    """Find one tile's forces and rates. `system_vector` is room for one vector of the system."""
     stroke_row = main_size(constants)
     pivot_row = stroke_row + 1
-    for tile in range(start, stop):
-        stroke_rate = driving(cilia, tile, PRESCRIBED_RATE, driven)
-        pivot_rate = splat(system_vector, 0.0)
-        _put_velocities(constants, cilia, own, tile, stroke_rate, system_vector)
-        if constants.unknown_rates:
-            store(system_vector, (0, stroke_row), driving(cilia, tile, STROKE_FORCE, driven))
-            store(system_vector, (0, pivot_row), driving(cilia, tile, PIVOT_FORCE, driven))
-        solve_own_block(constants, own.factors, tile, system_vector)
-        if constants.unknown_rates:
-            stroke_rate = -load(system_vector, (0, stroke_row))
-            pivot_rate = -load(system_vector, (0, pivot_row))
-        _put_motion(constants, cilia, tile, stroke_rate, pivot_rate, system_vector)
-        _put_body_force(constants, cilia, own, tile)
+    stroke_rate = driving(cilia, tile, PRESCRIBED_RATE, driven)
+    pivot_rate = splat(system_vector, 0.0)
+    _put_velocities(constants, cilia, own, tile, stroke_rate, system_vector)
+    if constants.unknown_rates:
+        store(system_vector, (0, stroke_row), driving(cilia, tile, STROKE_FORCE, driven))
+        store(system_vector, (0, pivot_row), driving(cilia, tile, PIVOT_FORCE, driven))
+    solve_own_block(constants, factors, tile, system_vector)
+    if constants.unknown_rates:
+        stroke_rate = -load(system_vector, (0, stroke_row))
+        pivot_rate = -load(system_vector, (0, pivot_row))
+    _put_motion(constants, cilia, tile, stroke_rate, pivot_rate, system_vector)
 
 
 @inlined

@@ -24,11 +24,12 @@ class Contacts(Observer):
         self.observe(now)
 
     def observe(self, now: Instant) -> None:
-        lowest = now.motion.clearance.min(initial=np.inf)
+        clearance = now.motion.clearance
+        lowest = clearance[clearance.argmin()] if len(clearance) else np.inf  # far quicker than `min` on a few
         self._lowest_height = min(self._lowest_height, lowest)
         if lowest >= self._radius and len(self._touching) == 0:
             return
-        touching = np.flatnonzero(now.motion.clearance < self._radius)
+        touching = np.flatnonzero(clearance < self._radius)
         new = np.setdiff1d(touching, self._touching, assume_unique=True)
         if len(new) and self._count == 0:
             log.warning(

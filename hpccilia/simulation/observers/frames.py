@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from hpccilia.errors import HpcciliaError
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
 from hpccilia.stopwatch import Stopwatch
@@ -14,8 +15,9 @@ from hpccilia.storage.trajectory import TrajectoryWriter
 class Frames(Observer):
     """Saves a frame at the first step on or after each multiple of 1/`saves_per_period`, and after an uneven step.
 
-    It is on every rank, so that all hear of a write that fails, but only rank 0 writes, and only while it holds the
-    `lock`, if there is one. It must come after the `others`, whose values and results it stores.
+    It is on every rank, but only rank 0 writes, and only while it holds the `lock`, if there is one. So that saving
+    takes no message, a `failure` waits there for the next `flush`, which raises it on every rank. It must come after
+    the `others`, whose values and results it stores.
     """
 
     name = "frames"
@@ -39,6 +41,7 @@ class Frames(Observer):
         self._clock = clock or Stopwatch()
         self._count = 0
         self._saved_step = 0
+        self.failure: HpcciliaError | None = None
 
     def _on_root(self, work: Callable[[], None]) -> None:
         with self._clock("storage"):
@@ -77,22 +80,30 @@ class Frames(Observer):
         self.flush()
 
     def _save(self, now: Instant) -> None:
-        def append() -> None:
-            if self._lock and not self._lock.held_lately():
-                self._lock.confirm()
-            frame = vars(now.state) | vars(now.motion)
-            for observer in self._others:
-                frame |= observer.frame_values()
-            self._writer.append(frame)
-
-        self._on_root(append)
+        if self._team.rank == 0 and not self.failure:
+            before = self._clock.switch("storage")
+            try:
+                self._append(now)
+            except HpcciliaError as error:
+                self.failure = error
+            self._clock.switch(before)
         self._count += 1
         self._saved_step = now.step
+
+    def _append(self, now: Instant) -> None:
+        if self._lock and not self._lock.held_lately():
+            self._lock.confirm()
+        frame = vars(now.state) | vars(now.motion)
+        for observer in self._others:
+            frame |= observer.frame_values()
+        self._writer.append(frame)
 
     def flush(self) -> None:
         """Put the frames so far on disk."""
 
         def write() -> None:
+            if self.failure:
+                raise self.failure
             if self._lock:
                 self._lock.confirm()
             self._writer.flush()
