@@ -191,7 +191,7 @@ def test_steps_that_go_unchecked_in_a_wave_are_as_accurate_as_the_rest():
 def test_the_work_of_a_product_grows_linearly_with_the_cilia():
     def pairs_a_cilium(count):
         coupling = system_and_start(job(GRID, cilia_count=count))[0].engine._coupling
-        lists = [part.full.distant for part in coupling.parts] + coupling.far.pairs
+        lists = [part.distant for part in coupling.parts] + coupling.far.pairs
         return sum((np.diff(pairs.node_spans) ** 2 * np.diff(pairs.entry_spans)).sum() for pairs in lists) / count
 
     assert pairs_a_cilium(16384) < 1.3 * pairs_a_cilium(4096)

@@ -59,6 +59,14 @@ class Stop(NamedTuple):
     good_guess: float = 0.0  # the residual of a guess so good that the next few need no check
 
 
+class Check(NamedTuple):
+    """How well a guess solves the system. Both norms come from a sum over the ranks."""
+
+    residual: Array  # b − A x
+    residual_norm: float
+    velocity_norm: float  # of the points' velocities
+
+
 class Engine(ABC):
     """A linear system A x = b for the motion at a state, in the body frame, with η = 1, and its preconditioner P.
 
@@ -72,6 +80,7 @@ class Engine(ABC):
     long_memory_points: ClassVar[int] = 20_000  # beyond, a period of guesses would make checkpoints too large
 
     stop = Stop()  # of the solve that has begun
+    has_far_flow = False  # and so offers `far_flow` and `check_with`; see `solver/far_flow.py`
     size: int  # of this rank's part of x
     decomposition: Decomposition
     # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. The ranks'
@@ -113,8 +122,16 @@ class Engine(ABC):
         """Take a state, what drives it and a guess, and find that guess's x."""
 
     @abstractmethod
-    def check(self) -> tuple[Array, float, float]:
-        """b − A x, its norm, and the norm of the points' velocities. Both norms come from a sum over the ranks."""
+    def check(self) -> Check:
+        """Of the x of `begin`."""
+
+    def far_flow(self) -> Array:
+        """The far flow of that x, laid out as a guess is. `check_with` must be called next."""
+        raise NotImplementedError
+
+    def check_with(self, far_flow: Array) -> Check:
+        """`check`, given the far flow."""
+        raise NotImplementedError
 
     @abstractmethod
     def multiply(self, vector: Array, error: float) -> Array:

@@ -397,7 +397,7 @@ class Time(Section):
         since=2,
         may_change_on_resuming=True,
     ).field()
-    scheme: Annotated[str, choice("auto", "bdf2", "euler", "ab2", "ab3", "ab4", "rk4")] = Key(
+    scheme: Annotated[str, choice("auto", "bdf2", "euler", "multirate", "ab2", "ab3", "ab4", "rk4")] = Key(
         "auto",
         "`auto`, the paper's implicit `bdf2`, or the explicit `euler`, `ab2`, `ab3`, `ab4`, `rk4`.",
         since=1,

@@ -12,9 +12,9 @@ from hpccilia.model.filament import Filament
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.noise import PhaseNoise
+from hpccilia.model.shaper import Bases, Shaper
 from hpccilia.model.state import Forcing, State
 from hpccilia.model.stroke import Stroke
-from hpccilia.native.jit import kernel
 from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.surface import Surface
 
@@ -134,44 +134,14 @@ class Ciliate:
             force.add(state, forcing)
         return forcing
 
+    def shaper(self, cilia: Array | slice = slice(None)) -> Shaper:
+        """For the cilia with these numbers."""
+        anchors = np.ascontiguousarray(self.anchors[cilia], float)
+        return Shaper(self.filament, Bases(anchors, np.ascontiguousarray(self.frames[cilia]), float(self.base_height)))
+
     def shape(self, psi1: Array, psi2: Array, rotation: Array) -> Shape:
-        """x = base + ξ turned by ψ₂ about the axis across the stroke. Positive ψ₂ tips it toward the stroke."""
-        count, segments = len(self.anchors), self.segments
-        points, local = np.empty((count, segments, 3)), np.empty((count, segments, self.components))
-        modes = np.empty((count, 2, 3 * segments))
-        posed, psi2 = self.filament.pose(psi1), np.ascontiguousarray(psi2)
-        _stand(posed, self.anchors, self.frames, self.base_height, psi2, points, local, modes)
-        return Shape(points, local, np.ascontiguousarray(self.surface.locate(points)[0]), modes, rotation)
-
-
-@kernel
-def _stand(
-    posed: Array,
-    anchors: Array,
-    frames: Array,
-    base_height: float,
-    psi2: Array,
-    points: Array,
-    local: Array,
-    modes: Array,
-) -> None:
-    components = local.shape[2]
-    for m in range(len(anchors)):
-        cos2, sin2 = np.cos(psi2[m]), np.sin(psi2[m])
-        for s in range(posed.shape[2]):
-            xi1, xi2, rate1, rate2 = (
-                posed[m, 0, s],
-                posed[m, 1, s],
-                posed[m, components, s],
-                posed[m, components + 1, s],
-            )
-            along, up, across, across_rate = cos2 * xi1 + sin2 * xi2, cos2 * xi2 - sin2 * xi1, 0.0, 0.0
-            along_rate, up_rate = cos2 * rate1 + sin2 * rate2, cos2 * rate2 - sin2 * rate1
-            local[m, s, 0], local[m, s, 1] = along, base_height + up
-            if components == 3:
-                local[m, s, 2], across, across_rate = posed[m, 2, s], posed[m, 2, s], posed[m, 5, s]
-            for axis in range(3):
-                stroke, normal, side = frames[m, 0, axis], frames[m, 1, axis], frames[m, 2, axis]
-                points[m, s, axis] = anchors[m, axis] + along * stroke + (base_height + up) * normal + across * side
-                modes[m, 0, 3 * s + axis] = along_rate * stroke + up_rate * normal + across_rate * side
-                modes[m, 1, 3 * s + axis] = up * stroke - along * normal
+        """At these angles (M,), in rad."""
+        shaper = self.shaper()
+        shaper.move(psi1, psi2)
+        heights = np.ascontiguousarray(self.surface.locate(shaper.points)[0])
+        return Shape(shaper.points, shaper.local, heights, shaper.modes, rotation)

@@ -38,8 +38,8 @@ class LoneCilium:
         return periodic_cubics(OMEGA0 * self._resistance[:, :, 0])
 
     @cached_property
-    def _response_cubics(self) -> Array:
-        return periodic_cubics(np.linalg.inv(self._resistance)[:, :, 1])
+    def _mobility_cubics(self) -> Array:
+        return periodic_cubics(np.linalg.inv(self._resistance).reshape(-1, 4))
 
     def drive(self, psi1: Array) -> Array:
         """Qᵢ = Kᵢᵀ M⁻¹ K₁ ω₀ at each phase, (M, 2), in ηL³/T."""
@@ -47,7 +47,11 @@ class LoneCilium:
 
     def response(self, psi1: Array) -> Array:
         """∂(ω₁, ω₂)/∂Q₂ at each phase, (M, 2)."""
-        return cubics_at(self._response_cubics, psi1)
+        return self.mobility(psi1)[:, :, 1]
+
+    def mobility(self, psi1: Array) -> Array:
+        """∂(ω₁, ω₂)/∂(Q₁, Q₂) at each phase, (M, 2, 2)."""
+        return cubics_at(self._mobility_cubics, psi1).reshape(-1, 2, 2)
 
     def relaxation_rate(self, stiffness: float) -> float:
         """The fastest rate, in 1/T, at which a stiffness −∂Q₂/∂ψ₂ restores ψ₂."""

@@ -147,7 +147,7 @@ class _Launch:
             f" {scheme} with {steps} steps a period;"
             f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
         )
-        self._own_rows = {name: rows for name, (rows, _) in system.engine.guess_parts.items()}
+        self._own_rows = system.own_rows
         observers = stored_run_observers(system, scheme, steps)
         saves = self._job.output.saves_per_period
         self._frames = Frames(self._directory, team, saves, steps, observers, self._lock, self._clock)
@@ -175,7 +175,7 @@ class _Launch:
         problems: list[str] = []
         for path in self._team.on_root(lambda: checkpoint_files(self._directory)):
             try:
-                self._simulation.restore(read_checkpoint(self._team, path, self._own_rows))
+                self._simulation.restore(read_checkpoint(self._team, path, self._simulation.part_names, self._own_rows))
             except StorageError as error:
                 problems.append(str(error))
                 continue

@@ -166,6 +166,11 @@ class Simulation:
         for observer in self._observers:
             observer.begin(self.instant)
 
+    @property
+    def part_names(self) -> set[str]:
+        """Of the parts of a checkpoint that this rank restores."""
+        return {"clock", "state", "motion", "stepper", "solver", *(observer.name for observer in self._observers)}
+
     def checkpoint(self) -> Checkpoint:
         """The record of each of its parts. It must have taken only even steps."""
         solver, shares = self._system.record()

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-_MOST_UNCHECKED = 7  # steps in a row
-
 
 @dataclass
 class CheckSchedule:
     """`interval` steps go unchecked between two checks, and `steps_left` of them are still to go."""
 
+    longest: int  # interval
     interval: int = 0
     steps_left: int = 0
 
@@ -22,7 +21,7 @@ class CheckSchedule:
     def learn(self, residual: float, good_residual: float) -> None:
         """Lengthen the interval after a guess that was well within a good one's residual; cut it if outside."""
         if 1.5 * residual < good_residual:
-            self.interval = min(self.interval + 1, _MOST_UNCHECKED)
+            self.interval = min(self.interval + 1, self.longest)
         elif residual >= 2 * good_residual:
             self.interval = 0
         elif residual >= good_residual:

@@ -14,10 +14,12 @@ from hpccilia.model.state import Forcing, State
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
 from hpccilia.solver.checks import CheckSchedule
+from hpccilia.solver.far_flow import FarFlow
 from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Blend, Guesses
 from hpccilia.stopwatch import Stopwatch
 
 _ADVICE = "shorten the time step, or use time.scheme: auto"
+_MOST_UNCHECKED = 7  # steps in a row
 _PRODUCT_ERROR = 0.4  # of the residual at which GMRES stops: what the error of a rough product may add to it
 
 
@@ -33,6 +35,7 @@ class _Problem:
     state: State
     forcing: Forcing
     blend: Blend
+    far_blend: Blend | None  # if the far flow may be guessed
     failed: bool = False
 
 
@@ -69,7 +72,8 @@ class System:
             tolerance=flow.tolerance,
             dtype=flow.working_type(0),
         )
-        self.schedule = CheckSchedule()
+        self.schedule = CheckSchedule(_MOST_UNCHECKED)
+        self._far = FarFlow(engine, team, self.guesses) if engine.has_far_flow else None
         self.checks_every_guess = any(force.depends_on_time for force in ciliate.forces)
         self.solves = 0
         self.iterations = 0
@@ -83,8 +87,12 @@ class System:
 
     def solve(self, state: State) -> Solution:
         """The motion at a state. Raises SolveError."""
-        guess = self._begin(state)
-        residual, residual_norm, velocity_norm = self.engine.check()
+        return self._solve(state, None)
+
+    def _solve(self, state: State, far: FarFlow | None) -> Solution:
+        guess, far_blend = self._begin(state, far)
+        check = far.check(far_blend, self.tolerance) if far and far_blend else self.engine.check()
+        residual, residual_norm, velocity_norm = check
         if not math.isfinite(residual_norm + velocity_norm):
             raise SolveError(f"the forces are no longer finite; {_ADVICE}")
         allowed = self.tolerance * velocity_norm
@@ -99,43 +107,47 @@ class System:
         While guesses need no correction to speak of, as in a settled wave, a few between checks are taken as they are.
         Only checked ones are remembered, so each of those has had to look further ahead than any that is not.
         """
-        if self.checks_every_guess or not self.schedule.skip_one():
+        if self.checks_every_guess:
             return self.solve(state)
-        self._begin(state)
+        if not self.schedule.skip_one():
+            return self._solve(state, self._far)
+        self._begin(state, None)
         return self._finish(None, 0)
 
     def agreed(self, state: State) -> State:
         """Rank 0's state. That takes no message if it is the one that was last solved at."""
         return self._solved_state if state is self._given_state else self.team.agreed(state)
 
-    def _begin(self, state: State) -> Array:
-        """Bring the engine to rank 0's state and forcing, and return this rank's part of the guess."""
-        problem = self._problem(state) if self.team.size == 1 else self._problem_of_root(state)
+    def _begin(self, state: State, far: FarFlow | None) -> tuple[Array, Blend | None]:
+        """Bring the engine to rank 0's state and forcing. Returns this rank's part of the guess, and `far`'s blend."""
+        problem = self._problem(state, far) if self.team.size == 1 else self._problem_of_root(state, far)
         self._given_state = state
         self._solved_state = problem.state
         guess = self.guesses.guess(problem.blend)
         self.engine.begin(problem.state, problem.forcing, guess)
-        return guess
+        return guess, problem.far_blend
 
-    def _problem_of_root(self, state: State) -> _Problem:
+    def _problem_of_root(self, state: State, far: FarFlow | None) -> _Problem:
         failure = None
         try:
-            problem = self._problem(state) if self.team.rank == 0 else self._blank_problem(state)
+            problem = self._problem(state, far) if self.team.rank == 0 else self._blank_problem(state, far)
         except HpcciliaError as error:
             failure = error
-            problem = self._blank_problem(state, failed=True)
+            problem = self._blank_problem(state, far, failed=True)
         problem = self.team.agreed(problem)
         if problem.failed:
             raise self.team.collect(failure)[0] or SolveError()
         return problem
 
-    def _problem(self, state: State) -> _Problem:
+    def _problem(self, state: State, far: FarFlow | None) -> _Problem:
         if not math.isfinite(state.psi1.dot(state.psi2) + state.orientation[0]):
             raise SolveError(f"the state is no longer finite; {_ADVICE}")
-        return _Problem(state, self.ciliate.forcing(state), self.guesses.blend(state.psi1, state.psi2))
+        far_blend = far.guesses.blend(state.psi1, state.psi2) if far else None
+        return _Problem(state, self.ciliate.forcing(state), self.guesses.blend(state.psi1, state.psi2), far_blend)
 
-    def _blank_problem(self, state: State, failed: bool = False) -> _Problem:
-        return _Problem(state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.latest_blend, failed)
+    def _blank_problem(self, state: State, far: FarFlow | None, failed: bool = False) -> _Problem:
+        far_blend = far.guesses.latest_blend if far else None
+        return _Problem(state, Forcing.at_rest(self.ciliate.frequencies), self.guesses.latest_blend, far_blend, failed)
 
     def _correction(self, residual: Array, residual_norm: float, allowed: float) -> _Correction:
         """For the guess whose residual this is. `allowed` is one tolerance of the velocities' norm.
@@ -166,34 +178,48 @@ class System:
         self.iterations += iterations
         return self.team.agreed(self.engine.finish(correction, iterations))
 
+    def _memories(self) -> dict[str, tuple[Guesses, CheckSchedule]]:
+        """What it remembers, by the prefix of its names in a checkpoint."""
+        memories = {"": (self.guesses, self.schedule)}
+        if self._far:
+            memories["far_"] = self._far.guesses, self._far.schedule
+        return memories
+
+    @property
+    def own_rows(self) -> dict[str, int]:
+        """Of each of the shares in a checkpoint."""
+        parts = self.engine.guess_parts
+        return {prefix + name: rows for prefix in self._memories() for name, (rows, _) in parts.items()}
+
     def record(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """What a checkpoint needs: rank 0's record, and this rank's share (rows, slots, ·) of the flows' parts."""
-        filled = self.guesses.filled
-        record = {
-            "order_digest": self.engine.order_digest,
-            "count": self.guesses.count,
-            "features": self.guesses.features[:filled],
-            "check_interval": self.schedule.interval,
-            "unchecked_steps_left": self.schedule.steps_left,
-        }
-        return record, {name: part[:filled].swapaxes(0, 1) for name, part in self._flow_parts()}
+        record: dict[str, Any] = {"order_digest": self.engine.order_digest}
+        shares = {}
+        for prefix, (guesses, schedule) in self._memories().items():
+            record[prefix + "count"] = guesses.count
+            record[prefix + "features"] = guesses.features[: guesses.filled]
+            record[prefix + "check_interval"] = schedule.interval
+            record[prefix + "unchecked_steps_left"] = schedule.steps_left
+            for name, part in self._flow_parts(guesses):
+                shares[prefix + name] = part[: guesses.filled].swapaxes(0, 1)
+        return record, shares
 
     def restore(self, record: dict[str, Any], shares: dict[str, Array]) -> None:
         """Guesses only save time, so they are left behind unless they are known to be in this engine's order."""
-        self.guesses.start_again(0)
-        self.schedule = CheckSchedule()
         if record.get("order_digest") != self.engine.order_digest:
-            return
-        self.guesses.start_again(int(record["count"]))
-        self.schedule = CheckSchedule(int(record["check_interval"]), int(record["unchecked_steps_left"]))
-        filled = self.guesses.filled
-        self.guesses.features[:filled] = record["features"]
-        for name, part in self._flow_parts():
-            part[:filled] = shares[name].swapaxes(0, 1)
+            record = {}
+        for prefix, (guesses, schedule) in self._memories().items():
+            guesses.start_again(int(record.get(prefix + "count", 0)))
+            schedule.interval = int(record.get(prefix + "check_interval", 0))
+            schedule.steps_left = int(record.get(prefix + "unchecked_steps_left", 0))
+            if guesses.count:
+                guesses.features[: guesses.filled] = record[prefix + "features"]
+                for name, part in self._flow_parts(guesses):
+                    part[: guesses.filled] = shares[prefix + name].swapaxes(0, 1)
 
-    def _flow_parts(self) -> Iterator[tuple[str, Array]]:
+    def _flow_parts(self, guesses: Guesses) -> Iterator[tuple[str, Array]]:
         """The name of each of the engine's `guess_parts`, and a view (slots, rows, ·) of it in the remembered flows."""
-        flows = self.guesses.flows
+        flows = guesses.flows
         first = 0
         for name, (rows, width) in self.engine.guess_parts.items():
             yield name, flows[:, first : first + rows * width].reshape(len(flows), rows, width)

@@ -17,7 +17,8 @@ ADAMS_BASHFORTH = {1: [1], 2: [3 / 2, -1 / 2], 3: [23 / 12, -16 / 12, 5 / 12], 4
 # For each stage and then for the step's end, the weights of the slopes so far, newest first.
 _RUNGE_KUTTA = [np.array(row, float) for row in ([1 / 2], [1 / 2, 0], [1, 0, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6])]
 _NO_SLOPES = np.zeros((0, 0))
-_POSITION, _QUATERNION = 3, 4  # how many numbers each takes
+_QUATERNION = 4  # numbers
+BODY_NUMBERS = 3 + _QUATERNION  # that follow the angles in x
 
 
 class RungeKutta(Stepper):
@@ -66,7 +67,7 @@ class AdamsBashforth(RungeKutta):
 
 def with_slope(state: State, motion: Solution, earlier: Array) -> Array:
     """The slope ẋ at this state, followed by the `earlier` ones (k, n): (k + 1, n)."""
-    slopes = np.empty((len(earlier) + 1, 2 * len(state.psi1) + _POSITION + _QUATERNION))
+    slopes = np.empty((len(earlier) + 1, 2 * len(state.psi1) + BODY_NUMBERS))
     _fill_slopes(
         motion.omega1, motion.omega2, motion.velocity, motion.angular_velocity, state.orientation, earlier, slopes
     )

@@ -10,6 +10,7 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.parallel.team import Team
 from hpccilia.stepping.bdf2 import Bdf2
 from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta
+from hpccilia.stepping.multirate import Multirate
 from hpccilia.stepping.stepper import Solve, Stepper
 
 
@@ -31,7 +32,9 @@ SCHEMES = {
     "ab2": Scheme(accurate_steps=300, stable_step=1.0, solves=1),
     "bdf2": Scheme(accurate_steps=300, stable_step=math.inf, solves=2.5),
     "euler": Scheme(accurate_steps=3000, stable_step=2.0, solves=1),
+    "multirate": Scheme(accurate_steps=120, stable_step=0.545, solves=1.1, error_scale=0.25),
 }
+_STEPS_WITH_CONTACT = 360  # a period, for `multirate`
 # Neighbours that relax together do so faster than a lone cilium.
 _STABILITY_MARGIN = 1.25
 
@@ -46,6 +49,8 @@ def stable_steps(ciliate: Ciliate, name: str) -> int:
     contact_rate = sum(force.contact_rate for force in ciliate.forces) * np.sqrt(ciliate.frequencies.max())
     # Broyden's method is not told of contacts, and so needs a step that follows them.
     contact_step = scheme.stable_step if scheme.explicit else 1
+    if name == "multirate":
+        contact_rate = 0
     return math.ceil(_STABILITY_MARGIN * (spring_rate / scheme.stable_step + contact_rate / contact_step))
 
 
@@ -53,9 +58,10 @@ def accurate_steps(ciliate: Ciliate, name: str) -> int:
     """More steps for cilia that beat faster, and for a beat with stronger high harmonics than Fulford and Blake's."""
     harmonics = max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1)
     highest_frequency = ciliate.frequencies.max(initial=1)
-    if ciliate.dynamic:
-        highest_frequency *= ciliate.crowding
-    return round(SCHEMES[name].accurate_steps * harmonics * highest_frequency)
+    steps = SCHEMES[name].accurate_steps * (ciliate.crowding if ciliate.dynamic else 1)
+    if name == "multirate" and any(force.contact_rate for force in ciliate.forces):
+        steps = max(steps, _STEPS_WITH_CONTACT)
+    return round(steps * harmonics * highest_frequency)
 
 
 def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, saves: int) -> tuple[str, int]:
@@ -82,6 +88,8 @@ def make_stepper(name: str, solve: Solve, solve_next: Solve, ciliate: Ciliate, t
     """
     if name == "bdf2":
         return Bdf2(solve, ciliate, tolerance, team)
+    if name == "multirate":
+        return Multirate(solve, solve_next, ciliate, has_forces=team.rank == 0)
     if name == "rk4":
         return RungeKutta(solve)
     return AdamsBashforth(solve, solve_next, 1 if name == "euler" else int(name.removeprefix("ab")))

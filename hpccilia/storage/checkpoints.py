@@ -23,7 +23,6 @@ from hpccilia.storage.mpi_io import write_in_parallel
 from hpccilia.storage.skeleton import Skeleton
 
 KEPT = 2
-_OF_ROOT_ALONE = ("tally", "step_error")  # parts that are large, and that no other rank restores
 _NAME = re.compile(r"step-(\d+)-([0-9a-f]{8})\.h5")
 
 log = logging.getLogger("hpccilia")
@@ -147,21 +146,21 @@ def _sent_to_root(team: Team, sender: int, rows: Array, count: int) -> Array:
     return team.all_to_all(rows[: send_counts[0]], send_counts, receive_counts)
 
 
-def _read(team: Team, path: Path, runs: dict[str, slice]) -> Checkpoint:
+def _read(path: Path, part_names: set[str], runs: dict[str, slice]) -> Checkpoint:
     with reading(path) as file:
         if "parts" not in file:
             return Checkpoint(parts_of_flat_checkpoint(_values_in(file["common"])), {})
-        skipped = _OF_ROOT_ALONE if team.rank else ()
-        parts = {part: _values_in(group) for part, group in file["parts"].items() if part not in skipped}
-        return Checkpoint(parts, {name: file["shares"][name][run] for name, run in runs.items() if "shares" in file})
+        parts = {part: _values_in(group) for part, group in file["parts"].items() if part in part_names}
+        shares = {name: file["shares"][name][run] for name, run in runs.items() if name in file.get("shares", ())}
+        return Checkpoint(parts, shares)
 
 
 def _values_in(group: h5py.Group) -> dict[str, Any]:
     return {name: dataset[()] for name, dataset in group.items()}
 
 
-def read_checkpoint(team: Team, path: Path, own_rows: dict[str, int]) -> Checkpoint:
-    """With so many rows of each of the shares for this rank. Raises StorageError on all if the file is damaged."""
+def read_checkpoint(team: Team, path: Path, part_names: set[str], own_rows: dict[str, int]) -> Checkpoint:
+    """For this rank, these parts and so many rows of each share. Raises StorageError on all if the file is damaged."""
 
     def check() -> None:
         try:
@@ -174,4 +173,4 @@ def read_checkpoint(team: Team, path: Path, own_rows: dict[str, int]) -> Checkpo
 
     team.on_root(check)
     runs = {name: team.run_of(rows) for name, rows in own_rows.items()}
-    return team.together(lambda: _read(team, path, runs))
+    return team.together(lambda: _read(path, part_names, runs))

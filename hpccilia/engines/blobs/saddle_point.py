@@ -13,7 +13,7 @@ from hpccilia.engines.blobs.partition import Partition, curve_order
 from hpccilia.engines.blobs.preconditioner import Preconditioner
 from hpccilia.engines.blobs.shell import MultilevelShell
 from hpccilia.engines.blobs.unknowns import Unknowns, add_along_modes, fill_rigid_modes, onto_modes
-from hpccilia.engines.engine import Engine, FlowSettings
+from hpccilia.engines.engine import Check, Engine, FlowSettings
 from hpccilia.engines.fcm.fast import FastFcm
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.solution import Probe, Solution
@@ -168,7 +168,7 @@ class BlobEngine(Engine):
             rows[unknowns.body] = -(np.array([forcing.force, forcing.torque]) @ self._shape.rotation).ravel()
         return rows
 
-    def check(self) -> tuple[Array, float, float]:
+    def check(self) -> Check:
         on_points = self._unknowns.forces
         residual = self._right_side - self._product_without_mobility(self._first_solution)
         # So far its first rows are slip + K ω + B U, the points' velocities.
@@ -176,7 +176,7 @@ class BlobEngine(Engine):
         residual[on_points] -= self.apply_mobility(self._first_solution[on_points].reshape(-1, 3)).ravel()
         residual *= self._row_scales
         residual2, velocities2 = self._team.sum(np.array([residual @ residual, own_velocities2]))
-        return residual, math.sqrt(residual2), math.sqrt(velocities2)
+        return Check(residual, math.sqrt(residual2), math.sqrt(velocities2))
 
     def _body_terms(self, vector: Array, own_power: float = 0.0) -> _BodyTerms:
         """Those of a vector of unknowns, on every rank, in one message. A fixed body's U is zero."""

@@ -1,6 +1,8 @@
 """The flow G f that each cilium's forces drive at all the others: near pairs, distant pairs and far clusters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Flag, auto
 
 import numpy as np
 
@@ -21,42 +23,43 @@ from hpccilia.native.threads import Threads, share
 from hpccilia.parallel.decomposition import Decomposition
 
 _ROUGH_TOLERANCE = 0.08  # which chooses the levels of near pairs in a rough product
-_ROUGH_ERROR = 0.012  # of a rough product, relative
-_ERROR_WITHOUT_CLUSTERS = 0.04  # of one that also leaves out the far clusters
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
 
 
-class _Product:
-    """One part's near and distant pairs, for either the full product or the rough one."""
+class _Sum(Flag):
+    """The sums from which a product is made."""
 
-    def __init__(
-        self, constants: Constants, table: NodeTable, tiled: NodeTiles, near: NearPairs, distant: DistantPairs
-    ) -> None:
-        self.near = near
-        self.distant = distant
-        self._add_near = bind(add_near, constants, table, near)
-        self._add_distant = bind(add_distant, constants, tiled, distant)
+    NEAR = auto()
+    DISTANT = auto()
+    CLUSTERS = auto()
+    COARSE_DISTANT = auto()  # the distant pairs, at level 0
+    ROUGH_NEAR = auto()  # the inner near pairs, at coarser levels
+    COARSE_OUTER = auto()  # the outer near pairs and the distant ones, at level 0
 
-    def add(self, part: int) -> None:
-        """Add their flows to those of this part."""
-        self._add_near(part)
-        if len(self.distant.sources):
-            self._add_distant(part)
+
+_WHOLE = _Sum.NEAR | _Sum.DISTANT | _Sum.CLUSTERS
+# Cheaper products, with their relative errors.
+_CHEAPER = (
+    (0.04, _Sum.ROUGH_NEAR | _Sum.COARSE_OUTER),
+    (0.012, _Sum.ROUGH_NEAR | _Sum.COARSE_OUTER | _Sum.CLUSTERS),
+    (0.003, _Sum.NEAR | _Sum.COARSE_DISTANT | _Sum.CLUSTERS),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """One thread's share of the pairs. The two products share their near pairs' arrays."""
+    """One thread's share of the pairs. Each of its `sums`, given the part's number, adds to that part's flows."""
 
-    full: _Product
-    rough: _Product
+    near: NearPairs
+    distant: DistantPairs
+    sums: dict[_Sum, Callable[[int], None]]
 
 
 class Coupling:
     """Compresses this rank's own cilia onto nodes, is sent those of its halos, and sums its pairs in `parts` shares.
 
     Each part has flows of its own, so that the order of additions does not depend on the threads.
-    `apply` fills `induced` (own tiles, 3N, 16). That and making one are collective.
+    The methods that apply it fill `induced` (own tiles, 3N, 16). They and making one are collective.
     """
 
     def __init__(
@@ -80,23 +83,26 @@ class Coupling:
         finest_tiled = max(team.collect(patch.distant.levels.max(initial=proxy_level)))
         self._table = _node_table(levels, len(patch.places), parts)
         self._tiled = _node_tiles(levels, finest_tiled, len(patch.tiles), parts)
-        self.parts = self._deal_parts(levels, tolerance, parts)
         self.far = None
         if len(sharing.far):
             proxy_nodes = range(*levels.starts[proxy_level : proxy_level + 2])
             self.far = FarClusters(constants, sharing, decomposition, self._tiled, proxy_nodes)
+        self.parts = self._deal_parts(levels, tolerance, parts)
         self.halos = Halos(team, patch, self._table, self._tiled, self.far)
 
         groups = cilia, levels, Interpolation.empty(levels, tolerance, patch.own_tiles), self._table, self._tiled
         self._place_nodes = bind(place_nodes, constants, *groups)
         self._compress_forces = bind(compress_forces, *groups)
         self._expand_flows = bind(expand_flows, *groups, induced)
-        self._measure_gaps = [bind(measure_gaps, constants, cilia, part.full.near) for part in self.parts]
+        self._measure_gaps = [bind(measure_gaps, constants, cilia, part.near) for part in self.parts]
+        self._induced = induced
         self._nodes_placed = False
+        self._coarse_flows: Array | None = None  # that `apply_far` has summed, for `apply_with`
 
     def _deal_parts(self, levels: Levels, tolerance: float, parts: int) -> list[_Part]:
         patch = self._patch
         distant = _deal(patch.distant, levels, parts)
+        coarse_distant = _deal(patch.distant._replace(levels=np.zeros_like(patch.distant.levels)), levels, parts)
         rough_distant = _deal(patch.rough_distant, levels, parts)
         dealt = []
         for index in range(parts):
@@ -107,55 +113,92 @@ class Coupling:
             gaps = np.zeros(rows.shape[1], self._table.points.dtype)
             near = NearPairs(length, rows, gaps, levels.least_gaps(tolerance))
             rough_near = NearPairs(len(inner), rows, gaps, levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE)))
-            full = _Product(self._constants, self._table, self._tiled, near, distant[index])
-            rough = _Product(self._constants, self._table, self._tiled, rough_near, rough_distant[index])
-            dealt.append(_Part(full, rough))
+            sums = {
+                _Sum.NEAR: bind(add_near, self._constants, self._table, near),
+                _Sum.ROUGH_NEAR: bind(add_near, self._constants, self._table, rough_near),
+            }
+            lists = {_Sum.DISTANT: distant, _Sum.COARSE_DISTANT: coarse_distant, _Sum.COARSE_OUTER: rough_distant}
+            for name, by_part in lists.items():
+                if len(by_part[index].sources):
+                    sums[name] = bind(add_distant, self._constants, self._tiled, by_part[index])
+            if self.far:
+                sums[_Sum.CLUSTERS] = self.far.add
+            dealt.append(_Part(near, distant[index], sums))
         return dealt
 
     def move(self) -> float:
         """Take the new poses. Returns the least gap among this rank's pairs, in L, or a bound on it if it is large."""
         self._nodes_placed = False
+        self._coarse_flows = None
         return min([measure() for measure in self._measure_gaps])
 
     def gaps_under(self, limit: float) -> Gaps:
         """This rank's pairs whose gap is now less than the limit, in L."""
         found = []
         for part in self.parts:
-            near = part.full.near
+            near = part.near
             chosen = np.flatnonzero(near.gaps[: near.length] < limit)
             found.append(Gaps(self._patch.places[near.rows.T[chosen]], near.gaps[chosen]))
         return Gaps.joined(found)
 
-    def apply(self, error: float) -> None:
-        """Fill `induced` with G f, for the forces in `Cilia.responses`. It may have this relative error.
+    def apply(self, error: float = 0.0) -> None:
+        """Fill `induced` with G f, for the forces in `Cilia.responses`. It may have this relative error."""
+        chosen = _WHOLE
+        if self._can_be_rough and error:
+            chosen = next((sums for own_error, sums in _CHEAPER if own_error <= error), _WHOLE)
+        self._send_forces(chosen)
+        self._add(chosen)
+        self._return_flows(chosen)
 
-        Nodes are placed only now, as a solve whose guess goes unchecked needs none.
-        """
-        if not self._can_be_rough:
-            error = 0.0
-        far = self.far if error < _ERROR_WITHOUT_CLUSTERS else None
+    def apply_far(self) -> None:
+        """Fill `induced` with the far flow: the part of G f that `apply_with` leaves out."""
+        level_0 = self._tiled.flows[:, :, :3]
+        self._send_forces(_WHOLE)
+        self._add(_Sum.COARSE_DISTANT)
+        self._coarse_flows = level_0.copy()
+        level_0 *= -1
+        self._add(_Sum.DISTANT | _Sum.CLUSTERS)
+        self._return_flows(_WHOLE)
+
+    def apply_with(self, far_flow: Array) -> None:
+        """Fill `induced` with G f, given the far flow. The rest is the near pairs, and the distant ones at level 0."""
+        if self._coarse_flows is None:
+            self._send_forces(_Sum.NEAR)
+            self._add(_Sum.COARSE_DISTANT)
+        else:
+            self._tiled.flows[:, :, :3] = self._coarse_flows
+            self._coarse_flows = None
+        self._add(_Sum.NEAR)
+        self._return_flows(_Sum.NEAR)
+        self._induced += far_flow.reshape(self._induced.shape)
+
+    def _send_forces(self, chosen: _Sum) -> None:
+        """Nodes are placed only now, as a solve whose guess goes unchecked needs none."""
         own_tiles = self._patch.own_tiles
         has_moved = not self._nodes_placed
         if has_moved:
             self._threads.run(own_tiles, self._place_nodes)
             self._nodes_placed = True
         self._threads.run(own_tiles, self._compress_forces)
-        if far:
-            self._threads.run(len(self.parts), far.compress)
+        if self.far and _Sum.CLUSTERS in chosen:
+            self._threads.run(len(self.parts), self.far.compress)
         self.halos.send_forces(with_points=has_moved)
-        self._threads.run(len(self.parts), self._sum_parts, error >= _ROUGH_ERROR, far)
-        self.halos.return_flows()
-        self._threads.run(own_tiles, self._expand, far)
-        if self.far:
-            self.far.clear()
 
-    def _sum_parts(self, rough: bool, far: FarClusters | None, start: int, stop: int) -> None:
+    def _add(self, chosen: _Sum) -> None:
+        self._threads.run(len(self.parts), self._add_in_parts, chosen)
+
+    def _add_in_parts(self, chosen: _Sum, start: int, stop: int) -> None:
         for index in range(start, stop):
-            part = self.parts[index]
-            product = part.rough if rough else part.full
-            product.add(index)
-            if far:
-                far.add(index)
+            for name, add in self.parts[index].sums.items():
+                if name in chosen:
+                    add(index)
+
+    def _return_flows(self, chosen: _Sum) -> None:
+        self.halos.return_flows()
+        far = self.far if _Sum.CLUSTERS in chosen else None
+        self._threads.run(self._patch.own_tiles, self._expand, far)
+        if far:
+            far.clear()
 
     def _expand(self, far: FarClusters | None, start: int, stop: int) -> None:
         if far:

@@ -1,6 +1,7 @@
 """The steps of a solve. The package's docstring gives the equations and the words."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
@@ -9,7 +10,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.close_pairs.choice import room_for_pairs
 from hpccilia.engines.close_pairs.preconditioner import ClosePairs
-from hpccilia.engines.engine import Cost, Engine, FlowSettings, Stop
+from hpccilia.engines.engine import Check, Cost, Engine, FlowSettings, Stop
 from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, place_body, residual, sum_responses
 from hpccilia.engines.images.close_pairs import TiledClosePairs
 from hpccilia.engines.images.coupling import Coupling
@@ -95,6 +96,7 @@ class ImagesEngine(Engine):
         self.guess_parts = {"guess_tiles": (self._own_tiles, 3 * ciliate.segments * WIDTH)}
 
         self._coupling = Coupling(constants, sharing, patch, decomposition, cilia, own.induced, flow.tolerance, parts)
+        self.has_far_flow = sharing.has_far_flow
         totals_by_rank = self._coupling.halos.totals_by_rank
         room = 0 if flow.diagonal else room_for_pairs(ciliate, dtype)
         self._close_pairs = ClosePairs(
@@ -143,33 +145,46 @@ class ImagesEngine(Engine):
         self._threads.run(self._own_tiles, self._respond_in_tiles, has_moved, driven)
         self._clock.switch(before)
 
-    def _residual(self, driven: bool, error: float) -> tuple[Array, float]:
+    def _residual(self, sum_pairs: Callable[[], None], driven: bool) -> tuple[Array, float]:
         """This rank's part of b − A y if it is `driven`, and otherwise of A y; and the square of its norm.
 
-        It starts from all the ranks' responses, and finds G f to this relative error.
+        It starts from all the ranks' responses. `sum_pairs` fills `OwnTiles.induced` with G f.
         """
-        self._sum_responses()
-        before = self._clock.switch("cilium pairs")
-        self._coupling.apply(error)
-        self._clock.switch(before)
+        self._sum(sum_pairs)
         self._move_body(driven)
         rows = np.empty_like(self._own.flows)
         norm2 = self._fill_residual(-1.0 if driven else 1.0, rows)
         return rows.reshape(-1), norm2
 
-    def check(self) -> tuple[Array, float, float]:
+    def _sum(self, sum_pairs: Callable[[], None]) -> None:
+        self._sum_responses()  # whose totals travel with the forces
+        before = self._clock.switch("cilium pairs")
+        sum_pairs()
+        self._clock.switch(before)
+
+    def far_flow(self) -> Array:
+        self._sum(self._coupling.apply_far)
+        return self._own.induced.flatten()
+
+    def check_with(self, far_flow: Array) -> Check:
+        return self._check(partial(self._coupling.apply_with, far_flow))
+
+    def check(self) -> Check:
+        return self._check(self._coupling.apply)
+
+    def _check(self, sum_pairs: Callable[[], None]) -> Check:
         self._first_flows = self._flat_flows.copy()  # for `finish`, as each product overwrites them
-        rows, norm2 = self._residual(driven=True, error=0.0)
+        rows, norm2 = self._residual(sum_pairs, driven=True)
         # A body that settles or is towed may move more than its cilia do.
         velocity = self._body.motion[:3]
         velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity)
         squares = self._team.sum(np.array([norm2, velocities2 if self._team.rank == 0 else 0.0]))
-        return rows, math.sqrt(squares[0]), math.sqrt(squares[1])
+        return Check(rows, math.sqrt(squares[0]), math.sqrt(squares[1]))
 
     def multiply(self, vector: Array, error: float) -> Array:
         self._flat_flows[:] = vector
         self._respond(driven=False)
-        return self._residual(driven=False, error=error)[0]
+        return self._residual(partial(self._coupling.apply, error), driven=False)[0]
 
     def precondition(self, vector: Array) -> Array:
         flows = vector.astype(self._dtype)

@@ -15,6 +15,7 @@ from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.balance import balanced_ranks
 
 _DENSE = 0.5  # in L: cilia whose anchors are closer screen each other, which magnifies errors until GMRES stalls
+_CILIA_FOR_FAR_FLOW = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Sharing:
         single precision accurate on a body of any size.
     dtype: the working precision.
     can_be_rough: whether the cilia stand far enough apart for rough products.
+    has_far_flow: whether they are also so many that it pays to guess the far flow.
     tile_pairs (n, 2), tile_pair_ranks (n,): the pairs of tiles that are not far apart, and the rank that sums each.
     far (k, 2), far_ranks (k,): likewise the pairs of far clusters of `tree`, which is None if there are no cilia.
     """
@@ -34,6 +36,7 @@ class Sharing:
     origins: Array
     dtype: Any
     can_be_rough: bool
+    has_far_flow: bool
     tree: Tree | None
     tile_pairs: Array
     tile_pair_ranks: Array
@@ -69,11 +72,13 @@ class Sharing:
             middle_tiles = tree.spans.sum(axis=1) // 2
             midpoints = tree.centres[far].mean(axis=1)
             far_ranks = balanced_ranks(owners[middle_tiles[far]], np.ones(len(far)), midpoints, ranks)
+        is_sparse = _is_sparse(ciliate)
         return cls(
             tile_counts=tile_counts,
             origins=origins,
             dtype=flow.working_type(extent / ciliate.segment_radius),
-            can_be_rough=_is_sparse(ciliate),
+            can_be_rough=is_sparse,
+            has_far_flow=is_sparse and len(order) >= _CILIA_FOR_FAR_FLOW,
             tree=tree,
             tile_pairs=tile_pairs,
             tile_pair_ranks=tile_pair_ranks,

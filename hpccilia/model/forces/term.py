@@ -1,12 +1,20 @@
 """One term of what drives a ciliate."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.model.state import Forcing, State
+
+
+class Contacts(NamedTuple):
+    """The stiff part of a force, for the length of one step."""
+
+    cilia: Array  # (m,): the numbers of those on which it may act
+    generalised: Callable[[Array, Array], Array]  # Q (m, 2), in ηL³/T, from their ψ₁ and ψ₂
 
 
 class Force(ABC):
@@ -29,3 +37,7 @@ class Force(ABC):
     def stiffness(self, psi2: Array) -> Array:
         """About −∂Q₂/∂ψ₂ of each cilium, (M,). It only speeds the implicit scheme's iteration."""
         return np.zeros(len(psi2))
+
+    def contacts(self, state: State, changes: Array) -> Contacts | None:
+        """What relaxes at `contact_rate`, while the angles change from this state by up to about `changes` (M, 2)."""
+        return None
