@@ -108,7 +108,7 @@ def check_gmres(team: Team) -> Finding:
             "FAIL", "GMRES", "PETSc's scalars are not real doubles", "point PETSC_DIR at a real-scalar build"
         )
     diagonal = np.arange(1.0, 6.0)
-    with contextlib.closing(make_gmres(team, 5, lambda x: diagonal * x, np.copy, 20)) as gmres:
+    with contextlib.closing(make_gmres(team, 5, lambda x: diagonal * x, 20)) as gmres:
         solved = np.allclose(gmres.solve(diagonal, float(np.linalg.norm(diagonal)) * team.size**0.5, 1e-10)[0], 1)
     library = "SciPy" if team.comm is None else "PETSc " + ".".join(map(str, petsc().Sys.getVersion()))
     if solved:

@@ -1,4 +1,7 @@
-"""Right-preconditioned GMRES on vectors that are shared between ranks: PETSc's, or SciPy's without the stack."""
+"""GMRES on vectors that are shared between ranks: PETSc's, or SciPy's without the stack.
+
+It solves B y = b. A preconditioner P is applied on the right by the caller, whose operator is B = A P⁻¹.
+"""
 
 import functools
 import math
@@ -18,14 +21,11 @@ _OTHER_METHODS = {"ksp_type", "ksp_gmres_restart", "ksp_pc_side", "ksp_monitor_t
 
 
 class Gmres(Protocol):
-    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
-        """x with ‖b − A x‖ ≤ `residual`, from a zero guess; the y of which x = P⁻¹y; and the iterations taken.
+    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, int]:
+        """y with ‖b − B y‖ ≤ `residual`, from a zero guess, and the iterations. `norm` is ‖b‖. Raises SolveError."""
 
-        `norm` is ‖b‖. y serves only to guess later solutions, and may be approximate. Raises SolveError.
-        """
-
-    def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
-        """b − A x of the last solve. If that was told to `keep` its products, this seldom needs another."""
+    def left_over(self, right_side: Array, y: Array) -> Array:
+        """b − B y of the last solve. If that was told to `keep` its products, this seldom needs another."""
 
     def remaining(self) -> float:
         """During a product: a bound on the residual that its vector is to remove."""
@@ -33,11 +33,11 @@ class Gmres(Protocol):
     def close(self) -> None: ...
 
 
-def make_gmres(team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> Gmres:
-    """`size` is the length of this rank's part of a vector."""
+def make_gmres(team: Team, size: int, multiply: Operator, max_iterations: int) -> Gmres:
+    """`size` is the length of this rank's part of a vector. `multiply` gives B v, and must leave v as it is."""
     if team.comm is None:
-        return _ScipyGmres(size, multiply, precondition, max_iterations)
-    return _PetscGmres(team, size, multiply, precondition, max_iterations)
+        return _ScipyGmres(size, multiply, max_iterations)
+    return _PetscGmres(team, size, multiply, max_iterations)
 
 
 def _failure(reason: str, iterations: int, reached: float, wanted: float) -> SolveError:
@@ -48,26 +48,27 @@ def _failure(reason: str, iterations: int, reached: float, wanted: float) -> Sol
 
 
 class _ScipyGmres:
-    def __init__(self, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
+    def __init__(self, size: int, multiply: Operator, max_iterations: int) -> None:
         def product(y: Array) -> Array:
-            self._last = y.copy(), multiply(precondition(y)).astype(float)
+            self._last = y.copy(), multiply(y).astype(float)
             return self._last[1].copy()
 
         self._operator = LinearOperator((size, size), product, dtype=float)
-        self._precondition, self._max_iterations = precondition, max_iterations
+        self._max_iterations = max_iterations
 
-    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
+    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, int]:
         history: list[float] = []
-        right_side, self._norm = np.asarray(right_side, float), norm
+        right_side = np.asarray(right_side, float)
+        self._norm = norm
         # With a "legacy" callback, maxiter counts iterations rather than restarts.
         options = {"restart": RESTART, "maxiter": self._max_iterations, "callback_type": "legacy"}
         y, failed = gmres(self._operator, right_side, rtol=0, atol=residual, callback=history.append, **options)
         reached = history[-1] * norm if history else 0.0
         if (failed and not reached <= residual) or not np.isfinite(y).all():
             raise _failure("no convergence", len(history), reached, residual)
-        return self._precondition(y), y, len(history)
+        return y, len(history)
 
-    def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
+    def left_over(self, right_side: Array, y: Array) -> Array:
         """SciPy's last product is usually of y itself."""
         return right_side - (self._last[1] if np.array_equal(self._last[0], y) else self._operator @ y)
 
@@ -92,7 +93,7 @@ def petsc() -> Any:
 
 
 class _Shell:
-    """The Python context of a shell matrix or preconditioner. It keeps an exception, whose type PETSc would lose."""
+    """The Python context of a shell matrix. It keeps an exception, whose type PETSc would lose."""
 
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
@@ -105,29 +106,19 @@ class _Shell:
             self.error = error
             raise
 
-    apply = mult
-
 
 class _PetscGmres:
-    def __init__(self, team: Team, size: int, multiply: Operator, precondition: Operator, max_iterations: int) -> None:
-        library, self._team, self._multiply = petsc(), team, multiply
-        self._vectors: list[Array] = []  # that were preconditioned: the Krylov basis, and then y
+    def __init__(self, team: Team, size: int, multiply: Operator, max_iterations: int) -> None:
+        library = petsc()
+        self._team = team
+        self._multiply = multiply
+        self._basis: list[Array] = []  # the Krylov vectors, if they are kept, in the precision of the right side
         self._products: list[Array] = []
-        self._count, self._keep = 0, False
-
-        def multiplying(x: Array) -> Array:
-            product, self._count = multiply(x), self._count + 1
-            if self._keep and self._count <= RESTART:
-                self._products.append(product)
-            return product
-
-        def preconditioning(y: Array) -> Array:
-            self._vectors[len(self._products) :] = [y.copy()]
-            return precondition(y)
-
-        self._shells = _Shell(multiplying), _Shell(preconditioning)
+        self._count = 0
+        self._keep = False
+        self._shell = _Shell(self._product)
         sizes = (size, sum(team.collect(size)))
-        self._matrix = library.Mat().createPython((sizes, sizes), self._shells[0], comm=team.comm)
+        self._matrix = library.Mat().createPython((sizes, sizes), self._shell, comm=team.comm)
         self._matrix.setUp()
         self._solution, self._right_side = self._matrix.createVecs()
         self._ksp = library.KSP().create(team.comm)
@@ -135,14 +126,22 @@ class _PetscGmres:
         self._ksp.setType("gmres")
         self._ksp.setGMRESRestart(RESTART)
         self._ksp.setPCSide(library.PC.Side.RIGHT)
-        self._preconditioner = self._ksp.getPC()
-        self._preconditioner.setType("python")
-        self._preconditioner.setPythonContext(self._shells[1])
+        self._ksp.getPC().setType("none")
         self._ksp.setTolerances(rtol=0.0, max_it=max_iterations)
         self._ksp.setFromOptions()
         if team.size > 1:
             self._ksp.setConvergenceTest(self._test_on_root)
         self._as_made = not library.Options().getAll().keys() & _OTHER_METHODS
+
+    def _product(self, vector: Array) -> Array:
+        keep = self._keep and self._count < RESTART
+        vector = vector.astype(self._dtype, copy=keep)
+        product = self._multiply(vector)
+        self._count += 1
+        if keep:
+            self._basis.append(vector)
+            self._products.append(product)
+        return product
 
     def _test_on_root(self, ksp: Any, iteration: int, residual: float) -> int:
         """PETSc's own test, on rank 0's residual. After the first, each rank has its own, from its own rotations."""
@@ -156,28 +155,34 @@ class _PetscGmres:
             return reasons.DIVERGED_NANORINF
         return reasons.DIVERGED_DTOL if residual > diverged * self._norm else reasons.ITERATING
 
-    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, Array, int]:
-        self._right_side.array[:], self._norm, self._count = right_side, norm, 0
-        self._vectors, self._products, self._keep = [], [], keep
+    def solve(self, right_side: Array, norm: float, residual: float, keep: bool = False) -> tuple[Array, int]:
+        self._right_side.array[:] = right_side
+        self._dtype = right_side.dtype
+        self._norm = norm
+        self._count = 0
+        self._basis = []
+        self._products = []
+        self._keep = keep
         self._ksp.setTolerances(atol=residual)
         try:
             self._ksp.solve(self._right_side, self._solution)
         except Exception as wrapped:
-            raise self._shells[0].error or self._shells[1].error or wrapped from None
-        reason, iterations = self._ksp.getConvergedReason(), self._ksp.getIterationNumber()
+            raise self._shell.error or wrapped from None
+        reason = self._ksp.getConvergedReason()
+        iterations = self._ksp.getIterationNumber()
         if reason <= 0:
             names = {code: name for name, code in vars(petsc().KSP.ConvergedReason).items() if name.isupper()}
             raise _failure(names.get(reason, str(reason)), iterations, self._ksp.getResidualNorm(), residual)
-        # GMRES ends by preconditioning y, unless it restarted or PETSC_OPTIONS chose another method. Then y ≈ b.
+        # Otherwise it restarted, or PETSC_OPTIONS chose another method.
         self._one_cycle = self._as_made and 0 < iterations == self._count < RESTART
-        return self._solution.array_r.copy(), self._vectors[-1] if self._one_cycle else right_side, iterations
+        return self._solution.array_r.astype(self._dtype), iterations
 
-    def left_over(self, right_side: Array, x: Array, y: Array) -> Array:
-        """y = Σ cₖ vₖ in the Krylov basis, so A x = Σ cₖ A P⁻¹vₖ."""
+    def left_over(self, right_side: Array, y: Array) -> Array:
+        """y = Σ cₖ vₖ in the Krylov basis, so B y = Σ cₖ B vₖ."""
         if not (self._one_cycle and self._products):
-            return right_side - self._multiply(x)
+            return right_side - self._multiply(y)
         # The basis is only nearly orthonormal.
-        overlaps = self._team.sum(np.array([[u @ v for v in self._vectors] for u in self._vectors[:-1]]))
+        overlaps = self._team.sum(np.array([[u @ v for v in (*self._basis, y)] for u in self._basis], float))
         left = right_side.copy()
         for weight, product in zip(np.linalg.solve(overlaps[:, :-1], overlaps[:, -1]), self._products):
             left -= float(weight) * product
@@ -190,5 +195,5 @@ class _PetscGmres:
         return self._ksp.getResidualNorm() if self._team.size == 1 else self._agreed_residual
 
     def close(self) -> None:
-        for item in (self._preconditioner, self._ksp, self._solution, self._right_side, self._matrix):
+        for item in (self._ksp, self._solution, self._right_side, self._matrix):
             item.destroy()

@@ -78,7 +78,7 @@ class System:
         self.solves = 0
         self.iterations = 0
         self._clock = clock
-        self._gmres = make_gmres(team, engine.size, self._multiply, engine.precondition, flow.max_iterations)
+        self._gmres = make_gmres(team, engine.size, self._multiply, flow.max_iterations)
         self._target = 0.0  # the residual at which GMRES stops, in the solve that has begun
         self._given_state: State | None = None  # to the latest solve
 
@@ -161,17 +161,16 @@ class System:
             worth_a_step = stop.last_step and residual_norm > allowed / 2
             return _Correction(engine.precondition(residual) if worth_a_step else None, residual, 0)
         with self._clock("Krylov"):
-            to_unknowns, to_guess, iterations = self._gmres.solve(residual, residual_norm, self._target, stop.last_step)
+            to_guess, iterations = self._gmres.solve(residual, residual_norm, self._target, stop.last_step)
             if stop.last_step:
-                remainder = self._gmres.left_over(residual, to_unknowns, to_guess)
-                to_unknowns = to_unknowns + engine.precondition(remainder)
-                to_guess = to_guess + remainder
+                to_guess = to_guess + self._gmres.left_over(residual, to_guess)
+            to_unknowns = engine.precondition(to_guess)
         return _Correction(to_unknowns, to_guess, iterations)
 
     def _multiply(self, vector: Array) -> Array:
-        """A product's error reaches the answer in proportion to the residual left, so later ones may be rougher."""
+        """A P⁻¹ v. Its error reaches the answer in proportion to the residual left, so later ones may be rougher."""
         remaining = max(self._gmres.remaining(), self._target, 1e-300)
-        return self.engine.multiply(vector, _PRODUCT_ERROR * self._target / remaining)
+        return self.engine.multiply(self.engine.precondition(vector), _PRODUCT_ERROR * self._target / remaining)
 
     def _finish(self, correction: Array | None, iterations: int) -> Solution:
         self.solves += 1

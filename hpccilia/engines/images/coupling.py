@@ -23,6 +23,7 @@ from hpccilia.native.threads import Threads, share
 from hpccilia.parallel.decomposition import Decomposition
 
 _ROUGH_TOLERANCE = 0.08  # which chooses the levels of near pairs in a rough product
+_MEDIUM_TOLERANCE = 4e-3  # and in one between that and the whole
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
 
 
@@ -33,6 +34,7 @@ class _Sum(Flag):
     DISTANT = auto()
     CLUSTERS = auto()
     COARSE_DISTANT = auto()  # the distant pairs, at level 0
+    MEDIUM_NEAR = auto()  # the near pairs, at somewhat coarser levels
     ROUGH_NEAR = auto()  # the inner near pairs, at coarser levels
     COARSE_OUTER = auto()  # the outer near pairs and the distant ones, at level 0
 
@@ -40,9 +42,10 @@ class _Sum(Flag):
 _WHOLE = _Sum.NEAR | _Sum.DISTANT | _Sum.CLUSTERS
 # Cheaper products, with their relative errors.
 _CHEAPER = (
+    (0.1, _Sum.ROUGH_NEAR),
     (0.04, _Sum.ROUGH_NEAR | _Sum.COARSE_OUTER),
     (0.012, _Sum.ROUGH_NEAR | _Sum.COARSE_OUTER | _Sum.CLUSTERS),
-    (0.003, _Sum.NEAR | _Sum.COARSE_DISTANT | _Sum.CLUSTERS),
+    (0.003, _Sum.MEDIUM_NEAR | _Sum.COARSE_DISTANT | _Sum.CLUSTERS),
 )
 
 
@@ -51,6 +54,7 @@ class _Part:
     """One thread's share of the pairs. Each of its `sums`, given the part's number, adds to that part's flows."""
 
     near: NearPairs
+    inner_count: int  # of those, from the first, that stand close enough to touch
     distant: DistantPairs
     sums: dict[_Sum, Callable[[int], None]]
 
@@ -113,7 +117,9 @@ class Coupling:
             gaps = np.zeros(rows.shape[1], self._table.points.dtype)
             near = NearPairs(length, rows, gaps, levels.least_gaps(tolerance))
             rough_near = NearPairs(len(inner), rows, gaps, levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE)))
+            medium_near = near._replace(least_gaps=levels.least_gaps(max(tolerance, _MEDIUM_TOLERANCE)))
             sums = {
+                _Sum.MEDIUM_NEAR: bind(add_near, self._constants, self._table, medium_near),
                 _Sum.NEAR: bind(add_near, self._constants, self._table, near),
                 _Sum.ROUGH_NEAR: bind(add_near, self._constants, self._table, rough_near),
             }
@@ -123,21 +129,21 @@ class Coupling:
                     sums[name] = bind(add_distant, self._constants, self._tiled, by_part[index])
             if self.far:
                 sums[_Sum.CLUSTERS] = self.far.add
-            dealt.append(_Part(near, distant[index], sums))
+            dealt.append(_Part(near, len(inner), distant[index], sums))
         return dealt
 
     def move(self) -> float:
         """Take the new poses. Returns the least gap among this rank's pairs, in L, or a bound on it if it is large."""
         self._nodes_placed = False
         self._coarse_flows = None
-        return min([measure() for measure in self._measure_gaps])
+        return min([measure(0, part.inner_count) for measure, part in zip(self._measure_gaps, self.parts)])
 
     def gaps_under(self, limit: float) -> Gaps:
         """This rank's pairs whose gap is now less than the limit, in L."""
         found = []
         for part in self.parts:
             near = part.near
-            chosen = np.flatnonzero(near.gaps[: near.length] < limit)
+            chosen = np.flatnonzero(near.gaps[: part.inner_count] < limit)
             found.append(Gaps(self._patch.places[near.rows.T[chosen]], near.gaps[chosen]))
         return Gaps.joined(found)
 
@@ -173,11 +179,14 @@ class Coupling:
         self._induced += far_flow.reshape(self._induced.shape)
 
     def _send_forces(self, chosen: _Sum) -> None:
-        """Nodes are placed only now, as a solve whose guess goes unchecked needs none."""
+        """Nodes are placed, and the outer gaps measured, only now: a solve whose guess goes unchecked needs neither."""
         own_tiles = self._patch.own_tiles
         has_moved = not self._nodes_placed
         if has_moved:
             self._threads.run(own_tiles, self._place_nodes)
+            for measure, part in zip(self._measure_gaps, self.parts):
+                if part.inner_count < part.near.length:
+                    measure(part.inner_count, part.near.length)
             self._nodes_placed = True
         self._threads.run(own_tiles, self._compress_forces)
         if self.far and _Sum.CLUSTERS in chosen:

@@ -187,16 +187,16 @@ class ImagesEngine(Engine):
         return self._residual(partial(self._coupling.apply, error), driven=False)[0]
 
     def precondition(self, vector: Array) -> Array:
+        if not self._close_pairs.any_chosen:
+            return vector
         flows = vector.astype(self._dtype)
-        if self._close_pairs.any_chosen:
-            with self._clock("preconditioner"):
-                self._preconditioner.correct(flows.reshape(self._own.flows.shape), driven=False)
+        with self._clock("preconditioner"):
+            self._preconditioner.correct(flows.reshape(self._own.flows.shape), driven=False)
         return flows
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
         if correction is not None:
-            self._flat_flows[:] = correction
-            self._flat_flows += self._first_flows
+            np.add(self._first_flows, correction, out=self._flat_flows, casting="same_kind")
             self._respond(driven=True)
         self._summarise_tiles()
         by_cilium = np.empty((3, len(self._state.psi1)))

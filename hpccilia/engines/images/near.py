@@ -42,8 +42,8 @@ class NearPairs(NamedTuple):
 
 
 @kernel
-def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
-    """Fill `pairs.gaps` from `cilia.poses`. Returns the least, or _EXACT_BELOW if that is less, in L.
+def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs, start: int, stop: int) -> float:
+    """Fill `pairs.gaps` from `start` to `stop`, in L. Returns the least, or _EXACT_BELOW if that is less.
 
     A gap is the least distance between the two outlines, cut for a lifted cilium. Where the outlines come within
     _EXACT_BELOW, it is taken from the segments instead.
@@ -52,7 +52,7 @@ def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs) -> float:
     outlines = _outlines(constants, cilia)
     both = np.zeros((2, WIDTH, WIDTH), outlines.dtype)  # the outlines on each side of 16 pairs
     least_gap = _EXACT_BELOW
-    for batch in range(0, len(gaps), WIDTH):
+    for batch in range(start - start % WIDTH, stop, WIDTH):
         for side in range(2):
             gather(outlines, rows[side], batch, 0, WIDTH, both, side)
         gap2 = splat(both, np.inf)
