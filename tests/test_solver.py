@@ -153,10 +153,10 @@ def test_joint_blocks_shorten_a_solve_with_crossing_cilia_and_leave_its_answer(m
 def test_gmres_knows_the_residual_that_it_leaves(team, spread):
     random = np.random.default_rng(0)
     diagonal, scale, b = 1 + spread * random.random(400), 1 + random.random(400), random.normal(size=400)
-    with contextlib.closing(make_gmres(team, 400, lambda x: diagonal * x, lambda y: scale * y, 2000)) as gmres:
-        x, y, iterations = gmres.solve(b, np.linalg.norm(b), 1e-5, keep=True)
+    with contextlib.closing(make_gmres(team, 400, lambda y: diagonal * scale * y, 2000)) as gmres:
+        y, iterations = gmres.solve(b, np.linalg.norm(b), 1e-5, keep=True)
         assert (iterations > RESTART) == (spread > 1)
-        np.testing.assert_allclose(gmres.left_over(b, x, y), b - diagonal * x, atol=1e-11)
+        np.testing.assert_allclose(gmres.left_over(b, y), b - diagonal * scale * y, atol=1e-11)
 
 
 @pytest.mark.parametrize("count", [4, 15, 700])

@@ -62,8 +62,8 @@ def _shifted(context: Any, builder: Any, whole: Any, value: Any, lane: Any, pack
         strips = [_shifted(context, builder, kind, field, lane, packed) for kind, field in fields]
         return context.make_tuple(builder, _strip_type(whole, packed), strips)
     array = context.make_array(whole)(context, builder, value)
-    rows = builder.extract_value(array.shape, whole.ndim - 2)
-    array.data = builder.gep(array.data, [builder.mul(lane, rows) if packed else lane])
+    offset = builder.mul(lane, builder.extract_value(array.shape, whole.ndim - 2)) if packed else lane
+    array.data = builder.gep(array.data, [offset])
     if context.enable_nrt:
         context.nrt.incref(builder, whole, value)
     return array._getvalue()

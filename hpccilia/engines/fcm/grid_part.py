@@ -20,6 +20,7 @@ _ADDED_TAUS = np.geomspace(0.6, 1.8, 8)  # in Σ²
 _PAST_CUTOFF = np.linspace(0.02, 8, 160)  # in h
 _WAVENUMBERS = np.linspace(0.02, 9, 180)  # in 1/h
 _DIRECTIONS = 300
+_BAND_POINTS = 2000  # at which the window's aliases are tabulated
 
 
 def fit_grid_part(sigma: float, plan: Plan, window: Window, *, extent: float, accuracy: float) -> GaussianSum:
@@ -60,6 +61,8 @@ def _lost_share(window: Window) -> Array:
     """
     waves = _WAVENUMBERS[:, None, None] * np.abs(spiral(_DIRECTIONS))
     in_band = (waves < np.pi).all(axis=2)
-    waves = np.minimum(waves, np.pi)
-    aliases = sum((window.transform(2 * np.pi * turns - waves) / window.transform(waves)) ** 2 for turns in (1, -1, 2))
-    return np.sqrt(np.where(in_band, 2 * np.sum(aliases, axis=2), 1).mean(axis=1))
+    band = np.linspace(0, np.pi, _BAND_POINTS)
+    aliases = sum((window.transform(2 * np.pi * turns - band) / window.transform(band)) ** 2 for turns in (1, -1, 2))
+    lost = np.ones(in_band.shape)
+    lost[in_band] = 2 * np.interp(waves[in_band], band, aliases).sum(axis=1)
+    return np.sqrt(lost.mean(axis=1))

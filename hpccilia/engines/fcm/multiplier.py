@@ -49,18 +49,31 @@ def build_multiplier(
     factors = _axis_factors(grid_part.taus, window, plan.spacing, max(plan.padded) // 2 + 1, box)
     along_x, along_y, along_z = (_spectra(factors, size) for size in plan.padded)
     own_y, own_z = region
-    # Contiguous, or the BLAS is not used for the sum over the Gaussians.
-    along_x = np.ascontiguousarray(along_x.transpose(0, 2, 1) * (grid_part.weights / np.prod(plan.padded)))
-    along_y = np.ascontiguousarray(along_y[..., own_y])
+    # Every entry is even or odd in kx and in ky, so only a quarter need the sum over the Gaussians.
+    x_sizes, x_signs = _folded(plan.padded[0])
+    y_sizes, y_signs = (values[own_y] for values in _folded(plan.padded[1]))
+    # Contiguous, or the BLAS is not used for that sum.
+    along_x = along_x[..., : x_sizes.max() + 1].transpose(0, 2, 1) * (grid_part.weights / np.prod(plan.padded))
+    along_x = np.ascontiguousarray(along_x)
     along_z = np.ascontiguousarray(along_z[..., own_z])
-    multiplier = np.empty((along_y.shape[2], len(_POWERS), along_x.shape[1] * along_z.shape[2]), dtype)
-    for y_index, entries in enumerate(multiplier):
+    multiplier = np.empty((len(y_sizes), len(_POWERS), len(x_sizes), along_z.shape[2]), dtype)
+    for y_size in np.unique(y_sizes):
         xx, yy, zz, xy, xz, yz = (
-            ((along_x[x_power] * along_y[y_power, :, y_index]) @ along_z[z_power]).ravel()
-            for x_power, y_power, z_power in _POWERS
+            (along_x[x_power] * along_y[y_power, :, y_size]) @ along_z[z_power] for x_power, y_power, z_power in _POWERS
         )
-        entries[:] = _Symmetric(xx=yy + zz, yy=xx + zz, zz=xx + yy, xy=-xy, xz=-xz, yz=-yz)
-    return multiplier
+        entries = np.array(_Symmetric(xx=yy + zz, yy=xx + zz, zz=xx + yy, xy=-xy, xz=-xz, yz=-yz), dtype)
+        for y_index in np.flatnonzero(y_sizes == y_size):
+            unfolded = np.take(entries, x_sizes, axis=1, out=multiplier[y_index], mode="clip")
+            unfolded[_XY : _XZ + 1, x_signs < 0] *= -1
+            if y_signs[y_index] < 0:
+                unfolded[[_XY, _YZ]] *= -1
+    return multiplier.reshape(len(y_sizes), len(_POWERS), -1)
+
+
+def _folded(size: int) -> tuple[Array, Array]:
+    """For each place on a periodic axis of this size, how far it is from place 0, and on which side."""
+    offsets = np.rint(np.fft.fftfreq(size) * size).astype(int)
+    return np.abs(offsets), np.sign(offsets)
 
 
 def _axis_factors(taus: Array, window: Window, spacing: float, count: int, box: float | None) -> Array:
@@ -81,9 +94,9 @@ def _axis_factors(taus: Array, window: Window, spacing: float, count: int, box: 
             k = np.arange(0, highest * (1 - 1e-9), 2 * np.pi / box)
             weights = np.where(k == 0, 1, 2) / box
         weights = weights * np.exp(-tau * k**2) / window.transform(k * spacing) ** 2
-        angles = np.outer(k * spacing, np.arange(count))
-        factors[[0, 2], term] = [weights, weights * k**2] @ np.cos(angles)
-        factors[1, term] = (weights * k) @ np.sin(angles)
+        waves = np.vander(np.exp(1j * k * spacing), count, increasing=True)  # far quicker than sines and cosines
+        sums = np.array([weights, weights * k, weights * k**2]) @ waves.view(float)
+        factors[:, term] = sums[0, ::2], sums[1, 1::2], sums[2, ::2]
     return factors
 
 
@@ -92,9 +105,9 @@ def _spectra(factors: Array, size: int) -> Array:
 
     They are continued to negative x evenly for d = 0 and 2, and oddly for d = 1.
     """
-    offsets = np.rint(np.fft.fftfreq(size) * size).astype(int)
-    periodic = factors[..., np.abs(offsets)].astype(complex)
-    periodic[1] *= 1j * np.sign(offsets)
+    distances, signs = _folded(size)
+    periodic = factors[..., distances].astype(complex)
+    periodic[1] *= 1j * signs
     return np.fft.fft(periodic).real
 
 

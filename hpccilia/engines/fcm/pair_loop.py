@@ -2,7 +2,7 @@
 
 A tile of 16 *targets* fills the lanes, and meets one *source* at a time. For each tile the kernel finds the tiles in
 reach, lists those of their points that are in reach, and adds up the flow of those. Listing them first leaves the
-innermost loop no branch to mispredict.
+innermost loop no branch to mispredict. Two of a rank's own tiles meet only once, and the flow is found both ways.
 """
 
 from typing import NamedTuple
@@ -26,8 +26,10 @@ from hpccilia.native.lanes import (
     splat,
     store,
     store_half,
+    total,
 )
-from hpccilia.native.vectors import Vector, dot, minus, plus_times, put, times, vector, zero_vector
+from hpccilia.native.strips import strip, strip_width
+from hpccilia.native.vectors import dot, minus, plus_times, put, vector, zero_vector
 
 Point = tuple[float, float, float]
 
@@ -38,6 +40,8 @@ _SET_BITS = np.array(
     [[*sorted(range(8), key=lambda bit: -(byte >> bit & 1)), byte.bit_count()] for byte in range(256)], np.float32
 )
 _SET_COUNT = 8
+_ONE_WAY = 0  # the kind of a tile of sources that is in the halo, or is the targets' own
+_BOTH_WAYS = 1
 
 
 class PairGreens(NamedTuple):
@@ -64,10 +68,18 @@ class _Targets(NamedTuple):
     """One tile of targets. Lengths are in L."""
 
     centre: Point
-    offsets: Vector  # of the 16 targets from the centre
-    low: Point  # the least of the offsets along each axis
+    tile: int
+    low: Point  # the least of the targets' offsets from the centre along each axis
     high: Point  # and the greatest
     reach: float  # the distance from the centre beyond which no source is within the cut-off of any target
+
+
+class _Own(NamedTuple):
+    """The targets' arrays, each (1, 3, 16)."""
+
+    offsets: Array  # from their centre, in L
+    forces: Array
+    flows: Array  # 8π times their velocities so far
 
 
 class _Sources(NamedTuple):
@@ -75,38 +87,45 @@ class _Sources(NamedTuple):
 
     offsets: Array  # (3, _BATCH_POINTS): from the targets' centre, in L
     forces: Array  # (3, _BATCH_POINTS)
+    flows: Array  # (3, _BATCH_POINTS): 8π times the velocity that the targets drive there
     listed: Array  # (_BATCH_POINTS + 16,): the columns that are in reach, as floats, which lanes can write
 
 
 @kernel
-def sum_pairs(tiles: PointTiles, greens: PairGreens, forces: Array, velocities: Array, start: int, stop: int) -> None:
-    """vᵢ = Σⱼ (A I + B r rᵀ) fⱼ with r = xᵢ − xⱼ, for the targets in the tiles from `start` to `stop`.
+def sum_pairs(tiles: PointTiles, greens: PairGreens, forces: Array, flows: Array, start: int, stop: int) -> None:
+    """8π vᵢ = 8π Σⱼ (A I + B r rᵀ) fⱼ with r = xᵢ − xⱼ, over the pairs of the parts from `start` to `stop`.
 
     forces (tiles, 3, 16): on every point, and zero in a lane that holds none.
-    velocities (own tiles, 3, 16): where the result is written.
+    flows (parts, own tiles, 3, 16): the result, which is still to be summed over the parts.
     """
-    nearby = np.empty(len(tiles.offsets), np.int64)
+    nearby = np.empty((2, len(tiles.offsets)), np.int64)
     sources = _Sources(
         offsets=np.empty((3, _BATCH_POINTS), forces.dtype),
         forces=np.empty((3, _BATCH_POINTS), forces.dtype),
+        flows=np.empty((3, _BATCH_POINTS), forces.dtype),
         listed=np.empty(_BATCH_POINTS + WIDTH, np.float32),
     )
-    grid_term_count = len(greens.grid_terms) // 2
-    for tile in range(start, stop):
-        targets = _targets_in(tiles, tile, greens.cutoff)
-        nearby_count = _find_tiles_in_reach(tiles, targets, nearby)
-        flow = zero_vector(forces)
-        for first in range(0, nearby_count, _BATCH_TILES):
-            batch = nearby[first : min(first + _BATCH_TILES, nearby_count)]
-            count = _list_sources(tiles, forces, batch, targets, greens.cutoff, sources)
-            # The counts at the default tolerance get loops of their own, which unroll.
-            if grid_term_count == 10:
-                flow = _add_flow(flow, targets, sources, count, greens, 10)
-            elif grid_term_count == 8:
-                flow = _add_flow(flow, targets, sources, count, greens, 8)
-            else:
-                flow = _add_flow(flow, targets, sources, count, greens, grid_term_count)
-        put(velocities, tile, 0, times(1 / (8 * np.pi), flow))
+    term_count = len(greens.grid_terms) // 2
+    for part in range(start, stop):
+        own_flows = flows[part]
+        own_flows.fill(0)
+        for tile in range(part * tiles.own_count // len(flows), (part + 1) * tiles.own_count // len(flows)):
+            targets = _targets_in(tiles, tile, greens.cutoff)
+            counts = _find_tiles_in_reach(tiles, targets, nearby)
+            for kind in (_ONE_WAY, _BOTH_WAYS):
+                for first in range(0, counts[kind], _BATCH_TILES):
+                    batch = nearby[kind, first : min(first + _BATCH_TILES, counts[kind])]
+                    count = _list_sources(tiles, forces, batch, targets, greens.cutoff, sources)
+                    own = _Own(tiles.offsets[tile : tile + 1], forces[tile : tile + 1], own_flows[tile : tile + 1])
+                    # The counts at the default tolerance get loops of their own, which unroll.
+                    if term_count == 10:
+                        _add_flows(own, sources, count, kind, greens, 10)
+                    elif term_count == 8:
+                        _add_flows(own, sources, count, kind, greens, 8)
+                    else:
+                        _add_flows(own, sources, count, kind, greens, term_count)
+                    if kind == _BOTH_WAYS:
+                        _return_flows(sources, batch, own_flows)
 
 
 @inlined
@@ -122,7 +141,7 @@ def _targets_in(tiles: PointTiles, tile: int, cutoff: float) -> _Targets:
     x, y, z = vector(tiles.offsets, tile, 0)
     return _Targets(
         centre=_tile_centre(tiles, tile),
-        offsets=(x, y, z),
+        tile=tile,
         low=(least(x), least(y), least(z)),
         high=(-least(-x), -least(-y), -least(-z)),
         reach=cutoff + tiles.tile_spheres[tile // WIDTH, RADIUS, tile % WIDTH],
@@ -130,9 +149,13 @@ def _targets_in(tiles: PointTiles, tile: int, cutoff: float) -> _Targets:
 
 
 @inlined
-def _find_tiles_in_reach(tiles: PointTiles, targets: _Targets, nearby: Array) -> int:
-    """Write the numbers of the tiles whose spheres are in the targets' reach into `nearby`, and return their count."""
-    count = 0
+def _find_tiles_in_reach(tiles: PointTiles, targets: _Targets, nearby: Array) -> tuple[int, int]:
+    """List the tiles whose spheres are in the targets' reach, by kind, in the rows of `nearby`. Returns their counts.
+
+    Of two own tiles only one lists the other. The parity of their numbers decides, which keeps the parts even.
+    """
+    one_way = 0
+    both_ways = 0
     for group_set in range(len(tiles.group_spheres)):
         group_bits = _spheres_in_reach(tiles.group_spheres, group_set, targets)
         while group_bits:
@@ -140,10 +163,15 @@ def _find_tiles_in_reach(tiles: PointTiles, targets: _Targets, nearby: Array) ->
             group_bits &= group_bits - 1  # clears the lowest
             tile_bits = _spheres_in_reach(tiles.tile_spheres, group, targets)
             while tile_bits:
-                nearby[count] = WIDTH * group + first_lane(tile_bits)
+                tile = WIDTH * group + first_lane(tile_bits)
                 tile_bits &= tile_bits - 1
-                count += 1
-    return count
+                if tile >= tiles.own_count or tile == targets.tile:
+                    nearby[_ONE_WAY, one_way] = tile
+                    one_way += 1
+                else:
+                    nearby[_BOTH_WAYS, both_ways] = tile
+                    both_ways += (tile < targets.tile) == (tile + targets.tile) % 2
+    return one_way, both_ways
 
 
 @inlined
@@ -175,6 +203,7 @@ def _list_sources(
             from_box2 += outside * outside
             store(sources.offsets, (axis, WIDTH * index), offset)
             store(sources.forces, (axis, WIDTH * index), load(forces, (tile, axis)))
+            store(sources.flows, (axis, WIDTH * index), splat(forces, 0.0))
         in_reach = bits_of(from_centre2 < targets.reach * targets.reach) & bits_of(from_box2 < cutoff * cutoff)
         count = _append_set_bits(sources.listed, count, in_reach, WIDTH * index)
     return count
@@ -194,20 +223,36 @@ def _append_set_bits(listed: Array, count: int, bits: int, first_column: int) ->
 
 
 @inlined
-def _add_flow(
-    flow: Vector, targets: _Targets, sources: _Sources, count: int, greens: PairGreens, grid_term_count: int
-) -> Vector:
-    """`flow`, plus 8π times the velocity that the first `count` listed sources drive at the targets."""
+def _add_flows(own: _Own, sources: _Sources, count: int, kind: int, greens: PairGreens, grid_term_count: int) -> None:
+    """Add to `own.flows` the flow of the first `count` listed sources; and fill theirs, if they go _BOTH_WAYS."""
     for index in range(count):
         # Unsigned, so that numba does not check for a negative index.
         source = np.uint64(np.int32(sources.listed[np.uint64(index)]))
         offset = sources.offsets[0, source], sources.offsets[1, source], sources.offsets[2, source]
-        separation = minus(targets.offsets, offset)
-        isotropic, dyadic = _coefficients(greens, dot(separation, separation), grid_term_count)
         force = sources.forces[0, source], sources.forces[1, source], sources.forces[2, source]
-        flow = plus_times(flow, isotropic, force)
-        flow = plus_times(flow, dyadic * dot(separation, force), separation)
-    return flow
+        returned = zero_vector(strip(own.flows, 0))
+        for lane in range(0, WIDTH, strip_width(own.flows)):
+            some = strip(own, lane)
+            separation = minus(vector(some.offsets, 0, 0), offset)
+            isotropic, dyadic = _coefficients(greens, dot(separation, separation), grid_term_count)
+            flow = plus_times(vector(some.flows, 0, 0), isotropic, force)
+            put(some.flows, 0, 0, plus_times(flow, dyadic * dot(separation, force), separation))
+            if kind == _BOTH_WAYS:
+                own_force = vector(some.forces, 0, 0)
+                returned = plus_times(returned, isotropic, own_force)
+                returned = plus_times(returned, dyadic * dot(separation, own_force), separation)
+        if kind == _BOTH_WAYS:
+            for axis in range(3):
+                sources.flows[axis, source] = total(returned[axis])
+
+
+@inlined
+def _return_flows(sources: _Sources, batch: Array, flows: Array) -> None:
+    """Add the sources' flows to those (own tiles, 3, 16) of the tiles in their `batch`."""
+    for index in range(len(batch)):
+        for axis in range(3):
+            place = batch[index], axis
+            store(flows, place, load(flows, place) + load(sources.flows, (axis, WIDTH * index)))
 
 
 @inlined
@@ -236,10 +281,11 @@ def _horner(terms: Array, count: int, t: Lanes) -> tuple[Lanes, Lanes]:
     Odd and even powers go separately, which halves the chain of dependent operations.
     """
     t2 = t * t
-    a_odd = splat(terms, terms[0])
-    b_odd = splat(terms, terms[1])
-    a_even = splat(terms, terms[2])
-    b_even = splat(terms, terms[3])
+    lanes = strip(terms, 0)
+    a_odd = splat(lanes, terms[0])
+    b_odd = splat(lanes, terms[1])
+    a_even = splat(lanes, terms[2])
+    b_even = splat(lanes, terms[3])
     for step in range(1, count // 2):
         a_odd = a_odd * t2 + terms[np.uint64(4 * step)]
         b_odd = b_odd * t2 + terms[np.uint64(4 * step + 1)]

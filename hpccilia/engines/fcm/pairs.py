@@ -14,6 +14,8 @@ from hpccilia.native.lanes import WIDTH, aligned_zeros
 from hpccilia.parallel.exchange import Exchange, Parcel
 from hpccilia.parallel.team import Team
 
+_PARTS = 8  # into which a rank's pairs are cut for its threads. It is fixed, so that their count changes no bit.
+
 
 class PairSum:
     """vᵢ = Σⱼ [S(rᵢⱼ) − G(rᵢⱼ)] fⱼ over the pairs, and periodic images, within a cut-off, for η = 1.
@@ -32,7 +34,7 @@ class PairSum:
     _halo_exchange: Exchange
     _tiles: PointTiles
     _tiled_forces: Array  # (tiles, 3, 16)
-    _tiled_velocities: Array  # (own tiles, 3, 16)
+    _tiled_flows: Array  # (parts, own tiles, 3, 16)
 
     def __init__(
         self,
@@ -82,7 +84,7 @@ class PairSum:
         self._halo_exchange = other._halo_exchange
         self._tiles = other._tiles
         self._tiled_forces = other._tiled_forces
-        self._tiled_velocities = other._tiled_velocities
+        self._tiled_flows = other._tiled_flows
 
     def apply(self, forces: Array) -> Array:
         """The velocities (n, 3) of this rank's points, from the forces (n, 3) on them. Collective."""
@@ -112,16 +114,15 @@ class PairSum:
         """Put the points in tiles, and make room for their forces and velocities."""
         self._tiles = tile_points(own, own_order, halo, self._dtype)
         self._tiled_forces = aligned_zeros(self._tiles.offsets.shape, self._dtype)
-        self._tiled_velocities = aligned_zeros((self._tiles.own_count, 3, WIDTH), self._dtype)
+        self._tiled_flows = aligned_zeros((_PARTS, self._tiles.own_count, 3, WIDTH), self._dtype)
 
     def _sum(self, own_forces: Array, halo_forces: Array) -> Array:
         """The velocities (n, 3) of the own points, from the forces on them (n, 3) and on the halo (k, 3)."""
         tiles = self._tiles
         rows_to_slots(own_forces, tiles.slots, self._tiled_forces)
         rows_to_slots(halo_forces, tiles.slots[len(own_forces) :], self._tiled_forces)
-        self._team.threads.run(
-            tiles.own_count, sum_pairs, tiles, self._greens, self._tiled_forces, self._tiled_velocities
-        )
+        self._team.threads.run(_PARTS, sum_pairs, tiles, self._greens, self._tiled_forces, self._tiled_flows)
         velocities = np.empty(own_forces.shape)
-        slots_to_rows(self._tiled_velocities, tiles.slots, velocities)
+        slots_to_rows(self._tiled_flows.sum(axis=0), tiles.slots, velocities)
+        velocities *= 1 / (8 * np.pi)
         return velocities

@@ -1,6 +1,8 @@
 """Fast FCM's grid, Gaussian width, window and cut-off, chosen from the tolerance and a cost model."""
 
 import dataclasses
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ _FAST_SIZES = sorted(
 # Nanoseconds for one node of the padded grid, and for one near pair. Only their ratio matters.
 NODE_COST = 30.0
 PAIR_COST = 2.5
+_USUAL_GRID_COST = 1000.0  # for each point, of the best plan
 _SAMPLED_POINTS = 200  # at most, round which near pairs are counted
 
 
@@ -100,23 +103,28 @@ def choose_plan(points: Array, *, extent: Array, radius: float, tolerance: float
     distances, _ = neighbours.several_nearest(sample, min(WIDTH // 2, len(points)))
     tile_radius = float(np.median(distances[:, -1]))
 
-    best = None
-    best_cost = np.inf
-    for size in _FAST_SIZES:
-        if size // 2 <= settings.support + 1:
-            continue
+    def plan_of(size: int) -> Plan:
         filling = extent.max() / (size // 2 - settings.support) * (1 + 1e-9)  # at which the block is half this size
-        plan = _plan_with(max(min(filling, coarsest), finest), extent, settings)
-        grid_cost = NODE_COST * np.prod(plan.padded)
-        if grid_cost > best_cost:
-            break
-        sources_each = neighbours.count_within(sample, plan.cutoff + tile_radius).mean()
-        cost = grid_cost + PAIR_COST * len(points) * sources_each
-        if cost < best_cost:
-            best = plan
-            best_cost = cost
-    assert best
-    return best
+        return _plan_with(max(min(filling, coarsest), finest), extent, settings)
+
+    def grid_cost(plan: Plan) -> float:
+        return NODE_COST * math.prod(plan.padded)
+
+    @functools.cache
+    def pair_cost(plan: Plan) -> float:
+        return PAIR_COST * len(points) * float(neighbours.count_within(sample, plan.cutoff + tile_radius).mean())
+
+    # Counting the pairs of a coarse grid is slow. So the search starts near the best, and goes each way until one cost
+    # alone rules out the rest.
+    plans = [plan_of(size) for size in _FAST_SIZES if size // 2 > settings.support + 1]
+    start = max(sum(grid_cost(plan) < _USUAL_GRID_COST * len(points) for plan in plans) - 1, 0)
+    costs: dict[Plan, float] = {}
+    for rest, rising_cost in ((plans[start:], grid_cost), (plans[:start][::-1], pair_cost)):
+        for plan in rest:
+            if rising_cost(plan) > min(costs.values(), default=np.inf):
+                break
+            costs[plan] = grid_cost(plan) + pair_cost(plan)
+    return min(costs, key=costs.__getitem__)
 
 
 def _plan_with(spacing: float, extent: Array, settings: AccuracySettings) -> Plan:
