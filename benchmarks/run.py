@@ -20,17 +20,18 @@ import replay
 from efficiency import SpeedUp, print_fit
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "e488d88"
+RELEASE = "b60d354"
 MPIRUN = shlex.split(os.environ.get("MPIRUN", "mpirun"))
 REPLAY_ROUNDS = int(os.environ.get("ROUNDS", 3))
 IMAGES = {"flow.engine": "images"}
+AS_RUN = {"cilia.segment_spacing": "arclength", "cilia.calibration_height": 0.86}
 LARGE = {"surface.radius": 19.5, "start.wavenumber": 3}
 LARGEST = {"surface.radius": 42.11}  # 20 000 cilia
 # Euler's steps cost the same as the default's, and need no start-up.
 EULER = {"time.scheme": "euler", "time.steps_per_period": 120}
 
 
-def launch(tree, arguments, ranks, threads=1, watch=False):
+def launch(tree, arguments, ranks, threads=1, watch=False, cache=None):
     """Run Python under mpirun. Returns its output, its wall time, and the peak memory of all its ranks in GB.
 
     Only `watch` finds that peak. It takes a little of a core, which would count against two ranks but not against one.
@@ -40,6 +41,8 @@ def launch(tree, arguments, ranks, threads=1, watch=False):
         "OMP_NUM_THREADS": str(threads),
         "PYTHONPATH": str(tree),
     }
+    if cache:
+        environment |= {"HPCCILIA_CACHE_DIR": cache, "TMPDIR": cache}
     launcher = [*MPIRUN, "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryFile("w+") as output:
         began, peak = time.perf_counter(), 0
@@ -100,8 +103,7 @@ class Bench:
             release.mkdir(parents=True)
             subprocess.run(["tar", "x"], cwd=release, input=archive, check=True)
         self.trees = self.now, self.release = Tree("now", ROOT, scratch), Tree("release", release, scratch)
-        # The release has only the model as printed, so both are timed on that.
-        self.settled = IMAGES | {"start.phases": str(release / "jobs" / "states" / "symplectic.txt")}
+        self.settled = IMAGES | AS_RUN | {"start.phases": str(release / "jobs" / "states" / "symplectic.txt")}
 
     def compare(self, label, key, target, measure, rounds=1, unit="s"):
         """The trees take turns, and the medians are compared, because a shared machine's speed drifts."""
@@ -124,49 +126,51 @@ class Bench:
             tree.run_job(keys | {"time.periods": 0.1}, f"compile-{time.monotonic_ns()}", 1)
 
     def product(self):
-        found = self.compare(
-            "fcm product, 2 ranks", "seconds", 1.5, lambda tree: tree.measure("product", 2, keys={}), rounds=3
-        )
+        found = self.compare("fcm product", "seconds", 1.3, lambda tree: tree.measure("product", 1, keys={}), rounds=3)
         print(f"  {sum(found[0]['megabytes']) / 1e3:.2f} GB")
-        for tree in self.trees:
-            found = tree.measure("product", 2, keys={"flow.box": "unbounded"}, check=True, repeats=3)
-            print(f"  unbounded, {tree.name}: an error of {found['error']:.1e} against pairwise")
+
+    def mobility(self):
+        """The same script measures both trees, as it needs only public names."""
+        points = self.now.measure("points", 1)
+        script = [ROOT / "benchmarks" / "mobility.py", points["file"], points["radius"]]
+
+        def measure(tree):
+            return json.loads(launch(tree.root, script, 1)[0].splitlines()[-1])
+
+        for tree, found in zip(self.trees, self.compare("hpccilia.mobility, set-up", "setup", 3, measure, rounds=3)):
+            print(f"  {tree.name}: a product's error is {found['error']:.2e}")
+
+    def cold(self):
+        """A whole short run with an empty cache, less the same once that is full."""
+
+        def measure(tree):
+            with tempfile.TemporaryDirectory() as cache:
+                words = ["-m", "hpccilia", "run", "jobs/small.yaml", "--set", "time.periods=0.05", "-o"]
+                first, second = (launch(tree.root, [*words, f"{cache}/{name}"], 1, cache=cache)[1] for name in "ab")
+            return {"wait": first - second}
+
+        self.compare("the wait for the compiler", "wait", 1.5, measure)
 
     def yardstick(self):
         y, ours = self.now.measure("yardstick", 1, threads=2), self.now.measure("product", 2, keys={})
         print(f"fmm3dpy's product: {y['seconds']:.1f} s, or {y['seconds'] / ours['seconds']:.0f} of ours")
 
     def period(self):
-        self.compare_periods("fcm from random phases, 2 ranks", 2, {}, 10, 12, ranks=2)
-        self.compare_periods("fcm in a wave, at first", 3, self.settled | {"flow.engine": "fcm"}, 12, 12, ranks=2)
+        self.compare_periods("fcm from random phases, 2 ranks", None, {}, 10, 12, ranks=2)
+        self.compare_periods("fcm in a wave, at first", None, self.settled | {"flow.engine": "fcm"}, 12, 12, ranks=2)
 
     def wave(self):
-        """Once there is a period to remember. The release remembers none, so it has no need to wait."""
+        """Once there is a period to remember."""
         keys = self.settled | {"flow.engine": "fcm"}
-        self.compare(
-            "fcm in a wave, from its third period",
-            "period",
-            3,
-            lambda tree: tree.measure("stepping", 2, keys=keys, warm_up=250 if tree is self.now else 12, steps=24),
-        )
+        self.compare_periods("fcm in a wave, from its third period", None, keys, 250, 24, ranks=2)
 
     def close(self):
-        """The release has none of these."""
-        ring = IMAGES | {"surface.radius": 4, "cilia.placement": "ring"}
-        cases = {
-            "a ring, from random phases": ring,
-            "a ring, in a short wave": ring
-            | {"start.phases": "wave", "start.wave": "azimuthal", "start.wavenumber": 25},
-            "twins": IMAGES | {"surface.radius": 4, "cilia.twins": 0.0526},
-            "contact": IMAGES | {"cilia.steric": 1},
-            "contact, M = 2539": IMAGES | {"cilia.steric": 1, "surface.radius": 15},
-        }
-        for name, keys in cases.items():
-            found = self.now.measure("stepping", 1, keys=keys, warm_up=20, steps=40)
-            print(
-                f"{name}: {found['cilia']} cilia, {found['period']:.1f} s a period, {1e3 * found['step']:.1f} ms a"
-                f" step, {found['iterations']:.1f} iterations; {shares(found['profile'])}"
-            )
+        ring = IMAGES | {"surface.radius": 1.5, "cilia.placement": "ring", "cilia.stiffness": 0.05}
+        twins = IMAGES | {"surface.radius": 4, "cilia.twins": 0.0526}
+        self.compare_periods("twins", 2, twins, 20, 60, rounds=3)
+        self.compare_periods("a ring", None, ring, 50, 100, rounds=3)
+        self.compare_periods("a ring with contact", 4, ring | {"cilia.steric": 1}, 100, 150, rounds=3)
+        self.compare_periods("contact at M = 639", 4, IMAGES | {"cilia.steric": 1}, 60, 100, rounds=3)
 
     def orbit(self):
         found = self.now.measure("orbit", 1)
@@ -178,12 +182,12 @@ class Bench:
 
     def images(self):
         self.compile(IMAGES)
-        self.compare_periods("images from random phases", 4, IMAGES, 10, 120, rounds=3)
-        self.compare_periods("images in a settled wave", 4, self.settled, 300, 120, rounds=3)
+        self.compare_periods("images from random phases", 1.5, IMAGES, 10, 120, rounds=3)
+        self.compare_periods("images in a settled wave", 1.5, self.settled, 480, 240, rounds=3)
 
     def images_large(self):
-        self.compare_periods("images, M = 4291, from random phases", 8, IMAGES | LARGE, 10, 10)
-        self.compare_periods("images, M = 4291, from its wave", 8, IMAGES | LARGE | {"start.phases": "wave"}, 10, 10)
+        self.compare_periods("images, M = 4291, from random phases", 1.5, IMAGES | LARGE, 12, 12, rounds=3)
+        self.compare_periods("images, M = 4291, from its wave", None, IMAGES | LARGE | {"start.phases": "wave"}, 10, 10)
 
     def spacing(self):
         def step(name):
@@ -210,45 +214,42 @@ class Bench:
             )
 
     def scaling(self):
-        self._scaling(("images", IMAGES, 10, 60), ("images in a wave", self.settled, 240, 120))
+        self._scaling(("images", IMAGES, 10, 90))
 
     def fcm_scaling(self):
-        self._scaling(("fcm", EULER, 2, 8))
+        self._scaling(("fcm", EULER, 2, 5))
 
     def _scaling(self, *cases):
         for name, keys, warm_up, steps in cases:
-            for tree in self.trees:
-                layouts = [(1, 1), (2, 1), (1, 2)]
-                rounds = [
-                    [
-                        tree.measure("stepping", *layout, keys=keys, warm_up=warm_up, steps=steps)["step"]
-                        for layout in layouts
-                    ]
-                    for _ in range(3 if tree is self.now else 1)
+            layouts = [(1, 1), (2, 1), (1, 2)]
+            rounds = [
+                [
+                    self.now.measure("stepping", *each, keys=keys, warm_up=warm_up, steps=steps)["step"]
+                    for each in layouts
                 ]
-                one, ranks, threads = np.median(rounds, axis=0)
-                print(f"{name}, {tree.name}: 2 ranks are {one / ranks:.2f} times faster, 2 threads {one / threads:.2f}")
+                for _ in range(3)
+            ]
+            one, ranks, threads = np.median(rounds, axis=0)
+            print(f"{name}: 2 ranks are {one / ranks:.2f} times faster (target 1.8), 2 threads {one / threads:.2f}")
 
     def _sizes(self, name, keys, radii, ranks, warm_up, steps):
-        for tree, chosen in zip(self.trees, radii):
-            found = [
-                tree.measure("stepping", ranks, keys=keys | {"surface.radius": radius}, warm_up=warm_up, steps=steps)
-                for radius in chosen
-            ]
-            for row in found:
-                print(
-                    f"{name}, {tree.name}, M = {row['cilia']}: {row['period']:.1f} s a period,"
-                    f" {row['iterations']:.1f} iterations, {row['megabytes'] / 1e3:.2f} GB"
-                )
-            exponent = np.polyfit(*np.log([[row[key] for row in found] for key in ("cilia", "step")]), 1)[0]
-            print(f"  cost ∝ M^{exponent:.2f}")
+        found = [
+            self.now.measure("stepping", ranks, keys=keys | {"surface.radius": radius}, warm_up=warm_up, steps=steps)
+            for radius in radii
+        ]
+        for row in found:
+            print(
+                f"{name}, M = {row['cilia']}: {row['period']:.1f} s a period,"
+                f" {row['iterations']:.1f} iterations, {row['megabytes'] / 1e3:.2f} GB"
+            )
+        exponent = np.polyfit(*np.log([[row[key] for row in found] for key in ("cilia", "step")]), 1)[0]
+        print(f"  cost ∝ M^{exponent:.2f}")
 
     def sizes(self):
-        """The release would take a minute a step at the largest."""
-        self._sizes("images", IMAGES, [(7.5, 12.5, 19.5, 30, LARGEST["surface.radius"]), (7.5, 12.5, 19.5)], 1, 10, 10)
+        self._sizes("images", IMAGES, (7.5, 12.5, 19.5, 30, LARGEST["surface.radius"]), 1, 10, 10)
 
     def fcm_sizes(self):
-        self._sizes("fcm", EULER, [(4, 7.5, 12.5, 19.5, 23.8)] * 2, 2, 3, 3)
+        self._sizes("fcm", EULER, (4, 7.5, 12.5, 19.5, 23.8), 2, 3, 3)
 
     def large(self):
         for ranks, steps in ((2, 3), (1, 4)):
@@ -259,7 +260,7 @@ class Bench:
 
     def large_step(self):
         for name, size in (("the paper's ciliate", {}), ("the large ciliate", LARGE)):
-            self.compare_periods(f"fcm, {name} in a wave", 3, EULER | {"start.phases": "wave"} | size, 6, 6, ranks=2)
+            self.compare_periods(f"fcm, {name} in a wave", None, EULER | {"start.phases": "wave"} | size, 6, 6, ranks=2)
 
     def pair(self):
         for name, keys in (("pair", {"cilia.placement": "pair"}), ("row of 8", {"cilia.count": 8})):
@@ -267,7 +268,11 @@ class Bench:
             self.compile(keys)
             keys["time.periods"] = 100
             found = self.compare(
-                f"{name}, 100 periods", "running", 8, lambda tree, k=keys, n=name: tree.run_job(k, n, 1, False)
+                f"{name}, 100 periods",
+                "running",
+                2,
+                lambda tree, k=keys: tree.run_job(k, str(time.monotonic_ns()), 1, False),
+                rounds=3,
             )
             print("  " + found[0]["report"])
 
@@ -331,6 +336,8 @@ class Bench:
 CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling", "close", "orbit")
 CASES += (
     "product",
+    "mobility",
+    "cold",
     "yardstick",
     "period",
     "wave",

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 import hpccilia
-from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import Plan, accuracy_settings
 from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import build_geometry
@@ -48,19 +47,27 @@ def all_points(ciliate, state):
     return np.concatenate([ciliate.shape(state.psi1, state.psi2, np.eye(3)).points.reshape(-1, 3), ciliate.blobs])
 
 
+def points(scratch):
+    """Saves those of the paper's ciliate."""
+    job, ciliate = ciliate_for({}, scratch)
+    path = Path(scratch) / "points.npy"
+    np.save(path, all_points(ciliate, starting_state(job, ciliate)))
+    return {"file": str(path), "radius": ciliate.segment_radius}
+
+
 def yardstick(scratch):
     """Y: one product of the fast multipole peer, on the paper's ciliate."""
     import fmm3dpy
 
     job, ciliate = ciliate_for({}, scratch)
-    points = all_points(ciliate, starting_state(job, ciliate)).T
-    forces = np.random.default_rng(0).normal(size=points.shape)
+    sources = all_points(ciliate, starting_state(job, ciliate)).T
+    forces = np.random.default_rng(0).normal(size=sources.shape)
     began = time.perf_counter()
-    fmm3dpy.stfmm3d(eps=1e-4, sources=points, stoklet=forces, ifppreg=1)
+    fmm3dpy.stfmm3d(eps=1e-4, sources=sources, stoklet=forces, ifppreg=1)
     return {"seconds": time.perf_counter() - began}
 
 
-def product(scratch, keys, repeats=15, check=False):
+def product(scratch, keys, repeats=15):
     """Seconds for one mobility product, and each rank's traffic, memory and share of the work."""
     job, ciliate = ciliate_for(keys, scratch)
     system = System(ciliate, flow_settings(job, ciliate), TEAM, CLOCK)
@@ -87,12 +94,6 @@ def product(scratch, keys, repeats=15, check=False):
         "spread_points": TEAM.collect(len(fast._corners)),
         "grid_nodes": TEAM.collect(fast._multiplier.size),
     }
-    if check:
-        exact = PairSum(TEAM, ciliate.segment_radius)
-        exact.move(system.engine.points)
-        expected = exact.apply(forces)
-        squares = TEAM.sum(np.array([((velocities - expected) ** 2).sum(), (expected**2).sum()]))
-        result["error"] = float(np.sqrt(squares[0] / squares[1]))
     return result
 
 
@@ -163,7 +164,7 @@ def analysis(scratch):
 
 if __name__ == "__main__":
     with TEAM.working():
-        measures = {each.__name__: each for each in (yardstick, product, stepping, orbit, analysis)}
+        measures = {each.__name__: each for each in (points, yardstick, product, stepping, orbit, analysis)}
         measured = measures[sys.argv[1]](**json.loads(sys.argv[2]))
     if TEAM.rank == 0:
         print(json.dumps(measured))

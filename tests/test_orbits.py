@@ -125,6 +125,7 @@ def test_rough_derivatives_give_the_multipliers_within_their_errors(tmp_path, mo
     assert rough.errors[0] < 0.01
 
 
+@pytest.mark.slow
 def test_a_branch_goes_round_the_fold_at_which_a_detuned_pair_stops_locking(pair, tmp_path):
     found = follow(pair, tmp_path / "branch", "cilia.frequency_spread", 0.15, **{"time.steps_per_period": 120})
     (fold,) = crossings(found.points)

@@ -28,7 +28,7 @@ from hpccilia.engines.images import nodes
 from hpccilia.inputs.beats import coefficients_text
 from hpccilia.job.effects import idle_keys
 from hpccilia.model.beat import Beat, fulford_blake
-from hpccilia.model.forces.steric import _between_cilia
+from hpccilia.model.forces.links import add_pushes, near_links
 
 WALL = {"surface.kind": "wall", "cilia.segments": 8}
 LONE = WALL | {"cilia.count": 1, "start.phases": "synchronous"}
@@ -276,7 +276,8 @@ def test_two_rods_repel_once_by_their_distance_wherever_their_segments_fall(seed
             (along + 0.1 * random.random()) * [np.cos(angle), np.sin(angle), 0] + [0.1 * random.random(), 0, gap],
         ]
     )
-    forces = _between_cilia(rods, np.array([[0, 1]]), 0.05, 3.0)
+    forces, travel = np.zeros(rods.shape), np.full(20, random.choice([0, 0.1]))
+    add_pushes(rods, near_links(rods, np.array([[0, 1]]), 0.05, travel), 0.05, 3.0, forces)
     np.testing.assert_allclose(forces[1].sum(axis=0), [0, 0, 3 * max(1 - gap / 0.05, 0) ** 2], atol=1e-9)
     np.testing.assert_allclose([forces.sum(axis=(0, 1)), np.cross(rods, forces).sum(axis=(0, 1))], 0, atol=1e-12)
 

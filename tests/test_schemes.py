@@ -3,7 +3,7 @@ import types
 
 import numpy as np
 import pytest
-from helpers import PAIR, TINY, build_ciliate, job
+from helpers import PAIR, TINY, assert_same_run, build_ciliate, job
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
@@ -13,7 +13,7 @@ from hpccilia.parallel.team import Team
 from hpccilia.simulation.preparation import time_choices
 from hpccilia.stepping.schemes import make_stepper
 
-ORDERS = {"euler": 1, "ab2": 2, "bdf2": 2, "ab3": 3, "ab4": 4, "rk4": 4}
+ORDERS = {"euler": 1, "ab2": 2, "bdf2": 2, "ab3": 3, "ab4": 4, "rk4": 4, "multirate": 3}
 IMAGES = TINY | {"flow.engine": "images"}
 
 
@@ -112,3 +112,21 @@ def test_a_step_that_cilia_cross_within_is_warned_of_with_the_steps_that_cure_it
     assert error / 3 < float(estimate) < 3 * error
     assert np.sqrt(np.mean((end(int(steps)) - exact) ** 2)) < 1e-3
     assert "time.steps_per_period" not in caplog.text
+
+
+def test_substeps_follow_contacts_as_well_as_short_steps_do_with_a_seventh_of_the_solves(tmp_path, caplog):
+    keys = {"surface.kind": "wall", "cilia.count": 8, "cilia.spacing": 0.5, "cilia.steric": 1, "time.periods": 0.4}
+    keys["start.phases"] = hpccilia.run(job(keys), tmp_path / "untangled").directory
+    assert choose_scheme(job(keys)) == ("multirate", 360)
+    found = hpccilia.run(job(keys), tmp_path / "auto").psi1[-1]
+    exact = hpccilia.run(job(keys, time_scheme="ab2", time_steps_per_period=7200), tmp_path / "fine").psi1[-1]
+    crossing = hpccilia.run(job(keys, cilia_steric=0), tmp_path / "crossing").psi1[-1]
+    assert np.abs(crossing - exact).max() > 0.05
+    assert np.sqrt(np.mean((found - exact) ** 2)) < 1e-3
+
+
+def test_a_run_with_substeps_resumes_bit_for_bit(tmp_path):
+    keys = {"surface.kind": "wall", "cilia.count": 8, "cilia.spacing": 0.5, "cilia.steric": 1, "cilia.noise": 0.01}
+    hpccilia.run(job(keys, time_periods=0.1), tmp_path / "twice")
+    runs = (hpccilia.run(job(keys, time_periods=0.3), tmp_path / name) for name in ("twice", "once"))
+    assert_same_run(*runs)

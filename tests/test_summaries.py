@@ -183,6 +183,7 @@ def test_chained_noisy_runs_draw_fresh_noise_and_resume_on_it(tmp_path):
     np.testing.assert_array_equal(hpccilia.run(case, tmp_path / "pieces").psi1, run.psi1)
 
 
+@pytest.mark.slow
 def test_a_branch_ends_where_a_job_would_be_refused(tmp_path):
     keys = PAIR | {"cilia.offset_x": 0.06, "cilia.offset_y": 0, "cilia.segments": 8, "cilia.stiffness": 0.05}
     run = hpccilia.run(job(keys, start_phases="synchronous", time_periods=4, time_scheme="rk4"), tmp_path / "run")

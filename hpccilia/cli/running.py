@@ -1,6 +1,7 @@
 """`run`, `doctor` and `example`."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +25,8 @@ def launched(walltime: str | None) -> "Iterator[tuple[Team, StopRequest]]":
         from hpccilia.parallel.team import world
 
         team = world()
+        if team.rank:
+            logging.getLogger("hpccilia").setLevel(logging.WARNING)
         try:
             from hpccilia.job.values import parse_duration
 

@@ -17,6 +17,7 @@ from hpccilia.errors import InputError, blaming, quietly
 from hpccilia.inputs.points import points_on
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import read_profile, surface_of
+from hpccilia.solver.far_flow import remembered_far_flows
 from hpccilia.solver.system import remembered_solves
 
 LEAST_EFFICIENCY = 0.7  # of a count of ranks that is worth asking for
@@ -57,7 +58,8 @@ class Size:
     @property
     def _guess_bytes(self) -> int:
         flow = self.job.flow
-        return 12 * words(flow.tolerance) * self.points * remembered_solves(ENGINES[flow.engine], self.points)
+        solves = remembered_solves(ENGINES[flow.engine], self.points)
+        return 12 * words(flow.tolerance) * self.points * (solves + remembered_far_flows(solves))
 
     @property
     def _tally_bytes(self) -> int:
@@ -93,7 +95,8 @@ class Size:
         cilia = job.cilia
         crowding = 3 if cilia.placement == "ring" else 1.7 if cilia.twins else 1  # adds both steps and iterations
         springs = min(max(120, 450 * (cilia.stiffness + 2 * cilia.basal_stiffness)), 750)
-        steps = crowding * (job.time.steps_per_period or crowding * max(springs, 2500 * math.sqrt(cilia.steric)))
+        contacts = min(2500 * math.sqrt(cilia.steric), 360)
+        steps = crowding * (job.time.steps_per_period or max(crowding * springs, contacts))
         on_one_core = job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)
         return _START_SECONDS + on_one_core / (cores * self.efficiency(cores))
 

@@ -21,6 +21,11 @@ class _KernelLibrary(JITCodeLibrary):
         """The passes over the whole module follow, and do the same."""
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        """Once, where numba makes a cheaper pass first."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
 
 class _NoEngine:
     """numba's code generator, for a function that is never given to its engine to run."""
@@ -50,16 +55,21 @@ class _InlinedLibrary(_KernelLibrary):
 
 class KernelCompiler(Compiler):
     library_class: type = _KernelLibrary
+    needless_passes: tuple[str, ...] = ("nopython_rewrites", "with_lifting")
 
     def define_pipelines(self) -> Any:
         state = self.state
         state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes[:] = [entry for entry in pipeline.passes if entry[0].name() not in self.needless_passes]
+        return pipelines
 
 
 class InlinedCompiler(KernelCompiler):
     library_class = _InlinedLibrary
+    needless_passes = (*KernelCompiler.needless_passes, "inline_closure_likes")
 
 
 class _Wait:

@@ -41,10 +41,6 @@ class Exchange:
         copies = np.take(values, self.rows, axis=0)
         return Parcel(copies.ravel(), columns * self._send_counts, columns * self.receive_counts)
 
-    def add_replies(self, replies: Array, totals: Array) -> None:
-        """Return one reply for each row received, and add the replies to the `totals` of the rows they answer."""
-        add_rows(totals, self.rows, self._team.all_to_all(replies, self.receive_counts, self._send_counts))
-
 
 class SharedSum:
     """Sums over ranks of a long array of which each rank touches only the sorted rows `touched`.

@@ -24,7 +24,6 @@ _LATEST = 7
 _MOST_ALIKE = 11
 _BLENDED = _LATEST + _MOST_ALIKE
 _SYSTEM_WIDTH = 2 * WIDTH  # of the matrix for their weights, with its right side, in whole lanes
-_RUN = 2048  # numbers of one flow that are read at a time: memory is quicker to give one long run than many at once
 _SAMPLED_CILIA = 64
 _HARMONIC_DECAY = 0.2  # of the flow's energy, from one harmonic of ψ₁ to the next
 _TIPPING_SCALE = 0.8  # in rad: the change of ψ₂ over which the flow changes
@@ -228,17 +227,11 @@ def _weighted_sum(flows: Array, slots: Array, weights: Array, result: Array) -> 
     while used and weights[used - 1] == 0:
         used -= 1
     in_whole_lanes = size - size % WIDTH
-    sums = np.empty(_RUN)
-    for start in range(0, in_whole_lanes, _RUN):
-        length = min(_RUN, in_whole_lanes - start)
-        sums[:length].fill(0.0)
+    for k in range(0, in_whole_lanes, WIDTH):
+        lanes = splat(weights, 0.0)
         for i in range(used):
-            weight = weights[i]
-            slot = slots[i]
-            for k in range(0, length, WIDTH):
-                store(sums, (k,), load(sums, (k,)) + weight * converted(sums, load(flows, (slot, start + k))))
-        for k in range(0, length, WIDTH):
-            store(result, (start + k,), converted(result, load(sums, (k,))))
+            lanes += weights[i] * converted(weights, load(flows, (slots[i], k)))
+        store(result, (k,), converted(result, lanes))
     for k in range(in_whole_lanes, size):
         value = 0.0
         for i in range(used):

@@ -20,7 +20,8 @@ beat, and is tipped about its base by ψ₂, towards its stroke. ω₁ and ω₂
 
 The words
 ---------
-lane      One of the 16 values of a SIMD register. `load` and `store` move all 16, and mean nothing else.
+lane      One of the 16 values of a SIMD operation. `load` and `store` move them, and mean nothing else.
+strip     As many of the 16 as fill one of the machine's registers: see `native/strips.py`.
 tile      16 neighbouring cilia, one to a lane. A *tiled* array is (tiles, rows, 16).
 place     A cilium's number in the engine's order, which is the same on every rank.
 patch     The run of tiles that a rank owns. Its arrays number those from 0, and measure positions from its *origin*.
@@ -42,8 +43,9 @@ proxy     One of 16 fixed points that stand in for all the nodes of a cluster.
 close     A near pair that almost touches, and which the preconditioner solves for together.
 part      One thread's share of a rank's pairs.
 meeting   One cilium with those of one tile that are distant from it.
-rough     A cheaper product G f for GMRES's later iterations, in which fewer pairs count as near. Its error is about
-          1%, or 4% if it also leaves out the far clusters.
+inner     A near pair whose anchors are within 2.3 L. The others are *outer*, and never touch.
+rough     Of a product G f: cheaper, for GMRES's later iterations. `coupling.py` lists the kinds, with their errors.
+far flow  What distant pairs add beyond level 0, and all that far clusters add. The solver may guess it.
 
 The files, in the order of a solve
 ----------------------------------

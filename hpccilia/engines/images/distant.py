@@ -15,6 +15,9 @@ from hpccilia.native.vectors import one_vector, put, vector, zero_vector
 ALL_LANES = 0xFFFF
 _REACH = 1.0  # how much nearer than their anchors two cilia are taken to be, in L
 _USUAL_REACH = 0.7  # how much nearer they are on average
+NEAR = 3.75  # in L: two cilia whose anchors are closer are a near pair
+_DISTANT_SHARE = 0.35  # of the solves, in which distant pairs are summed in full
+_FIXED_COST = 2.5  # of any pair, in pairs of nodes: its sums at level 0, or its gathering into lanes
 
 
 class Meetings(NamedTuple):
@@ -61,7 +64,8 @@ def split_pairs(anchors: Array, tile_pairs: Array, near_distance: float, least_g
     near_distance: between the anchors of a near pair, at most, in L.
     least_gaps (levels,): at which each level is accurate enough, in L. The nearest cilium picks a meeting's level.
     """
-    near = [(0, 0) for _ in range(0)]  # empty, with a type that numba can see
+    near = [(0, 0)]  # from which numba takes the type
+    near.clear()
     sources, levels, tiles, masks = np.empty((4, WIDTH * len(tile_pairs)), np.int32)
     count = 0
     for first, second in tile_pairs:
@@ -97,8 +101,10 @@ def tile_pair_costs(anchors: Array, tile_pairs: Array, least_gaps: Array, node_c
     for index, (first, second) in enumerate(tile_pairs):
         for i in range(WIDTH * first, min(WIDTH * (first + 1), len(anchors))):
             for j in range(max(WIDTH * second, i + 1), min(WIDTH * (second + 1), len(anchors))):
-                gap = np.sqrt(_distance2(anchors, i, j)) - _USUAL_REACH
-                costs[index] += node_counts[_level_for(gap, least_gaps)] ** 2
+                distance = np.sqrt(_distance2(anchors, i, j))
+                nodes = node_counts[_level_for(distance - _USUAL_REACH, least_gaps)]
+                share = 1.5 if distance < NEAR else _DISTANT_SHARE  # GMRES's products take near pairs again
+                costs[index] += _FIXED_COST + share * nodes * nodes
     return costs
 
 

@@ -4,14 +4,13 @@ all fixed."""
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.engines.images.distant import Meetings, split_pairs
+from hpccilia.engines.images.distant import NEAR, Meetings, split_pairs
 from hpccilia.engines.images.sharing import Sharing
 from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.shipment import Route
 
-_NEAR = 3.75  # in L: two cilia whose anchors are closer are a near pair
-_ROUGH_NEAR = 2.3  # the same in a rough product, which gives all the others one node
+_ROUGH_NEAR = 2.3  # in L: the same as NEAR in a rough product, which gives all the others one node
 
 
 class Patch:
@@ -36,7 +35,7 @@ class Patch:
         self.own_tiles = own.stop - own.start
         self.origin = sharing.origins[team.rank]
         tile_pairs = sharing.tile_pairs[sharing.tile_pair_ranks == team.rank]
-        near, distant = split_pairs(anchors, tile_pairs, _NEAR, least_gaps)
+        near, distant = split_pairs(anchors, tile_pairs, NEAR, least_gaps)
         _, rough_distant = split_pairs(anchors, tile_pairs, _ROUGH_NEAR, np.array([-np.inf]))
 
         cilia = _Numbering(WIDTH * own.start, WIDTH * own.stop, near)

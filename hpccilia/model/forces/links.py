@@ -99,7 +99,8 @@ def near_links(points: Array, pairs: Array, reach: float, travel: Array) -> Arra
         margins[n] = reach / 2 + max(travel[n], travel[n + 1])
     boxes = np.empty((len(points), links + 1, 2, 3))
     _fill_boxes(points, margins, boxes)
-    found = [(0, 0, 0, 0) for _ in range(0)]  # empty, with a type that numba can see
+    found = [(0, 0, 0, 0)]  # from which numba takes the type
+    found.clear()
     for index in range(len(pairs)):
         i = pairs[index, 0]
         j = pairs[index, 1]

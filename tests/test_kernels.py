@@ -1,0 +1,71 @@
+import gc
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from helpers import ROOT, assert_same_run, cli, job
+from width_script import JOBS
+
+import hpccilia
+from hpccilia.native.binding import bind
+from hpccilia.native.jit import kernel
+from hpccilia.native.registers import WIDTHS, bits_with, register_bits
+
+SCRIPT = (str(ROOT / "tests" / "width_script.py"),)
+
+
+@pytest.mark.parametrize(
+    ("features", "bits"),
+    [("+avx,+avx2,+avx512f", 512), ("+avx,+avx2,-avx512f", 256), ("+neon,+fp-armv8", 128), ("-avx,+sse2", 128)],
+)
+def test_the_width_follows_the_processor(features, bits):
+    assert bits_with(features) == bits
+
+
+def test_a_width_that_no_processor_has_is_refused(monkeypatch):
+    monkeypatch.setenv("HPCCILIA_VECTOR_BITS", "64")
+    with pytest.raises(hpccilia.InputError, match="HPCCILIA_VECTOR_BITS"):
+        register_bits()
+
+
+@pytest.mark.parametrize("bits", WIDTHS)
+def test_strips_of_every_width_solve_as_numpy_does_and_compiling_is_announced_once_and_not_timed(tmp_path, bits):
+    env = {"HPCCILIA_VECTOR_BITS": str(bits), "HPCCILIA_CACHE_DIR": str(tmp_path), "TMPDIR": str(tmp_path)}
+    done = cli("kernels", module=SCRIPT, env=env)
+    single, double, timed_share = map(float, done.stdout.split())
+    assert (single, double) == (bits / 32, bits / 64)
+    assert timed_share < 0.3
+    assert done.stderr.count("compiling kernels") == 1
+    assert "compiling" not in cli("kernels", module=SCRIPT, env=env).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bits", WIDTHS)
+def test_a_run_that_begins_at_any_width_goes_on_at_this_machines(tmp_path, bits):
+    cli("engines", tmp_path, module=SCRIPT, env={"HPCCILIA_VECTOR_BITS": str(bits)})
+    for name, keys in JOBS.items():
+        runs = (hpccilia.run(job(keys, time_periods=0.3), tmp_path / folder) for folder in (name, name + "-here"))
+        assert_same_run(*runs, tolerance=1e-3)
+
+
+class Mixed(NamedTuple):
+    table: np.ndarray
+    count: int
+    scale: float
+    absent: None
+    flag: bool
+
+
+@kernel
+def scaled_sum(mixed, result, column):
+    result[0] = mixed.scale * mixed.table[: mixed.count, column].sum() if mixed.flag else 0
+    return mixed.table.shape
+
+
+def test_a_bound_kernel_keeps_its_arguments_alive():
+    result = np.zeros(1)
+    call = bind(scaled_sum, Mixed(np.arange(12, dtype=np.float32).reshape(4, 3), 3, -0.5, None, True), result)
+    gc.collect()
+    assert (call(1), result[0]) == ((4, 3), -6)
+    with pytest.raises(TypeError, match="contiguous"):
+        bind(scaled_sum, Mixed(np.zeros((3, 4)).T, 3, 1.0, None, True), result)
