@@ -73,7 +73,8 @@ def product(scratch, keys, repeats=15):
     system = System(ciliate, flow_settings(job, ciliate), TEAM, CLOCK)
     system.engine.move(starting_state(job, ciliate))
     forces = np.random.default_rng(TEAM.rank).normal(size=system.engine.points.shape)
-    velocities, seconds = system.engine.apply_mobility(forces), []
+    system.engine.apply_mobility(forces)
+    seconds = []
     TEAM.bytes_sent = 0
     for _ in range(repeats):
         TEAM.sum(np.zeros(1))

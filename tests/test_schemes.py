@@ -115,11 +115,11 @@ def test_a_step_that_cilia_cross_within_is_warned_of_with_the_steps_that_cure_it
 
 
 def test_substeps_follow_contacts_as_well_as_short_steps_do_with_a_seventh_of_the_solves(tmp_path, caplog):
-    keys = {"surface.kind": "wall", "cilia.count": 8, "cilia.spacing": 0.5, "cilia.steric": 1, "time.periods": 0.4}
+    keys = {"surface.radius": 0.8, "flow.engine": "images", "cilia.count": 30, "cilia.steric": 1, "time.periods": 0.4}
     keys["start.phases"] = hpccilia.run(job(keys), tmp_path / "untangled").directory
     assert choose_scheme(job(keys)) == ("multirate", 360)
     found = hpccilia.run(job(keys), tmp_path / "auto").psi1[-1]
-    exact = hpccilia.run(job(keys, time_scheme="ab2", time_steps_per_period=7200), tmp_path / "fine").psi1[-1]
+    exact = hpccilia.run(job(keys, time_scheme="ab2", time_steps_per_period=3600), tmp_path / "fine").psi1[-1]
     crossing = hpccilia.run(job(keys, cilia_steric=0), tmp_path / "crossing").psi1[-1]
     assert np.abs(crossing - exact).max() > 0.05
     assert np.sqrt(np.mean((found - exact) ** 2)) < 1e-3

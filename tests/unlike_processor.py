@@ -16,6 +16,7 @@ from helpers import PAIR, job
 from numba.core.dispatcher import Dispatcher
 
 import hpccilia
+from hpccilia.native.binding import bind
 from hpccilia.parallel.team import world
 
 # Its symmetry leaves every order of the cilia, and of the blobs, to rounding.
@@ -64,17 +65,22 @@ def _arrays(values):
             yield from _arrays(value)
 
 
-def _unlike(function):
-    """Nudges what it returns, and what it writes into its arguments."""
+def _unlike(function, bound=()):
+    """Nudges what it returns, and what it writes into its arguments, or into those that are `bound` to it."""
 
     def call(*arguments, **keywords):
-        before = [(array, array.copy()) for array in _arrays(arguments)]
+        before = [(array, array.copy()) for array in _arrays((bound, arguments))]
         result = function(*arguments, **keywords)
         for array, copy in before:
             _nudge(array, array != copy)
         return _nudged(result)
 
+    call.original = function
     return call
+
+
+def _unlike_bind(kernel, *fixed):
+    return _unlike(bind(kernel.original, *fixed), fixed)
 
 
 def become_unlike():
@@ -88,6 +94,8 @@ def become_unlike():
         for name, value in list(vars(module).items()):
             if isinstance(value, Dispatcher):
                 setattr(module, name, _unlike(value))
+            elif value is bind:
+                setattr(module, name, _unlike_bind)
     for name in ("sin", "cos", "exp", "log", "arctan2", "arccos", "hypot", "einsum", "mean", "median"):
         setattr(np, name, _unlike(getattr(np, name)))
     for name in ("solve", "inv", "norm", "svd", "lstsq"):

@@ -399,7 +399,7 @@ class Time(Section):
     ).field()
     scheme: Annotated[str, choice("auto", "bdf2", "euler", "multirate", "ab2", "ab3", "ab4", "rk4")] = Key(
         "auto",
-        "`auto`, the paper's implicit `bdf2`, the explicit `euler`, `ab2`, `ab3`, `ab4`, `rk4`, or `multirate`, for contact.",
+        "`auto`; the paper's implicit `bdf2`; the explicit `euler`, `ab2`, `ab3`, `ab4` or `rk4`; or `multirate`.",
         since=1,
     ).field()
     steps_per_period: Count | None = Key(

@@ -25,8 +25,6 @@ def bind(kernel: Any, *fixed: object) -> Callable[..., Any]:
 
     The arrays must from then on be written in place, and never replaced. The kernel must not return them.
     """
-    if not hasattr(kernel, "compile"):  # it has been wrapped in a plain function, to watch its calls
-        return functools.partial(kernel, *fixed)
     words = np.array(list(_words_of(fixed)), np.int64)
     bound: Any = functools.partial(_entry(kernel, numba.typeof(fixed)), words.ctypes.data)
     bound.kept_alive = words, fixed

@@ -19,7 +19,7 @@ from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Blend, Guesses
 from hpccilia.stopwatch import Stopwatch
 
 _ADVICE = "shorten the time step, or use time.scheme: auto"
-_MOST_UNCHECKED = 7  # steps in a row
+_MOST_UNCHECKED = 3  # steps in a row. With more, a stretch that is easy to guess can hide the start of a hard one.
 _PRODUCT_ERROR = 0.4  # of the residual at which GMRES stops: what the error of a rough product may add to it
 
 
@@ -91,6 +91,7 @@ class System:
 
     def _solve(self, state: State, far: FarFlow | None) -> Solution:
         guess, far_blend = self._begin(state, far)
+        is_whole = not (far and far.schedule.steps_left)
         check = far.check(far_blend, self.tolerance) if far and far_blend else self.engine.check()
         residual, residual_norm, velocity_norm = check
         if not math.isfinite(residual_norm + velocity_norm):
@@ -98,7 +99,10 @@ class System:
         allowed = self.tolerance * velocity_norm
         correction = self._correction(residual, residual_norm, allowed)
         self.guesses.remember(guess, correction.to_guess)
-        self.schedule.learn(residual_norm, self.engine.stop.good_guess * allowed)
+        if is_whole:
+            self.schedule.learn(residual_norm, self.engine.stop.good_guess * allowed)
+        if self._far and self.schedule.interval:
+            self._far.schedule.steps_left = 0
         return self._finish(correction.to_unknowns, correction.iterations)
 
     def solve_next(self, state: State) -> Solution:
@@ -106,13 +110,14 @@ class System:
 
         While guesses need no correction to speak of, as in a settled wave, a few between checks are taken as they are.
         Only checked ones are remembered, so each of those has had to look further ahead than any that is not.
+        Otherwise only the far flow may be guessed. The two are never combined, as their errors would add.
         """
         if self.checks_every_guess:
             return self.solve(state)
-        if not self.schedule.skip_one():
-            return self._solve(state, self._far)
-        self._begin(state, None)
-        return self._finish(None, 0)
+        if self.schedule.skip_one():
+            self._begin(state, None)
+            return self._finish(None, 0)
+        return self._solve(state, None if self.schedule.interval else self._far)
 
     def agreed(self, state: State) -> State:
         """Rank 0's state. That takes no message if it is the one that was last solved at."""
