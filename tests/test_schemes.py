@@ -115,7 +115,14 @@ def test_a_step_that_cilia_cross_within_is_warned_of_with_the_steps_that_cure_it
 
 
 def test_substeps_follow_contacts_as_well_as_short_steps_do_with_a_seventh_of_the_solves(tmp_path, caplog):
-    keys = {"surface.radius": 0.8, "flow.engine": "images", "cilia.count": 30, "cilia.steric": 1, "time.periods": 0.4}
+    keys = {
+        "surface.radius": 0.6,
+        "flow.engine": "images",
+        "cilia.count": 30,
+        "cilia.tilt": 40,
+        "cilia.steric": 1,
+        "time.periods": 0.4,
+    }
     keys["start.phases"] = hpccilia.run(job(keys), tmp_path / "untangled").directory
     assert choose_scheme(job(keys)) == ("multirate", 360)
     found = hpccilia.run(job(keys), tmp_path / "auto").psi1[-1]

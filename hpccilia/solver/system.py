@@ -101,7 +101,7 @@ class System:
         self.guesses.remember(guess, correction.to_guess)
         if is_whole:
             self.schedule.learn(residual_norm, self.engine.stop.good_guess * allowed)
-        if self._far and self.schedule.interval:
+        if self._far and (self.schedule.interval or correction.iterations == 0):
             self._far.schedule.steps_left = 0
         return self._finish(correction.to_unknowns, correction.iterations)
 
@@ -110,7 +110,7 @@ class System:
 
         While guesses need no correction to speak of, as in a settled wave, a few between checks are taken as they are.
         Only checked ones are remembered, so each of those has had to look further ahead than any that is not.
-        Otherwise only the far flow may be guessed. The two are never combined, as their errors would add.
+        While they need GMRES, the far flow may be guessed. Never both, as their errors would add.
         """
         if self.checks_every_guess:
             return self.solve(state)
