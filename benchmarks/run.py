@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -221,16 +222,21 @@ class Bench:
 
     def _scaling(self, *cases):
         for name, keys, warm_up, steps in cases:
-            layouts = [(1, 1), (2, 1), (1, 2)]
-            rounds = [
-                [
-                    self.now.measure("stepping", *each, keys=keys, warm_up=warm_up, steps=steps)["step"]
-                    for each in layouts
-                ]
-                for _ in range(3)
-            ]
-            one, ranks, threads = np.median(rounds, axis=0)
-            print(f"{name}: 2 ranks are {one / ranks:.2f} times faster (target 1.8), 2 threads {one / threads:.2f}")
+
+            def step(ranks, threads, keys=keys, warm_up=warm_up, steps=steps):
+                return self.now.measure("stepping", ranks, threads, keys=keys, warm_up=warm_up, steps=steps)["step"]
+
+            def side_by_side():
+                """Two runs of one rank share the machine's caches and memory, but never wait for each other."""
+                with ThreadPoolExecutor(2) as pool:
+                    return max(pool.map(step, (1, 1), (1, 1))) / 2
+
+            rounds = [[step(1, 1), step(2, 1), step(1, 2), side_by_side()] for _ in range(3)]
+            one, ranks, threads, separate = np.median(rounds, axis=0)
+            print(
+                f"{name}: 2 ranks are {one / ranks:.2f} times faster (target 1.8), 2 threads {one / threads:.2f};"
+                f" two separate runs gain {one / separate:.2f}"
+            )
 
     def _sizes(self, name, keys, radii, ranks, warm_up, steps):
         found = [

@@ -20,7 +20,8 @@ from hpccilia.orbits.search import Request, search
 from hpccilia.parallel.team import world
 from hpccilia.results.run import Run
 from hpccilia.simulation.loop import simulate
-from hpccilia.simulation.preparation import checked_job, new_setup, system_for
+from hpccilia.simulation.preparation import checked_job, new_setup, system_for, time_choices
+from hpccilia.simulation.script import Script
 from hpccilia.simulation.stopping import StopRequest
 from hpccilia.stopwatch import Stopwatch
 
@@ -33,7 +34,11 @@ def solve(job: Job) -> Solution:
     team = world()
     with team.working():
         setup = new_setup(checked_job(job), team)
-        with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
+        scripted = None
+        if setup.geometry.script is not None:
+            steps_per_period = team.on_root(lambda: time_choices(setup.job, setup.ciliate))["steps_per_period"]
+            scripted = Script(setup, None, 1 / steps_per_period, team, is_stored=False).ciliate
+        with contextlib.closing(system_for(setup, team, Stopwatch(), scripted)) as system:
             return system.solve(setup.start)
 
 

@@ -26,6 +26,10 @@ class InputError(HpcciliaError, ValueError):
         self.key = key
 
 
+class ScriptError(InputError):
+    """A mistake in a user's script, with its file and line."""
+
+
 class SolveError(HpcciliaError):
     """GMRES or Broyden's method did not converge."""
 

@@ -1,6 +1,7 @@
 """A campaign's directory: campaign.json, a job file for each case, and a run directory for each that has started."""
 
 import dataclasses
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -17,7 +18,8 @@ from hpccilia.inputs.size import Size
 from hpccilia.job.choice import file_of
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import KEYS, Job, flatten
-from hpccilia.job.sweep import Case
+from hpccilia.job.settings import KEY as SETTINGS
+from hpccilia.job.sweep import Case, with_single_settings
 from hpccilia.job.values import plain_name
 from hpccilia.storage.files import (
     MANIFEST_FILE,
@@ -113,10 +115,12 @@ class Campaign:
             # Validating each job would take a hundred times as long.
             sections = yaml.load(self.job_path(name).read_text("utf-8"), _QUICK_LOADER)
             keys = {f"{section}.{key}": value for section in sections for key, value in sections[section].items()}
-            written[name] = defaults | keys | case["values"]
+            written[name] = with_single_settings(defaults | keys) | case["values"]
         swept = {key for case in self.cases.values() for key in case["values"]}
-        shown = [key for key in KEYS if key in swept or len({repr(each[key]) for each in written.values()}) > 1]
-        return {name: {key: each[key] for key in shown} for name, each in written.items()}
+        present = dict.fromkeys([*KEYS, *(key for each in written.values() for key in each)])
+        differing = {key for key in present if len({repr(each.get(key)) for each in written.values()}) > 1}
+        shown = [key for key in present if key in swept | (differing - {SETTINGS})]
+        return {name: {key: each.get(key) for key in shown} for name, each in written.items()}
 
     def stand_in(self, lost: Path, typed: Path) -> Path | None:
         """For an input file that has gone: its copy. Format 1 kept none, but a case that has begun needs none."""
@@ -169,7 +173,7 @@ class Campaign:
                 case = dataclasses.replace(case, name=others.pop(_identity(case.job, digest), case.name))
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))
-                if lines := differences(setup.job, setup.digests, case.job):
+                if lines := differences(setup, case.job):
                     heading = (
                         f"{self.directory} holds a different job as {case.name}; choose another directory, or undo:"
                     )
@@ -196,4 +200,8 @@ class Campaign:
 
 def _identity(job: Job, digest: Callable[[Path], str | None]) -> tuple[Any, ...]:
     values = (value for key, value in flatten(job).items() if key not in FREE_KEYS)
-    return tuple((isinstance(value, Path) and digest(value)) or value for value in values)
+    return tuple((isinstance(value, Path) and digest(value)) or _hashable(value) for value in values)
+
+
+def _hashable(value: Any) -> Any:
+    return json.dumps(value, sort_keys=True) if isinstance(value, dict) else value

@@ -34,9 +34,13 @@ class Campaign:
             if self._manifest.has_frames(name)
         }
 
-    def table(self) -> Any:
-        """A pandas DataFrame with a row for every case, started or not, and the columns of `summary.csv`."""
-        pandas, rows = optional("pandas"), campaign_rows(self._manifest)
+    def table(self, si: bool = False) -> Any:
+        """A pandas DataFrame with a row for every case, started or not, and the columns of `summary.csv`.
+
+        With `si` they are in SI units, by the job's `units`.
+        """
+        pandas = optional("pandas")
+        rows = campaign_rows(self._manifest, si)
         table = pandas.DataFrame([cells_of(row) for row in rows], columns=columns_of(rows))
         return table.astype(dict.fromkeys(QUANTITIES, float))
 

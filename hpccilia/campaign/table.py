@@ -6,17 +6,24 @@ import logging
 import re
 from typing import Any
 
+import numpy as np
+
 from hpccilia.campaign.manifest import Campaign
-from hpccilia.errors import HpcciliaError
+from hpccilia.errors import HpcciliaError, InputError
+from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
+from hpccilia.job.units import rounded
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, QUANTITIES, show, summarise
 
 log = logging.getLogger("hpccilia")
 
 
-def campaign_rows(campaign: Campaign) -> list[dict[str, Any]]:
-    """One row a case: its name, status and error, `values` of the keys that vary, and its summary so far, or Nones."""
+def campaign_rows(campaign: Campaign, si: bool = False) -> list[dict[str, Any]]:
+    """One row a case: its name, status and error, `values` of the keys that vary, and its summary so far, or Nones.
+
+    With `si`, all that has a dimension is in SI units, by each case's own `units`.
+    """
     rows = []
     for name, values in campaign.values().items():
         status = campaign.status(name)
@@ -32,8 +39,20 @@ def campaign_rows(campaign: Campaign) -> list[dict[str, Any]]:
                 row |= summarise(Recording(campaign.run_directory(name)))
             except HpcciliaError as error:
                 row |= {"status": "unreadable", "error": str(error)}
-        rows.append(row)
+        rows.append(_in_si(row, campaign) if si else row)
     return rows
+
+
+def _in_si(row: dict[str, Any], campaign: Campaign) -> dict[str, Any]:
+    units = campaign.job(row["case"]).units.scales
+    if units is None:
+        raise InputError(f"{campaign.directory} cannot be given in real units, as {row['case']} has no `units`")
+    values = dict(row["values"])
+    for key, value in values.items():
+        dimension = KEYS[key].dimension if key in KEYS and not key.startswith("schedule.") else None
+        if dimension and value is not None:
+            values[key] = np.vectorize(rounded, otypes=[float])(np.multiply(value, units.size_of(dimension))).tolist()
+    return row | (row.get("si") or {}) | {"values": values, "is_si": True}
 
 
 def warn_of(rows: list[dict[str, Any]]) -> None:

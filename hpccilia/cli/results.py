@@ -20,6 +20,7 @@ time_option = click.option("--time", "--to", "time", type=float, metavar="T", he
 every_option = click.option(
     "--every", type=click.IntRange(1), default=1, metavar="N", help="Take every Nth saved frame."
 )
+si_option = click.option("--si", is_flag=True, help="In real units, by the job's `units`.")
 
 
 def _open(directory: Path) -> "Recording | Campaign":
@@ -43,7 +44,8 @@ def _frames(run: "Recording", start: float | None, end: float | None, every: int
 @click.option(
     "--csv", "csv_path", type=PATH, metavar="FILE", help="For a campaign's table.  [default: DIR/summary.csv]"
 )
-def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
+@si_option
+def analyse(directory: Path, as_json: bool, csv_path: Path | None, si: bool) -> None:
     """Summarise a run, or tabulate a campaign."""
     from hpccilia.campaign.table import brief_table, campaign_rows, csv_text, warn_of
     from hpccilia.results.recording import Recording
@@ -52,20 +54,23 @@ def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
 
     source = _open(directory)
     if isinstance(source, Recording):
+        if si:
+            source.real_units  # noqa: B018  It refuses a run with none. The summary of any other has both kinds.
         summary = summarise(source)
         print_json(logged(summary)) if as_json else print_table(summary_rows(summary))
         return
-    rows = campaign_rows(source)
+    rows = campaign_rows(source, si)
+    table_path = csv_path or directory / ("summary-si.csv" if si else "summary.csv")
     print_json({"cases": rows}) if as_json else print_table(brief_table(rows))
     warn_of(rows)
     try:
-        write_file(csv_path or directory / "summary.csv", csv_text(rows))
+        write_file(table_path, csv_text(rows))
     except StorageError as error:
         if csv_path:
             raise
         log.warning(f"{error}; choose another place with --csv")
     else:
-        log.info(f"wrote {csv_path or directory / 'summary.csv'}")
+        log.info(f"wrote {table_path}")
 
 
 @click.command()
@@ -84,6 +89,7 @@ def analyse(directory: Path, as_json: bool, csv_path: Path | None) -> None:
 @time_option
 @every_option
 @click.option("--against", multiple=True, metavar="KEY", help="A campaign's swept key. Give two for a heat map.")
+@si_option
 def plot(
     directory: Path,
     names: tuple[str, ...],
@@ -94,12 +100,13 @@ def plot(
     time: float | None,
     every: int,
     against: tuple[str, ...],
+    si: bool,
 ) -> None:
     """Draw figures and movies.
 
     For a run, FIGURE is ciliate, row, phases, origin, flow or modes (the snapshot views), or gmap, profile, kymograph,
-    order, propulsion, squirmer or beat. An orbit also has multipliers, mode and branch. For a campaign it is any
-    quantity of the summary. By default, all that suit.
+    order, propulsion, path, schedule, squirmer or beat. An orbit also has multipliers, mode and branch. For a campaign
+    it is any quantity of the summary. By default, all that suit.
     """
     from hpccilia.campaign.table import campaign_rows
     from hpccilia.plots.catalogue import campaign_pictures, checked_kinds, render_movie, run_picture
@@ -110,7 +117,7 @@ def plot(
     if movie and (not isinstance(source, Recording) or set(formats) - {"gif", "mp4"}):
         raise InputError("a movie is of one run, as gif or mp4")
     if not isinstance(source, Recording):
-        pictures = campaign_pictures(campaign_rows(source), names, against)
+        pictures = campaign_pictures(campaign_rows(source, si), names, against)
         if not pictures:
             raise InputError(
                 f"{directory} has no swept results to plot yet; a single case is plotted from its own directory"
@@ -120,11 +127,11 @@ def plot(
             for extension in formats or ["gif"]:
                 write_output(
                     output / f"{name}.{extension}",
-                    render_movie(source, name, _frames(source, start, time, every, 1), extension),
+                    render_movie(source, name, _frames(source, start, time, every, 1), extension, si),
                 )
         return
     else:
-        pictures = [run_picture(source, name, source.frame_at(time)) for name in checked_kinds(source, names)]
+        pictures = [run_picture(source, name, source.frame_at(time), si) for name in checked_kinds(source, names)]
     formats = formats or ("png", "pdf")
     for picture in pictures:
         for extension, content in zip(formats, picture.render(*formats)):
@@ -134,7 +141,8 @@ def plot(
 @click.command()
 @directory_argument
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="[default: DIR/report.html]")
-def report(directory: Path, output: Path | None) -> None:
+@si_option
+def report(directory: Path, output: Path | None, si: bool) -> None:
     """Write one self-contained HTML page for a run or a campaign."""
     from hpccilia.plots.report import campaign_report, run_report
     from hpccilia.results.recording import Recording
@@ -142,7 +150,7 @@ def report(directory: Path, output: Path | None) -> None:
     source = _open(directory)
     write_output(
         output or directory / "report.html",
-        run_report(source) if isinstance(source, Recording) else campaign_report(source),
+        run_report(source, si) if isinstance(source, Recording) else campaign_report(source, si),
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hpccilia.arrays import Array, as_points
 from hpccilia.errors import InputError
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.shear import Ambient
 from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 
@@ -18,9 +19,11 @@ class Probe:
     """The flow of one solve. It keeps what it needs, so later solves do not change it.
 
     `own_part(points)` is the velocity (n, 3) that this rank's forces drive at points (n, 3), along the body's axes.
+    Those disturb the `ambient` flow, if there is one.
     """
 
-    def __init__(self, team: Team, state: State, own_part: Callable[[Array], Array]) -> None:
+    def __init__(self, team: Team, state: State, own_part: Callable[[Array], Array], ambient: Ambient | None) -> None:
+        self._ambient = ambient
         self._team = team
         self.state = state
         self._own_part = own_part
@@ -28,7 +31,11 @@ class Probe:
     def on_body_axes(self, points: Array) -> Array:
         """The laboratory's velocity at rank 0's points (n, 3), both written along the body's axes. Collective."""
         with self._team.working():
-            return self._team.sum(self._own_part(self._team.on_root(lambda: points)))
+            agreed_points = self._team.on_root(lambda: points)
+            flow = self._own_part(agreed_points)
+            if self._ambient and self._team.rank == 0:
+                flow = flow + self._ambient.at(agreed_points)
+            return self._team.sum(flow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,7 @@ class Solution:
 
     omega1, omega2 (M,): the rates of ψ₁ and ψ₂.
     velocity, angular_velocity (3,): of the body.
-    dissipation: the power put into the fluid.
+    dissipation: the power that the ciliate, and any force or torque on it, put into the fluid. A shear's is left out.
     force, torque (3,): what the whole ciliate exerts on the fluid, about its centre. On a wall, what the cilia exert.
     clearance (M,): the height of each cilium's lowest segment above the surface.
     iterations: of GMRES.

@@ -14,6 +14,7 @@ from hpccilia.engines.engine import FlowSettings
 from hpccilia.engines.table import ENGINES
 from hpccilia.job.conditions import IS_DYNAMIC
 from hpccilia.job.effects import is_in_effect
+from hpccilia.job.schedule import is_ever_on, ramp_of, scheduled_keys
 from hpccilia.job.schema import Job
 from hpccilia.job.surface import surface_of
 from hpccilia.model.beat import Beat
@@ -21,12 +22,13 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.filament import Filament
 from hpccilia.model.forces.basal import BasalSprings
 from hpccilia.model.forces.drive import Drive
+from hpccilia.model.forces.loads import BottomHeaviness, Shear, Torque, Towing
 from hpccilia.model.forces.spring import Spring
 from hpccilia.model.forces.steric import Repulsion
 from hpccilia.model.forces.term import Force
-from hpccilia.model.forces.towing import Towing
 from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.noise import PhaseNoise
+from hpccilia.model.ramp import Ramp
 from hpccilia.model.stroke import Stroke
 
 
@@ -36,6 +38,7 @@ class Geometry:
 
     `anchors` are the bases, each of which may hold twins. `properties` has any of each cilium's `frequency`, `tilt`
     and `stiffness`, and its `detuning` in standard deviations. `noise_stream` is 0, unless the run starts from another.
+    `script` is the text of the job's.
     """
 
     beat: Beat
@@ -45,6 +48,7 @@ class Geometry:
     slip_power: float | None = None
     properties: dict[str, Array] = field(default_factory=dict)
     noise_stream: int = 0
+    script: str | None = None
 
 
 class ForceEntry(NamedTuple):
@@ -60,8 +64,20 @@ def _switched_on_by(key: str) -> Callable[[Job], bool]:
 
 
 def _spring(job: Job, geometry: Geometry, bare: Ciliate) -> Force:
-    stiffness = geometry.properties.get("stiffness", np.full(len(bare.anchors), job.cilia.stiffness))
-    return Spring(stiffness, bare.frequencies, job.cilia.spring == "hardening")
+    hardening = job.cilia.spring == "hardening"
+    ones = np.ones(len(bare.anchors))
+    if "cilia.stiffness" in scheduled_keys(job) and "stiffness" not in geometry.properties:
+        return Spring(ones, bare.frequencies, hardening, ramp_of(job, "cilia.stiffness"))
+    return Spring(geometry.properties.get("stiffness", job.cilia.stiffness * ones), bare.frequencies, hardening)
+
+
+def _load(key: str, make: Callable[[Ramp, Ciliate], Force]) -> ForceEntry:
+    """For a key that may have a schedule."""
+    return ForceEntry(lambda job: is_ever_on(job, key), lambda job, geometry, bare: make(ramp_of(job, key), bare))
+
+
+def _least_radius(bare: Ciliate) -> float:
+    return min(bare.surface.radius, bare.surface.girth)
 
 
 FORCES = [
@@ -72,7 +88,13 @@ FORCES = [
         lambda job, geometry, bare: BasalSprings(bare.neighbours, job.cilia.basal_stiffness, job.cilia.basal_range),
     ),
     ForceEntry(_switched_on_by("cilia.steric"), lambda job, geometry, bare: Repulsion(bare, job.cilia.steric)),
-    ForceEntry(_switched_on_by("surface.force"), lambda job, geometry, bare: Towing(job.surface.force)),
+    _load("surface.force", lambda force, bare: Towing(force)),
+    _load("surface.torque", lambda torque, bare: Torque(torque, _least_radius(bare))),
+    _load("flow.shear", lambda rate, bare: Shear(rate)),
+    ForceEntry(
+        _switched_on_by("surface.bottom_heaviness"),
+        lambda job, geometry, bare: BottomHeaviness(job.surface.bottom_heaviness, _least_radius(bare)),
+    ),
 ]
 
 
@@ -98,6 +120,7 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
     if cilia.frequency_spread:
         detuning = own.get("detuning", draw_detuning(len(anchors), cilia.seed))
         frequency = frequency * (1 + cilia.frequency_spread * detuning)
+    noise = ramp_of(job, "cilia.noise")
     bare = Ciliate(
         surface=surface,
         lone=_lone_cilium(
@@ -114,7 +137,7 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
         slip_power=geometry.slip_power or 0.0,
         frequency=frequency,
         per_base=2 if cilia.twins else 1,
-        noise=PhaseNoise(cilia.noise, job.start.seed, geometry.noise_stream) if cilia.noise else None,
+        noise=PhaseNoise(noise, job.start.seed, geometry.noise_stream) if noise.greatest else None,
     )
     forces = tuple(entry.make(job, geometry, bare) for entry in FORCES if entry.is_on(job))
     return dataclasses.replace(bare, forces=forces)

@@ -10,6 +10,7 @@ from hpccilia.analysis.squirmer import HASIMOTO
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, blaming
 from hpccilia.inputs.assembly import flow_settings
+from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import Job
 from hpccilia.model.beat import even_phases
 from hpccilia.model.ciliate import Ciliate
@@ -38,7 +39,7 @@ def check_ciliate(job: Job, ciliate: Ciliate) -> None:
 def box_caveat(job: Job, ciliate: Ciliate) -> str | None:
     """A swimmer hardly feels its periodic images, but a body under a force does."""
     box = flow_settings(job, ciliate).box
-    if not box or not any(job.surface.force):
+    if not box or not is_ever_on(job, "surface.force"):
         return None
     slower = min(HASIMOTO * ciliate.surface.radius / box, 0.9)
     return (

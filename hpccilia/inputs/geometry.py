@@ -8,11 +8,12 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.engines.table import ENGINES
-from hpccilia.errors import HARMLESS, InputError, blaming, quietly
+from hpccilia.errors import InputError, blaming, quietly
 from hpccilia.inputs.assembly import Geometry, assemble, draw_detuning
 from hpccilia.inputs.beats import load_beat
 from hpccilia.inputs.checks import box_caveat, check_ciliate, refuse_coincident, warn_of_leaks
 from hpccilia.inputs.points import points_on
+from hpccilia.inputs.script import read_script
 from hpccilia.job.properties import read_properties
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
@@ -37,11 +38,11 @@ def without_blobs(job: Job) -> Geometry:
         geometry = Geometry(beat, profile, _anchors(job, surface), np.zeros((0, 3)))
     with blaming("cilia.properties"):
         geometry = dataclasses.replace(geometry, properties=_properties(job, len(geometry.anchors)))
+    if job.script.file:
+        with blaming("script.file"):
+            geometry = dataclasses.replace(geometry, script=read_script(job.script.file))
     ciliate = assemble(job, geometry)
     check_ciliate(job, ciliate)
-    if ciliate.noise and job.time.until == "settled":
-        message = "with noise the phases never stop changing, so the run cannot settle, and goes on to time.periods"
-        log.warning(message, extra=HARMLESS)
     for warning in filter(None, [*(force.warning for force in ciliate.forces), box_caveat(job, ciliate)]):
         log.warning(warning)
     return geometry
@@ -64,7 +65,7 @@ def _anchors(job: Job, surface: Surface) -> Array:
         if cilia.placement == name and max(getattr(cilia, name)) <= np.pi:
             log.warning(f"cilia.{name} looks like radians, but is read as degrees")
     if isinstance(cilia.placement, Path):
-        points = points_on(surface, cilia.placement, MAX_CILIA)
+        points = points_on(surface, cilia.placement, MAX_CILIA, job.units.scales)
         if cilia.count not in (None, len(points)):
             raise InputError(f"is {cilia.count}, but {cilia.placement} holds {len(points)} points", "cilia.count")
     else:
@@ -78,7 +79,7 @@ def _properties(job: Job, bases: int) -> dict[str, Array]:
     """Each cilium's. The file may have one row for both twins."""
     cilia, count = job.cilia, bases * (2 if job.cilia.twins else 1)
     found = {"detuning": draw_detuning(count, cilia.seed)} if cilia.frequency_spread else {}
-    for name, values in read_properties(cilia.properties).items() if cilia.properties else ():
+    for name, values in read_properties(cilia.properties, job.units.scales).items() if cilia.properties else ():
         if len(values) not in (count, bases):
             raise InputError(f"{cilia.properties} has {len(values)} rows, but the job has {count} cilia")
         found[name] = np.repeat(values, count // len(values))
@@ -88,7 +89,7 @@ def _properties(job: Job, bases: int) -> dict[str, Array]:
 def _blobs(job: Job, body: Body) -> Array:
     blobs = job.surface.blobs
     if isinstance(blobs, Path):
-        points = points_on(body, blobs, MAX_BLOBS)
+        points = points_on(body, blobs, MAX_BLOBS, job.units.scales)
         if len(points) < 12:
             raise InputError(f"{blobs} holds {len(points)} points; a shell needs at least 12")
         refuse_coincident(body.neighbours(points), 1e-6 * body.radius, "blobs")

@@ -1,6 +1,8 @@
 """Files of points: the bases of cilia, or the blobs of a shell."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.job.table import Columns, Table, read_table
+from hpccilia.job.units import Units
 from hpccilia.surfaces.surface import Surface
 
 _CARTESIAN = ("x", "y", "z"), ("x", "y")
@@ -17,14 +20,15 @@ _ANGULAR = ("r", "theta", "phi"), ("r", "latitude", "phi"), ("r", "phi", "z"), (
 log = logging.getLogger("hpccilia")
 
 
-def points_on(surface: Surface, path: Path, most: int) -> Array:
-    """The file's points (n, 3), put on the surface."""
+def points_on(surface: Surface, path: Path, most: int, real: Units | None = None) -> Array:
+    """The file's points (n, 3), put on the surface. `real` are the job's units, if it has any."""
     table = read_table(path, _CARTESIAN[0], *_ANGULAR, _CARTESIAN[1])
     if len(table.rows[-1]) > 3 and (len(table.rows) == 1 or (len(table.rows) == 2 and len(table.rows[0]) == 1)):
         points = _from_one_line(table)
     else:
         columns = table.columns("x y z on every line", *(_CARTESIAN[3 - count] for count in surface.coordinates))
-        points = _cartesian(columns, surface) if "x" in columns else _from_angles(columns, surface)
+        lengths = partial(columns.lengths, in_cilium_lengths=not surface.takes_any_unit, real=real)
+        points = _cartesian(columns, lengths, surface) if "x" in columns else _from_angles(columns, lengths, surface)
     if len(points) > most:
         raise InputError(f"{path} holds {len(points)} points; the limit is {most}")
     try:
@@ -44,15 +48,15 @@ def _from_one_line(table: Table) -> Array:
     return numbers.reshape(-1, 3)
 
 
-def _cartesian(columns: Columns, surface: Surface) -> Array:
+def _cartesian(columns: Columns, lengths: Callable[..., Array], surface: Surface) -> Array:
     if len(columns.values) not in surface.coordinates:
         raise InputError(f"{columns.path}: its header names x and y, but no z")
-    return columns.lengths(*columns.values, in_cilium_lengths=not surface.takes_any_unit)
+    return lengths(*columns.values)
 
 
-def _from_angles(columns: Columns, surface: Surface) -> Array:
+def _from_angles(columns: Columns, lengths: Callable[..., Array], surface: Surface) -> Array:
     angles = {name: columns.angle(name) for name in ("theta", "latitude", "phi") if name in columns}
-    azimuth, in_lengths = angles["phi"], not surface.takes_any_unit
+    azimuth = angles["phi"]
     polar = angles["theta"] if "theta" in angles else np.pi / 2 - angles.get("latitude", 0 * azimuth)
     if max(np.abs(values).max() for values in angles.values()) > 4 * np.pi:
         log.warning(f"{columns.path}: its angles look like degrees, but are read as radians; put (deg) in the header")
@@ -62,10 +66,10 @@ def _from_angles(columns: Columns, surface: Surface) -> Array:
             " azimuth; if they are the other way round, swap their names"
         )
     if "z" in columns:
-        across, along = columns.lengths("r", "z", in_cilium_lengths=in_lengths).T
+        across, along = lengths("r", "z").T
         return np.column_stack([across * np.cos(azimuth), across * np.sin(azimuth), along])
     if "r" in columns:
-        return columns.lengths("r", in_cilium_lengths=in_lengths) * directions(polar, azimuth)
+        return lengths("r") * directions(polar, azimuth)
     try:
         return surface.given_by_angles(polar, azimuth)
     except InputError as error:

@@ -35,7 +35,7 @@ def check_cases(cases: list[Case]) -> list[Size]:
 def _quick(job: Job) -> Job:
     """The job with only the keys that can make its geometry or start wrong."""
     # A band may be what keeps cilia from a profile's hollow.
-    slow = ("kmeans",) if job.surface.profile else ("kmeans", "band")
+    slow = ("kmeans", "uneven") if job.surface.profile else ("kmeans", "uneven", "band")
     placement = "spiral" if job.cilia.placement in slow else job.cilia.placement
     band = job.cilia.band if placement == job.cilia.placement else Job().cilia.band
     # Another run's directory may not hold its last state yet.
@@ -50,5 +50,8 @@ def _quick(job: Job) -> Job:
         ),
         start=job.start.model_copy(update={"phases": phases, "seed": 1}),
         flow=job.flow,
+        schedule=job.schedule,
+        script=job.script.model_copy(update={"settings": {}}),
+        units=job.units,
         time=job.time.model_copy(update={"periods": 0}),
     )

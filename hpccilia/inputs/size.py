@@ -15,6 +15,7 @@ from hpccilia.engines.precision import words
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, blaming, quietly
 from hpccilia.inputs.points import points_on
+from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import read_profile, surface_of
 from hpccilia.solver.far_flow import remembered_far_flows
@@ -40,7 +41,7 @@ class Size:
             if not isinstance(given, Path):
                 return given or 0
             with blaming(key), quietly():
-                return len(points_on(surface_of(job, read_profile(job)), given, most))
+                return len(points_on(surface_of(job, read_profile(job)), given, most, job.units.scales))
 
         placement, blobs = job.cilia.placement, job.surface.blobs if ENGINES[job.flow.engine].has_shell else 0
         cilia = count("cilia.placement", placement if isinstance(placement, Path) else job.cilia.count, MAX_CILIA)
@@ -94,7 +95,7 @@ class Size:
         job, solve = self.job, self._cost.seconds
         cilia = job.cilia
         crowding = 3 if cilia.placement == "ring" else 1.7 if cilia.twins else 1  # adds both steps and iterations
-        springs = min(max(120, 450 * (cilia.stiffness + 2 * cilia.basal_stiffness)), 750)
+        springs = min(max(120, 450 * (ramp_of(job, "cilia.stiffness").greatest + 2 * cilia.basal_stiffness)), 750)
         contacts = min(2500 * math.sqrt(cilia.steric), 360)
         steps = crowding * (job.time.steps_per_period or max(crowding * springs, contacts))
         on_one_core = job.time.periods * steps * solve * {"bdf2": 2.5, "rk4": 4}.get(job.time.scheme, 1)

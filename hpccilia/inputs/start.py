@@ -33,7 +33,7 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     elif start.phases == "wave" and count:
         # The phase falls in the direction of travel.
         psi1 = -start.wavenumber * ciliate.surface.wave_angle(ciliate.anchors, start.wave == "polar", job.cilia.spacing)
-    return State.at_origin(psi1, psi2 if ciliate.dynamic else np.zeros(count))
+    return State.at_origin(psi1, psi2 if ciliate.dynamic else np.zeros(count), start.axis)
 
 
 def read_phases(path: Path, count: int, stiffness: float | None = None, per_base: int = 1) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import HpcciliaError, quietly
 from hpccilia.job.properties import read_properties
+from hpccilia.job.schedule import is_ever_on
 from hpccilia.surfaces.table import SURFACES
 
 if TYPE_CHECKING:
@@ -46,6 +47,14 @@ def not_zero(key: str) -> Condition:
     )
 
 
+def not_scheduled(key: str) -> Condition:
+    return Condition(
+        wording="it has no schedule",
+        holds=lambda job: not getattr(job.schedule, key),
+        why_not=lambda job: f"schedule.{key} takes its place",
+    )
+
+
 def not_in_properties(name: str) -> Condition:
     """That the file of each cilium's properties has no column of this name."""
     return Condition(
@@ -58,7 +67,7 @@ def not_in_properties(name: str) -> Condition:
 def _columns_of_properties(job: "Job") -> list[str]:
     """A file that cannot be read is reported when the job is set up."""
     with contextlib.suppress(HpcciliaError, OSError), quietly():
-        return list(read_properties(job.cilia.properties)) if job.cilia.properties else []
+        return list(read_properties(job.cilia.properties, job.units.scales)) if job.cilia.properties else []
     return []
 
 
@@ -71,7 +80,7 @@ def _counts_blobs(job: "Job") -> bool:
 
 
 def _draws_geometry(job: "Job") -> bool:
-    draws_cilia = job.cilia.placement in ("kmeans", "band")
+    draws_cilia = job.cilia.placement in ("kmeans", "band", "uneven")
     draws_blobs = _has_blobs(job) and _counts_blobs(job) and job.surface.placement == "kmeans"
     return draws_cilia or draws_blobs or job.cilia.frequency_spread != 0
 
@@ -119,8 +128,13 @@ RANDOM_GEOMETRY = Condition(
 )
 RANDOM_PHASES = Condition(
     wording="the phases start at random, or have noise",
-    holds=lambda job: job.start.phases == "random" or job.cilia.noise != 0,
+    holds=lambda job: job.start.phases == "random" or is_ever_on(job, "cilia.noise"),
     why_not=_quoting("start.phases"),
+)
+HAS_SCRIPT = Condition(
+    wording="there is a script",
+    holds=lambda job: job.script.file is not None,
+    why_not=lambda job: "there is no script.file",
 )
 # No job's motion depends on such a key.
 ONLY_FOR_CHECKPOINTS = Condition(

@@ -9,6 +9,7 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 
 from hpccilia.job.conditions import Condition
+from hpccilia.job.units import Dimension
 
 if TYPE_CHECKING:
     from hpccilia.job.schema import Job
@@ -52,6 +53,7 @@ class Key:
     sets_size: bool = False  # those defaults depend on it
     change: Change = Change.NOTHING
     can_be_followed: bool = True  # by a branch of orbits, if it is a real number
+    dimension: Dimension | None = None  # if it may be written with a unit
     axis_unit: str = ""  # for plots against it
 
     def field(self) -> Any:

@@ -14,7 +14,10 @@ from pydantic import ValidationError
 from hpccilia.errors import InputError
 from hpccilia.job.document import Document, parse_yaml, read_document
 from hpccilia.job.resolve import check_rules, kind_defaults, size_defaults
+from hpccilia.job.schedule import SCHEDULED, points_without_units
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
+from hpccilia.job.settings import setting_name, with_settings_gathered
+from hpccilia.job.units import Units, without_unit
 from hpccilia.job.values import ShellText, StandIn
 
 log = logging.getLogger("hpccilia")
@@ -54,7 +57,10 @@ def job_from_document(
         values = _dotted_values(document.content) | dict(overrides)
         for key in values:
             check_key(key, KEYS)
-        values = {key: value for key, value in values.items() if value is not None}
+        given_units = {key: value for key, value in values.items() if key.startswith("units.") and value is not None}
+        units = _validate(given_units, {}, context).units.scales
+        values = with_settings_gathered(values, units)
+        values = {key: _in_model_units(key, value, units) for key, value in values.items() if value is not None}
         sweep = document.content.get("sweep") or {}
         values = kind_defaults(_validate(values, sweep, context)) | values
         values |= size_defaults(_validate(values, sweep, context), set(values))
@@ -64,10 +70,23 @@ def job_from_document(
     return job
 
 
+def _in_model_units(key: str, value: Any, units: Units | None) -> Any:
+    dimension = KEYS[key].dimension
+    try:
+        if key.startswith("schedule."):
+            return points_without_units(value, dimension, units)
+        return without_unit(value, dimension, units) if dimension else value
+    except ValueError as error:
+        raise InputError(str(error), key) from None
+
+
 def check_key(key: str, known: Iterable[str]) -> None:
-    """Refuse an unknown key, and suggest the nearest."""
+    """Refuse an unknown key, and suggest the nearest. A script's settings may have any name."""
     known = list(known)
-    if key not in known:
+    if key not in known and setting_name(key) is None:
+        if key.startswith("schedule.") and key.removeprefix("schedule.") in known:
+            raise InputError(f"cannot change in time; only {', '.join(SCHEDULED)} can", key)
+        known = [other for other in known if other.startswith("schedule.") == key.startswith("schedule.")]
         same_name = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2].lower()]
         nearest = same_name or difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5)
         raise InputError("unknown key" + (f"; did you mean {' or '.join(nearest)}?" if nearest else ""), key)
@@ -77,17 +96,27 @@ def _dotted_values(content: dict[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, section in content.items():
         check_key(name, [*SECTIONS, "sweep", *KEYS])
-        if name in KEYS:
+        if name in KEYS or setting_name(name) is not None:
             entries = {name: section}
         elif not isinstance(section, dict | None):
             raise InputError("expected indented 'key: value' lines here", name)
         else:
             entries = {f"{name}.{key}": value for key, value in (section or {}).items() if name != "sweep"}
+        if name == "schedule":
+            entries = _spread(entries)
         for key in entries:
             if key in values:
                 raise InputError("is given twice", key)
         values |= entries
     return values
+
+
+def _spread(entries: dict[str, Any]) -> dict[str, Any]:
+    """A schedule's keys may also be written under their sections."""
+    spread: dict[str, Any] = {}
+    for key, value in entries.items():
+        spread |= {f"{key}.{name}": item for name, item in value.items()} if isinstance(value, dict) else {key: value}
+    return spread
 
 
 def _nested(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,7 +138,9 @@ def first_problem(error: ValidationError, depth: int) -> InputError:
     """pydantic's first complaint, in our words. The key is the first `depth` parts of its location."""
     problem = error.errors()[0]
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    if problem["type"] == "missing":
+    if isinstance(inner := problem.get("ctx", {}).get("error"), ValidationError):  # of a value in a schedule
+        message = str(first_problem(inner, depth=0))
+    elif problem["type"] == "missing":
         message = "has too few values"
     elif problem["type"] != "value_error":
         message += f" (it is {str(problem['input'])[:40]})"
@@ -142,7 +173,9 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
 
 def plain_value(value: Any) -> Any:
     """A job value as YAML and JSON can hold it."""
-    return str(value) if isinstance(value, Path) else list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return [plain_value(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
 
 
 def job_to_text(job: Job, replaced: Mapping[str, Any] | None = None) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.job.table import read_table
+from hpccilia.job.units import Units
 
 _NAMES = ("frequency", "tilt", "stiffness")
 _LAYOUTS = tuple(
@@ -22,7 +23,7 @@ _RANGES = {"frequency": (0.01, 100), "tilt": (-2 * np.pi, 2 * np.pi), "stiffness
 log = logging.getLogger("hpccilia")
 
 
-def read_properties(path: Path) -> dict[str, Array]:
+def read_properties(path: Path, real: Units | None = None) -> dict[str, Array]:
     """Those that its header names, each (rows,): the frequency in 1/T, the tilt in radians, and k."""
     table = read_table(path, *_LAYOUTS)
     if not table.places:
@@ -31,12 +32,16 @@ def read_properties(path: Path) -> dict[str, Array]:
     found = {
         name: columns.angle(name, "deg") if name == "tilt" else columns[name] for name in _NAMES if name in columns
     }
+    unit = columns.units.get("frequency")
+    if real and unit == "hz":
+        found["frequency"] = found["frequency"] * real.period
+        unit = "1/t"
     for name, values in found.items():
         low, high = _RANGES[name]
         if len(outside := np.flatnonzero((values < low) | (values > high))):
             bounds = "within a whole turn" if name == "tilt" else f"from {low:g} to {high:g}"
             raise InputError(f"{path}, line {columns.lines[outside[0]]}: the {name} must be {bounds}")
-    unit, mean = columns.units.get("frequency"), found.get("frequency", np.ones(1)).mean()
+    mean = found.get("frequency", np.ones(1)).mean()
     if unit not in (None, "1/t") or (unit is None and not 0.25 < mean < 4):
         log.warning(
             f"{path}: the frequencies are read in 1/T, in which the usual one is 1 and their mean is {mean:.3g}"

@@ -7,6 +7,7 @@ from typing import Any
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, quietly
 from hpccilia.job.choice import file_of
+from hpccilia.job.schedule import is_ever_on, key_in_charge
 from hpccilia.job.schema import KEYS, MAX_BLOBS, MAX_CILIA, Job, flatten
 from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
@@ -99,13 +100,13 @@ def check_rules(job: Job) -> None:
             not engine.can_be_periodic and flow.box != "unbounded",
             f"the {flow.engine} engine is unbounded only",
         ),
-        ("surface.force", any(surface.force) and surface.motion == "fixed", "a fixed body cannot take a force"),
+        *_load_rules(job),
         ("surface.slip", any(surface.slip) and not engine.has_shell, f"slip needs the {with_shell} engine"),
         ("cilia.count", cilia.placement == "pair" and count != 2, "a pair has 2 cilia"),
         (
             "cilia.count",
-            count == 0 and not any(surface.force + surface.slip),
-            "with no cilia, force or slip, nothing moves",
+            count == 0 and not (any(surface.slip) or loads_of(job) or job.script.file),
+            "with no cilia, slip, force, torque or shear, nothing moves",
         ),
         (
             "cilia.count",
@@ -131,6 +132,37 @@ def check_rules(job: Job) -> None:
         ),
     ]
     _refuse_broken(job, rules)
+
+
+def loads_of(job: Job) -> list[str]:
+    """The keys by which anything acts on the ciliate from outside."""
+    keys = [
+        key_in_charge(job, key) for key in ("surface.force", "surface.torque", "flow.shear") if is_ever_on(job, key)
+    ]
+    return [*keys, "surface.bottom_heaviness"] if job.surface.bottom_heaviness else keys
+
+
+def _load_rules(job: Job) -> Rules:
+    fixed = job.surface.motion == "fixed"
+    can_turn = "free" in SURFACES[job.surface.kind].motions
+    return [
+        *(
+            (
+                key_in_charge(job, f"surface.{name}"),
+                fixed and is_ever_on(job, f"surface.{name}"),
+                f"a fixed body cannot take a {name}",
+            )
+            for name in ("force", "torque")
+        ),
+        ("surface.bottom_heaviness", fixed and job.surface.bottom_heaviness, "a fixed body cannot right itself"),
+        (
+            key_in_charge(job, "flow.shear"),
+            is_ever_on(job, "flow.shear") and job.flow.box != "unbounded",
+            "a shear has no periodic form in a fixed cube; set flow.box: unbounded",
+        ),
+        ("start.axis", any(job.start.axis) and not can_turn, f"a {job.surface.kind} has no axis to turn"),
+        ("start.axis", not 0 <= job.start.axis[0] <= 180, "needs a polar angle from 0 to 180 degrees"),
+    ]
 
 
 def _refuse_broken(job: Job, rules: Rules) -> None:

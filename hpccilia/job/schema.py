@@ -3,7 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    TypeAdapter,
+    create_model,
+)
 
 from hpccilia.engines.table import ENGINES
 from hpccilia.job.conditions import (
@@ -11,17 +20,33 @@ from hpccilia.job.conditions import (
     HAS_BLOBS,
     HAS_CILIA,
     HAS_RADIUS,
+    HAS_SCRIPT,
     IS_DYNAMIC,
     ONLY_FOR_CHECKPOINTS,
     RANDOM_GEOMETRY,
     RANDOM_PHASES,
     USES_SPACING,
     not_in_properties,
+    not_scheduled,
     not_zero,
     one_of,
 )
 from hpccilia.job.document import Document
 from hpccilia.job.key import Change, Key
+from hpccilia.job.schedule import SCHEDULED, Points, checked_points
+from hpccilia.job.units import (
+    FORCE,
+    FREQUENCY,
+    LENGTH,
+    RATE,
+    SPEED,
+    TIME,
+    TORQUE,
+    VISCOSITY,
+    Units,
+    unit_text,
+    units_from,
+)
 from hpccilia.job.values import (
     Box,
     Count,
@@ -64,6 +89,7 @@ class Surface(Section):
         sets_size=True,
         change=Change.STRETCHES_BODY,
         axis_unit="L",
+        dimension=LENGTH,
     ).field()
     aspect: Number = Key(
         1.0,
@@ -107,12 +133,31 @@ class Surface(Section):
         (0.0, 0.0, 0.0),
         "Applied to a free body, along the laboratory's axes, in ηL²/T.",
         since=1,
+        dimension=FORCE,
+        needs=[not_scheduled("surface.force")],
+    ).field()
+    torque: tuple[Number, Number, Number] = Key(
+        (0.0, 0.0, 0.0),
+        "Applied to a free body, along the laboratory's axes, in ηL³/T.",
+        since=3,
+        needs=[not_scheduled("surface.torque")],
+        dimension=TORQUE,
+    ).field()
+    bottom_heaviness: Number = Key(
+        0.0,
+        "B, in ηL³/T: a further torque B ê × ẑ, which turns the body's axis upward.",
+        since=3,
+        at_least=-1e15,
+        at_most=1e15,
+        dimension=TORQUE,
+        can_be_followed=False,
     ).field()
     slip: Numbers = Key(
         (),
         "Tangential squirming modes B₁, B₂, … of the surface, in L/T.",
         since=1,
         max_length=100,
+        dimension=SPEED,
     ).field()
 
 
@@ -129,7 +174,7 @@ class Cilia(Section):
     ).field()
     placement: Annotated[str | Path, choice_or_path(*PLACEMENTS)] = Key(
         "kmeans",
-        "On a body `kmeans`, `spiral`, `icosahedral` (10·4ⁿ cilia), `band` or `ring`."
+        "On a body `kmeans`, `uneven`, `spiral`, `icosahedral` (10·4ⁿ cilia), `band` or `ring`."
         " On a wall `row` (the default there), `grid` or `pair`. On either, a file of points.",
         since=1,
         needs=[HAS_CILIA],
@@ -153,6 +198,7 @@ class Cilia(Section):
         needs=[HAS_CILIA, USES_SPACING],
         change=Change.MOVES_CILIA,
         axis_unit="L",
+        dimension=LENGTH,
     ).field()
     columns: Count | None = Key(
         None,
@@ -171,6 +217,7 @@ class Cilia(Section):
         needs=[HAS_CILIA, one_of("cilia.placement", "pair")],
         change=Change.MOVES_CILIA | Change.CILIA_MAY_CROSS,
         axis_unit="L",
+        dimension=LENGTH,
     ).field()
     offset_y: Number = Key(
         1.0,
@@ -181,6 +228,7 @@ class Cilia(Section):
         needs=[HAS_CILIA, one_of("cilia.placement", "pair")],
         change=Change.MOVES_CILIA | Change.CILIA_MAY_CROSS,
         axis_unit="L",
+        dimension=LENGTH,
     ).field()
     band: tuple[Degrees, Degrees] = Key(
         (60.0, 120.0),
@@ -205,6 +253,7 @@ class Cilia(Section):
         above=0,
         at_most=2,
         needs=[HAS_CILIA],
+        dimension=LENGTH,
     ).field()
     segments: Count = Key(
         20,
@@ -226,6 +275,7 @@ class Cilia(Section):
         above=0,
         at_most=1e4,
         needs=[HAS_CILIA, IS_DYNAMIC],
+        dimension=LENGTH,
     ).field()
     beat: Annotated[str | Path, choice_or_path("fulford-blake")] = Key(
         "fulford-blake",
@@ -240,7 +290,7 @@ class Cilia(Section):
         since=1,
         at_least=0,
         at_most=1e6,
-        needs=[HAS_CILIA, IS_DYNAMIC, not_in_properties("stiffness")],
+        needs=[HAS_CILIA, IS_DYNAMIC, not_in_properties("stiffness"), not_scheduled("cilia.stiffness")],
     ).field()
     spring: Annotated[str, choice("hardening", "linear")] = Key(
         "hardening",
@@ -284,8 +334,9 @@ class Cilia(Section):
         since=2,
         at_least=0,
         at_most=100,
-        needs=[HAS_CILIA],
+        needs=[HAS_CILIA, not_scheduled("cilia.noise")],
         can_be_followed=False,
+        dimension=RATE,
     ).field()
     basal_stiffness: Number = Key(
         0.0,
@@ -303,6 +354,7 @@ class Cilia(Section):
         at_most=10,
         needs=[HAS_CILIA, not_zero("cilia.basal_stiffness")],
         can_be_followed=False,
+        dimension=LENGTH,
     ).field()
     steric: Number = Key(
         0.0,
@@ -342,6 +394,11 @@ class Start(Section):
         needs=[HAS_CILIA, one_of("start.phases", "wave")],
         can_be_followed=False,
     ).field()
+    axis: tuple[Degrees, Degrees] = Key(
+        (0.0, 0.0),
+        "θ and φ of the body's axis ê in the laboratory, in degrees.",
+        since=3,
+    ).field()
 
 
 class Flow(Section):
@@ -357,6 +414,15 @@ class Flow(Section):
         " from the axis, and a long body's default grows with its length.",
         since=1,
         default_follows_size=True,
+    ).field()
+    shear: Number = Key(
+        0.0,
+        "γ, in 1/T: the fluid far away moves at γ z ŷ, in the laboratory.",
+        since=3,
+        at_least=-1e4,
+        at_most=1e4,
+        needs=[not_scheduled("flow.shear")],
+        dimension=RATE,
     ).field()
     tolerance: Number = Key(
         1e-4,
@@ -390,6 +456,7 @@ class Time(Section):
         at_most=1e7,
         may_change_on_resuming=True,
         can_be_followed=False,
+        dimension=TIME,
     ).field()
     until: Annotated[str, choice("end", "settled")] = Key(
         "end",
@@ -436,7 +503,67 @@ class Output(Section):
         warn_if_idle=False,
         may_change_on_resuming=True,
         can_be_followed=False,
+        dimension=TIME,
     ).field()
+
+
+class UnitsSection(Section):
+    length: Annotated[str | None, PlainValidator(lambda value: unit_text(value, LENGTH))] = Key(
+        None,
+        "L, such as `20 um`. With it and the next, other keys may carry [units](forces.md#real-units).",
+        since=3,
+    ).field()
+    frequency: Annotated[str | None, PlainValidator(lambda value: unit_text(value, FREQUENCY))] = Key(
+        None,
+        "1/T, the frequency of a lone cilium, such as `33 Hz`.",
+        since=3,
+    ).field()
+    viscosity: Annotated[str, PlainValidator(lambda value: unit_text(value, VISCOSITY))] = Key(
+        "0.001 Pa s",
+        "η, such as `1 mPa s`.",
+        since=3,
+    ).field()
+
+    @property
+    def scales(self) -> Units | None:
+        return units_from(self.length, self.frequency, self.viscosity)
+
+
+class Script(Section):
+    file: Annotated[Path | None, path()] = Key(
+        None,
+        "A Python file of [your own forces and observations](forces.md#a-script-of-your-own).",
+        since=3,
+    ).field()
+    settings: dict[str, Any] = Key(
+        {},
+        "Names and values, which the script reads from `now.settings`. One is set or swept as `script.settings.NAME`.",
+        since=3,
+        needs=[HAS_SCRIPT],
+    ).field()
+
+
+def _schedule_field(name: str) -> tuple[Any, Any]:
+    """The declaration of a key's schedule. Its values have the type and the range of the key's own."""
+    section, _, short_name = name.partition(".")
+    models: dict[str, type[Section]] = {"surface": Surface, "cilia": Cilia, "flow": Flow}
+    field = models[section].model_fields[short_name]
+    key = Key.declared_in(field, name)
+    time_of = TypeAdapter(Number).validate_python
+    value_of = TypeAdapter(Annotated[field.annotation, field]).validate_python  # type: ignore[var-annotated, arg-type]
+    schedule = Key(
+        None,
+        f"`[time, value]` pairs, in place of `{name}`. They are joined by straight lines, and held beyond the ends.",
+        since=3,
+        needs=[condition for condition in key.needs if condition.wording != not_scheduled(name).wording],
+        dimension=key.dimension,
+    )
+    checked = PlainValidator(lambda given: checked_points(given, time_of, value_of))
+    return Annotated[Points | None, checked], schedule.field()
+
+
+_SCHEDULE_FIELDS: dict[str, Any] = {name: _schedule_field(name) for name in SCHEDULED}
+Schedule: Any = create_model("Schedule", __base__=Section, __module__=__name__, **_SCHEDULE_FIELDS)
 
 
 class Job(Section):
@@ -448,6 +575,9 @@ class Job(Section):
     flow: Flow = Flow.model_validate({})
     time: Time = Time.model_validate({})
     output: Output = Output.model_validate({})
+    schedule: Schedule = Schedule.model_validate({})
+    script: Script = Script.model_validate({})
+    units: UnitsSection = UnitsSection.model_validate({})
     sweep: dict[str, Any] = Field(default_factory=dict)
     _document: Document = PrivateAttr(default_factory=lambda: Document("the job", {}))
 

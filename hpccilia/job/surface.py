@@ -1,6 +1,7 @@
 """The surface that a job names. The defaults of other keys follow from its size."""
 
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +22,11 @@ def read_profile(job: Job) -> Array | None:
     with blaming("surface.profile"):
         table = read_table(job.surface.profile, ("z", "r"), ("r", "theta"))
         columns = table.columns("z and the distance from the axis on every line", ("z", "r"))
+        in_lengths = partial(columns.lengths, in_cilium_lengths=True, real=job.units.scales)
         if "theta" in columns:
             polar = columns.angle("theta")
-            return columns.lengths("r", in_cilium_lengths=True) * np.column_stack([np.cos(polar), np.sin(polar)])
-        return columns.lengths("z", "r", in_cilium_lengths=True)
+            return in_lengths("r") * np.column_stack([np.cos(polar), np.sin(polar)])
+        return in_lengths("z", "r")
 
 
 def surface_of(job: Job, profile: Array | None) -> Surface:

@@ -14,10 +14,14 @@ from hpccilia.errors import InputError
 from hpccilia.job.effects import idle_keys
 from hpccilia.job.load import check_key, job_from_document, located_errors, plain_value, read_job
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
+from hpccilia.job.settings import KEY as SETTINGS
+from hpccilia.job.settings import setting_name
+from hpccilia.job.units import split_quantity
 from hpccilia.job.values import StandIn, degrees, whole_number
 
 MAX_CASES = 10_000
 _LONGEST_NAME = 120
+_SAFE = re.compile(r"[A-Za-z0-9._+-]*")
 
 Axis = list[dict[str, Any]]  # one dict of keys for each step along the axis
 
@@ -43,11 +47,16 @@ def load_cases(path: Path, overrides: Mapping[str, Any], stand_in: StandIn | Non
     for steps in itertools.product(*axes):
         swept = {key: value for step in steps for key, value in step.items()}
         job = job_from_document(document, path.parent, swept | dict(overrides), stand_in=stand_in)
-        values = {key: value for key, value in flatten(job).items() if key in swept}
+        values = {key: value for key, value in with_single_settings(flatten(job)).items() if key in swept}
         name = _name(values, swept)
         cases[name] = Case(name, {key: plain_value(value) for key, value in values.items()}, job)
     _warn_of_repeats(list(cases.values()))
     return list(cases.values())
+
+
+def with_single_settings(values: dict[str, Any]) -> dict[str, Any]:
+    """A job's values by key, and also each of its script's settings under a key of its own."""
+    return values | {f"{SETTINGS}.{name}": value for name, value in (values.get(SETTINGS) or {}).items()}
 
 
 def _warn_of_repeats(cases: list[Case]) -> None:
@@ -103,7 +112,20 @@ def _axis(together: dict[str, Any], where: str) -> Axis:
     return [dict(zip(columns, step)) for step in zip(*columns.values())]
 
 
-def _range(key: str, given: dict[str, Any]) -> list[float]:
+def _range(key: str, given: dict[str, Any]) -> list[Any]:
+    """Of numbers; or of quantities, if its ends and its step share a unit."""
+    quantities = {name: split_quantity(given[name]) for name in ("from", "to", "step") if name in given}
+    units = {quantity[1] if quantity else None for quantity in quantities.values()}
+    if units <= {None} or not (setting_name(key) or KEYS[key].dimension or key.startswith("units.")):
+        return _range_of_numbers(key, given)
+    if len(units) > 1:
+        raise ValueError("the ends and the step of a range must be in one unit")
+    numbers = {name: quantity[0] for name, quantity in quantities.items() if quantity}
+    unit = units.pop()
+    return [f"{number!r} {unit}" for number in _range_of_numbers(key, given | numbers)]
+
+
+def _range_of_numbers(key: str, given: dict[str, Any]) -> list[float]:
     """from, to, and either step (1 by default) or count, with an optional scale: log. Both ends are included."""
     form = set(given) - {"from", "to"}
     if not {"from", "to"} <= set(given) or form not in (set(), {"step"}, {"count"}, {"count", "scale"}):
@@ -129,8 +151,10 @@ def _range(key: str, given: dict[str, Any]) -> list[float]:
 
 def short_key(key: str) -> str:
     """The key without its section, unless another section has that key too."""
+    if name := setting_name(key):
+        return f"settings.{name}"
     short = key.partition(".")[2]
-    return short if sum(other.endswith("." + short) for other in KEYS) == 1 else key
+    return short if sum(other.partition(".")[2] == short for other in KEYS) == 1 and "." not in short else key
 
 
 def _name(values: dict[str, Any], typed: dict[str, Any]) -> str:
@@ -139,12 +163,24 @@ def _name(values: dict[str, Any], typed: dict[str, Any]) -> str:
     def spell(key: str, value: Any) -> str:
         if isinstance(value, Path):
             return re.sub(r"[^A-Za-z0-9.-]+", "-", value.stem)[:30] + "-" + _digest(str(typed[key]))
-        if isinstance(value, tuple):
+        if isinstance(value, tuple | list):
             return ",".join(spell(key, item) for item in value)
-        return repr(value + 0.0).removesuffix(".0") if isinstance(value, float) else str(value).replace(":", ".")
+        if isinstance(value, float):
+            return repr(value + 0.0).removesuffix(".0")
+        text = str(value).replace(":", ".")
+        return text if _SAFE.fullmatch(text) else _safe(text)[:30] + "-" + _digest(text)
 
-    name = "_".join(f"{short_key(key)}={spell(key, value)}" for key, value in values.items()) or "base"
+    name = "_".join(f"{_safe_key(key)}={spell(key, value)}" for key, value in values.items()) or "base"
     return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{_digest(name)}"
+
+
+def _safe_key(key: str) -> str:
+    short = short_key(key)
+    return short if _SAFE.fullmatch(short) else _safe(short) + _digest(short)
+
+
+def _safe(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9._+-]+", "-", text)
 
 
 def _digest(text: str) -> str:

@@ -26,6 +26,7 @@ from hpccilia.job.header import (
 )
 from hpccilia.job.parts import MAX_TABLE_BYTES, Part, Sheet, is_vector
 from hpccilia.job.text import parse_number, read_text
+from hpccilia.job.units import Units
 
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 _SPREADSHEET_ERROR = r"N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?"
@@ -61,18 +62,22 @@ class Columns:
             log.warning(f"{self.path}: {unit!r} is no unit of angle that is known here, so {name} is read in {usual}")
         return self[name] * ANGLE_UNITS.get(unit, ANGLE_UNITS[usual])
 
-    def lengths(self, *names: str, in_cilium_lengths: bool = False) -> Array:
-        """(n, names), all in the first's unit."""
+    def lengths(self, *names: str, in_cilium_lengths: bool = False, real: Units | None = None) -> Array:
+        """(n, names), all in the first's unit; or `in_cilium_lengths`, by the job's `real` units if it has them."""
         units = [self.units.get(name) for name in names]
         given = sorted({unit for unit in units if unit})
         scales = np.ones(len(names))
+        if real and in_cilium_lengths and given and set(given) <= set(LENGTH_UNITS):
+            scales = np.array([LENGTH_UNITS[unit or given[0]] / real.length for unit in units])
+            return np.column_stack([self[name] for name in names]) * scales
         if set(units) <= set(LENGTH_UNITS):
             scales = np.array([LENGTH_UNITS[str(unit)] / LENGTH_UNITS[str(units[0])] for unit in units])
         elif len(given) > 1:
             log.warning(f"{self.path}: {' and '.join(given)} cannot be converted, so they are taken as one unit")
         if in_cilium_lengths and given not in ([], ["l"]):
             log.warning(
-                f"{self.path} is in {given[0]}, but is read in cilium lengths; divide it by the cilium's length"
+                f"{self.path} is in {given[0]}, but is read in cilium lengths; divide it by the cilium's length,"
+                " or give the job `units`"
             )
         return np.column_stack([self[name] for name in names]) * scales
 

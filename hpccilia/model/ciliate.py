@@ -127,6 +127,11 @@ class Ciliate:
         shares = np.log1p((_SCREENING / distances) ** 2) / np.log1p((_SCREENING / self.segment_radius) ** 2)
         return 1 + float(np.bincount(pairs.ravel(), np.repeat(shares, 2)).max(initial=0))
 
+    @cached_property
+    def steady_from(self) -> float:
+        """The time, in T, from which the motion depends on the state alone, and may settle. It may be infinite."""
+        return max((part.steady_from for part in (*self.forces, self.noise) if part), default=0.0)
+
     def forcing(self, state: State) -> Forcing:
         """The sum of its forces at a state and its time."""
         forcing = Forcing.at_rest(self.frequencies)

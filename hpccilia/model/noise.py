@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.model.ramp import Ramp
 
 
 @dataclass(frozen=True)
@@ -15,11 +16,16 @@ class PhaseNoise:
     any rank. A run that starts from another has a `stream` of its own, or it would replay that one's kicks.
     """
 
-    diffusion: float
+    diffusion: Ramp
     seed: int
     stream: int = 0
 
-    def kicks(self, step: int, dt: float, count: int) -> Array:
-        """√(2D) ΔW of each cilium, over the step of length `dt` that follows `step`."""
+    @property
+    def steady_from(self) -> float:
+        """The time, in T, at which it has stopped for good. It may be infinite."""
+        return np.inf if self.diffusion.values[-1] else self.diffusion.steady_from
+
+    def kicks(self, step: int, time: float, dt: float, count: int) -> Array:
+        """√(2D) ΔW of each cilium, over the step of length `dt` that follows `step`, at this `time`."""
         random = np.random.Generator(np.random.Philox(key=self.seed, counter=[0, step, self.stream, 0]))
-        return random.normal(0, np.sqrt(2 * self.diffusion * dt), count)
+        return random.normal(0, np.sqrt(2 * self.diffusion.at(time + dt / 2) * dt), count)

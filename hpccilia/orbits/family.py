@@ -55,6 +55,8 @@ def changed(setup: Setup, overrides: Mapping[str, Any]) -> Setup:
         geometry = dataclasses.replace(geometry, blobs=blobs)
     elif Change.STRETCHES_BODY not in change:
         warnings["blobs"] = setup.warnings.get("blobs", [])
+    if job.script.file is None:
+        geometry = dataclasses.replace(geometry, script=None)
     digests = {key: digest for key, digest in setup.digests.items() if key not in keys}
     if any(isinstance(flatten(job)[key], Path) for key in keys):
         digests = input_digests(job) | digests
@@ -119,12 +121,16 @@ class Family:
 
     def _aim(self, key: str, target: Any) -> None:
         check_key(key, KEYS)
+        if key not in KEYS:
+            raise InputError("belongs to a script, and a run with one has no orbit", key)
         setup = self._setup
         start, end = flatten(setup.job)[key], flatten(changed_job(setup.job, {key: target}))[key]
         if not (isinstance(start, float) and isinstance(end, float)) or not KEYS[key].can_be_followed:
             raise InputError(f"is no key of the model that can go smoothly from its value, which is {start}", key)
         if reason := KEYS[key].why_idle(setup.job):
             raise InputError(f"has no effect, as {reason}", key)
+        if key == "flow.shear" and setup.ciliate.free:
+            raise InputError("turns a free swimmer, so its angles need not repeat", key)
         self.bounds = _range_of(KEYS[key], min(start, end))
         self.start, self.target = start, end
         # A branch that folds is followed as far behind the start as the target is ahead.

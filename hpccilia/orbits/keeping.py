@@ -27,7 +27,7 @@ _SAVES = 30  # a period, at the least
 def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_period: int, team: Team) -> None:
     """The frames are a plain run's, except that the last has the orbit's own angles. Collective."""
     orbit, start = point.orbit, State.at_origin(point.orbit.psi1, point.orbit.psi2)
-    job = changed_job(setup.job, {"time.periods": orbit.period, "time.until": "end"})
+    job = changed_job(setup.job, {"time.periods": orbit.period, "time.until": "end", "start.axis": None})
     setup = with_slip_power(dataclasses.replace(setup, job=job, start=start, launches=[launch_record(team, 0.0)]), team)
     team.on_root(lambda: make_directory(directory))
     with contextlib.closing(system_for(setup, team, Stopwatch())) as system:

@@ -79,7 +79,8 @@ class Periods:
         system.tolerance = tolerance
         system.checks_every_guess = True
         simulation = Simulation.of(system, scheme, steps / z[-2])
-        simulation.begin(State.at_origin(*np.split(z[:-2].copy(), 2)))
+        psi1, psi2 = np.split(z[:-2].copy(), 2)
+        simulation.begin(State.at_origin(psi1, psi2))
         start = simulation.instant
         rows = np.empty((steps + 2, 2, len(start.state.psi1)))
         rows[0] = start.state.psi1, start.state.psi2

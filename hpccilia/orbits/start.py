@@ -6,6 +6,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.job.resolve import loads_of
+from hpccilia.job.schedule import scheduled_keys
 from hpccilia.orbits.period_map import PeriodMap
 from hpccilia.orbits.periods import rms
 from hpccilia.results.recording import Recording
@@ -21,6 +23,15 @@ def check_model(setup: Setup, cilia: int) -> None:
     job, count = setup.job, len(setup.ciliate.anchors)
     if count == 0 or not setup.ciliate.dynamic:
         raise InputError("only dynamic cilia have orbits to find; this job's motion is prescribed, or it has no cilia")
+    if job.script.file:
+        raise InputError(
+            "a script may depend on time or memory, so there need be no orbit; drop it with --set script.file="
+        )
+    if keys := scheduled_keys(job):
+        raise InputError(
+            f"a schedule changes the model in time, so it has no orbit; drop it with --set schedule.{keys[0]}=,"
+            f" and set {keys[0]}"
+        )
     if setup.ciliate.noise:
         raise InputError("a noisy run has no orbit; look for the one under the noise with --set cilia.noise=0")
     if count != cilia:
@@ -29,6 +40,13 @@ def check_model(setup: Setup, cilia: int) -> None:
         raise InputError(
             "a force across the axis turns the swimmer, and then its angles need not repeat", "surface.force"
         )
+    turning = {"surface.torque": any(job.surface.torque[:2]), "flow.shear": job.flow.shear}
+    turning["surface.bottom_heaviness"] = job.surface.bottom_heaviness
+    for key, is_on in turning.items():
+        if setup.ciliate.free and is_on:
+            raise InputError(f"under {key} the motion depends on how the swimmer has turned, so it need not repeat")
+    if any(job.start.axis) and loads_of(job):
+        raise InputError(f"an orbit under {loads_of(job)[0]} is found only with start.axis along z")
 
 
 def first_guess(run: Recording, period_map: PeriodMap, steps_per_period: int) -> Array:

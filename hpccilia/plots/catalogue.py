@@ -11,9 +11,11 @@ from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
 from hpccilia.drawing.table import DRAWINGS
 from hpccilia.errors import InputError
 from hpccilia.job.resolve import SIZED_KEYS
+from hpccilia.job.schedule import is_ever_on, scheduled_keys
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
-from hpccilia.plots import flows, histories, movies, orbits, snapshots, sweeps
+from hpccilia.plots import flows, histories, movies, orbits, paths, snapshots, sweeps
+from hpccilia.plots.real_units import put_in_real_units
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
@@ -62,9 +64,13 @@ KINDS = {
     "kymograph": Kind(histories.kymograph, (7, 2.8), "cilia", False, "The phase along lines, over the last periods"),
     "order": Kind(histories.order, (7, 2.6), "cilia", False, "Kuramoto's order parameter"),
     "propulsion": Kind(histories.propulsion, (7, 4), "", False, "Propulsion over the last period"),
+    "path": Kind(paths.path, (9.5, 3.1), "free", False, "Where the swimmer went, and how its axis turned"),
+    "schedule": Kind(paths.schedule, (7.5, 3.2), "schedule", False, "Means over each beat, against the scheduled key"),
     "flow": Kind(flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity"),
-    "modes": Kind(flows.modes, (7, 2.8), "", True, "The flow just above the cilia, and its squirming modes"),
-    "squirmer": Kind(flows.squirmer, (7, 2.8), "", False, "The lowest modes over a period, and the speed they imply"),
+    "modes": Kind(flows.modes, (7, 2.8), "still", True, "The flow just above the cilia, and its squirming modes"),
+    "squirmer": Kind(
+        flows.squirmer, (7, 2.8), "still", False, "The lowest modes over a period, and the speed they imply"
+    ),
     "beat": Kind(histories.beat, (7, 2.8), "cilia", False, "The beat, and the generalised forces that drive it"),
 }
 
@@ -75,6 +81,8 @@ def suitable_kinds(run: Recording) -> list[str]:
     cilia = len(run.bases)
     has = {"": True, "cilia": cilia, "wave": cilia >= FEWEST_FOR_A_WAVE, "row": run.ending.row is not None}
     has |= {"orbit": run.orbit is not None, "branch": run.branch is not None}
+    has |= {"free": run.ciliate.free, "schedule": bool(scheduled_keys(run.job))}
+    has["still"] = not is_ever_on(run.job, "flow.shear")
     return [name for name, kind in KINDS.items() if has[kind.needs] and name not in unsuited]
 
 
@@ -86,17 +94,25 @@ def checked_kinds(run: Recording, names: Sequence[str]) -> list[str]:
     return list(names) or suitable
 
 
-def run_picture(run: Recording, name: str, frame: int) -> Picture:
+def _draw(run: Recording, name: str, si: bool, figure: Figure, frame: int) -> None:
+    units = run.real_units if si else None
+    KINDS[name].draw(figure, run, frame)
+    if units:
+        put_in_real_units(figure, units)
+
+
+def run_picture(run: Recording, name: str, frame: int, si: bool = False) -> Picture:
+    """With `si` it is labelled in real units."""
     kind = KINDS[name]
-    return Picture(name, kind.caption, kind.size, lambda figure: kind.draw(figure, run, frame))
+    return Picture(name, kind.caption, kind.size, partial(_draw, run, name, si, frame=frame))
 
 
-def render_movie(run: Recording, name: str, frames: range, extension: str) -> bytes:
+def render_movie(run: Recording, name: str, frames: range, extension: str, si: bool = False) -> bytes:
     kind = KINDS[name]
     if not kind.snapshot:
         snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)
         raise InputError(f"{name} is not a snapshot, so it cannot be a movie; choose from {snapshot_views}")
-    return movies.render(lambda figure, frame: kind.draw(figure, run, frame), frames, kind.size, extension)
+    return movies.render(partial(_draw, run, name, si), frames, kind.size, extension)
 
 
 def _level_count(rows: sweeps.Rows, keys: Sequence[str]) -> int:

@@ -36,9 +36,9 @@ pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
 """
 
 
-def run_report(run: Recording) -> str:
+def run_report(run: Recording, si: bool = False) -> str:
     # `squirmer` solves for a dozen flows, which would take most of the time.
-    pictures = [run_picture(run, name, len(run.time) - 1) for name in suitable_kinds(run) if name != "squirmer"]
+    pictures = [run_picture(run, name, len(run.time) - 1, si) for name in suitable_kinds(run) if name != "squirmer"]
     launches = [
         [
             launch["date"],
@@ -77,12 +77,13 @@ def _orbit_tables(run: Recording) -> list[str]:
     return sections
 
 
-def campaign_report(campaign: Campaign) -> str:
-    rows = campaign_rows(campaign)
+def campaign_report(campaign: Campaign, si: bool = False) -> str:
+    rows = campaign_rows(campaign, si)
+    units = "Figures are in SI units." if si else "Lengths are in L, times in T, and η = 1."
     finished = sum(row["status"] == "finished" for row in rows)
     return _page(
         campaign.directory.resolve().name,
-        f"{finished} of {len(rows)} cases have finished. Lengths are in L, times in T, and η = 1.",
+        f"{finished} of {len(rows)} cases have finished. {units}",
         *map(_figure, filter(None, [phase_diagram(rows)])),
         '<div class="states">' + "".join(map(_figure, _state_pictures(campaign, rows))) + "</div>",
         _table(brief_table(rows)),

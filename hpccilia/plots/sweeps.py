@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from hpccilia.analysis.waves import STATES
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
+from hpccilia.job.units import DIMENSIONS
 from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY, YELLOW, literal
 from hpccilia.results.summary import QUANTITIES, show
 
@@ -25,9 +26,13 @@ _LOOKS = {  # each state's colour and marker
 }
 
 
-def _label(name: str) -> str:
+def _label(name: str, rows: Rows) -> str:
     """Of an axis that shows a quantity of the summary, or a job key."""
-    label, unit = QUANTITIES.get(name) or (name, KEYS[name].axis_unit if name in KEYS else "")
+    key = KEYS.get(name)
+    label, unit = QUANTITIES.get(name) or (literal(name), key.axis_unit if key else "")
+    dimension = key.dimension if key else DIMENSIONS.get(unit)
+    if dimension and rows[0].get("is_si"):
+        unit = dimension.si
     return f"{label} ({unit})" if unit else label
 
 
@@ -100,7 +105,7 @@ def scatter(axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any]) -
         _name_ticks(axes.xaxis, levels)
     elif levels[0] > 0 and levels[-1] > 15 * levels[0]:
         axes.set_xscale("log")
-    axes.set(xlabel=_label(key), ylabel=_label(quantity))
+    axes.set(xlabel=_label(key, rows), ylabel=_label(quantity, rows))
 
 
 def heat_map(figure: Figure, rows: Rows, quantity: str, across: str, up: str) -> None:
@@ -118,7 +123,7 @@ def heat_map(figure: Figure, rows: Rows, quantity: str, across: str, up: str) ->
     colours = (
         {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if means.min() < 0 < means.max() else {"cmap": "viridis"}
     )
-    figure.colorbar(axes.imshow(means, origin="lower", aspect="auto", **colours), ax=axes, label=_label(quantity))
+    figure.colorbar(axes.imshow(means, origin="lower", aspect="auto", **colours), ax=axes, label=_label(quantity, rows))
     _name_ticks(axes.xaxis, columns)
     _name_ticks(axes.yaxis, lines)
-    axes.set(xlabel=_label(across), ylabel=_label(up))
+    axes.set(xlabel=_label(across, rows), ylabel=_label(up, rows))

@@ -1,6 +1,7 @@
 """What makes a summary's figures less than they seem."""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,12 +37,18 @@ def _of_averages(run: Recording, summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _of_model(run: Recording, summary: dict[str, Any]) -> Iterator[str]:
-    if run.ciliate.noise:
+    if run.ciliate.noise and math.isinf(run.ciliate.noise.steady_from):
         yield "noise keeps the phases changing, so whether the run has settled cannot be told"
+    elif math.isinf(run.steady_from):
+        yield "a script's forcing may change at any time, so whether the run has settled cannot be told"
+    elif run.steady_from > run.ending.window.start:
+        yield f"the schedule goes on until t = {run.steady_from:g} T, so these averages are of a model that is changing"
     if run.counts_inner_fluid:
         yield "the dissipation counts the fluid inside the slipping shell, and is far too high; run the job afresh"
-    if any(run.job.surface.force):
-        yield "the speed and the dissipation include what surface.force gives, so there is no swimming efficiency"
+    if run.loads and run.ciliate.free:
+        loads = " and ".join(run.loads)
+        verb = "gives" if len(run.loads) == 1 else "give"
+        yield f"the speed and the dissipation include what {loads} {verb}, so there is no swimming efficiency"
     if caveat := box_caveat(run.job, run.ciliate):
         yield caveat
     if summary["contacts"]:

@@ -8,6 +8,7 @@ import numpy as np
 from hpccilia.analysis.frequencies import keep_slipping
 from hpccilia.analysis.settling import sampled_cilia, settling_of_frames
 from hpccilia.analysis.waves import Wave
+from hpccilia.job.schedule import scheduled_keys
 from hpccilia.results.recording import Recording
 
 SAVES_TO_FOLLOW_A_BEAT = 10
@@ -25,10 +26,10 @@ def saves_follow_the_beat(run: Recording) -> bool:
 def settling_verdict(run: Recording) -> Verdict:
     """The run's own. An earlier format stored one only if it ended the run, so then its frames are judged."""
     recent = run.ending.recent
-    if run.ciliate.noise:
+    if run.steady_from > run.time[-1]:
         return Verdict(None, False)
     own = None if math.isnan(recent.get("settled_at", math.nan)) else float(recent["settled_at"])
-    if recent.get("watched_from") == 0:
+    if recent.get("watched_from") == 0 or run.steady_from > 0:
         return Verdict(own, True)
     if run.ended_early:
         return Verdict(own or float(run.time[-1]), True)
@@ -45,8 +46,10 @@ def is_unlocked(run: Recording) -> bool:
     if keep_slipping(*ending.psi1[[0, ending.middle, -1]]):
         return True
     span = float(np.ptp(ending.time))
-    while 0 < span < run.time[-1]:
-        span = min(2 * span, run.time[-1])
+    # Slips under a schedule that has ended say nothing of the last state. Under one that has not, only the last count.
+    longest = run.time[-1] - run.ciliate.steady_from if scheduled_keys(run.job) else run.time[-1]
+    while 0 < span < longest:
+        span = min(2 * span, longest)
         start, middle = (run.frame_at(run.time[-1] - back) for back in (span, span / 2))
         if keep_slipping(run.state(start).psi1, run.state(middle).psi1, ending.psi1[-1]):
             return True

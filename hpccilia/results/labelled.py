@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 import hpccilia
+from hpccilia.arrays import Array
 from hpccilia.job.load import job_to_text
+from hpccilia.job.units import DIMENSIONS
 from hpccilia.results.extras import optional
 from hpccilia.results.recording import Recording
+from hpccilia.storage.trajectory import OBSERVED
 
 # Each variable's dimensions, unit and meaning.
 _VARIABLES = {
@@ -26,13 +29,30 @@ _VARIABLES = {
 }
 
 
-def dataset(run: Recording) -> Any:
+def dataset(run: Recording, si: bool) -> Any:
+    def variable(dimensions: tuple[str, ...], values: Array, unit: str, meaning: str) -> tuple[Any, ...]:
+        dimension = DIMENSIONS.get("ηL³/T²" if unit.startswith("η") else unit)
+        if si and dimension:
+            return dimensions, values * run.real_units.size_of(dimension), {"units": dimension.si, "long_name": meaning}
+        return dimensions, values, {"units": unit, "long_name": meaning}
+
     variables = {
-        name: (dimensions, getattr(run, name), {"units": unit, "long_name": meaning})
+        name: variable(dimensions, getattr(run, name), unit, meaning)
         for name, (dimensions, unit, meaning) in _VARIABLES.items()
     }
+    for name in run.script_names(OBSERVED):
+        values = run.trajectory.read(f"{OBSERVED}/{name}")
+        further = [f"{name}_{axis}" for axis in range(1, values.ndim)]
+        if values.shape[1:2] == (len(run.bases),):
+            further[0] = "cilium"
+        is_taken = name in (*_VARIABLES, "cilium", "axis", "quaternion")
+        variables[f"observed_{name}" if is_taken else name] = (
+            ("time", *further),
+            values,
+            {"long_name": "from the script"},
+        )
     coordinates = {
-        "time": ("time", run.time, {"units": "T", "long_name": "time"}),
+        "time": variable(("time",), run.time, "T", "time"),
         "cilium": np.arange(len(run.bases)),
         "axis": list("xyz"),
         "quaternion": list("wxyz"),

@@ -1,6 +1,7 @@
 """What a run directory holds, and what follows from it. It needs no MPI, and the run may still be going."""
 
 import dataclasses
+import math
 import numbers
 from functools import cached_property
 from pathlib import Path
@@ -19,13 +20,16 @@ from hpccilia.drawing.table import drawing_of
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.inputs.assembly import flow_settings
+from hpccilia.job.resolve import loads_of
+from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import SAME_TIME
+from hpccilia.job.units import Units
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import State
 from hpccilia.results.ending import Ending
 from hpccilia.storage.orbits import Branch, read_branch, read_point
 from hpccilia.storage.setup import read_setup
-from hpccilia.storage.trajectory import Trajectory
+from hpccilia.storage.trajectory import SCRIPTED, Trajectory
 
 if TYPE_CHECKING:
     from hpccilia.results.flow import FlowSolver
@@ -133,7 +137,36 @@ class Recording:
         return FlowSolver(self._setup)
 
     def solution(self, frame: int) -> Solution:
-        return self._flow_solver.at(self.state(frame))
+        return self._flow_solver.at(self.state(frame), self._scripted_at(frame))
+
+    def script_names(self, group: str) -> list[str]:
+        """Of what its script gave, in the OBSERVED or the SCRIPTED group."""
+        names = self.trajectory.script_shapes if self.job.script.file else ()
+        return sorted(name.removeprefix(group + "/") for name in names if name.startswith(group + "/"))
+
+    def _scripted_at(self, frame: int) -> dict[str, Array]:
+        """What its script's `forcing` returned."""
+        one = slice(frame, frame + 1)
+        found = {name: self.trajectory.read(f"{SCRIPTED}/{name}", one)[0] for name in self.script_names(SCRIPTED)}
+        return {name: values for name, values in found.items() if not np.isnan(values).any()}
+
+    @cached_property
+    def loads(self) -> list[str]:
+        """What acts on it from outside, as a message would name it."""
+        scripted = [f"the script's {name}" for name in self.script_names(SCRIPTED) if name in ("force", "torque")]
+        return [*loads_of(self.job), *scripted]
+
+    @cached_property
+    def steady_from(self) -> float:
+        """The time from which it may settle, in T. It may be infinite."""
+        is_watched = "watched_from" in self.ending.recent
+        return self.ciliate.steady_from if is_watched or not self.job.script.file else math.inf
+
+    @property
+    def real_units(self) -> Units:
+        if self.job.units.scales is None:
+            raise InputError(f"{self.directory} cannot be given in real units, as its job has no `units`")
+        return self.job.units.scales
 
     def flow_on_body_axes(self, frame: int, points: Array) -> Array:
         """The laboratory's velocity at points (n, 3), both written along the body's axes."""
@@ -144,11 +177,14 @@ class Recording:
     def modes(self, frame: int) -> Modes:
         if not has_squirming_modes(self.surface):
             raise InputError(f"squirming modes need a sphere; this run is on a {self.job.surface.kind}")
+        if is_ever_on(self.job, "flow.shear"):
+            raise InputError("squirming modes describe a swimmer in still fluid; this run is in a shear")
         radius = 1 / self.surface.curvature + max(ENVELOPE, self.ciliate.envelope)
         solution = self.solution(frame)
         # The body's spin has only an azimuthal part on average, so it adds nothing to the modes.
         modes = squirming_modes(lambda points: solution.flow(points, "body"), radius)
         state = self.state(frame)
-        force = self.ciliate.forcing(state).force @ rotation_matrix(state.orientation)[:, 2]
+        applied = self.ciliate.forcing(state).force + self._scripted_at(frame).get("force", 0.0)
+        force = applied @ rotation_matrix(state.orientation)[:, 2]
         box = flow_settings(self.job, self.ciliate).box
         return dataclasses.replace(modes, towing=towing_flow(float(force), radius, box))

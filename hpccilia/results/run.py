@@ -13,7 +13,7 @@ from hpccilia.errors import InputError
 from hpccilia.results.labelled import dataset
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import logged, summarise
-from hpccilia.storage.trajectory import frame_shapes
+from hpccilia.storage.trajectory import OBSERVED, frame_shapes
 
 
 def _recorded(name: str, doc: str) -> Any:
@@ -53,9 +53,12 @@ class Run:
         return f"<Run {self.directory}: {len(self.bases)} cilia, t = 0 to {self.time[-1]:g} T>"
 
     def read(self, name: str, frames: slice = slice(None)) -> Array:
-        """Some frames of a stored quantity, such as read("psi1", slice(-300, None))."""
+        """Some frames of a stored quantity or of a script's observation, such as read("psi1", slice(-300, None))."""
         if name not in frame_shapes(0):
-            raise InputError(f"{name!r} is not stored; choose from {', '.join(frame_shapes(0))}")
+            observed = self._recording.script_names(OBSERVED)
+            if name not in observed:
+                raise InputError(f"{name!r} is not stored; choose from {', '.join([*frame_shapes(0), *observed])}")
+            name = f"{OBSERVED}/{name}"
         if not isinstance(frames, slice) or (frames.step or 1) < 0:
             raise InputError("frames must be a slice that runs forward")
         return self._recording.trajectory.read(name, frames)
@@ -64,9 +67,12 @@ class Run:
         """The state and the mean propulsion over the last ten emergent periods. docs/analysis.md lists the keys."""
         return logged(summarise(self._recording))
 
-    def to_xarray(self) -> Any:
-        """The arrays above as an xarray Dataset, labelled and with units. It needs the `tables` extra."""
-        return dataset(self._recording)
+    def to_xarray(self, si: bool = False) -> Any:
+        """The arrays above as an xarray Dataset, labelled and with units. It needs the `tables` extra.
+
+        With `si` they are in SI units, by the job's `units`.
+        """
+        return dataset(self._recording, si)
 
     def flow(self, points: ArrayLike, time: ArrayLike | None = None, frame: str = "laboratory") -> Array:
         """The fluid's velocity at points (..., 3), at the saved time nearest to `time`, or the last.

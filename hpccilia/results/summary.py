@@ -9,6 +9,7 @@ from hpccilia.analysis.averages import RECENT, efficiency
 from hpccilia.analysis.frequencies import advances, advances_from_first, gained_turns
 from hpccilia.analysis.order import wrapped
 from hpccilia.arrays import Array
+from hpccilia.job.units import DIMENSIONS, SHOWN_IN, Units
 from hpccilia.results.caveats import caveats
 from hpccilia.results.coordination import final_state, saves_follow_the_beat, settling_verdict
 from hpccilia.results.ending import Ending
@@ -54,12 +55,21 @@ def summarise(run: Recording) -> dict[str, Any]:
     summary |= {"time": float(run.time[-1]), "finished": run.finished, "ended_early": run.ended_early}
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
     summary |= {name: ending.means[name] for name in ("speed", "angular_speed", "dissipation")}
-    if drag and summary["dissipation"] > 0 and not any(run.job.surface.force):
+    if drag and summary["dissipation"] > 0 and not run.loads:
         summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
         summary |= _coordination(run, ending) | _locking(run, ending) | _tipping(run, ending) | _along_row(run, ending)
     summary["caveats"] = caveats(run, summary)
+    summary["si"] = _in_si(summary, run.job.units.scales) if run.job.units.scales else None
     return summary
+
+
+def _in_si(summary: dict[str, Any], units: Units) -> dict[str, float | None]:
+    dimensions = {key: DIMENSIONS[unit] for key, (_, unit) in QUANTITIES.items() if unit in DIMENSIONS}
+    return {
+        key: None if summary[key] is None else summary[key] * units.size_of(dimension)
+        for key, dimension in dimensions.items()
+    }
 
 
 def logged(summary: dict[str, Any]) -> dict[str, Any]:
@@ -138,7 +148,11 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("wave numbers of the rings", ", ".join(map(str, summary["ring_wavenumbers"]))))
     for key, (label, unit) in QUANTITIES.items():
         if summary[key] is not None:
-            rows.append((label, f"{show(summary[key])} {unit}".strip()))
+            text = f"{show(summary[key])} {unit}".strip()
+            if summary["si"] and key in summary["si"]:
+                name, size = SHOWN_IN[unit]
+                text += f" = {show(summary['si'][key] / size)} {name}"
+            rows.append((label, text))
         elif key == "settled_at" and summary["state"]:
             rows.append((label, "not settled" if summary["settling_seen"] else "not known"))
     if summary["ended_early"]:

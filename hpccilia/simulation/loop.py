@@ -6,7 +6,7 @@ import logging
 import time
 from pathlib import Path
 
-from hpccilia.errors import HpcciliaError, SolveError, StorageError, with_warnings
+from hpccilia.errors import HpcciliaError, ScriptError, SolveError, StorageError, with_warnings
 from hpccilia.inputs.size import Size
 from hpccilia.job.schema import Job
 from hpccilia.job.values import parse_duration
@@ -21,9 +21,11 @@ from hpccilia.simulation.preparation import (
     stored_setup,
     system_for,
     time_choices,
+    warn_if_it_cannot_settle,
     warn_of_idle_ranks,
 )
 from hpccilia.simulation.progress import Progress, report_times
+from hpccilia.simulation.script import Script
 from hpccilia.simulation.simulation import Simulation
 from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
 from hpccilia.solver.system import System
@@ -35,6 +37,7 @@ from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory
 
 _LOOK_SECONDS = 0.005
+_MEND = "mend the script, and give the same command again"
 
 log = logging.getLogger("hpccilia")
 
@@ -93,14 +96,19 @@ class _Launch:
             require_memory(Size(self._job, len(stored.ciliate.anchors), len(stored.ciliate.blobs)), self._team)
         warn_of_idle_ranks(self.setup, self._team)
         self._team.on_root(self._stop.heed_slurm)
-        with contextlib.closing(system_for(self.setup, self._team, self._clock)) as system:
-            self._assemble(system)
+        script = Script.of(self.setup, None, 1 / self.setup.choices["steps_per_period"], self._team, is_stored=True)
+        system = system_for(self.setup, self._team, self._clock, script.ciliate if script else None)
+        with contextlib.closing(system):
+            self._assemble(system, script)
             self._start()
             setup_seconds = sum(self._clock.take().values())
             first_time = self._time
             system.solves = system.iterations = 0
             try:
                 finished = self._run()
+            except ScriptError as error:
+                self._keep_for_mending()
+                raise ScriptError(f"{error}. The run is kept up to t = {self._time:g} T: {_MEND}") from error.__cause__
             except SolveError as error:
                 with contextlib.suppress(HpcciliaError):
                     self._frames.flush()
@@ -110,6 +118,13 @@ class _Launch:
                 periods = self._time - first_time
                 report_times(setup_seconds, self._clock.take(), periods, system.solves, system.iterations)
             return finished
+
+    def _keep_for_mending(self) -> None:
+        if self._simulation.instant.step > self._checkpoint_step:
+            self._checkpoint()
+        self.setup = dataclasses.replace(self.setup, has_failed=True)
+        self._team.on_root(lambda: write_setup(self._directory, self.setup))
+        self._show(force=True)
 
     def _new_setup(self) -> Setup:
         if self.progress:
@@ -137,7 +152,7 @@ class _Launch:
         self.progress.update(float(last_time[0]), last_phases[0], force=True)
         return True
 
-    def _assemble(self, system: System) -> None:
+    def _assemble(self, system: System, script: Script | None) -> None:
         team = self._team
         scheme = self.setup.choices["scheme"]
         steps = self.setup.choices["steps_per_period"]
@@ -150,8 +165,11 @@ class _Launch:
         self._own_rows = system.own_rows
         observers = stored_run_observers(system, scheme, steps)
         saves = self._job.output.saves_per_period
-        self._frames = Frames(self._directory, team, saves, steps, observers, self._lock, self._clock)
-        self._simulation = Simulation.of(system, scheme, steps, [*observers, self._frames])
+        saved = [script, *observers] if script else observers
+        self._frames = Frames(self._directory, team, saves, steps, saved, self._lock, self._clock)
+        self._simulation = Simulation.of(system, scheme, steps, [*observers, self._frames], script)
+        if team.rank == 0:
+            warn_if_it_cannot_settle(self._job, system.ciliate)
         watches = [observer for observer in observers if isinstance(observer, SettlingWatch)]
         self._watch = watches[0] if watches and self._job.time.until == "settled" else None
 
@@ -161,7 +179,7 @@ class _Launch:
         if not resumed:
             self._simulation.begin(self.setup.start)
         launches = [*self.setup.launches, launch_record(self._team, self._time)]
-        self.setup = dataclasses.replace(self.setup, launches=launches, stopped_settled_at=None)
+        self.setup = dataclasses.replace(self.setup, launches=launches, stopped_settled_at=None, has_failed=False)
         self._team.on_root(lambda: write_setup(self._directory, self.setup))
         if resumed:
             self._checkpoint_step = self._simulation.instant.step

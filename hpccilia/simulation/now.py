@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hpccilia.arrays import Array
@@ -19,6 +20,19 @@ def _read_only(array: Array) -> Array:
     return view
 
 
+def read_only_memory(memory: Mapping[str, Any]) -> Mapping[str, Any]:
+    return MappingProxyType(
+        {name: _read_only(value) if isinstance(value, np.ndarray) else value for name, value in memory.items()}
+    )
+
+
+class ScriptsOwn(NamedTuple):
+    """What belongs to a script."""
+
+    settings: Mapping[str, Any]
+    memory: Any
+
+
 class Now:
     """A state whose motion is still to be solved for. Arrays are read-only, and of all the cilia in the user's order.
 
@@ -29,9 +43,7 @@ class Now:
     settings, memory: a script's own.
     """
 
-    settings: Mapping[str, Any] = MappingProxyType({})
-
-    def __init__(self, ciliate: Ciliate, state: State, dt: float, memory: Any) -> None:
+    def __init__(self, ciliate: Ciliate, state: State, dt: float, own: ScriptsOwn) -> None:
         self.time = state.time
         self.dt = dt
         self.psi1 = _read_only(state.psi1)
@@ -40,7 +52,8 @@ class Now:
         self.orientation = _read_only(state.orientation)
         self.bases = _read_only(ciliate.anchors)
         self.normals = _read_only(ciliate.frames[:, 1])
-        self.memory = memory
+        self.settings = own.settings
+        self.memory = own.memory
 
     def __repr__(self) -> str:
         return f"<{len(self.psi1)} cilia at t = {self.time:g} T>"
@@ -59,11 +72,11 @@ class SolvedNow(Now):
         ciliate: Ciliate,
         state: State,
         dt: float,
-        memory: Any,
+        own: ScriptsOwn,
         motion: Solution,
         flow: Callable[[ArrayLike, str], Array],
     ) -> None:
-        super().__init__(ciliate, state, dt, memory)
+        super().__init__(ciliate, state, dt, own)
         self.omega1 = _read_only(motion.omega1)
         self.omega2 = _read_only(motion.omega2)
         self.velocity = _read_only(motion.velocity)

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import importlib
 import logging
+import math
 import os
 import platform
 import socket
@@ -12,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import hpccilia
-from hpccilia.errors import InputError, StorageError, with_warnings
+from hpccilia.errors import HARMLESS, InputError, StorageError, with_warnings
 from hpccilia.inputs.assembly import assemble, flow_settings
 from hpccilia.inputs.geometry import place_blobs, without_blobs
+from hpccilia.inputs.script import read_script
 from hpccilia.inputs.size import LEAST_EFFICIENCY, Size, check_memory
 from hpccilia.inputs.start import starting_state
 from hpccilia.job.choice import file_of
@@ -33,7 +35,7 @@ from hpccilia.storage.checkpoints import checkpoint_files
 from hpccilia.storage.continuation import end_of_run
 from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE
 from hpccilia.storage.orbits import ORBIT_FILE
-from hpccilia.storage.setup import Setup, differences, input_digests, read_setup
+from hpccilia.storage.setup import Setup, differences, digest_of, input_digests, read_setup
 
 log = logging.getLogger("hpccilia")
 
@@ -98,8 +100,10 @@ def with_slip_power(setup: Setup, team: Team) -> Setup:
     return dataclasses.replace(setup, geometry=dataclasses.replace(setup.geometry, slip_power=power))
 
 
-def system_for(setup: Setup, team: Team, clock: Stopwatch) -> System:
-    return System(setup.ciliate, flow_settings(setup.job, setup.ciliate), team, clock, setup.choices.get("engine"))
+def system_for(setup: Setup, team: Team, clock: Stopwatch, scripted: Ciliate | None = None) -> System:
+    """For the set-up's ciliate, or for the same with a script's force."""
+    flow = flow_settings(setup.job, setup.ciliate)
+    return System(scripted or setup.ciliate, flow, team, clock, setup.choices.get("engine"))
 
 
 def require_memory(size: Size, team: Team) -> None:
@@ -130,11 +134,40 @@ def stored_setup(directory: Path, job: Job) -> Setup | None:
             )
         return None
     setup = read_setup(directory)
-    if lines := differences(setup.job, setup.digests, job):
+    if lines := differences(setup, job):
         raise InputError(
             "\n  ".join([f"{directory} holds a different job; choose another directory, or undo:", *lines])
         )
-    return dataclasses.replace(setup, job=job)
+    setup = dataclasses.replace(setup, job=job)
+    return _with_mended_script(setup) if setup.has_failed else setup
+
+
+def _with_mended_script(setup: Setup) -> Setup:
+    path = setup.job.script.file
+    digest = digest_of(path) if path else None
+    if path is None or digest is None or digest == setup.digests["script.file"]:
+        return setup
+    warning = "the script was changed after it had failed, so the earlier part of the run comes from another version"
+    log.warning(warning)
+    return dataclasses.replace(
+        setup,
+        geometry=dataclasses.replace(setup.geometry, script=read_script(path)),
+        digests=setup.digests | {"script.file": digest},
+        warnings=setup.warnings | {"script": [warning]},
+    )
+
+
+def warn_if_it_cannot_settle(job: Job, ciliate: Ciliate) -> None:
+    """For a job that is to end once it has."""
+    if job.time.until != "settled" or ciliate.steady_from == 0:
+        return
+    if math.isfinite(ciliate.steady_from):
+        message = f"the schedule goes on until t = {ciliate.steady_from:g} T, so the run cannot settle before then"
+    elif ciliate.noise and math.isinf(ciliate.noise.steady_from):
+        message = "with noise the phases never stop changing, so the run cannot settle, and goes on to time.periods"
+    else:
+        message = "a script's forcing may change at any time, so the run cannot settle, and goes on to time.periods"
+    log.warning(message, extra=HARMLESS)
 
 
 def time_choices(job: Job, ciliate: Ciliate) -> dict[str, Any]:

@@ -8,16 +8,15 @@ from typing import Any
 
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
-from hpccilia.errors import InputError
-from hpccilia.inputs.assembly import flow_settings
+from hpccilia.errors import InputError, ScriptError
 from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.model.state import State
 from hpccilia.parallel.team import world
-from hpccilia.simulation.now import SolvedNow
+from hpccilia.simulation.now import ScriptsOwn, SolvedNow
 from hpccilia.simulation.observers.lists import warning_observers
 from hpccilia.simulation.observers.observer import Instant, Observer
-from hpccilia.simulation.preparation import checked_job, new_setup, time_choices
-from hpccilia.simulation.script import ScriptForce, ScriptObserver
+from hpccilia.simulation.preparation import checked_job, new_setup, system_for, time_choices
+from hpccilia.simulation.script import Script
 from hpccilia.solver.system import System
 from hpccilia.stepping.schemes import make_stepper
 from hpccilia.stopwatch import Stopwatch
@@ -28,7 +27,8 @@ class Simulation:
     """A job's ciliate in memory, at its starting state. It writes nothing. Under MPI every method is collective.
 
     job: from `hpccilia.load_job`. Its `time.periods`, `time.until` and checkpoints do not apply.
-    script: any object with either of the functions `forcing(now)` and `after_step(now)`; see docs/python.md.
+    script: any object with either of the functions `forcing(now)` and `after_step(now)`, if the job has no
+        script of its own; see docs/forces.md.
 
     Its public part is `now`, `step`, `advance` and `close`. It may be used in a `with` block, which closes it.
     """
@@ -36,41 +36,35 @@ class Simulation:
     instant: Instant
 
     def __init__(self, job: Job, script: Any = None) -> None:
-        forcing, after_step = _functions_of(script)
         team = world()
         with team.working():
             setup = new_setup(checked_job(job), team)
-            ciliate = setup.ciliate
-            choices = team.on_root(lambda: time_choices(setup.job, ciliate))
+            choices = team.on_root(lambda: time_choices(setup.job, setup.ciliate))
             scheme = choices["scheme"]
             steps_per_period = choices["steps_per_period"]
-            memory: dict[str, Any] = {}
-            if forcing:
-                force = ScriptForce(forcing, ciliate, 1 / steps_per_period, memory)
-                ciliate = dataclasses.replace(ciliate, forces=(force, *ciliate.forces))
-            system = System(ciliate, flow_settings(setup.job, ciliate), team, Stopwatch())
-            observers = warning_observers(system, scheme, steps_per_period)
-            if after_step:
-                observers.append(ScriptObserver(after_step, ciliate, team, memory))
-            self._take_parts(system, scheme, steps_per_period, observers, memory)
+            scripted = Script.of(setup, script, 1 / steps_per_period, team)
+            system = system_for(setup, team, Stopwatch(), scripted.ciliate if scripted else None)
+            self._take_parts(
+                system, scheme, steps_per_period, warning_observers(system, scheme, steps_per_period), scripted
+            )
             self.begin(setup.start)
 
     @classmethod
     def of(
-        cls, system: System, scheme: str, steps_per_period: float, observers: Sequence[Observer] = ()
-    ) -> "Simulation":
-        """One from parts that are already made. Call `begin` or `restore` first."""
-        simulation = cls.__new__(cls)
-        simulation._take_parts(system, scheme, steps_per_period, observers, {})
-        return simulation
-
-    def _take_parts(
-        self,
+        cls,
         system: System,
         scheme: str,
         steps_per_period: float,
-        observers: Sequence[Observer],
-        memory: dict[str, Any],
+        observers: Sequence[Observer] = (),
+        script: Script | None = None,
+    ) -> "Simulation":
+        """One from parts that are already made. Call `begin` or `restore` first."""
+        simulation = cls.__new__(cls)
+        simulation._take_parts(system, scheme, steps_per_period, observers, script)
+        return simulation
+
+    def _take_parts(
+        self, system: System, scheme: str, steps_per_period: float, observers: Sequence[Observer], script: Script | None
     ) -> None:
         self._system = system
         self._team = system.team
@@ -78,8 +72,8 @@ class Simulation:
             scheme, system.solve, system.solve_next, system.ciliate, system.tolerance, system.team
         )
         self._steps_per_period = steps_per_period
-        self._observers = list(observers)
-        self._memory = memory
+        self._observers = [script, *observers] if script else list(observers)
+        self._own = script.own if script else ScriptsOwn({}, {})
         self._closed = False
         # Even steps are counted from the start, or from the last uneven one.
         self._origin_step = 0
@@ -104,15 +98,20 @@ class Simulation:
     def now(self) -> SolvedNow:
         """The present state and its motion. It stays as it is when the simulation goes on, except for its `memory`."""
         _, state, motion, _, _ = self.instant
-        return SolvedNow(self._system.ciliate, state, 1 / self._steps_per_period, self._memory, motion, motion.flow)
+        return SolvedNow(self._system.ciliate, state, 1 / self._steps_per_period, self._own, motion, motion.flow)
 
     def step(self) -> None:
-        """Take one step, of `now.dt` periods. Raises SolveError, and then stays where it was."""
+        """Take one step, of `now.dt` periods. If it raises SolveError, or the script fails, it stays where it was."""
         dt = 1 / self._steps_per_period
         end = self._origin_time + (self.instant.step + 1 - self._origin_step) / self._steps_per_period
         with self._team.working():
+            history = self._stepper.history
             state, motion = self._stepper.step(self._start_of_step(dt), self.instant.motion, dt, end)
-            self._arrive(state, motion, dt, even=True)
+            try:
+                self._arrive(state, motion, dt, even=True)
+            except ScriptError:
+                self._stepper.history = history
+                raise
 
     def advance(self, periods: float) -> None:
         """Go on for so many `periods`, in T. If that is not a whole number of steps, the last is shorter."""
@@ -140,10 +139,10 @@ class Simulation:
         state, motion = self._stepper.step_alone(self._start_of_step(dt), self.instant.motion, dt, time)
         if angles:
             state = dataclasses.replace(state, psi1=angles[0], psi2=angles[1])
-        self._stepper.forget()
-        self._origin_step = self.instant.step + 1
-        self._origin_time = time
         self._arrive(state, motion, dt, even=False)
+        self._stepper.forget()
+        self._origin_step = self.instant.step
+        self._origin_time = time
 
     def _start_of_step(self, dt: float) -> State:
         """The state after any noise's kick. A step from there, with the motion from before it, is Euler–Maruyama's."""
@@ -153,12 +152,14 @@ class Simulation:
         noise = self._system.ciliate.noise
         if noise is None:
             return state
-        return dataclasses.replace(state, psi1=state.psi1 + noise.kicks(self.instant.step, dt, len(state.psi1)))
+        kicks = noise.kicks(self.instant.step, state.time, dt, len(state.psi1))
+        return dataclasses.replace(state, psi1=state.psi1 + kicks)
 
     def _arrive(self, state: State, motion: Solution, dt: float, even: bool) -> None:
-        self.instant = Instant(self.instant.step + 1, self._system.agreed(state), motion, dt, even)
+        instant = Instant(self.instant.step + 1, self._system.agreed(state), motion, dt, even)
         for observer in self._observers:
-            observer.observe(self.instant)
+            observer.observe(instant)
+        self.instant = instant
 
     def begin(self, state: State) -> None:
         """Start from this state, at t = 0."""
@@ -195,12 +196,3 @@ class Simulation:
                 observer.restore(self.instant, parts[observer.name])
             else:
                 observer.begin(self.instant)
-
-
-def _functions_of(script: Any) -> tuple[Any, Any]:
-    """Its `forcing` and its `after_step`, or None for one that it lacks."""
-    forcing = getattr(script, "forcing", None)
-    after_step = getattr(script, "after_step", None)
-    if script is not None and not (callable(forcing) or callable(after_step)):
-        raise InputError("a script must have a function forcing(now), or after_step(now), or both")
-    return forcing, after_step

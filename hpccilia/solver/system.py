@@ -74,7 +74,8 @@ class System:
         )
         self.schedule = CheckSchedule(_MOST_UNCHECKED)
         self._far = FarFlow(engine, team, self.guesses) if engine.has_far_flow else None
-        self.checks_every_guess = any(force.depends_on_time for force in ciliate.forces)
+        self.checks_every_guess = False
+        self._changing_forces = [force for force in ciliate.forces if force.steady_from > 0]
         self.solves = 0
         self.iterations = 0
         self._clock = clock
@@ -112,12 +113,15 @@ class System:
         Only checked ones are remembered, so each of those has had to look further ahead than any that is not.
         While they need GMRES, the far flow may be guessed. Never both, as their errors would add.
         """
-        if self.checks_every_guess:
+        if self.checks_every_guess or (self._changing_forces and not self._is_predictable(state.time)):
             return self.solve(state)
         if self.schedule.skip_one():
             self._begin(state, None)
             return self._finish(None, 0)
         return self._solve(state, None if self.schedule.interval else self._far)
+
+    def _is_predictable(self, time: float) -> bool:
+        return all(force.is_predictable(time) for force in self._changing_forces)
 
     def agreed(self, state: State) -> State:
         """Rank 0's state. That takes no message if it is the one that was last solved at."""

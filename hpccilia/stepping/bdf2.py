@@ -121,7 +121,7 @@ class Bdf2(Stepper):
         if len(state.psi1) == 0 or not ciliate.dynamic:
             return result
         parts = _Parts.of(result)
-        stiffness = sum(force.stiffness(state.psi2) for force in ciliate.forces)
+        stiffness = sum(force.stiffness(state.psi2, state.time) for force in ciliate.forces)
         psi1_mobility, psi2_mobility = weight * ciliate.lone.response(state.psi1).T  # under Q₂
         if self._couplings:
             springs = sparse.diags(stiffness) + sum(self._couplings)

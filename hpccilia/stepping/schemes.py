@@ -7,6 +7,7 @@ import numpy as np
 
 from hpccilia.model.beat import fulford_blake
 from hpccilia.model.ciliate import Ciliate
+from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.parallel.team import Team
 from hpccilia.stepping.bdf2 import Bdf2
 from hpccilia.stepping.explicit import AdamsBashforth, RungeKutta
@@ -55,13 +56,14 @@ def stable_steps(ciliate: Ciliate, name: str) -> int:
 
 
 def accurate_steps(ciliate: Ciliate, name: str) -> int:
-    """More steps for cilia that beat faster, and for a beat with stronger high harmonics than Fulford and Blake's."""
+    """More steps for faster cilia, a beat with stronger high harmonics than Fulford and Blake's, or a fast spin."""
     harmonics = max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1)
     highest_frequency = ciliate.frequencies.max(initial=1)
     steps = SCHEMES[name].accurate_steps * (ciliate.crowding if ciliate.dynamic else 1)
     if name == "multirate" and any(force.contact_rate for force in ciliate.forces):
         steps = max(steps, _STEPS_WITH_CONTACT)
-    return round(steps * harmonics * highest_frequency)
+    turns = sum(force.turning_rate for force in ciliate.forces) / OMEGA0  # in a period
+    return round(max(steps * harmonics * highest_frequency, SCHEMES[name].accurate_steps * turns))
 
 
 def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, saves: int) -> tuple[str, int]:

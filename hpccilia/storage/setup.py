@@ -35,7 +35,8 @@ class Setup:
     files.
     `launches` has one record, of versions and ranks, for each time that the run was started.
     `stopped_settled_at` is the time at which it finished early, if it did. `warnings` are those of its set-up that bear
-    on its results, by what they concern: the `cilia`, the `blobs`, the `start` or the `time step`."""
+    on its results, by what they concern: the `cilia`, the `blobs`, the `start`, the `time step` or the `script`.
+    If its script `has_failed`, it may go on with a mended one."""
 
     job: Job
     geometry: Geometry
@@ -45,6 +46,7 @@ class Setup:
     launches: list[dict[str, Any]]
     stopped_settled_at: float | None = None
     warnings: dict[str, list[str]] = field(default_factory=dict)
+    has_failed: bool = False
 
     @property
     def finish(self) -> Finish:
@@ -87,6 +89,10 @@ def write_setup(directory: Path, setup: Setup) -> None:
         datasets["slip_power"] = geometry.slip_power
     if geometry.profile is not None:
         datasets["surface/profile"] = geometry.profile
+    if geometry.script is not None:
+        datasets["script"] = geometry.script
+        datasets["script_has_failed"] = setup.has_failed
+        write_file(directory / "script-as-run.py.txt", geometry.script)
     write_file(directory / SETUP_FILE, hdf5_image(datasets))
     write_file(directory / "resolved-job.yaml", f"# A copy of the job in {SETUP_FILE}.\n{job}")
 
@@ -107,12 +113,14 @@ def read_setup(directory: Path) -> Setup:
         noise_stream = int(file["noise_stream"][()]) if "noise_stream" in file else 0
         warnings = json.loads(file["warnings"][()]) if "warnings" in file else {}
         placed = file["placement/cilia"][()], file["placement/blobs"][()]
-        geometry = Geometry(beat, profile, *placed, slip_power, properties, noise_stream)
-        start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()])
+        script = file["script"][()].decode() if "script" in file else None
+        has_failed = script is not None and bool(file["script_has_failed"][()])
+        geometry = Geometry(beat, profile, *placed, slip_power, properties, noise_stream, script)
+        start = State.at_origin(file["start/psi1"][()], file["start/psi2"][()], job.start.axis)
         choices, digests, launches = (json.loads(file[name][()]) for name in ("choices", "digests", "launches"))
         orders = {name: order[()] for name, order in file.get("engine", {}).items()}
         choices["engine"] = upgraded_engine_choices(choices["engine"], int(file.attrs["format_version"])) | orders
-        return Setup(job, geometry, start, choices, digests, launches, settled_at, warnings)
+        return Setup(job, geometry, start, choices, digests, launches, settled_at, warnings, has_failed)
 
 
 def input_digests(job: Job) -> dict[str, str]:
@@ -144,10 +152,15 @@ def _identity(directory: Path) -> bytes:
     return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()
 
 
-def differences(stored: Job, stored_digests: dict[str, str], job: Job) -> list[str]:
+def differences(stored: Setup, job: Job) -> list[str]:
     """One line for each key on which the job would give another trajectory than the stored one."""
-    old, digests, lines = flatten(stored), input_digests(job), []
+    old = flatten(stored.job)
+    stored_digests = stored.digests
+    digests = input_digests(job)
+    lines = []
     for key, value in flatten(job).items():
+        if key == "script.file" and key in digests and stored.has_failed:
+            continue
         if key in digests and key in stored_digests:
             if digests[key] != stored_digests[key]:
                 lines.append(f"{key}: the content of {value} is not what {old[key]} held")

@@ -1,9 +1,11 @@
 """The saved frames, in files of bounded size that are named after their first frame."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from hpccilia.arrays import Array
@@ -13,6 +15,9 @@ from hpccilia.storage.hdf5 import hdf5_image, reading
 
 BLOCK_BYTES = 32 * 2**20
 _FRAMES_A_FLUSH = 256  # the fewest between flushes that nobody asked for: the tally is as large as so many frames
+# The groups of a script's values in a frame. Each value is NaN in the frames at which the script did not give it.
+OBSERVED = "observed"  # what its `after_step` returned
+SCRIPTED = "scripted"  # and its `forcing`
 _RECENT_FILE = "trajectory/recent.h5"
 
 
@@ -32,6 +37,11 @@ def _block_starts(directory: Path) -> list[int]:
     )
 
 
+def _script_shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:
+    groups = (file[group] for group in (OBSERVED, SCRIPTED) if group in file)
+    return {dataset.name[1:]: dataset.shape[1:] for group in groups for dataset in group.values()}
+
+
 class Trajectory:
     """The frames that were on disk when this was made. It is safe on a live run, and opens only the files it needs."""
 
@@ -46,6 +56,15 @@ class Trajectory:
     def __len__(self) -> int:
         return self.starts[-1]
 
+    @cached_property
+    def script_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of one frame of each value that a script gave, by its name, such as "observed/response"."""
+        shapes: dict[str, tuple[int, ...]] = {}
+        for first in self.starts[:-1]:
+            with reading(_block_path(self._directory, first)) as file:
+                shapes |= _script_shapes(file)
+        return shapes
+
     def blocks(self, name: str, frames: slice = slice(None)) -> Iterator[Array]:
         """The frames of one quantity, a file at a time."""
         wanted = range(len(self))[frames]
@@ -55,7 +74,10 @@ class Trajectory:
             ]
             if here:
                 with reading(_block_path(self._directory, first)) as file:
-                    values = file[name][here.start - first : here[-1] + 1 - first : here.step]
+                    if name not in file and name in self.script_shapes:
+                        values = np.full((len(here), *self.script_shapes[name]), np.nan)
+                    else:
+                        values = file[name][here.start - first : here[-1] + 1 - first : here.step]
                 if len(values) < len(here):
                     raise StorageError(f"frames are missing after {_block_path(self._directory, first)}")
                 yield values
@@ -92,18 +114,26 @@ class TrajectoryWriter:
             with reading(path) as file:
                 if len(file["time"]) < self._held:
                     raise StorageError(f"{path} lacks frames that came before the checkpoint")
+                for name, shape in _script_shapes(file).items():
+                    self._block[name] = np.empty((self._capacity, *shape))
                 for name, values in self._block.items():
                     values[: self._held] = file[name][: self._held]
 
-    def append(self, frame: Mapping[str, Any]) -> None:
+    def append(self, frame: Mapping[str, Any], script_values: Mapping[str, Array] | None = None) -> None:
+        """`script_values` are by their names with their groups. Each keeps its shape from frame to frame."""
         if self._held == self._capacity:
             if self._first + self._held - min(self._waiting, default=self._first) >= _FRAMES_A_FLUSH:
                 self.flush()
             else:
                 self._set_aside()
             self._first, self._held = self._first + self._held, 0
+        if script_values:
+            for name in script_values.keys() - self._block.keys():
+                self._block[name] = np.empty((self._capacity, *script_values[name].shape))
+                self._block[name][: self._held] = np.nan
+            frame = {**frame, **script_values}
         for name, values in self._block.items():
-            values[self._held] = frame[name]
+            values[self._held] = frame.get(name, np.nan)
         self._held += 1
 
     def _image(self) -> memoryview:

@@ -22,7 +22,7 @@ _FEWEST_SAMPLES_A_CILIUM = 200  # of k-means: with the paper's 10⁷ in all, ove
 
 
 class Body(Surface):
-    placements = ("kmeans", "spiral", "icosahedral", "band", "ring")
+    placements = ("kmeans", "spiral", "icosahedral", "band", "ring", "uneven")
     motions = ("free", "fixed")
     base_height = 2.3  # above the centres of the blobs
 
@@ -66,6 +66,10 @@ class Body(Surface):
     def band(self, count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
         """The same between two polar angles."""
 
+    @abstractmethod
+    def uneven(self, count: int, seed: int, pole_margin: float, fewest_a_point: int) -> Array:
+        """`kmeans` from a random start. Neighbours end up evenly spaced, but one side may keep more than another."""
+
     def given_by_angles(self, polar: Array, azimuth: Array) -> Array:
         return self.at(polar, azimuth)
 
@@ -83,6 +87,8 @@ class Body(Surface):
         match placement.name:
             case "kmeans":
                 return self.kmeans(placement.count, placement.seed, POLE_MARGIN, _FEWEST_SAMPLES_A_CILIUM)
+            case "uneven":
+                return self.uneven(placement.count, placement.seed, POLE_MARGIN, _FEWEST_SAMPLES_A_CILIUM)
             case "band":
                 return self.band(placement.count, placement.seed, *placement.band, _FEWEST_SAMPLES_A_CILIUM)
             case "ring":

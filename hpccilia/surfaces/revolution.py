@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpccilia.angles import spherical_angles
+from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
 from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.body import Body
@@ -115,7 +115,20 @@ class Revolution(Body):
     def band(self, count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
         highest, lowest = 1 - 2 * self.area_before([first_angle, last_angle])
         start = self._wound(lowest + (highest - lowest) * (np.arange(count) + 0.5) / count, (highest - lowest) / 2)
+        return self._means(start, np.random.default_rng(seed), first_angle, last_angle, fewest_a_point)
+
+    def uneven(self, count: int, seed: int, pole_margin: float, fewest_a_point: int) -> Array:
+        margin = np.pi * min(pole_margin / self.meridian_length, 0.25)
+        highest, lowest = 1 - 2 * self.area_before([margin, np.pi - margin])
         random = np.random.default_rng(seed)
+        units = directions(np.arccos(random.uniform(lowest, highest, count)), random.uniform(0, 2 * np.pi, count))
+        return self._means(self.by_area(units), random, margin, np.pi - margin, fewest_a_point)
+
+    def _means(
+        self, start: Array, random: np.random.Generator, first_angle: float, last_angle: float, fewest_a_point: int
+    ) -> Array:
+        """Sequential k-means from these points, between two polar angles."""
+        highest, lowest = 1 - 2 * self.area_before([first_angle, last_angle])
         means = sequential_kmeans(
             start,
             lambda n: (random.uniform(lowest, highest, n), random.random(n)),

@@ -20,6 +20,7 @@ from hpccilia.engines.solution import Probe, Solution
 from hpccilia.model.ciliate import Ciliate, Shape
 from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.shear import Ambient
 from hpccilia.model.state import Forcing, State
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
@@ -41,11 +42,12 @@ class _BodyTerms(NamedTuple):
 class BlobEngine(Engine):
     """The unknowns x are the forces f on all points, the cilia's rates ω and the body's motion U = (V, Ω):
 
-        M f − K ω − B U = slip,    −Kᵀ f = −Q,    −Bᵀ f = −(applied force, applied torque),
+        M f − K ω − B U = slip − u∞,    −Kᵀ f = −Q,    −Bᵀ f = −(applied force, applied torque),
 
-    where M is the points' mobility, K ω the segments' velocities on the body, and B U = V + Ω × x. Prescribed cilia
-    move K ω to the right side and drop the second rows; a fixed body drops U and the third. GMRES sees the second and
-    third rows scaled to the velocities that they would cause. `Unknowns` gives the layout of x.
+    where M is the points' mobility, K ω the segments' velocities on the body, and B U = V + Ω × x. u∞ is the
+    ambient shear. Prescribed cilia move K ω to the right side and drop the second rows; a fixed body drops U and the
+    third. GMRES sees the second and third rows scaled to the velocities that they would cause.
+    `Unknowns` gives the layout of x.
 
     points (n, 3): this rank's, in the body frame, in L.
     forces (n, 3): after a solve, those that the points exert on the fluid, in ηL²/T.
@@ -59,6 +61,7 @@ class BlobEngine(Engine):
 
     # Of the solve that has begun.
     _state: State
+    _ambient: Ambient | None
     _shape: Shape  # of this rank's cilia
     _modes: Array  # K of this rank's m cilia, (m, 2, 3N)
     _prescribed_rates: Array  # ω of those, (2m,), if they are not dynamic
@@ -144,6 +147,7 @@ class BlobEngine(Engine):
 
     def begin(self, state: State, forcing: Forcing, guess: Array) -> None:
         self._state = state
+        self._ambient = Ambient.of(forcing.shear, state) if forcing.shear else None
         shape = self.move(state)
         with self._clock("preconditioner"):
             self._preconditioner.move(state, shape, self._rigid_modes)
@@ -160,6 +164,8 @@ class BlobEngine(Engine):
         unknowns = self._unknowns
         rows = np.zeros(unknowns.size)
         rows[unknowns.shell] = self._slip
+        if self._ambient:
+            rows[unknowns.forces] -= (self.points @ self._ambient.gradient.T).ravel()
         if unknowns.dynamic:
             rows[unknowns.rates] = -forcing.generalised[self.decomposition.own_cilia].ravel()
         else:
@@ -171,7 +177,7 @@ class BlobEngine(Engine):
     def check(self) -> Check:
         on_points = self._unknowns.forces
         residual = self._right_side - self._product_without_mobility(self._first_solution)
-        # So far its first rows are slip + K ω + B U, the points' velocities.
+        # So far its first rows are slip + K ω + B U − u∞, the points' velocities through the fluid.
         own_velocities2 = residual[on_points] @ residual[on_points]
         residual[on_points] -= self.apply_mobility(self._first_solution[on_points].reshape(-1, 3)).ravel()
         residual *= self._row_scales
@@ -224,6 +230,9 @@ class BlobEngine(Engine):
         own_rows = np.column_stack([own_rates.reshape(-1, 2), self._shape.heights.min(axis=1)])
         omega1, omega2, clearance = self.decomposition.gather(own_rows).T.copy()
         velocity, angular_velocity = body.motion.reshape(2, 3) @ rotation.T
+        if self._ambient:
+            velocity = velocity + rotation @ self._ambient.drift
+        own_flow = partial(self._own_flow, self.points, self.forces, rotation)
         force, torque = body.force_and_torque.reshape(2, 3) @ rotation.T
         return Solution(
             omega1=omega1,
@@ -235,7 +244,7 @@ class BlobEngine(Engine):
             torque=torque,
             clearance=clearance,
             iterations=iterations,
-            _probe=Probe(self._team, self._state, partial(self._own_flow, self.points, self.forces, rotation)),
+            _probe=Probe(self._team, self._state, own_flow, self._ambient),
         )
 
     def _own_flow(self, points: Array, forces: Array, rotation: Array, targets: Array) -> Array:

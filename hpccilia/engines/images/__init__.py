@@ -10,9 +10,11 @@ own mobility C alone, and a free body's motion U = (V, Ω) follows from the reci
 K holds the cilium's two modes ∂x/∂ψ, and Q their generalised forces. B U is the segments' motion with the body, less
 the flow that the body drives, and D is the body's drag. GMRES solves what is left,
 
-    y + G f(y) − B U(y) = 0,
+    y + G f(y) − B U(y) + u = 0,
 
-where G is the mobility between different cilia. Mind the sign: y = B U − G f is the velocity of a segment that is at
+where u is the flow of any ambient shear, and G is the mobility between different cilia.
+
+Mind the sign: y is the velocity of a segment that is at
 rest on the body, relative to the fluid round it. C is exact. G is compressed, the more so the further apart two cilia
 are. Everything is in the body frame or in a cilium's own. The units are the cilium's length L, its free period T, and
 the viscosity η = 1. There are M cilia of N segments each. A cilium has the phase ψ₁, which gives its shape ξ(ψ₁) in its
@@ -56,6 +58,7 @@ clusters.py     The tree of clusters, their proxies, and which are far apart.
 sharing.py      Which rank owns which tiles, and sums which pairs.
 patch.py        One rank's pairs and halos.
 poses.py        From the angles to the poses.
+shear.py        u.
 close_pairs.py  The preconditioner: it feeds `engines/close_pairs` from the tiles.
 response.py     f and ω from y, with `engines/own_block.py`.
 body.py         U from f, and the residual y + G f − B U.

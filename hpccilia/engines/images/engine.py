@@ -21,6 +21,7 @@ from hpccilia.engines.images.poses import Poser
 from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
 from hpccilia.engines.images.response import respond
 from hpccilia.engines.images.sharing import Sharing
+from hpccilia.engines.images.shear import Shearing, disturbance, fill_sheared
 from hpccilia.engines.images.summaries import empty_summaries, read_summaries, summarise_tiles
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
 from hpccilia.engines.own_block import POINT_ROWS, Constants, factor_rows
@@ -28,6 +29,7 @@ from hpccilia.engines.precision import words
 from hpccilia.engines.solution import Probe, Solution
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.lone_cilium import OMEGA0
+from hpccilia.model.shear import Ambient
 from hpccilia.model.state import Forcing, State
 from hpccilia.native.binding import bind
 from hpccilia.native.lanes import WIDTH, aligned_zeros
@@ -122,6 +124,9 @@ class ImagesEngine(Engine):
         self._place_body(state.orientation, forcing.force, forcing.torque)
         self._pose(state, forcing)
         self._flat_flows[:] = guess
+        self._ambient = Ambient.of(forcing.shear, state) if forcing.shear else None
+        if self._ambient:
+            self._stand_in_shear(self._ambient)
         self._close_pairs.choose(self._coupling.move(), self._coupling.gaps_under)
         if self._close_pairs.any_chosen:
             self._clock.switch("preconditioner")
@@ -130,6 +135,13 @@ class ImagesEngine(Engine):
         self._clock.switch(before)
         self.stop = _CROWDED_STOP if self._close_pairs.crowded else _STOP
         self._respond(driven=True, has_moved=True)
+
+    def _stand_in_shear(self, ambient: Ambient) -> None:
+        """A guess leaves the shear's own part of y out, as that is known."""
+        self._sheared = np.empty_like(self._own.flows)
+        shearing = Shearing.of(ambient, self._surface, self._ciliate.free)
+        fill_sheared(self._constants, self._cilia, self._sheared, shearing)
+        self._own.flows[:] -= self._sheared
 
     def _posed_pairs(self, places: Array) -> Cilia:
         """The pairs (2, k) at these places, each measured from its first anchor, so that two ranks see one alike."""
@@ -151,6 +163,8 @@ class ImagesEngine(Engine):
         It starts from all the ranks' responses. `sum_pairs` fills `OwnTiles.induced` with G f.
         """
         self._sum(sum_pairs)
+        if driven and self._ambient:
+            self._own.induced[:] += self._sheared
         self._move_body(driven)
         rows = np.empty_like(self._own.flows)
         norm2 = self._fill_residual(-1.0 if driven else 1.0, rows)
@@ -175,9 +189,9 @@ class ImagesEngine(Engine):
     def _check(self, sum_pairs: Callable[[], None]) -> Check:
         self._first_flows = self._flat_flows.copy()  # for `finish`, as each product overwrites them
         rows, norm2 = self._residual(sum_pairs, driven=True)
-        # A body that settles or is towed may move more than its cilia do.
+        # A body that settles or is towed, or a shear, may move more than the cilia do.
         velocity = self._body.motion[:3]
-        velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity)
+        velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity) + self._forcing.shear**2
         squares = self._team.sum(np.array([norm2, velocities2 if self._team.rank == 0 else 0.0]))
         return Check(rows, math.sqrt(squares[0]), math.sqrt(squares[1]))
 
@@ -206,8 +220,12 @@ class ImagesEngine(Engine):
             omega1 = OMEGA0 * self._forcing.frequency  # as they were before rounding to the working precision
         vectors = np.empty((4, 3))
         dissipation = self._laboratory_motion(vectors)
+        if self._ambient:
+            dissipation += self._add_shear(self._ambient, vectors)
         velocity, angular_velocity, force, torque = vectors[0], vectors[1], vectors[2], vectors[3]
-        own_flow = partial(self._own_flow, self._state, self._cilia.responses.copy(), self._body.motion.copy())
+        own_flow = partial(
+            self._own_flow, self._state, self._ambient, self._cilia.responses.copy(), self._body.motion.copy()
+        )
         return Solution(
             omega1=omega1,
             omega2=omega2,
@@ -218,10 +236,23 @@ class ImagesEngine(Engine):
             torque=torque,
             clearance=clearance,
             iterations=iterations,
-            _probe=Probe(self._team, self._state, own_flow),
+            _probe=Probe(self._team, self._state, own_flow, self._ambient),
         )
 
-    def _own_flow(self, state: State, responses: Array, body_motion: Array, targets: Array) -> Array:
+    def _add_shear(self, ambient: Ambient, vectors: Array) -> float:
+        """To the `vectors` of `laboratory_motion`, which are relative to the fluid. Returns the power that it adds."""
+        velocity, angular_velocity, _, torque = vectors
+        rotation = self._body.rotation
+        if not self._ciliate.free:
+            torque -= rotation @ (self._body.drag[3:] * ambient.spin)
+            return 0.0
+        velocity += rotation @ ambient.drift
+        angular_velocity += rotation @ ambient.spin
+        return float(torque @ rotation @ ambient.spin)
+
+    def _own_flow(
+        self, state: State, ambient: Ambient | None, responses: Array, body_motion: Array, targets: Array
+    ) -> Array:
         """The flow (n, 3) at the targets of this rank's `Cilia.responses`, and on rank 0 of the body too."""
         own = self.decomposition.own_cilia
         ciliate = self._ciliate.in_order(own, self._ciliate.blobs)
@@ -231,6 +262,8 @@ class ImagesEngine(Engine):
         flow = flow_of_forces(self._constants, self._surface, sources, forces, targets, self._team.threads)
         if self._team.rank == 0:
             flow = flow + flow_of_body(self._surface, body_motion, targets)
+            if ambient:
+                flow += disturbance(ambient, self._surface, ciliate.free, targets)
         return flow
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.model.forces.term import Force
 from hpccilia.model.lone_cilium import OMEGA0
+from hpccilia.model.ramp import Ramp
 from hpccilia.model.state import Forcing, State
 from hpccilia.native.jit import kernel
 
@@ -16,23 +17,28 @@ _HARDENED_STIFFNESS = 0.05
 class Spring(Force):
     """Q₂ = −k ω₀ ψ₂, for each cilium's k (M,), times its frequency.
 
-    Hardening multiplies it by [1 + (ψ₂/c)² exp(|ψ₂| − c)]/2 beyond c = 0.78.
+    Hardening multiplies it by [1 + (ψ₂/c)² exp(|ψ₂| − c)]/2 beyond c = 0.78. A `ramp` multiplies k.
     """
 
-    def __init__(self, k: Array, frequencies: Array, hardening: bool) -> None:
+    def __init__(self, k: Array, frequencies: Array, hardening: bool, ramp: Ramp | None = None) -> None:
         self._k = k
+        self._frequencies = frequencies
         self._hardening = hardening
-        self._constant = k * frequencies * OMEGA0
-        stiffest = np.maximum(k, _HARDENED_STIFFNESS) if hardening else k
+        self.ramp = ramp
+        stiffest = np.maximum(k * (ramp.greatest if ramp else 1), _HARDENED_STIFFNESS if hardening else 0)
         self.greatest_stiffness = (stiffest * frequencies).max(initial=0) * OMEGA0
 
-    def add(self, state: State, forcing: Forcing) -> None:
-        _add(self._k, forcing.frequency, self._hardening, state.psi2, forcing.generalised)
+    def _k_at(self, time: float) -> Array:
+        return self._k * self.ramp.at(time) if self.ramp else self._k
 
-    def stiffness(self, psi2: Array) -> Array:
+    def add(self, state: State, forcing: Forcing) -> None:
+        _add(self._k_at(state.time), forcing.frequency, self._hardening, state.psi2, forcing.generalised)
+
+    def stiffness(self, psi2: Array, time: float = 0.0) -> Array:
+        constant = self._k_at(time) * self._frequencies * OMEGA0
         angle = np.abs(psi2)
         growth = (angle / HARDENING_ANGLE) ** 2 * np.exp(angle - HARDENING_ANGLE)
-        return self._constant * np.where(self._hardening & (angle > HARDENING_ANGLE), (1 + (3 + angle) * growth) / 2, 1)
+        return constant * np.where(self._hardening & (angle > HARDENING_ANGLE), (1 + (3 + angle) * growth) / 2, 1)
 
 
 @kernel

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.model.ramp import Ramp
 from hpccilia.model.state import Forcing, State
 
 
@@ -26,15 +27,24 @@ class Force(ABC):
     greatest_stiffness = 0.0  # the most that −∂Q₂/∂ψ₂ is likely to reach; it limits an explicit time step
     contact_rate = 0.0  # in 1/T: the fastest relaxation that it brings and `stiffness` does not tell of
     coupling: Any = None  # a sparse −∂Q₂/∂ψ₂ (M, M) that never changes, to add to `stiffness`
-    # Whether it may differ when the angles are the same. The solver guesses from those, so it then checks every guess.
-    depends_on_time = False
+    turning_rate = 0.0  # in rad/T: about the fastest that it turns the body or the fluid, which a step must follow
+    ramp: Ramp | None = None  # of its strength, if that changes in time
     warning: str | None = None  # for the user, when a job is set up
 
     @abstractmethod
     def add(self, state: State, forcing: Forcing) -> None:
         """Add its part at this state, and at `state.time`, to the arrays of `forcing`."""
 
-    def stiffness(self, psi2: Array) -> Array:
+    @property
+    def steady_from(self) -> float:
+        """The time, in T, from which it depends on the state alone. It may be infinite."""
+        return self.ramp.steady_from if self.ramp else 0.0
+
+    def is_predictable(self, time: float) -> bool:
+        """Whether it follows smoothly from earlier steps. If not, the solver checks its guess, whatever came before."""
+        return not (self.ramp and self.ramp.has_turned_lately(time))
+
+    def stiffness(self, psi2: Array, time: float = 0.0) -> Array:
         """About −∂Q₂/∂ψ₂ of each cilium, (M,). It only speeds the implicit scheme's iteration."""
         return np.zeros(len(psi2))
 

@@ -94,9 +94,11 @@ class Frames(Observer):
         if self._lock and not self._lock.held_lately():
             self._lock.confirm()
         frame = vars(now.state) | vars(now.motion)
+        script_values: Record = {}
         for observer in self._others:
             frame |= observer.frame_values()
-        self._writer.append(frame)
+            script_values |= observer.script_values()
+        self._writer.append(frame, script_values)
 
     def flush(self) -> None:
         """Put the frames so far on disk."""

@@ -1,5 +1,7 @@
 """Which observers a simulation has. A new one is a line here."""
 
+import math
+
 from hpccilia.simulation.observers.contacts import Contacts
 from hpccilia.simulation.observers.measures import Averages, SettlingWatch
 from hpccilia.simulation.observers.observer import Observer
@@ -19,6 +21,6 @@ def stored_run_observers(system: System, scheme: str, steps_per_period: int) -> 
     if system.team.rank != 0:
         return []
     observers = [*warning_observers(system, scheme, steps_per_period), Averages(system.ciliate, steps_per_period)]
-    if not system.ciliate.noise:  # which never lets the phases settle
-        observers.append(SettlingWatch())
+    if math.isfinite(system.ciliate.steady_from):
+        observers.append(SettlingWatch(system.ciliate.steady_from))
     return observers

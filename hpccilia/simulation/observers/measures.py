@@ -50,16 +50,21 @@ class Averages(Observer):
 
 
 class SettlingWatch(Observer):
-    """Watches for the state to settle."""
+    """Watches for the state to settle, from the time at which the model is `steady_from`, in T."""
 
     name = "settling"
     settling: Settling
+
+    def __init__(self, steady_from: float) -> None:
+        self._steady_from = steady_from
 
     def begin(self, now: Instant) -> None:
         self.settling = Settling(now.state.time, now.state.psi1, now.motion.omega1)
 
     def observe(self, now: Instant) -> None:
-        if now.even:  # so that the verdict does not depend on where a run was stopped
+        if self.settling.watched_from < self._steady_from:
+            self.begin(now)
+        elif now.even:  # so that the verdict does not depend on where a run was stopped
             self.settling.observe(now.state.time, now.state.psi1, now.motion.omega1)
 
     def record(self) -> Record:

@@ -47,6 +47,10 @@ class Observer(ABC):
         """What it adds to each saved frame."""
         return {}
 
+    def script_values(self) -> Record:
+        """What it adds to each saved frame under names of a user's own."""
+        return {}
+
     def results(self) -> Record:
         """What it adds to the results from which a summary is made."""
         return {}

@@ -39,7 +39,7 @@ class StepError(Observer):
 
     def __init__(self, ciliate: Ciliate, scheme: str, steps_per_period: int) -> None:
         cilia = len(ciliate.anchors)
-        diffusion = ciliate.noise.diffusion if ciliate.noise else 0.0
+        diffusion = ciliate.noise.diffusion.least if ciliate.noise else 0.0
         self._warn_from = max(_WARN_FROM, 0.2 * math.sqrt(2 * diffusion))  # an error that noise drowns does no harm
         self._steps_per_period = steps_per_period
         self._scale = SCHEMES[scheme].error_scale / (8 * steps_per_period * math.sqrt(max(cilia, 1)))

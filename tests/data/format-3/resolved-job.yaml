@@ -11,6 +11,11 @@ surface:
   - 0.0
   - 0.0
   - 0.0
+  torque:
+  - 0.0
+  - 0.0
+  - 0.0
+  bottom_heaviness: 0.0
   slip: []
 cilia:
   count: 19
@@ -45,9 +50,13 @@ start:
   seed: 1
   wave: polar
   wavenumber: 1.0
+  axis:
+  - 0.0
+  - 0.0
 flow:
   engine: images
   box: unbounded
+  shear: 0.0
   tolerance: 0.0001
   preconditioner: block
   max_iterations: 500
@@ -60,3 +69,16 @@ output:
   saves_per_period: 30
   checkpoint_interval: 00:10:00
   checkpoint_periods: 100.0
+schedule:
+  cilia.stiffness: null
+  cilia.noise: null
+  surface.force: null
+  surface.torque: null
+  flow.shear: null
+script:
+  file: null
+  settings: {}
+units:
+  length: null
+  frequency: null
+  viscosity: 0.001 Pa s

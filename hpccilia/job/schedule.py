@@ -1,0 +1,63 @@
+"""Keys that change in time. `schedule.cilia.stiffness` takes the place of `cilia.stiffness`."""
+
+import itertools
+from collections.abc import Callable
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+from hpccilia.job.units import TIME, Dimension, Units, without_unit
+from hpccilia.model.ramp import Ramp
+
+if TYPE_CHECKING:
+    from hpccilia.job.schema import Job
+
+SCHEDULED = ("cilia.stiffness", "cilia.noise", "surface.force", "surface.torque", "flow.shear")
+Points = tuple[tuple[float, Any], ...]
+_FORM = "must be a list of [time, value] pairs, such as [[0, 0.005], [500, 0.1]]"
+
+
+def ramp_of(job: "Job", key: str) -> Ramp:
+    """One of the SCHEDULED keys, whether or not the job has a schedule for it."""
+    points = getattr(job.schedule, key)
+    return Ramp(points) if points else Ramp.constant(attrgetter(key)(job))
+
+
+def is_ever_on(job: "Job", key: str) -> bool:
+    return ramp_of(job, key).greatest > 0
+
+
+def scheduled_keys(job: "Job") -> list[str]:
+    return [key for key in SCHEDULED if getattr(job.schedule, key)]
+
+
+def key_in_charge(job: "Job", key: str) -> str:
+    """The key itself, or its schedule: the one to name in a message."""
+    return f"schedule.{key}" if key in scheduled_keys(job) else key
+
+
+def _pairs(given: Any) -> list[Any]:
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError(_FORM)
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in given):
+        raise ValueError(_FORM)
+    return list(given)
+
+
+def points_without_units(given: Any, dimension: Dimension | None, units: Units | None) -> list[list[Any]]:
+    """`without_unit`, for a schedule whose values have this dimension. Raises ValueError."""
+    return [
+        [without_unit(time, TIME, units), without_unit(value, dimension, units) if dimension else value]
+        for time, value in _pairs(given)
+    ]
+
+
+def checked_points(given: Any, time_of: Callable[[Any], float], value_of: Callable[[Any], Any]) -> Points:
+    """The two functions give a time and a value their types. Raises ValueError."""
+    points = tuple((time_of(time), value_of(value)) for time, value in _pairs(given))
+    times = [time for time, _ in points]
+    if times[0] < 0:
+        raise ValueError(f"has a time of {times[0]:g}, which is before the start")
+    for earlier, later in itertools.pairwise(times):
+        if later < earlier:
+            raise ValueError(f"has times that fall, from {earlier:g} to {later:g}; each pair is [time, value]")
+    return points

@@ -1,0 +1,166 @@
+"""Real units. A job may be written in them and results may be had in them, but all between is in L, T and η."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hpccilia.errors import InputError
+
+_QUANTITY = re.compile(r"\s*([-+\u2212]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,]|[eEdD][-+]?\d)\s*(\S.*?)\s*")
+# Pint would work out any arithmetic, however long that took. So a unit is only names and small powers.
+_FACTOR = r"[^\W\d]+(?:\s*(?:\^|\*\*)?\s*-?\d(?!\d)|⁻?[¹²³])?"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?\(?{_FACTOR}\)?(?:(?:\s*[*/·.]\s*|\s+)\(?{_FACTOR}\)?){{0,6}}")
+_LONGEST_UNIT = 40  # characters
+
+
+class Dimension(NamedTuple):
+    """The powers of L, T and η in a quantity, and its SI unit."""
+
+    name: str
+    length: int
+    time: int
+    viscosity: int
+    si: str
+
+
+LENGTH = Dimension("a length", 1, 0, 0, "m")
+TIME = Dimension("a time", 0, 1, 0, "s")
+RATE = Dimension("a rate", 0, -1, 0, "1/s")
+FREQUENCY = Dimension("a frequency", 0, -1, 0, "Hz")
+SPEED = Dimension("a speed", 1, -1, 0, "m/s")
+VISCOSITY = Dimension("a viscosity", 0, 0, 1, "Pa s")
+FORCE = Dimension("a force", 2, -1, 1, "N")
+TORQUE = Dimension("a torque", 3, -1, 1, "N m")
+DIFFUSIVITY = Dimension("a diffusivity", 2, -1, 0, "m^2/s")
+# Of results, by how the manual writes their units.
+DIMENSIONS = {
+    "L": LENGTH,
+    "T": TIME,
+    "L/T": SPEED,
+    "rad/T": Dimension("an angular speed", 0, -1, 0, "rad/s"),
+    "rad/L": Dimension("a phase gradient", -1, 0, 0, "rad/m"),
+    "ηL³/T²": Dimension("a power", 3, -2, 1, "W"),
+    "ηL²/T": FORCE,
+    "ηL³/T": TORQUE,
+    "1/T": RATE,
+}
+# The real units in which people read those, and their sizes in SI.
+SHOWN_IN = {
+    "L": ("µm", 1e-6),
+    "T": ("s", 1.0),
+    "L/T": ("µm/s", 1e-6),
+    "rad/T": ("rad/s", 1.0),
+    "rad/L": ("rad/µm", 1e6),
+    "ηL³/T²": ("pW", 1e-12),
+    "ηL²/T": ("pN", 1e-12),
+    "ηL³/T": ("pN µm", 1e-18),
+    "1/T": ("1/s", 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """L in m, T in s, and η in Pa s."""
+
+    length: float
+    period: float
+    viscosity: float
+
+    def size_of(self, dimension: Dimension) -> float:
+        """Of the model's unit, in SI."""
+        return self.length**dimension.length * self.period**dimension.time * self.viscosity**dimension.viscosity
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint  # slow to import, and most jobs have no need of it
+
+    return pint.UnitRegistry()
+
+
+def split_quantity(value: Any) -> tuple[float, str] | None:
+    """The number and the unit of text such as "20 um"; None for a plain number, or anything else."""
+    found = _QUANTITY.fullmatch(value) if isinstance(value, str) and len(value) < 200 else None
+    return (float(found[1].replace("\u2212", "-")), found[2]) if found else None
+
+
+def _parsed(unit: str) -> Any:
+    """Pint's unit. Raises ValueError."""
+    if len(unit) <= _LONGEST_UNIT and _UNIT.fullmatch(unit):
+        spelled = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", unit).replace(".", "*")
+        try:
+            return _registry().parse_units("1" + spelled if spelled.startswith("/") else spelled)
+        except Exception:  # Pint has many kinds for text that it cannot read
+            pass
+    raise ValueError(f"{unit[:_LONGEST_UNIT]!r} is not a unit that is known here")
+
+
+def in_si(number: float, unit: str, dimension: Dimension) -> float:
+    """Raises ValueError for a unit of another kind."""
+    quantity = _registry().Quantity(1.0, _parsed(unit))
+    if not quantity.is_compatible_with(dimension.si):
+        raise ValueError(f"must be {dimension.name}, as in {dimension.si}, and {unit} is not one")
+    # Pint counts a radian as 1, so it would read one turn a second as 2π Hz.
+    if dimension is FREQUENCY and "radian" in str(quantity.to_root_units().units):
+        raise ValueError(f"must count beats, as Hz does, and {unit} counts an angle")
+    return number * float(quantity.to(dimension.si).magnitude)
+
+
+def rounded(value: float) -> float:
+    """Free of the rounding of a conversion, so that 150 µm over 20 µm is exactly 7.5."""
+    return float(f"{value:.13g}")
+
+
+def unit_text(value: Any, dimension: Dimension) -> str:
+    """One of the `units` keys as a job keeps it: in SI, such as "2e-05 m". Raises ValueError."""
+    quantity = split_quantity(value)
+    if quantity is None:
+        raise ValueError(f"must be {dimension.name} with its unit, such as {dimension.si} (it is {str(value)[:40]})")
+    number, unit = quantity
+    size = number if unit == dimension.si else rounded(in_si(number, unit, dimension))
+    if not 1e-30 < size < 1e30:
+        raise ValueError(f"must be positive and finite (it is {value})")
+    return f"{size!r} {dimension.si}"
+
+
+def units_from(length: str | None, frequency: str | None, viscosity: str) -> Units | None:
+    """From the texts of `unit_text`."""
+    if length is None and frequency is None:
+        return None
+    if length is None or frequency is None:
+        missing = "units.length" if length is None else "units.frequency"
+        raise InputError("is missing; `units` needs both the cilium's length and its frequency", missing)
+    metres, hertz, pascal_seconds = (float(text.split()[0]) for text in (length, frequency, viscosity))
+    return Units(metres, 1 / hertz, pascal_seconds)
+
+
+def without_unit(value: Any, dimension: Dimension, units: Units | None) -> Any:
+    """A value, or a list of them, in the model's units. One with no unit is left as it is. Raises ValueError."""
+    if isinstance(value, list | tuple):
+        return [without_unit(item, dimension, units) for item in value]
+    quantity = split_quantity(value)
+    if quantity is None:
+        return value
+    number, unit = quantity
+    if DIMENSIONS.get(unit) == dimension:
+        return number
+    size = in_si(number, unit, dimension)
+    if units is None:
+        raise ValueError(f"is in {unit}, but the job has no `units` to say how long a cilium and a beat are")
+    return rounded(size / units.size_of(dimension))
+
+
+def without_any_unit(text: str, units: Units) -> Any:
+    """A mechanical quantity of any kind, in the model's units. Any other text is left as it is."""
+    if not (quantity := split_quantity(text)):
+        return text
+    try:
+        base = _registry().Quantity(quantity[0], _parsed(quantity[1])).to_base_units()
+    except ValueError:
+        return text
+    powers = dict(base.dimensionality)
+    mass, length, time = (powers.pop(name, 0) for name in ("[mass]", "[length]", "[time]"))
+    value = base.magnitude / units.size_of(Dimension("", length + mass, time + mass, mass, ""))
+    return text if powers or not math.isfinite(value) else rounded(value)

@@ -1,0 +1,48 @@
+"""A value that changes in time."""
+
+import bisect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hpccilia.arrays import Array
+
+_UNSETTLED_FOR = 0.25  # in T, after a corner
+
+
+class Ramp:
+    """Straight lines through (time, value) `points`, held beyond the ends. Times are in T, and never fall.
+
+    A value is a number or a vector. Two points at one time make a jump, and the later holds at that time.
+    """
+
+    def __init__(self, points: Sequence[tuple[float, Any]]) -> None:
+        self._times = [time for time, _ in points]
+        self.values = np.array([value for _, value in points], float)
+        sizes = np.linalg.norm(self.values.reshape(len(points), -1), axis=1)
+        self.greatest = float(sizes.max())  # in size
+        self.least = float(sizes.min())
+        changes = [
+            time
+            for time, before, after in zip(self._times[1:], self.values, self.values[1:])
+            if np.any(before != after)
+        ]
+        self.steady_from = max(changes, default=0.0)
+
+    @classmethod
+    def constant(cls, value: Any) -> "Ramp":
+        return cls([(0.0, value)])
+
+    def at(self, time: float) -> Array:
+        passed = bisect.bisect_right(self._times, time)
+        if passed in (0, len(self._times)):
+            return self.values[max(passed - 1, 0)]
+        start, end = self._times[passed - 1 : passed + 1]
+        share = (time - start) / (end - start)
+        return (1 - share) * self.values[passed - 1] + share * self.values[passed]
+
+    def has_turned_lately(self, time: float) -> bool:
+        """Whether it has had a corner or a jump at this time, or shortly before."""
+        passed = bisect.bisect_right(self._times, time)
+        return passed > 0 and time - self._times[passed - 1] < _UNSETTLED_FOR
