@@ -1,5 +1,5 @@
 # A young Volvox, in real units. It starts nose down, so it sinks; it then rights itself, and swims up.
-# Cost: about three minutes on one core. See it with `hpccilia plot DIR path --si`.
+# Cost: about five minutes on one core. See it with `hpccilia plot DIR path --si`.
 units:
   length: 20 um
   frequency: 33 Hz

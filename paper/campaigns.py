@@ -1,13 +1,15 @@
 """Run or resume the paper's campaigns, and keep each finished case's summary in tables/."""
 
 import logging
+import os
 import shutil
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
+import ramps
 import tables
 
 from hpccilia.campaign import submission
@@ -18,6 +20,7 @@ from hpccilia.campaign.site import load_site, resources_for
 from hpccilia.errors import HpcciliaError
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.job.load import parse_overrides
+from hpccilia.job.schedule import scheduled_keys
 from hpccilia.job.schema import flatten
 from hpccilia.job.sweep import Case, load_cases
 from hpccilia.parallel.launcher import usable_cores
@@ -26,12 +29,27 @@ from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, summarise
 from hpccilia.shipped import shipped_directory
 
-# The shipped job, and what is set in it. Only a start in the polar wave shows whether it survives a tilt.
-SWEEPS: dict[str, tuple[str, dict[str, Any]]] = {
-    "stiffness": ("stiffness", {}),
-    "tilt": ("tilt", {}),
-    "tilt-polar": ("tilt", {"start.phases": "wave", "start.seed": 1}),
-    "size": ("size", {}),
+SHIPPED = shipped_directory("jobs")
+OWN = Path(__file__).parent / "jobs"
+THEIR_BASES = "bases_639.dat"  # in the reference data, which is not ours to keep
+
+
+class Sweep(NamedTuple):
+    job: Path
+    settings: dict[str, Any]
+    on_their_bases: bool = False
+
+
+SWEEPS = {
+    "stiffness": Sweep(SHIPPED / "stiffness.yaml", {}),
+    "tilt": Sweep(SHIPPED / "tilt.yaml", {}),
+    # Only a start in the polar wave shows whether it survives a tilt.
+    "tilt-polar": Sweep(SHIPPED / "tilt.yaml", {"start.phases": "wave", "start.seed": 1}),
+    "size": Sweep(SHIPPED / "size.yaml", {}),
+    "their-placement": Sweep(OWN / "their-placement.yaml", {}, on_their_bases=True),
+    "uneven": Sweep(OWN / "uneven.yaml", {}),
+    "ramp": Sweep(OWN / "ramp.yaml", {}),
+    "their-ramp": Sweep(OWN / "ramp.yaml", {}, on_their_bases=True),
 }
 KEYS = ("surface.motion", "surface.radius", "cilia.stiffness", "cilia.tilt", "start.seed")
 WAVE = ("period", "order_parameter", "wavelength", "wavelength_end_to_end", "wavenumber", "origin_theta", "origin_phi")
@@ -61,8 +79,15 @@ class Study:
         self.recorded: set[tuple[str, str]] = set()
 
     def cases(self, sweep: str, **overrides: Any) -> list[Case]:
-        job, settings = SWEEPS[sweep]
-        return load_cases(shipped_directory("jobs") / f"{job}.yaml", settings | self.overrides | overrides)
+        """None, if they need reference data that is absent."""
+        job, settings, on_their_bases = SWEEPS[sweep]
+        if on_their_bases:
+            folder = os.environ.get("HPCCILIA_REFERENCE_DIR")
+            if not folder or not Path(folder, THEIR_BASES).is_file():
+                click.echo(f"{sweep}: skipped, as it needs {THEIR_BASES} in HPCCILIA_REFERENCE_DIR")
+                return []
+            settings = settings | {"cilia.placement": Path(folder, THEIR_BASES).resolve()}
+        return load_cases(job, settings | self.overrides | overrides)
 
     def wanted(self, name: str, cases: list[Case]) -> list[Case]:
         done = tables.read(name, self.folder) if self.missing else {}
@@ -70,6 +95,8 @@ class Study:
 
     def run(self, name: str, cases: list[Case]) -> bool:
         """Returns whether all have finished. All the values are tried with one seed before the next seed."""
+        if not cases:
+            return True
         wanted = sorted(cases, key=lambda case: case.job.start.seed)
         directory = self.output / name
         directory.mkdir(parents=True, exist_ok=True)
@@ -102,12 +129,17 @@ class Study:
                 row = (
                     {"case": case}
                     | {key: job[key] for key in KEYS}
+                    | campaign.cases[case]["values"]
                     | {key: summary[key] for key in (*LABELS, *MEASURES)}
                 )
                 if job["surface.radius"] == LARGEST:  # the one figure that no table can give
                     self.folder.mkdir(exist_ok=True)
                     picture = run_picture(run, "flow", len(run.time) - 1).render("png", dpi=110)[0]
                     (self.folder / "largest-flow.png").write_bytes(picture)
+                if scheduled_keys(run.job):
+                    along = ramps.rows_along(run, name)
+                    tables.update("along-ramps", along, self.folder)
+                    row |= {"cilia.stiffness": None, "polar_wave_lost_at": ramps.lost_at(along)}
                 tables.update(name, [row], self.folder)
                 self.recorded.add((name, case))
 

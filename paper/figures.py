@@ -65,6 +65,25 @@ def branches(figure: Figure, rows: Rows, campaign: Rows) -> None:
     sweeps.shared_legend(figure)
 
 
+def along_ramps(figure: Figure, rows: Rows) -> None:
+    """Solid while the spring stiffens, and dotted while it softens."""
+    axes = figure.subplots()
+    for name, label, colour in (("their-ramp", "the paper's placement", ORANGE), ("ramp", "an even placement", BLUE)):
+        if points := [(row[STIFFNESS], row["order_parameter"]) for row in rows if row["ramp"] == name]:
+            turn = int(np.argmax([k for k, _ in points]))
+            axes.plot(*zip(*points[: turn + 1]), color=colour, label=label)
+            axes.plot(*zip(*points[turn:]), ":", color=colour, label="on the way back")
+    axes.axvline(CRITICAL["free"], label="paper's $k_c$", **PAPER)
+    axes.set(xlabel="stiffness $k$", ylabel="order parameter ⟨r⟩", ylim=(0, 1))
+    sweeps.shared_legend(figure)
+
+
+def over_placements(figure: Figure, rows: Rows) -> None:
+    for axes in side_by_side(figure, rows, ("order_parameter", "speed", "dissipation"), STIFFNESS):
+        stiffness_axis(axes)
+    sweeps.shared_legend(figure)
+
+
 def side_by_side(figure: Figure, rows: Rows, quantities: Sequence[str], key: str) -> list[Any]:
     panels = list(figure.subplots(1, len(quantities)))
     for axes, quantity in zip(panels, quantities):
@@ -114,6 +133,9 @@ def main(folder: Path, output: Path) -> None:
         "branches": (rows_of("branches", folder), partial(branches, campaign=free)),
         "propulsion": (free, propulsion),
         "against-tilt": (rows_of("tilt", folder) + rows_of("tilt-polar", folder), against_tilt),
+        "their-phase-diagram": (rows_of("their-placement", folder), phase_diagram),
+        "over-placements": (rows_of("uneven", folder), over_placements),
+        "ramps": (rows_of("along-ramps", folder), along_ramps),
         "against-size": (rows_of("size", folder), against_size),
     }
     for name, (rows, draw) in figures.items():

@@ -15,8 +15,11 @@ from hpccilia.model.filament import Filament
 from hpccilia.model.forces.spring import Spring
 from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.state import Forcing, State
+from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces import placement
 from hpccilia.surfaces.kmeans import sequential_kmeans
+from hpccilia.surfaces.sphere import Sphere
+from hpccilia.surfaces.surface import Placement
 
 vectors = st.lists(st.floats(-1.5, 1.5), min_size=3, max_size=3).map(np.array)
 
@@ -195,3 +198,17 @@ def test_angles_do_not_depend_on_where_the_points_lie_in_memory(count):
         kept.append(angles.spherical_angles(kept[-1]))
         answers.add(np.array(kept[-1]).tobytes())
     assert len(answers) == 1
+
+
+def unevenness(points):
+    """The centroid's distance over R; the spread of ten equal bands' counts; and the least polar angle's arc, in L."""
+    units = points / np.linalg.norm(points, axis=1, keepdims=True)
+    counts, _ = np.histogram(units[:, 2], 10, (-1, 1))
+    return np.linalg.norm(units.mean(axis=0)), counts.std(), 7.5 * np.arccos(np.abs(units[:, 2]).max())
+
+
+def test_an_uneven_placement_is_as_uneven_as_the_authors(reference):
+    ours = [Sphere(7.5).place(Placement("uneven", 639, seed)) for seed in (1, 2, 3)]
+    theirs = unevenness(np.loadtxt(reference / "bases_639.dat").reshape(-1, 3))
+    np.testing.assert_allclose(np.mean([unevenness(each) for each in ours], axis=0), theirs, rtol=0.45)
+    assert min(Neighbours(each).nearest_others(1)[0].min() for each in ours) > 0.6

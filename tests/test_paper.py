@@ -39,6 +39,21 @@ def test_the_tables_outlive_their_runs(tmp_path):
     assert not list(tmp_path.glob("elsewhere/*/cases/*"))
 
 
+def test_a_ramp_is_tabulated_along_its_way_and_the_papers_placement_is_skipped_without_its_data(tmp_path):
+    keys = SMALL | {"schedule.cilia.stiffness": "[[0, 0.01], [0.4, 0.05]]", "time.periods": 0.4}
+    words = ("their-ramp", "ramp", "-o", tmp_path, "--tables", tmp_path)
+    assert "their-ramp: skipped" in script("campaigns", *words, keys=keys, env={"HPCCILIA_REFERENCE_DIR": ""}).stdout
+    along = [float(row["cilia.stiffness"]) for row in table(tmp_path / "along-ramps.csv")]
+    assert along == pytest.approx([0.01, 0.02, 0.03, 0.04, 0.05])
+    assert not (tmp_path / "their-ramp.csv").exists()
+
+
+@pytest.mark.parametrize(("orders", "lost"), [([0.2, 0.6, 0.7, 0.3, 0.6], 3), ([0.6, 0.7], None), ([0.1, 0.2], None)])
+def test_the_polar_wave_is_lost_where_its_order_first_falls_after_it_has_held(campaigns, orders, lost):
+    rows = [{"cilia.stiffness": k, "order_parameter": order} for k, order in enumerate(orders)]
+    assert campaigns.ramps.lost_at(rows) == lost
+
+
 def test_the_kept_tables_give_every_figure_of_the_manual(tmp_path):
     script("figures", "-o", tmp_path)
     drawn = {path.name for path in tmp_path.glob("*.png") if Image.open(path).width > 500}

@@ -18,6 +18,7 @@ CILIA_DENSITY = 11.28  # the paper's M L²/R²
 BLOB_DENSITY = 728.17  # and its P L²/R²
 RING_SPACING = 0.1  # in L, if no count is given
 POLE_MARGIN = 1.0  # in L: k-means leaves each pole a bare patch 2 L across
+_UNEVEN_POLE_MARGIN = 1.3  # which leaves the nearest base as far from a pole as in the authors' placement
 _FEWEST_SAMPLES_A_CILIUM = 200  # of k-means: with the paper's 10⁷ in all, over 50 000 cilia would stand less evenly
 
 
@@ -88,7 +89,7 @@ class Body(Surface):
             case "kmeans":
                 return self.kmeans(placement.count, placement.seed, POLE_MARGIN, _FEWEST_SAMPLES_A_CILIUM)
             case "uneven":
-                return self.uneven(placement.count, placement.seed, POLE_MARGIN, _FEWEST_SAMPLES_A_CILIUM)
+                return self.uneven(placement.count, placement.seed, _UNEVEN_POLE_MARGIN, _FEWEST_SAMPLES_A_CILIUM)
             case "band":
                 return self.band(placement.count, placement.seed, *placement.band, _FEWEST_SAMPLES_A_CILIUM)
             case "ring":

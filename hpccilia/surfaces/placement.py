@@ -31,10 +31,8 @@ def icosahedral(count: int) -> Array:
     return points
 
 
-def kmeans(
-    count: int, seed: int, pole_margin: float = 0.0, fewest_a_point: int = 0, random_start: bool = False
-) -> Array:
-    """Sequential k-means from the spiral, or from a `random_start`, (count, 3).
+def kmeans(count: int, seed: int, pole_margin: float = 0.0, fewest_a_point: int = 0) -> Array:
+    """Sequential k-means from the spiral, (count, 3).
 
     The pole rule squeezes the polar angle of the start and of every sample into [margin, π − margin]. Merely rejecting
     samples near the poles would strand the spiral's own points there.
@@ -44,19 +42,23 @@ def kmeans(
     def squeezed(heights: Array) -> Array:
         return np.cos(pole_margin + np.arccos(heights) * (1 - 2 * pole_margin / np.pi)) if pole_margin else heights
 
-    polar, azimuth = spherical_angles(random.normal(size=(count, 3)) if random_start else spiral(count))
+    polar, azimuth = spherical_angles(spiral(count))
     start = directions(np.arccos(squeezed(np.cos(polar))), azimuth)
     return sequential_kmeans(
         start, lambda n: (squeezed(random.uniform(-1, 1, n)), random.random(n)), fewest_a_point=fewest_a_point
     )
 
 
-def band(count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
-    """Sequential k-means between two polar angles, (count, 3)."""
+def band(
+    count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0, random_start: bool = False
+) -> Array:
+    """Sequential k-means between two polar angles, (count, 3). It starts from a spiral, unless from random points."""
     lowest, highest = np.cos(last_angle), np.cos(first_angle)
     index = np.arange(count)
     start = directions(np.arccos(lowest + (highest - lowest) * (index + 0.5) / count), index * np.pi * (3 - np.sqrt(5)))
     random = np.random.default_rng(seed)
+    if random_start:
+        start = directions(np.arccos(random.uniform(lowest, highest, count)), random.uniform(0, 2 * np.pi, count))
     points = sequential_kmeans(
         start,
         lambda n: (random.uniform(lowest, highest, n), random.random(n)),

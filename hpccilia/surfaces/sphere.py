@@ -60,7 +60,7 @@ class Sphere(Body, ExactSurface):
 
     def uneven(self, count: int, seed: int, pole_margin: float, fewest_a_point: int) -> Array:
         margin = min(pole_margin / self.radius, np.pi / 4)
-        return self.radius * patterns.kmeans(count, seed, margin, fewest_a_point, random_start=True)
+        return self.radius * patterns.band(count, seed, margin, np.pi - margin, fewest_a_point, random_start=True)
 
     def band(self, count: int, seed: int, first_angle: float, last_angle: float, fewest_a_point: int = 0) -> Array:
         return self.radius * patterns.band(count, seed, first_angle, last_angle, fewest_a_point)

@@ -48,9 +48,9 @@ class FcmEngine(BlobEngine):
         points = blobs + cilia * segments
         work = words(tolerance) ** 2 * points**1.2
         return Cost(
-            seconds=1.8e-6 * work,
+            seconds=1.55e-6 * work,
             memory=85 * work,
-            ranks_at_half=2.87 * (points / 1e4) ** 1.00,
+            ranks_at_half=2.14 * (points / 1e4) ** 1.00,
             steepness=0.70,
         )
 

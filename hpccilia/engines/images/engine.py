@@ -20,7 +20,7 @@ from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.poses import Poser
 from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
 from hpccilia.engines.images.response import respond
-from hpccilia.engines.images.sharing import Sharing
+from hpccilia.engines.images.sharing import CILIA_FOR_FAR_FLOW, Sharing
 from hpccilia.engines.images.shear import Shearing, disturbance, fill_sheared
 from hpccilia.engines.images.summaries import empty_summaries, read_summaries, summarise_tiles
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
@@ -61,12 +61,14 @@ class ImagesEngine(Engine):
         # A tighter tolerance takes more nodes and iterations, and leaves more pairs outside the clusters.
         tighter = max(1e-4 / tolerance, 1)
         pairs = cilia * min(cilia, 1500 * tighter) * min(tighter**0.45, 150)
+        if cilia >= CILIA_FOR_FAR_FLOW and tighter < 3:
+            pairs *= 0.65  # as most solves guess the far flow
         points = cilia * segments
         return Cost(
             seconds=4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs),
             memory=words(tolerance) * cilia * segments * (500 + 25 * segments),
-            ranks_at_half=2.84 * (points / 1e4) ** 0.73,
-            steepness=1.03,
+            ranks_at_half=3.00 * (points / 1e4) ** 0.72,
+            steepness=1.01,
         )
 
     def __init__(

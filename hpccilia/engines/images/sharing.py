@@ -15,7 +15,7 @@ from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.balance import balanced_ranks
 
 _DENSE = 0.5  # in L: cilia whose anchors are closer screen each other, which magnifies errors until GMRES stalls
-_CILIA_FOR_FAR_FLOW = 150
+CILIA_FOR_FAR_FLOW = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Sharing:
             origins=origins,
             dtype=flow.working_type(extent / ciliate.segment_radius),
             can_be_rough=is_sparse,
-            has_far_flow=is_sparse and len(order) >= _CILIA_FOR_FAR_FLOW,
+            has_far_flow=is_sparse and len(order) >= CILIA_FOR_FAR_FLOW,
             tree=tree,
             tile_pairs=tile_pairs,
             tile_pair_ranks=tile_pair_ranks,
