@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from helpers import job, system_and_start
 
-from hpccilia.engines.images.distant import tile_pair_costs
+from hpccilia.engines.images.clusters import Tree
+from hpccilia.engines.images.distant import NEAR, tile_pair_costs
 from hpccilia.engines.images.nodes import Levels
 from hpccilia.engines.images.sharing import Sharing
 from hpccilia.engines.images.tiles import tile_order
@@ -57,3 +58,13 @@ def test_a_ranks_halo_follows_its_own_share_and_not_the_whole():
 def test_small_patches_keep_single_precision_on_a_wide_surface():
     row = {"surface_kind": "wall", "cilia_count": 200, "cilia_spacing": 1.5}
     assert [sharing_of(ranks, **row)[0].dtype for ranks in (1, 2, 3)] == [np.float64, np.float32, np.float32]
+
+
+def test_far_clusters_hold_no_near_pair_at_a_loose_tolerance():
+    # Two straight rows of 16, end to end: their centres are far apart for their radii, but their ends are not.
+    along = np.linspace(-2, 2, 16)
+    wall = system_and_start(job(surface_kind="wall", cilia_count=2))[0].ciliate.surface
+    for gap, is_far in (1.8, False), (NEAR + 0.1, True):
+        anchors = np.outer(np.concatenate([along, along + 4 + gap]), [1, 0, 0])
+        far, _ = Tree(anchors, wall).pair_up(1e-3, least_distance=4.26)
+        assert len(far) == is_far

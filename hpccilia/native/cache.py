@@ -29,10 +29,12 @@ from hpccilia.native.registers import REGISTER_BITS
 
 INLINED_ELSEWHERE = (
     "surfaces/greens.py",
+    "model/lone_cilium.py",
     "model/periodic.py",
     "model/rotations.py",
     "engines/own_block.py",
     "engines/images/layout.py",
+    "engines/images/clusters.py",
     "engines/fcm/tiles.py",
 )
 _LONGEST_WAIT = 120.0  # in seconds, for another process's compiling: a dead node's lock may never be released

@@ -4,6 +4,7 @@ A contact relaxes some thousands of times a period, and no explicit step may be 
 as ẋ = s + r. The *fast* part s is what the contact forces would do to lone cilia, which needs no solve. The *remainder*
 r is far less stiff. It is found by one solve a step, and extrapolated through the next as Adams–Bashforth's third-order
 scheme would. Within the step, ẋ = s(x) + r(t) is followed in substeps, with the second-order scheme for s.
+The first two steps are Heun's, with two solves each.
 """
 
 import dataclasses
@@ -21,7 +22,7 @@ from hpccilia.stepping.explicit import BODY_NUMBERS, advanced, with_slope
 from hpccilia.stepping.stepper import Solve, Stepper
 
 _SUBSTEPS_A_RELAXATION = 1.25
-_TRAVEL_MARGIN = 1.3  # on how far the cilia would go in a step at their present rates
+_TRAVEL_MARGIN = 1.3  # on how far the cilia would go in a step
 # The times, in steps from the step's start, at which the remainders are known.
 _EXTRAPOLATED = {1: (0,), 2: (0, -1), 3: (0, -1, -2)}
 _INTERPOLATED = (1, 0)
@@ -86,7 +87,11 @@ class Multirate(Stepper):
         weights = _integration_weights(times, substeps)
         arrived = advanced(state, remainders, weights[-1], dt, end)
         new_fast = np.zeros(fast.shape)
-        contacts = self._contacts(state, _TRAVEL_MARGIN * (_angles_at(arrived) - _angles_at(state)).T)
+        # A cilium may lose its contact within the step, or be pushed by it into a new one.
+        released = _angles_at(arrived) - _angles_at(state)
+        touching = released + dt * _angles_of(fast)[0]
+        is_pushed_on = np.linalg.norm(touching, axis=0) > np.linalg.norm(released, axis=0)
+        contacts = self._contacts(state, _TRAVEL_MARGIN * np.where(is_pushed_on, touching, released).T)
         cilia = contacts.cilia
         if len(cilia) == 0:
             return arrived, new_fast

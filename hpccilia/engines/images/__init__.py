@@ -2,8 +2,9 @@
 
 The method
 ----------
-The unknown is the flow y that each cilium's segments stand in. Given y, a cilium's forces f and rates ω follow from its
-own mobility C alone, and a free body's motion U = (V, Ω) follows from the reciprocal theorem:
+The unknown y is the velocity of a segment that is at rest on the body, relative to the fluid round it: *minus* the flow
+that it stands in. Given y, a cilium's forces f and rates ω follow from its own mobility C alone, and a free body's
+motion U = (V, Ω) follows from the reciprocal theorem:
 
     C f = K ω + y,    Kᵀ f = Q,    D U = applied force and torque − Bᵀ f.
 
@@ -14,11 +15,10 @@ the flow that the body drives, and D is the body's drag. GMRES solves what is le
 
 where u is the flow of any ambient shear, and G is the mobility between different cilia.
 
-Mind the sign: y is the velocity of a segment that is at
-rest on the body, relative to the fluid round it. C is exact. G is compressed, the more so the further apart two cilia
-are. Everything is in the body frame or in a cilium's own. The units are the cilium's length L, its free period T, and
-the viscosity η = 1. There are M cilia of N segments each. A cilium has the phase ψ₁, which gives its shape ξ(ψ₁) in its
-beat, and is tipped about its base by ψ₂, towards its stroke. ω₁ and ω₂ are their rates.
+C is exact. G is compressed, the more so the further apart two cilia are. Everything is in the body frame or in a
+cilium's own. The units are the cilium's length L, its free period T, and the viscosity η = 1. There are M cilia of N
+segments each. A cilium has the phase ψ₁, which gives its shape ξ(ψ₁) in its beat, and is tipped about its base by ψ₂,
+towards its stroke. ω₁ and ω₂ are their rates.
 
 The words
 ---------
@@ -61,7 +61,7 @@ poses.py        From the angles to the poses.
 shear.py        u.
 close_pairs.py  The preconditioner: it feeds `engines/close_pairs` from the tiles.
 response.py     f and ω from y, with `engines/own_block.py`.
-body.py         U from f, and the residual y + G f − B U.
+body.py         U from f, and the residual y + G f − B U + u.
 coupling.py     G f: the steps of a product. It calls the next five.
 nodes.py        Forces from segments to nodes, and flows back.
 near.py         The gaps of near pairs, and their sum.
@@ -71,6 +71,6 @@ halos.py        Forces to the ranks that sum their pairs, and flows back.
 summaries.py    The rates of all the cilia, for every rank.
 probe.py        The flow at any points, after a solve.
 
-A kernel that ends in `start, stop` works on that range of a rank's tiles, so that threads can share it. Those
-that every solve calls are given their groups once, by `native/binding.py`.
+A kernel that ends in `start, stop` works on that range, so that threads can share it. The range is of a rank's tiles,
+unless the kernel says otherwise. Those that every solve calls are given their groups once, by `native/binding.py`.
 """

@@ -51,7 +51,10 @@ def sum_responses(responses: Array, totals: Array) -> None:
 
 @kernel
 def place_body(body: RigidBody, orientation: Array, force: Array, torque: Array) -> None:
-    """Fill `body.rotation` and `body.applied`, from a quaternion (4,) and vectors (3,) along the laboratory's axes."""
+    """Fill `body.rotation` and `body.applied`, from vectors (3,) along the laboratory's axes.
+
+    orientation (4,): a unit quaternion, scalar first, from the body frame to the laboratory's.
+    """
     fill_rotation(orientation, body.rotation)
     for i in range(3):
         body.applied[i] = 0.0
@@ -105,8 +108,8 @@ def laboratory_motion(body: RigidBody, vectors: Array) -> float:
 def residual(constants: Constants, frames: Array, own: OwnTiles, motion: Array, sign: float, result: Array) -> float:
     """Fill `result`, laid out as `own.flows`, with sign · (y + G f − B U) in L/T, and return its squared norm.
 
-    y is `own.flows`, G f is `own.induced`, U is `RigidBody.motion`, and `frames` is `Cilia.frames`. The `sign` is 1 for
-    GMRES's product A y, and −1 for the residual b − A y. An empty lane gives sign · y.
+    y is `own.flows`, G f is `own.induced` with any u, U is `RigidBody.motion`, and `frames` is `Cilia.frames`. The
+    `sign` is 1 for GMRES's product A y, and −1 for the residual b − A y. An empty lane gives sign · y.
     """
     norm2 = 0.0
     for tile in range(len(result)):

@@ -62,8 +62,8 @@ class TiledClosePairs:
 
 @kernel
 def _shape_tables(constants: Constants, cilia: Cilia) -> tuple[Array, Array]:
-    """Two tables (16 · tiles, over 7N) in the body frame: of each cilium's lifted segments as `Point`s, and of its
-    stroke mode and then its pivot mode."""
+    """Two tables (16 · tiles, 7N or more) in the body frame: of each cilium's lifted segments as `Point`s, and of
+    its stroke mode and then its pivot mode."""
     frames, poses, _ = cilia
     segments = constants.segments
     lanes = np.arange(WIDTH)
@@ -110,7 +110,10 @@ def _right_sides(constants: Constants, cilia: Cilia, paired: Array, flows: Array
 
 @kernel
 def _add_table(constants: Constants, frames: Array, paired: Array, table: Array, flows: Array) -> None:
-    """Add the velocities of a `table` to `flows`, turned by `Cilia.frames`. The rest is as for `_right_sides`."""
+    """Add the velocities of a `table` to `flows`, turned by `Cilia.frames`. The rest is as for `_right_sides`.
+
+    table (16 · own tiles, 3N + 2 or more): its first 3N columns are velocities in the body frame, in L/T.
+    """
     lanes = np.arange(WIDTH)
     tiled = np.empty((1, table.shape[1], WIDTH), flows.dtype)
     for tile in np.flatnonzero(paired):

@@ -10,6 +10,7 @@ A cluster's proxies fill the lanes of one tile, so that they can be summed as di
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.images.distant import NEAR
 from hpccilia.engines.images.layout import monomials
 from hpccilia.engines.images.nodes import distance_factor
 from hpccilia.engines.images.tiles import halves, principal_axes
@@ -56,7 +57,7 @@ class Tree:
         """Pairs (n, 2) of clusters that may meet through proxies, and the pairs (k, 2) of tiles that are left.
 
         It starts from the root paired with itself, and splits pairs until they are far apart or are single tiles.
-        Centres must also be `least_distance` apart, in L.
+        Centres must also be `least_distance` apart, in L, and no two of the cilia may be a near pair.
         """
         separation = _SEPARATION * distance_factor(min(tolerance, 1e-3), 0.3)
         first_tiles = self.spans[:, 0]
@@ -67,6 +68,7 @@ class Tree:
             distance = np.linalg.norm(self.centres[pairs[:, 0]] - self.centres[pairs[:, 1]], axis=1)
             radius = (self._radii[pairs] ** 4).mean(axis=1) ** 0.25
             apart = distance > np.maximum(separation * radius, least_distance)
+            apart &= distance - (self._radii[pairs] - _MARGIN).sum(axis=1) > NEAR
             leaves = (self._children[pairs, 0] < 0).all(axis=1)
             far_pairs.append(pairs[apart])
             tile_pairs.append(np.sort(first_tiles[pairs[leaves & ~apart]]))

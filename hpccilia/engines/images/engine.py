@@ -46,9 +46,9 @@ _CROWDED_STOP = Stop(residual=0.5, last_step=False, good_guess=0.5)
 
 
 class ImagesEngine(Engine):
-    """Solves y + G f(y) − B U(y) = 0 for the flow y that each cilium stands in.
+    """Solves y + G f(y) − B U(y) + u = 0 for y, which is minus the flow that each cilium stands in.
 
-    Each rank owns a run of tiles, and sums its pairs in `choices["parts"]` shares. Its part of a vector is
+    Each rank owns a run of tiles, and sums its pairs in `choices["parts"]` shares. Its piece of a vector is
     `OwnTiles.flows`, flattened.
     """
 

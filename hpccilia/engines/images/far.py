@@ -28,7 +28,7 @@ class ProxyMaps(NamedTuple):
 
     first_node: int  # of the level that is mapped
     stop_node: int  # the one after its last
-    tile_spans: Array  # (clusters, 2) integers: the first of each cluster's tiles that this rank owns, and the next
+    tile_spans: Array  # (clusters, 2) integers: of the tiles that this rank owns, the first and the last + 1
     centres: Array  # (clusters, 3): from this rank's origin, in L
     u_gradients: Array  # (clusters, 3): u = (x − centre) · this, in 1/L
     v_gradients: Array  # (clusters, 3): likewise for v

@@ -1,6 +1,7 @@
 """The groups of arrays that the engine's kernels share, the meaning of their rows, and the step common to its sums.
 
-Each group is built once, and its arrays are then written in place. They are all in the engine's working precision.
+A group that is bound to a kernel is built once, and its arrays are then written in place. Their real numbers are in the
+engine's working precision. `Constants` and `Point` are in `engines/own_block.py`.
 Other files' kernels inline this one, so `INLINED_ELSEWHERE` of `native/cache.py` lists it.
 """
 
@@ -52,7 +53,7 @@ class OwnTiles(NamedTuple):
     points: Array  # (own tiles, 7N, 16): the lifted segments, each a `Point` from the anchor, in the cilium's frame
     factors: Array  # (own tiles, `factor_rows`, 16): of each cilium's own block, in packed strips
     flows: Array  # (own tiles, 3N, 16): the latest y, in L/T
-    induced: Array  # (own tiles, 3N, 16): G f, the flow from all the other cilia, in L/T
+    induced: Array  # (own tiles, 3N, 16): G f from all the other cilia, and then u if driven, in L/T
 
 
 class NodeTable(NamedTuple):
@@ -62,9 +63,9 @@ class NodeTable(NamedTuple):
     """
 
     level_starts: Array  # (levels + 1,) integers: each level's first node, and then the count of nodes
-    points: Array  # (16 · tiles, over 7 · nodes): each node's `Point`
-    forces: Array  # (16 · tiles, over 3 · nodes): on the fluid, in ηL²/T
-    flows: Array  # (parts, 16 · tiles, over 3 · nodes): 8πη times the velocity that each part has summed, in ηL/T
+    points: Array  # (16 · tiles, 7 · nodes or more): each node's `Point`
+    forces: Array  # (16 · tiles, 3 · nodes or more): on the fluid, in ηL²/T
+    flows: Array  # (parts, 16 · tiles, 3 · nodes or more): 8πη times the velocity that each has summed, in ηL/T
 
 
 class NodeTiles(NamedTuple):

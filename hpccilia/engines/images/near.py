@@ -1,4 +1,4 @@
-"""Pairs of cilia whose bases are near. Each takes the level that its gap needs now, and 16 pairs are summed at once."""
+"""Pairs of cilia whose anchors are near. Each takes the level that its gap needs now, and 16 are summed at once."""
 
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ from hpccilia.native.vectors import Vector, dot, minus, one_vector, put, vector,
 # A cilium's outline is a few segments, evenly spread along it, and then its clearance: together one row of 16.
 _OUTLINE_POINTS = 5
 _OUTLINE_CLEARANCE = 3 * _OUTLINE_POINTS
-_KINKED_SHARE = 0.4  # of its gap is what a pair is given if either cilium is lifted, which puts a kink in it
+_KINKED_SHARE = 0.4  # of its gap is what a pair is given if lifting kinks either cilium, down to _EXACT_BELOW
 _EXACT_BELOW = 0.3  # in L: under this gap between outlines, the gap between segments is found
 
 
@@ -43,7 +43,7 @@ class NearPairs(NamedTuple):
 
 @kernel
 def measure_gaps(constants: Constants, cilia: Cilia, pairs: NearPairs, start: int, stop: int) -> float:
-    """Fill `pairs.gaps` from `start` to `stop`, in L. Returns the least, or _EXACT_BELOW if that is less.
+    """Fill `pairs.gaps` by whole batches, from pair `start` to `stop`. Returns the least, or _EXACT_BELOW, in L.
 
     A gap is the least distance between the two outlines, cut for a lifted cilium. Where the outlines come within
     _EXACT_BELOW, it is taken from the segments instead.

@@ -90,8 +90,8 @@ class Interpolation(NamedTuple):
     """The part of the compression that follows each cilium's shape. The kriged levels are the first few."""
 
     lengths: Array  # (kriged levels,): c of the covariance, in L
-    kriged: Array  # (tiles, kriged nodes, N, 16): ℓ_kn
-    heights: Array  # (tiles, nodes, 16): h_k, in L
+    kriged: Array  # (own tiles, kriged nodes, N, 16): ℓ_kn
+    heights: Array  # (own tiles, nodes, 16): h_k, in L
 
     @classmethod
     def empty(cls, levels: Levels, tolerance: float, tiles: int) -> "Interpolation":
@@ -266,11 +266,11 @@ def expand_flows(
         for k in range(first_segment):
             put(flows, 0, 3 * k, times(reciprocal(load(heights, (tile, k))), vector(flows, 0, 3 * k)))
         for n in range(segments):
-            shear = zero_vector(flows)  # the flow over the height
+            per_height = zero_vector(flows)  # the flow, divided by the height
             for k in range(first_segment):
-                shear = plus_times(shear, _weight(lagrange, kriged, tile, k, n), vector(flows, 0, 3 * k))
+                per_height = plus_times(per_height, _weight(lagrange, kriged, tile, k, n), vector(flows, 0, 3 * k))
             own_node = first_segment + n
-            flow = plus_times(vector(flows, 0, 3 * own_node), load(heights, (tile, own_node)), shear)
+            flow = plus_times(vector(flows, 0, 3 * own_node), load(heights, (tile, own_node)), per_height)
             put(induced, tile, 3 * n, times(STOKESLET_SCALE, into_frame(frames, tile, flow)))
 
 
@@ -280,15 +280,15 @@ def _take_flows(table: NodeTable, tiled: NodeTiles, tile: int, lanes: Array, flo
     parts, _, columns = table.flows.shape
     zero = splat(flows, 0.0)
     for part in range(1, parts):
-        for place in range(WIDTH * tile, WIDTH * (tile + 1)):
+        for row in range(WIDTH * tile, WIDTH * (tile + 1)):
             for column in range(0, columns, WIDTH):
-                both = load(table.flows, (0, place, column)) + load(table.flows, (part, place, column))
-                store(table.flows, (0, place, column), both)
+                both = load(table.flows, (0, row, column)) + load(table.flows, (part, row, column))
+                store(table.flows, (0, row, column), both)
     gather(table.flows[0, WIDTH * tile :], lanes, 0, 0, 3 * table.level_starts[-1], flows, 0)
     for part in range(parts):
-        for place in range(WIDTH * tile, WIDTH * (tile + 1)):
+        for row in range(WIDTH * tile, WIDTH * (tile + 1)):
             for column in range(0, columns, WIDTH):
-                store(table.flows, (part, place, column), zero)
-        for row in range(tiled.flows.shape[2]):
-            store(flows, (0, row), load(flows, (0, row)) + load(tiled.flows, (part, tile, row)))
-            store(tiled.flows, (part, tile, row), zero)
+                store(table.flows, (part, row, column), zero)
+        for tiled_row in range(tiled.flows.shape[2]):
+            store(flows, (0, tiled_row), load(flows, (0, tiled_row)) + load(tiled.flows, (part, tile, tiled_row)))
+            store(tiled.flows, (part, tile, tiled_row), zero)

@@ -10,7 +10,7 @@ from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.shipment import Route
 
-_ROUGH_NEAR = 2.3  # in L: the same as NEAR in a rough product, which gives all the others one node
+_INNER = 2.3  # in L: a near pair whose anchors are closer is inner
 
 
 class Patch:
@@ -25,7 +25,7 @@ class Patch:
     tiles (n,): the number, among all the tiles, of each of its own and then of each in its distant halo.
     near_route, distant_route: by which the rows of the near halo and the tiles of the distant halo arrive.
     near_offsets (cilia, 3), distant_offsets (tiles, 3): from this rank's origin to that of their owners, in L.
-    inner, outer (n, 2): the rows of the near pairs within _ROUGH_NEAR, and of the other near pairs.
+    inner, outer (n, 2): the rows of the near pairs within _INNER, and of the other near pairs.
     distant: the rest, short of the far clusters. rough_distant: the same with the outer pairs, all at level 0.
     """
 
@@ -36,7 +36,7 @@ class Patch:
         self.origin = sharing.origins[team.rank]
         tile_pairs = sharing.tile_pairs[sharing.tile_pair_ranks == team.rank]
         near, distant = split_pairs(anchors, tile_pairs, NEAR, least_gaps)
-        _, rough_distant = split_pairs(anchors, tile_pairs, _ROUGH_NEAR, np.array([-np.inf]))
+        _, rough_distant = split_pairs(anchors, tile_pairs, _INNER, np.array([-np.inf]))
 
         cilia = _Numbering(WIDTH * own.start, WIDTH * own.stop, near)
         holders = decomposition.owners(cilia.halo)
@@ -46,7 +46,7 @@ class Patch:
         self.places = np.concatenate([own_places, np.resize(cilia.halo, WIDTH * tile_count(len(cilia.halo)))])
 
         near = near[np.lexsort(near.T[::-1])]
-        is_inner = (np.diff(anchors[near], axis=1) ** 2).sum(axis=(1, 2)) < _ROUGH_NEAR**2
+        is_inner = (np.diff(anchors[near], axis=1) ** 2).sum(axis=(1, 2)) < _INNER**2
         self.inner = cilia.local(near[is_inner]).astype(np.int32)
         self.outer = cilia.local(near[~is_inner]).astype(np.int32)
 

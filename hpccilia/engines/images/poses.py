@@ -51,7 +51,7 @@ def fill_poses(
     generalised: Array,
     frequency: Array,
 ) -> None:
-    """Fill some tiles of `Cilia.poses`, with x = base + ξ(ψ₁) turned by ψ₂. The work is in double precision.
+    """Fill `poses`, as in `Cilia`, with x = base + ξ(ψ₁) turned by ψ₂. The work is in double precision.
 
     beats (16 · tiles, 2 · components, N or more): the components of ξ and then those of ∂ξ/∂ψ₁, at the ψ₁ of each
         lane's cilium, in L, from `Filament.bound_pose` of `model/filament.py`.

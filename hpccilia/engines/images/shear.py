@@ -59,15 +59,15 @@ def _relative_flow(shearing: Shearing, normal: Vector, height: Lanes, mirror: Mi
 
 
 @kernel
-def fill_sheared(constants: Constants, cilia: Cilia, flows: Array, shearing: Shearing) -> None:
-    """Fill `flows` (own tiles, 3N, 16) with u at each segment, in its cilium's frame, in L/T."""
+def fill_sheared(constants: Constants, cilia: Cilia, sheared: Array, shearing: Shearing) -> None:
+    """Fill `sheared` (own tiles, 3N, 16) with u at each segment, in its cilium's frame, in L/T."""
     frames = cilia.frames
-    for tile in range(len(flows)):
+    for tile in range(len(sheared)):
         for n in range(constants.segments):
             segment = lifted_point(constants, segment_position(constants, cilia.poses, tile, n))
             normal = out_of_frame(frames, tile, segment.normal)
             flow = into_frame(frames, tile, _relative_flow(shearing, normal, segment.height, constants.mirror))
-            put(flows, tile, 3 * n, times(load(frames, (tile, PRESENT)), flow))
+            put(sheared, tile, 3 * n, times(load(frames, (tile, PRESENT)), flow))
 
 
 def disturbance(ambient: Ambient, surface: ExactSurface, free: bool, targets: Array) -> Array:
