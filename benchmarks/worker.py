@@ -108,7 +108,9 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
         settings = {"grid": plan.record()}
     system = System(ciliate, flow, TEAM, CLOCK, settings)
     scheme, steps_per_period = time_choices(job, ciliate).values()
-    simulation = Simulation.of(system, scheme, steps_per_period, stored_run_observers(system, scheme, steps_per_period))
+    simulation = Simulation.of(
+        system, scheme, steps_per_period, stored_run_observers(job, system, scheme, steps_per_period)
+    )
     simulation.begin(starting_state(job, ciliate))
     for _ in range(warm_up):
         simulation.step()

@@ -1,5 +1,5 @@
-# A hysteresis loop: the spring stiffens until the polar wave breaks, and the wave that follows outlasts its softening.
-# Cost: about four minutes on one core. See it with `hpccilia plot DIR schedule`.
+# A hysteresis loop: the polar wave breaks as the spring stiffens past 0.035, and is slow to mend as it softens again.
+# Cost: about six minutes on one core. See it with `hpccilia plot DIR schedule`.
 surface:
   radius: 4
 cilia:

@@ -138,3 +138,14 @@ def test_orbit_says_what_rules_it_out(tmp_path, keys, message):
     run = hpccilia.run(job(SWIMMER | keys, time_periods=0), tmp_path)
     with pytest.raises(hpccilia.InputError, match=message):
         hpccilia.find_orbit(run)
+
+
+def test_a_swimmer_that_is_still_righting_itself_has_not_settled(tmp_path):
+    ring = {"cilia.count": 4, "cilia.placement": "ring", "cilia.ring": [90], "cilia.motion": "prescribed"}
+    keys = BARE | ring | {"start.axis": [150, 0], "start.phases": "synchronous", "time.steps_per_period": 20}
+    keys |= {"time.periods": 45, "time.until": "settled", "output.saves_per_period": 5}
+    assert hpccilia.run(job(keys), tmp_path / "unloaded").time[-1] < 45
+    heavy = hpccilia.run(job(keys, surface_bottom_heaviness=1), tmp_path / "heavy")
+    assert heavy.time[-1] == 45 and heavy.summary()["settled_at"] is None
+    upright = hpccilia.run(job(keys, surface_bottom_heaviness=1, start_axis=[0, 0]), tmp_path / "upright")
+    assert upright.time[-1] < 45

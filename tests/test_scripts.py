@@ -188,3 +188,43 @@ def test_the_shipped_script_is_short_and_turns_the_ciliate_toward_the_light():
         simulation.advance(12)
         axis = simulation.now.rotation[:, 2]
     assert -axis[1] > 2 * abs(axis[0]) + 0.05
+
+
+def test_a_large_observation_that_comes_late_keeps_the_files_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(trajectory, "BLOCK_BYTES", 200_000)
+    text = "def after_step(now):\n    return {'big': [now.time] * 10_000} if now.time > 0.25 else {}"
+    run = hpccilia.run(job(PAIR | scripted(tmp_path, text), time_periods=0.5), tmp_path / "out")
+    assert max(path.stat().st_size for path in (tmp_path / "out/trajectory").glob("frames-*")) < 250_000
+    np.testing.assert_array_equal(run.read("big")[:, -1], np.where(run.time > 0.25, run.time, np.nan))
+
+
+def test_a_forgotten_setting_and_a_force_that_is_too_strong_can_be_mended(tmp_path):
+    text = "def forcing(now):\n    return {'q2': now.settings['push'] * 1e7} if now.time > 0.1 else {}"
+    keys = PAIR | scripted(tmp_path, text) | {"time.periods": 0.3}
+    with pytest.raises(hpccilia.InputError, match="KeyError"):
+        hpccilia.run(job(keys), tmp_path / "out")
+    keys |= {"script.settings.push": 1}
+    with pytest.raises(hpccilia.HpcciliaError, match="forcing is too strong"):
+        hpccilia.run(job(keys), tmp_path / "out")
+    scripted(tmp_path, text.replace("1e7", "0.1"))
+    with pytest.raises(hpccilia.InputError, match=r"script\.settings"):
+        hpccilia.run(job(keys | {"script.settings.push": 2}), tmp_path / "out")
+    assert_same_run(hpccilia.run(job(keys), tmp_path / "out"), hpccilia.run(job(keys), tmp_path / "once"), 1e-4)
+
+
+def test_a_campaign_goes_on_with_a_mended_script_and_its_finished_case_keeps_the_old_one(tmp_path):
+    text = "def after_step(now):\n    return {'x': 1 / (now.time < 0.1 or now.settings['gain'] == 1)}"
+    path = job_file(tmp_path, PAIR | scripted(tmp_path, text), time_periods=0.2, sweep={"script.settings.gain": [1, 2]})
+    cli("sweep", path, "-o", tmp_path / "out", "--local", 1, expect=1)
+    scripted(tmp_path, "def after_step(now):\n    return {'x': 7}")
+    cli("sweep", path, "-o", tmp_path / "out", "--local", 1)
+    assert [run.read("x")[-1] for run in hpccilia.open_campaign(tmp_path / "out").runs.values()] == [1, 7]
+    cli("sweep", path, "-o", tmp_path / "out")
+    scripted(tmp_path, "def after_step(now):\n    return {'x': 8}")
+    assert "different job" in cli("sweep", path, "-o", tmp_path / "out", expect=2).stderr
+
+
+def test_a_scripts_force_in_a_periodic_box_has_the_same_caveat_as_the_jobs(tmp_path):
+    keys = TINY | scripted(tmp_path, "def forcing(now):\n    return {'force': [0, 0, 1]}")
+    run = hpccilia.run(job(keys, flow_engine="fcm", flow_box=6, time_periods=0.02), tmp_path / "out")
+    assert any("periodic box the script's force" in caveat for caveat in run.summary()["caveats"])

@@ -103,18 +103,23 @@ def test_columns_in_micrometres_and_hertz_are_converted(tmp_path, caplog):
 
 def test_a_scripts_settings_are_converted_too(tmp_path):
     (tmp_path / "own.py").write_text("")
-    settings = {"lag": "0.2 s", "push": "40 pN", "name": "2 apples"}
+    settings = {"lag": "0.2 s", "push": "40 pN", "name": "2 apples", "label": "3d", "far": "5 L", "quick": "3 L/T"}
     found = job(UNITS, script_file=tmp_path / "own.py", script_settings=settings).script.settings
-    assert found == {"lag": 5, "push": 2, "name": "2 apples"}
+    assert found == {"lag": 5, "push": 2, "name": "2 apples", "label": "3d", "far": 5, "quick": 3}
 
 
 def test_a_campaign_is_swept_and_tabulated_in_real_units(tmp_path):
     sweep = {"cilia.offset_y": {"from": "20 um", "to": "40 um", "step": "20 um"}}
     path = job_file(tmp_path, PAIR | UNITS | {"time.periods": "4 ms"}, sweep=sweep)
+    ramps = {"schedule.flow.shear": [[[0, 0], ["1 s", f"{rate} Hz"]] for rate in (10, 20)]}
     assert [case.name for case in load_cases(path, {})] == ["offset_y=1", "offset_y=2"]
     cli("sweep", path, "-o", tmp_path / "out", "--local", 1)
     table = hpccilia.open_campaign(tmp_path / "out").table(si=True)
     np.testing.assert_allclose([table["cilia.offset_y"], table["time"]], [[2e-5, 4e-5], [0.004, 0.004]])
+    path = job_file(tmp_path, PAIR | UNITS | {"time.periods": "4 ms"}, sweep=ramps)
+    cli("sweep", path, "-o", tmp_path / "ramps")
+    shears = hpccilia.open_campaign(tmp_path / "ramps").table(si=True)["schedule.flow.shear"]
+    assert shears.tolist() == [[[0, 0], [1, 10]], [[0, 0], [1, 20]]]
 
 
 def test_the_shipped_volvox_weighs_what_its_comment_says():

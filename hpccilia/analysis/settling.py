@@ -144,6 +144,11 @@ class Settling:
         elif _size(self.patterns[-1] - self._settled_pattern) > _MOVED_AWAY:
             self.settled_at = None
 
+    def forget(self) -> None:
+        """Drop the patterns so far, and any verdict on them."""
+        self.patterns = self.patterns[-1:]
+        self.settled_at = None
+
     def record(self) -> dict[str, Any]:
         """All that it holds, besides the last step's phases and rates."""
         return {

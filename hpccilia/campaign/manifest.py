@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -31,7 +32,7 @@ from hpccilia.storage.files import (
     write_json,
 )
 from hpccilia.storage.finish import Finish
-from hpccilia.storage.setup import FREE_KEYS, differences, digest_of, read_setup
+from hpccilia.storage.setup import FREE_KEYS, Setup, differences, digest_of, read_setup
 from hpccilia.storage.status import Status, read_status, write_status
 
 LAUNCH_MARK = "--- started "  # begins each launch's part of a case's log
@@ -42,6 +43,9 @@ def is_campaign(directory: Path) -> bool:
     if not any((directory / name).exists() for name in (MANIFEST_FILE, SETUP_FILE, STATUS_FILE)):
         raise InputError(f"{directory} holds neither a run nor a campaign")
     return (directory / MANIFEST_FILE).exists()
+
+
+log = logging.getLogger("hpccilia")
 
 
 @dataclass
@@ -167,19 +171,41 @@ class Campaign:
         names = {case.name for case in cases}
         digest = cache(digest_of)
         others = {_identity(self.job(name), digest): name for name in self.cases if name not in names}
+        mended_digests = cache(self._mended_digests)
         adopted = []
         for case in cases:
             if case.name not in self.cases and not set(case.values) & set(FREE_KEYS):
                 case = dataclasses.replace(case, name=others.pop(_identity(case.job, digest), case.name))
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))
-                if lines := differences(setup, case.job):
+                lines = differences(setup, case.job)
+                if lines and self._keeps_its_script(setup, case.job, mended_digests):
+                    log.warning(f"{case.name} began before the script was mended, and keeps the one that it has")
+                    job = case.job.model_copy(update={"script": self.job(case.name).script})
+                    case = dataclasses.replace(case, job=job)
+                elif lines:
                     heading = (
                         f"{self.directory} holds a different job as {case.name}; choose another directory, or undo:"
                     )
                     raise InputError("\n  ".join([heading, *lines]))
             adopted.append(case)
         return adopted
+
+    def _mended_digests(self) -> set[str | None]:
+        """Of the scripts that cases have gone on with after a failure. None stands for one that is still to come."""
+        begun = [path for name in self.cases if ((path := self.run_directory(name)) / SETUP_FILE).exists()]
+        return {
+            None if setup.has_failed else setup.digests["script.file"]
+            for setup in map(read_setup, begun)
+            if setup.has_failed or "script" in setup.warnings
+        }
+
+    @staticmethod
+    def _keeps_its_script(setup: Setup, job: Job, mended_digests: Callable[[], set[str | None]]) -> bool:
+        """Whether a case's job differs from its run only by a script that was mended for the sake of another case."""
+        if job.script.file is None or differences(dataclasses.replace(setup, has_failed=True), job):
+            return False
+        return bool(mended_digests() & {None, digest_of(job.script.file)})
 
     def add(self, cases: list[Case]) -> None:
         """Write the cases' job files, and copy their inputs. Cases that the sweep no longer lists stay as they are."""

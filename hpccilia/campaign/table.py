@@ -12,7 +12,7 @@ from hpccilia.campaign.manifest import Campaign
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
-from hpccilia.job.units import rounded
+from hpccilia.job.units import TIME, Dimension, Units, rounded
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, QUANTITIES, show, summarise
 
@@ -49,10 +49,21 @@ def _in_si(row: dict[str, Any], campaign: Campaign) -> dict[str, Any]:
         raise InputError(f"{campaign.directory} cannot be given in real units, as {row['case']} has no `units`")
     values = dict(row["values"])
     for key, value in values.items():
-        dimension = KEYS[key].dimension if key in KEYS and not key.startswith("schedule.") else None
-        if dimension and value is not None:
-            values[key] = np.vectorize(rounded, otypes=[float])(np.multiply(value, units.size_of(dimension))).tolist()
+        if key not in KEYS or value is None:
+            continue
+        dimension = KEYS[key].dimension
+        if key.startswith("schedule."):
+            values[key] = [[_scaled(time, TIME, units), _scaled(each, dimension, units)] for time, each in value]
+        else:
+            values[key] = _scaled(value, dimension, units)
     return row | (row.get("si") or {}) | {"values": values, "is_si": True}
+
+
+def _scaled(value: Any, dimension: Dimension | None, units: Units) -> Any:
+    """A number, or a list of them, in SI."""
+    if dimension is None:
+        return value
+    return np.vectorize(rounded, otypes=[float])(np.multiply(value, units.size_of(dimension))).tolist()
 
 
 def warn_of(rows: list[dict[str, Any]]) -> None:

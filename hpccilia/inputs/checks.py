@@ -36,14 +36,15 @@ def check_ciliate(job: Job, ciliate: Ciliate) -> None:
             raise InputError(message, "flow.box")
 
 
-def box_caveat(job: Job, ciliate: Ciliate) -> str | None:
+def box_caveat(job: Job, ciliate: Ciliate, script_pulls: bool = False) -> str | None:
     """A swimmer hardly feels its periodic images, but a body under a force does."""
     box = flow_settings(job, ciliate).box
-    if not box or not is_ever_on(job, "surface.force"):
+    if not box or not (script_pulls or is_ever_on(job, "surface.force")):
         return None
+    force = "the script's force" if script_pulls else "surface.force"
     slower = min(HASIMOTO * ciliate.surface.radius / box, 0.9)
     return (
-        f"in this periodic box surface.force moves the body about {slower:.0%} slower than in an unbounded fluid,"
+        f"in this periodic box {force} moves the body about {slower:.0%} slower than in an unbounded fluid,"
         " as its images hold it back; set flow.box: unbounded for a body on its own"
     )
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection
 
+from hpccilia.job.schedule import scheduled_keys
 from hpccilia.job.schema import KEYS, Job, flatten
 
 log = logging.getLogger("hpccilia")
@@ -18,6 +19,11 @@ def is_in_effect(job: Job, name: str) -> bool:
     """Whether the key has a value other than its default, and the job's other keys let that count."""
     key = KEYS[name]
     return flatten(job)[name] != key.default and key.why_idle(job) is None
+
+
+def followed_schedules(job: Job) -> list[str]:
+    """The scheduled keys whose schedules have an effect."""
+    return [key for key in scheduled_keys(job) if is_in_effect(job, f"schedule.{key}")]
 
 
 def warn_of_idle_keys(job: Job, besides: Collection[str] = ()) -> None:

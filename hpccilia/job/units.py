@@ -153,9 +153,15 @@ def without_unit(value: Any, dimension: Dimension, units: Units | None) -> Any:
 
 
 def without_any_unit(text: str, units: Units) -> Any:
-    """A mechanical quantity of any kind, in the model's units. Any other text is left as it is."""
-    if not (quantity := split_quantity(text)):
+    """A mechanical quantity of any kind, in the model's units. Any other text is left as it is.
+
+    The unit must follow a space, as a label such as "3d" is not three days.
+    """
+    quantity = split_quantity(text)
+    if quantity is None or not text.rstrip().removesuffix(quantity[1])[-1:].isspace():
         return text
+    if set(re.findall("[A-Za-zµμ]+", quantity[1])) - {"rad"} in ({"L"}, {"T"}, {"L", "T"}):  # not litres and teslas
+        return quantity[0]
     try:
         base = _registry().Quantity(quantity[0], _parsed(quantity[1])).to_base_units()
     except ValueError:

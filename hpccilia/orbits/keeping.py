@@ -31,7 +31,7 @@ def keep(directory: Path, setup: Setup, point: Point, scheme: str, steps_per_per
     setup = with_slip_power(dataclasses.replace(setup, job=job, start=start, launches=[launch_record(team, 0.0)]), team)
     team.on_root(lambda: make_directory(directory))
     with contextlib.closing(system_for(setup, team, Stopwatch())) as system:
-        observers = stored_run_observers(system, scheme, steps_per_period)
+        observers = stored_run_observers(job, system, scheme, steps_per_period)
         frames = Frames(directory, team, max(job.output.saves_per_period, _SAVES), steps_per_period, observers)
         simulation = Simulation.of(system, scheme, steps_per_period, [*observers, frames])
         simulation.begin(start)

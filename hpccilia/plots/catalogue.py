@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
 from hpccilia.drawing.table import DRAWINGS
 from hpccilia.errors import InputError
+from hpccilia.job.effects import followed_schedules
 from hpccilia.job.resolve import SIZED_KEYS
-from hpccilia.job.schedule import is_ever_on, scheduled_keys
+from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import flows, histories, movies, orbits, paths, snapshots, sweeps
@@ -81,7 +82,7 @@ def suitable_kinds(run: Recording) -> list[str]:
     cilia = len(run.bases)
     has = {"": True, "cilia": cilia, "wave": cilia >= FEWEST_FOR_A_WAVE, "row": run.ending.row is not None}
     has |= {"orbit": run.orbit is not None, "branch": run.branch is not None}
-    has |= {"free": run.ciliate.free, "schedule": bool(scheduled_keys(run.job))}
+    has |= {"free": run.ciliate.free, "schedule": bool(followed_schedules(run.job))}
     has["still"] = not is_ever_on(run.job, "flow.shear")
     return [name for name, kind in KINDS.items() if has[kind.needs] and name not in unsuited]
 

@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from hpccilia.angles import spherical_angles
 from hpccilia.arrays import Array
-from hpccilia.job.schedule import ramp_of, scheduled_keys
+from hpccilia.job.effects import followed_schedules
+from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import KEYS
 from hpccilia.job.units import FORCE, RATE, TORQUE, Dimension
 from hpccilia.plots.style import GREY, ORANGE
@@ -48,7 +49,7 @@ def path(figure: Figure, run: Recording, _: int) -> None:
         _by_time(axes, position[:, across], position[:, 2], time, scale)
         tails = position[marked][:, [across, 2]].T
         arrows = axis[marked][:, [across, 2]].T
-        axes.quiver(*tails, *arrows, color=ORANGE, angles="xy", scale=9, width=0.008, zorder=3)
+        axes.quiver(*tails, *arrows, color=ORANGE, scale=9, width=0.008, zorder=3)
         axes.plot(position[0, across], position[0, 2], "o", color="k", mfc="w", zorder=4)
         limits = middle[:, None] + [-half, half]
         axes.set(xlim=limits[across], ylim=limits[2], aspect="equal", xlabel=f"${'xy'[across]}/L$", ylabel="$z/L$")
@@ -85,7 +86,7 @@ def schedule(figure: Figure, run: Recording, _: int) -> None:
         quantities["speed ($L/T$)"] = run.speed
     else:
         quantities[r"dissipation ($\eta L^3/T^2$)"] = run.dissipation
-    keys = scheduled_keys(run.job)
+    keys = followed_schedules(run.job)
     panels = figure.subplots(len(keys), len(quantities), squeeze=False)
     scale = Normalize(0, max(run.time[-1], 1e-9))
     for column, (label, values) in zip(panels.T, quantities.items()):
@@ -99,6 +100,7 @@ def schedule(figure: Figure, run: Recording, _: int) -> None:
                 along = along[:, component]
                 name = f"{key}, along {'xyz'[component]}"
             _by_time(axes, along, means, time, scale)
+            axes.locator_params(axis="x", nbins=4)
             unit = _KEY_UNITS.get(KEYS[key].dimension)
             axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=label)
     figure.colorbar(ScalarMappable(scale, "viridis"), ax=panels, label="$t/T$")

@@ -8,6 +8,7 @@ from typing import Any
 from hpccilia.inputs.checks import box_caveat
 from hpccilia.results.ending import TALLIED_BEATS
 from hpccilia.results.recording import Recording
+from hpccilia.storage.trajectory import SCRIPTED
 
 _ENOUGH_SAVES = 20  # a beat
 
@@ -49,7 +50,7 @@ def _of_model(run: Recording, summary: dict[str, Any]) -> Iterator[str]:
         loads = " and ".join(run.loads)
         verb = "gives" if len(run.loads) == 1 else "give"
         yield f"the speed and the dissipation include what {loads} {verb}, so there is no swimming efficiency"
-    if caveat := box_caveat(run.job, run.ciliate):
+    if caveat := box_caveat(run.job, run.ciliate, script_pulls="force" in run.script_names(SCRIPTED)):
         yield caveat
     if summary["contacts"]:
         yield (

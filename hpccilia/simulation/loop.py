@@ -37,7 +37,7 @@ from hpccilia.storage.status import write_status
 from hpccilia.storage.trajectory import Trajectory
 
 _LOOK_SECONDS = 0.005
-_MEND = "mend the script, and give the same command again"
+_MEND = "mend the script, and give the same command again. In a campaign, mend the original, and sweep again"
 
 log = logging.getLogger("hpccilia")
 
@@ -107,21 +107,24 @@ class _Launch:
             try:
                 finished = self._run()
             except ScriptError as error:
-                self._keep_for_mending()
+                if self._simulation.instant.step > self._checkpoint_step:
+                    self._checkpoint()
+                self._allow_mending()
                 raise ScriptError(f"{error}. The run is kept up to t = {self._time:g} T: {_MEND}") from error.__cause__
             except SolveError as error:
                 with contextlib.suppress(HpcciliaError):
                     self._frames.flush()
                 advice = f"To go on with another step or scheme, use a new directory and start.phases={self._directory}"
+                if script:  # with no new checkpoint, as the latest steps may already be wild
+                    self._allow_mending()
+                    advice += f". If the script's forcing is too strong, {_MEND}"
                 raise SolveError(f"at t = {self._time:.3f} T: {error}. {advice}") from None
             if self._team.rank == 0:
                 periods = self._time - first_time
                 report_times(setup_seconds, self._clock.take(), periods, system.solves, system.iterations)
             return finished
 
-    def _keep_for_mending(self) -> None:
-        if self._simulation.instant.step > self._checkpoint_step:
-            self._checkpoint()
+    def _allow_mending(self) -> None:
         self.setup = dataclasses.replace(self.setup, has_failed=True)
         self._team.on_root(lambda: write_setup(self._directory, self.setup))
         self._show(force=True)
@@ -163,7 +166,7 @@ class _Launch:
             f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
         )
         self._own_rows = system.own_rows
-        observers = stored_run_observers(system, scheme, steps)
+        observers = stored_run_observers(self._job, system, scheme, steps)
         saves = self._job.output.saves_per_period
         saved = [script, *observers] if script else observers
         self._frames = Frames(self._directory, team, saves, steps, saved, self._lock, self._clock)

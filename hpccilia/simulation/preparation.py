@@ -138,14 +138,17 @@ def stored_setup(directory: Path, job: Job) -> Setup | None:
         raise InputError(
             "\n  ".join([f"{directory} holds a different job; choose another directory, or undo:", *lines])
         )
-    setup = dataclasses.replace(setup, job=job)
-    return _with_mended_script(setup) if setup.has_failed else setup
+    if setup.has_failed:
+        setup = _with_mended_script(setup, job)
+    return dataclasses.replace(setup, job=job)
 
 
-def _with_mended_script(setup: Setup) -> Setup:
-    path = setup.job.script.file
+def _with_mended_script(setup: Setup, job: Job) -> Setup:
+    path = job.script.file
     digest = digest_of(path) if path else None
-    if path is None or digest is None or digest == setup.digests["script.file"]:
+    if path is None or digest is None:
+        return setup
+    if digest == setup.digests["script.file"] and job.script.settings == setup.job.script.settings:
         return setup
     warning = "the script was changed after it had failed, so the earlier part of the run comes from another version"
     log.warning(warning)

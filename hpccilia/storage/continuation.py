@@ -7,6 +7,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.job.resolve import loads_of
+from hpccilia.job.schedule import scheduled_keys
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.storage.setup import read_setup, write_setup
 from hpccilia.storage.trajectory import Trajectory, TrajectoryWriter, frame_shapes
@@ -30,6 +32,11 @@ def end_of_run(directory: Path, ciliate: Ciliate) -> tuple[Array, Array]:
         )
     if not np.allclose(anchors, ciliate.anchors.reshape(-1, sharing, 3).mean(axis=1), atol=1e-3):
         log.warning(f"the cilia of {directory} stand in other places; their phases are taken in order all the same")
+    if source.job.script.file or scheduled_keys(source.job) or (ciliate.free and loads_of(source.job)):
+        log.warning(
+            f"only the cilia's angles are taken from {directory}:"
+            " the body's place and axis, the time and any script's memory start afresh"
+        )
     psi1, psi2 = (np.repeat(trajectory.read(name, slice(-1, None))[0], sharing) for name in ("psi1", "psi2"))
     return psi1, psi2
 

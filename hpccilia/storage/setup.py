@@ -152,6 +152,11 @@ def _identity(directory: Path) -> bytes:
     return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()
 
 
+def adds_settings(old: Job, new: Job) -> bool:
+    """Whether the new job's script has every setting of the old one's, with the same value."""
+    return old.script.settings.items() <= new.script.settings.items()
+
+
 def differences(stored: Setup, job: Job) -> list[str]:
     """One line for each key on which the job would give another trajectory than the stored one."""
     old = flatten(stored.job)
@@ -160,6 +165,8 @@ def differences(stored: Setup, job: Job) -> list[str]:
     lines = []
     for key, value in flatten(job).items():
         if key == "script.file" and key in digests and stored.has_failed:
+            continue
+        if key == "script.settings" and stored.has_failed and adds_settings(stored.job, job):
             continue
         if key in digests and key in stored_digests:
             if digests[key] != stored_digests[key]:

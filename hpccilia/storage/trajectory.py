@@ -1,5 +1,6 @@
 """The saved frames, in files of bounded size that are named after their first frame."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +26,10 @@ def frame_shapes(cilia: int) -> dict[str, tuple[int, ...]]:
     scalars = dict.fromkeys(("time", "dissipation", "lowest_height", "contacts"), ())
     vectors = dict.fromkeys(("position", "velocity", "angular_velocity"), (3,))
     return {**scalars, **vectors, "orientation": (4,), "psi1": (cilia,), "psi2": (cilia,)}
+
+
+def _frames_in_a_block(shapes: dict[str, tuple[int, ...]]) -> int:
+    return max(BLOCK_BYTES // (8 * sum(math.prod(shape) for shape in shapes.values())), 1)
 
 
 def _block_path(directory: Path, first: int) -> Path:
@@ -106,35 +111,49 @@ class TrajectoryWriter:
         self._directory, self._recent = directory, recent
         self._first = max((first for first in _block_starts(directory) if first < frames), default=0)
         self._held = frames - self._first
-        self._capacity = max(BLOCK_BYTES // (16 * cilia + 136), self._held, 1)
-        self._block = {name: np.empty((self._capacity, *shape)) for name, shape in frame_shapes(cilia).items()}
         self._waiting: dict[int, Path] = {}  # by their first frames
+        shapes = frame_shapes(cilia)
+        self._block: dict[str, Array] = {}
         if frames:
             path = _block_path(directory, self._first)
             with reading(path) as file:
                 if len(file["time"]) < self._held:
                     raise StorageError(f"{path} lacks frames that came before the checkpoint")
-                for name, shape in _script_shapes(file).items():
-                    self._block[name] = np.empty((self._capacity, *shape))
-                for name, values in self._block.items():
-                    values[: self._held] = file[name][: self._held]
+                shapes |= _script_shapes(file)
+                self._block = {name: file[name][: self._held] for name in shapes}
+        self._make_room(shapes)
 
     def append(self, frame: Mapping[str, Any], script_values: Mapping[str, Array] | None = None) -> None:
         """`script_values` are by their names with their groups. Each keeps its shape from frame to frame."""
-        if self._held == self._capacity:
-            if self._first + self._held - min(self._waiting, default=self._first) >= _FRAMES_A_FLUSH:
-                self.flush()
-            else:
-                self._set_aside()
-            self._first, self._held = self._first + self._held, 0
         if script_values:
-            for name in script_values.keys() - self._block.keys():
-                self._block[name] = np.empty((self._capacity, *script_values[name].shape))
-                self._block[name][: self._held] = np.nan
             frame = {**frame, **script_values}
+            if not script_values.keys() <= self._block.keys():
+                shapes = {name: values.shape[1:] for name, values in self._block.items()}
+                shapes |= {name: value.shape for name, value in script_values.items()}
+                if self._held >= _frames_in_a_block(shapes):
+                    self._begin_next_block()
+                self._make_room(shapes)
+        if self._held == self._capacity:
+            self._begin_next_block()
         for name, values in self._block.items():
             values[self._held] = frame.get(name, np.nan)
         self._held += 1
+
+    def _make_room(self, shapes: dict[str, tuple[int, ...]]) -> None:
+        """For a block of frames with these quantities. One that is new is NaN in the frames that are held."""
+        self._capacity = max(_frames_in_a_block(shapes), self._held)
+        old = self._block
+        self._block = {name: np.empty((self._capacity, *shape)) for name, shape in shapes.items()}
+        for name, values in self._block.items():
+            values[: self._held] = old[name][: self._held] if name in old else np.nan
+
+    def _begin_next_block(self) -> None:
+        if self._first + self._held - min(self._waiting, default=self._first) >= _FRAMES_A_FLUSH:
+            self.flush()
+        else:
+            self._set_aside()
+        self._first += self._held
+        self._held = 0
 
     def _image(self) -> memoryview:
         return hdf5_image({name: values[: self._held] for name, values in self._block.items()})

@@ -2,6 +2,11 @@
 
 import math
 
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.job.schedule import ramp_of
+from hpccilia.job.schema import Job
 from hpccilia.simulation.observers.contacts import Contacts
 from hpccilia.simulation.observers.measures import Averages, SettlingWatch
 from hpccilia.simulation.observers.observer import Observer
@@ -16,11 +21,20 @@ def warning_observers(system: System, scheme: str, steps_per_period: int) -> lis
     return [Contacts(system.ciliate.segment_radius), StepError(system.ciliate, scheme, steps_per_period)]
 
 
-def stored_run_observers(system: System, scheme: str, steps_per_period: int) -> list[Observer]:
+def stored_run_observers(job: Job, system: System, scheme: str, steps_per_period: int) -> list[Observer]:
     """Those and the ones that a summary needs. `Frames` goes after them."""
     if system.team.rank != 0:
         return []
     observers = [*warning_observers(system, scheme, steps_per_period), Averages(system.ciliate, steps_per_period)]
     if math.isfinite(system.ciliate.steady_from):
-        observers.append(SettlingWatch(system.ciliate.steady_from))
+        directions = _directions_of_loads(job) if system.ciliate.free else np.zeros((0, 3))
+        observers.append(SettlingWatch(system.ciliate.steady_from, directions))
     return observers
+
+
+def _directions_of_loads(job: Job) -> Array:
+    """Unit vectors (k, 3) of the laboratory along which the loads act once any schedule has ended."""
+    force, torque, shear = (ramp_of(job, key).values[-1] for key in ("surface.force", "surface.torque", "flow.shear"))
+    vectors = np.array([force, torque, [0, 0, abs(shear) + abs(job.surface.bottom_heaviness)]])
+    sizes = np.linalg.norm(vectors, axis=1)
+    return vectors[sizes > 0] / sizes[sizes > 0, None]

@@ -1,10 +1,16 @@
 """The observers from which a summary is made."""
 
+import numpy as np
+
 from hpccilia.analysis.settling import Settling
 from hpccilia.analysis.tally import THINNED_BEYOND, Sample, Tally
+from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.spring import HARDENING_ANGLE
+from hpccilia.model.rotations import rotation_matrix
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
+
+_TURNED = 0.005  # in rad: once the axis has turned so far, the 40 beats that settling needs begin again
 
 
 class Averages(Observer):
@@ -50,29 +56,46 @@ class Averages(Observer):
 
 
 class SettlingWatch(Observer):
-    """Watches for the state to settle, from the time at which the model is `steady_from`, in T."""
+    """Watches for the state to settle, from the time at which the model is `steady_from`, in T.
+
+    directions (k, 3): unit vectors of the laboratory that a free body feels, as it feels which way is up. While its
+    axis turns toward or away from one of them, the state has not settled, whatever the phases do.
+    """
 
     name = "settling"
     settling: Settling
 
-    def __init__(self, steady_from: float) -> None:
+    def __init__(self, steady_from: float, directions: Array) -> None:
         self._steady_from = steady_from
+        self._directions = directions
+
+    def _tilts_at(self, now: Instant) -> Array:
+        """The angles (k,) of the body's axis from the directions, in rad."""
+        axis = rotation_matrix(now.state.orientation)[:, 2]
+        return np.arccos(np.clip(self._directions @ axis, -1, 1))
 
     def begin(self, now: Instant) -> None:
         self.settling = Settling(now.state.time, now.state.psi1, now.motion.omega1)
+        self._tilts = self._tilts_at(now) if len(self._directions) else np.zeros(0)
 
     def observe(self, now: Instant) -> None:
         if self.settling.watched_from < self._steady_from:
             self.begin(now)
         elif now.even:  # so that the verdict does not depend on where a run was stopped
-            self.settling.observe(now.state.time, now.state.psi1, now.motion.omega1)
+            is_new_beat = self.settling.observe(now.state.time, now.state.psi1, now.motion.omega1)
+            if is_new_beat and len(self._directions):
+                tilts = self._tilts_at(now)
+                if np.abs(tilts - self._tilts).max() > _TURNED:
+                    self._tilts = tilts
+                    self.settling.forget()
 
     def record(self) -> Record:
-        return self.settling.record()
+        return self.settling.record() | ({"tilts": self._tilts} if len(self._directions) else {})
 
     def restore(self, now: Instant, record: Record) -> None:
         self.begin(now)
         self.settling.restore(record)
+        self._tilts = record.get("tilts", self._tilts)
 
     def results(self) -> Record:
         return {name: self.record()[name] for name in ("watched_from", "settled_at")}
