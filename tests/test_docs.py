@@ -66,6 +66,7 @@ def test_imports_run_one_way_and_only_parallel_touches_mpi():
         "arrays",
         "angles",
         "neighbours",
+        "native",
         "stopwatch",
         "shipped",
         "scheduler",

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.stats
 from helpers import PAIR, TINY, build_ciliate, job
 from hypothesis import given
 from hypothesis import strategies as st
@@ -209,6 +210,12 @@ def unevenness(points):
 
 def test_an_uneven_placement_is_as_uneven_as_the_authors(reference):
     ours = [Sphere(7.5).place(Placement("uneven", 639, seed)) for seed in (1, 2, 3)]
-    theirs = unevenness(np.loadtxt(reference / "bases_639.dat").reshape(-1, 3))
-    np.testing.assert_allclose(np.mean([unevenness(each) for each in ours], axis=0), theirs, rtol=0.45)
+    centroid, bands, pole = np.mean([unevenness(each) for each in ours], axis=0)
+    their_centroid, their_bands, their_pole = unevenness(np.loadtxt(reference / "bases_639.dat").reshape(-1, 3))
+    # k-means keeps the centroid of its random start, whose distance has Maxwell's distribution.
+    maxwell = scipy.stats.maxwell(scale=(3 * 639) ** -0.5)
+    assert centroid == pytest.approx(maxwell.mean(), abs=2 * maxwell.std() / np.sqrt(len(ours)))
+    assert 0.05 < maxwell.cdf(their_centroid) < 0.95
+    assert bands == pytest.approx(their_bands, rel=0.45)
+    assert pole == pytest.approx(their_pole, rel=0.1)
     assert min(Neighbours(each).nearest_others(1)[0].min() for each in ours) > 0.6
