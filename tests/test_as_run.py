@@ -98,7 +98,7 @@ def test_the_keys_reach_every_engine_alike():
 @pytest.mark.parametrize("path", sorted((ROOT / "jobs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_papers_spheres_are_shipped_as_run(path):
     cilia = hpccilia.load_job(path).cilia
-    as_run = path.stem in ("ciliate", "diaplectic", "symplectic", "large", "size", "stiffness", "tilt")
+    as_run = path.stem in ("ciliate", "diaplectic", "symplectic", "large", "size", "stiffness", "tilt", "hysteresis")
     assert (cilia.segment_spacing, cilia.calibration_height) == (("arclength", 0.86) if as_run else ("parameter", None))
 
 

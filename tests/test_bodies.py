@@ -159,5 +159,5 @@ def test_the_outputs_leave_out_what_only_a_sphere_has(tmp_path):
         run.modes()
     recording = Recording(tmp_path)
     assert not {"modes", "squirmer", "row"} & set(suitable_kinds(recording))
-    assert run_report(recording).count("<img") == len(suitable_kinds(recording)) == 9
+    assert run_report(recording).count("<img") == len(suitable_kinds(recording)) == 10
     assert len(export_series(recording, range(1), tmp_path / "export", 3)) == 3

@@ -98,6 +98,7 @@ def test_a_dozen_free_cilia_have_the_multipliers_and_modes_of_the_dense_monodrom
     assert np.linalg.norm(left - along * (along @ left)) < 5e-3
 
 
+@pytest.mark.slow
 def test_a_plain_run_leaves_an_unstable_orbit_at_the_rate_of_its_multiplier(tmp_path):
     (tmp_path / "opposed.txt").write_text("0\n3.0\n")
     start = hpccilia.run(job(LOCKING, start_phases=tmp_path / "opposed.txt", time_periods=1), tmp_path / "start")
@@ -114,6 +115,7 @@ def test_a_plain_run_leaves_an_unstable_orbit_at_the_rate_of_its_multiplier(tmp_
     assert changes[-1] / changes[-2] == pytest.approx(orbit.multipliers[0], rel=0.02)
 
 
+@pytest.mark.slow
 def test_rough_derivatives_give_the_multipliers_within_their_errors(tmp_path, monkeypatch):
     keys = {"surface.kind": "wall", "cilia.count": 5, "cilia.segments": 8, "start.phases": "synchronous"}
     run = hpccilia.run(job(keys, cilia_stiffness=0.02, cilia_spacing=1.3, time_periods=10), tmp_path)
@@ -161,6 +163,7 @@ def test_a_crossing_is_named_and_placed(before, after, kind, angle):
     assert (crossing.outward, crossing.located) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_stopped_search_computes_no_period_twice_and_a_branch_can_be_extended(pair, tmp_path, monkeypatch):
     steps = {"time.steps_per_period": 120}
     computed, most, integrate = [], [np.inf], periods.Periods.integrate

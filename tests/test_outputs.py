@@ -49,7 +49,8 @@ def test_every_kind_of_figure_is_drawn(swimmer, row, tmp_path):
     invoke("plot", swimmer.directory, "-o", tmp_path / "sphere", "--format", "png")
     invoke("plot", row.directory, "-o", tmp_path / "wall", "--format", "png")
     pictures = list(tmp_path.glob("*/*.png"))
-    assert {path.stem for path in pictures} == set(KINDS) - {"multipliers", "mode", "branch"}  # an orbit's
+    drawn_elsewhere = {"multipliers", "mode", "branch", "schedule"}  # of an orbit, and in test_schedules.py
+    assert {path.stem for path in pictures} == set(KINDS) - drawn_elsewhere
     assert all(map(has_ink, pictures))
     invoke("plot", swimmer.directory, "order")
     assert (swimmer.directory / "plots" / "order.pdf").read_bytes().startswith(b"%PDF")
@@ -145,7 +146,7 @@ def test_the_report_opens_in_a_browser(swimmer, tmp_path):
     assert "http" not in re.sub('"[^"]{200,}"', "", page.read_text("utf-8"))
     count = "document.body.dataset.drawn = [...document.images].filter(image => image.naturalWidth > 300).length"
     shown = in_browser(page, count, tmp_path)
-    assert 'data-drawn="10"' in shown
+    assert 'data-drawn="11"' in shown
     assert "<title>&lt;script&gt;" in shown
     assert f"<td>{swimmer.summary()['speed']:.4g} L/T</td>" in shown
 

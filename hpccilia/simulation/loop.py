@@ -227,7 +227,10 @@ class _Launch:
                 self._finish_settled()
                 return True
             began = time.monotonic()
-            self._step_a_while(min(last_step, (simulation.instant.step // steps_between + 1) * steps_between), began)
+            self._step_a_while(
+                last_step=min(last_step, (simulation.instant.step // steps_between + 1) * steps_between),
+                until=min(began + _LOOK_SECONDS, self._checkpointed_at + seconds_between),
+            )
             self._show()
             # Only rank 0's clock counts, so that all ranks decide alike. A signal to any rank is enough.
             now = time.monotonic()
@@ -245,13 +248,13 @@ class _Launch:
         self._finish(self._job.time.periods)
         return True
 
-    def _step_a_while(self, last_step: int, began: float) -> None:
-        """One step. A lone rank takes more, up to `last_step`, until it is worth looking at what else is due."""
+    def _step_a_while(self, last_step: int, until: float) -> None:
+        """One step. A lone rank takes more, up to `last_step` or the clock's `until`, as nothing else is due."""
         simulation = self._simulation
         simulation.step()
         if self._team.size > 1:
             return
-        while simulation.instant.step < last_step and time.monotonic() < began + _LOOK_SECONDS:
+        while simulation.instant.step < last_step and time.monotonic() < until:
             if self._stop.signal_name or self._has_settled():
                 return
             simulation.step()
