@@ -50,8 +50,8 @@ class FcmEngine(BlobEngine):
         return Cost(
             seconds=1.55e-6 * work,
             memory=85 * work,
-            ranks_at_half=2.14 * (points / 1e4) ** 1.00,
-            steepness=0.70,
+            ranks_at_half=2.61 * (points / 1e4) ** 1.00,
+            steepness=0.85,
         )
 
     def _make_mobility(self) -> FastFcm:

@@ -67,8 +67,8 @@ class ImagesEngine(Engine):
         return Cost(
             seconds=4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs),
             memory=words(tolerance) * cilia * segments * (500 + 25 * segments),
-            ranks_at_half=3.00 * (points / 1e4) ** 0.72,
-            steepness=1.01,
+            ranks_at_half=2.78 * (points / 1e4) ** 0.67,
+            steepness=0.94,
         )
 
     def __init__(
