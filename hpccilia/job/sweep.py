@@ -21,7 +21,7 @@ from hpccilia.job.values import StandIn, degrees, whole_number
 
 MAX_CASES = 10_000
 _LONGEST_NAME = 120
-_SAFE = re.compile(r"[A-Za-z0-9._+-]*")
+_UNSAFE = re.compile(r"[^A-Za-z0-9._+-]+")  # in the name of a case
 
 Axis = list[dict[str, Any]]  # one dict of keys for each step along the axis
 
@@ -168,7 +168,7 @@ def _name(values: dict[str, Any], typed: dict[str, Any]) -> str:
         if isinstance(value, float):
             return repr(value + 0.0).removesuffix(".0")
         text = str(value).replace(":", ".")
-        return text if _SAFE.fullmatch(text) else _safe(text)[:30] + "-" + _digest(text)
+        return _UNSAFE.sub("-", text)[:30] + "-" + _digest(text) if _UNSAFE.search(text) else text
 
     name = "_".join(f"{_safe_key(key)}={spell(key, value)}" for key, value in values.items()) or "base"
     return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{_digest(name)}"
@@ -176,11 +176,7 @@ def _name(values: dict[str, Any], typed: dict[str, Any]) -> str:
 
 def _safe_key(key: str) -> str:
     short = short_key(key)
-    return short if _SAFE.fullmatch(short) else _safe(short) + _digest(short)
-
-
-def _safe(text: str) -> str:
-    return re.sub(r"[^A-Za-z0-9._+-]+", "-", text)
+    return _UNSAFE.sub("-", short) + _digest(short) if _UNSAFE.search(short) else short
 
 
 def _digest(text: str) -> str:

@@ -33,7 +33,6 @@ SPEED = Dimension("a speed", 1, -1, 0, "m/s")
 VISCOSITY = Dimension("a viscosity", 0, 0, 1, "Pa s")
 FORCE = Dimension("a force", 2, -1, 1, "N")
 TORQUE = Dimension("a torque", 3, -1, 1, "N m")
-DIFFUSIVITY = Dimension("a diffusivity", 2, -1, 0, "m^2/s")
 # Of results, by how the manual writes their units.
 DIMENSIONS = {
     "L": LENGTH,

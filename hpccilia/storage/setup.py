@@ -152,7 +152,7 @@ def _identity(directory: Path) -> bytes:
     return json.dumps(values | setup.digests, sort_keys=True, default=str).encode()
 
 
-def adds_settings(old: Job, new: Job) -> bool:
+def _keeps_every_setting(old: Job, new: Job) -> bool:
     """Whether the new job's script has every setting of the old one's, with the same value."""
     return old.script.settings.items() <= new.script.settings.items()
 
@@ -166,7 +166,7 @@ def differences(stored: Setup, job: Job) -> list[str]:
     for key, value in flatten(job).items():
         if key == "script.file" and key in digests and stored.has_failed:
             continue
-        if key == "script.settings" and stored.has_failed and adds_settings(stored.job, job):
+        if key == "script.settings" and stored.has_failed and _keeps_every_setting(stored.job, job):
             continue
         if key in digests and key in stored_digests:
             if digests[key] != stored_digests[key]:

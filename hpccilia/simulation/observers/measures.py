@@ -76,7 +76,7 @@ class SettlingWatch(Observer):
 
     def begin(self, now: Instant) -> None:
         self.settling = Settling(now.state.time, now.state.psi1, now.motion.omega1)
-        self._tilts = self._tilts_at(now) if len(self._directions) else np.zeros(0)
+        self._tilts = self._tilts_at(now)
 
     def observe(self, now: Instant) -> None:
         if self.settling.watched_from < self._steady_from:
