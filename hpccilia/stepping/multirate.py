@@ -42,7 +42,7 @@ class Multirate(Stepper):
         self._forces = [force for force in ciliate.forces if force.contact_rate and has_forces]
 
     def step(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
-        fast = self.history[:2] if len(self.history) else self._fast_at_start(state, motion)
+        fast = self.history[:2] if len(self.history) else self._fast_at_start(state)
         remainders = with_slope(state, motion, self.history[2:])
         remainders[0] -= fast[0]
         if len(remainders) < len(_EXTRAPOLATED):
@@ -54,13 +54,13 @@ class Multirate(Stepper):
         return state, motion
 
     def step_alone(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
-        fast = self._fast_at_start(state, motion)
+        fast = self._fast_at_start(state)
         remainder = with_slope(state, motion, fast[:0]) - fast[0]
         return self._corrected(state, remainder, fast, dt, end)[:2]
 
-    def _fast_at_start(self, state: State, motion: Solution) -> Array:
+    def _fast_at_start(self, state: State) -> Array:
         """s twice, (2, n), as there is no earlier substep."""
-        fast = np.zeros((2, with_slope(state, motion, np.zeros((0, 0))).shape[1]))
+        fast = np.zeros((2, 2 * len(state.psi1) + BODY_NUMBERS))
         contacts = self._contacts(state, np.zeros((len(state.psi1), 2)))
         _angles_of(fast)[:, :, contacts.cilia] = self._fast_rates(contacts, _angles_at(state)[:, contacts.cilia])
         return fast

@@ -139,13 +139,22 @@ def point_image(
 
 
 @inlined
+def _segment_image(
+    distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
+) -> Coefficients:
+    """What the surface adds between segments of different cilia. Only a wall's allows for their radius a."""
+    image = point_image(distance2, rise, target_height, source_height, mirror)
+    if mirror is None:
+        image = _sum(image, wall_finite_size(distance2, target_height, source_height, a))
+    return image
+
+
+@inlined
 def between_cilia(
     distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
 ) -> Coefficients:
     """Segments of different cilia."""
-    image = point_image(distance2, rise, target_height, source_height, mirror)
-    if mirror is None:
-        image = _sum(image, wall_finite_size(distance2, target_height, source_height, a))
+    image = _segment_image(distance2, rise, target_height, source_height, mirror, a)
     c0, c1 = rotne_prager(distance2, a)
     return c0 + image[0], c1 + image[1], image[2], image[3], image[4]
 
@@ -155,9 +164,7 @@ def between_distant_cilia(
     distance2: Lanes, rise: Lanes, target_height: Lanes, source_height: Lanes, mirror: Mirror, a: float
 ) -> Coefficients:
     """The same for segments that do not overlap, which spares Yamakawa's branch."""
-    image = point_image(distance2, rise, target_height, source_height, mirror)
-    if mirror is None:
-        image = _sum(image, wall_finite_size(distance2, target_height, source_height, a))
+    image = _segment_image(distance2, rise, target_height, source_height, mirror, a)
     inverse = rsqrt(distance2)
     inverse2 = inverse * inverse
     inverse3 = inverse * inverse2
