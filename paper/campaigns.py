@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import carpets
 import click
 import ramps
 import tables
@@ -31,13 +32,15 @@ from hpccilia.shipped import shipped_directory
 
 SHIPPED = shipped_directory("jobs")
 OWN = Path(__file__).parent / "jobs"
-THEIR_BASES = "bases_639.dat"  # in the reference data, which is not ours to keep
+# In the reference data, which is not ours to keep.
+THEIR_BASES = "bases_639.dat"
+THEIR_TRACES = "machemer"
 
 
 class Sweep(NamedTuple):
     job: Path
     settings: dict[str, Any]
-    on_their_bases: bool = False
+    reference: str | None = None
 
 
 SWEEPS = {
@@ -46,10 +49,16 @@ SWEEPS = {
     # Only a start in the polar wave shows whether it survives a tilt.
     "tilt-polar": Sweep(SHIPPED / "tilt.yaml", {"start.phases": "wave", "start.seed": 1}),
     "size": Sweep(SHIPPED / "size.yaml", {}),
-    "their-placement": Sweep(OWN / "their-placement.yaml", {}, on_their_bases=True),
+    "their-placement": Sweep(OWN / "their-placement.yaml", {}, THEIR_BASES),
     "uneven": Sweep(OWN / "uneven.yaml", {}),
     "ramp": Sweep(OWN / "ramp.yaml", {}),
-    "their-ramp": Sweep(OWN / "ramp.yaml", {}, on_their_bases=True),
+    "their-ramp": Sweep(OWN / "ramp.yaml", {}, THEIR_BASES),
+    "carpet": Sweep(OWN / "carpet.yaml", {}, THEIR_TRACES),
+    "carpet-mode": Sweep(
+        OWN / "carpet.yaml",
+        {"start.phases": "wave", "start.mode": carpets.THEIR_MODE, "start.scatter": 0.3, "start.seed": 1},
+        THEIR_TRACES,
+    ),
 }
 KEYS = ("surface.motion", "surface.radius", "cilia.stiffness", "cilia.tilt", "start.seed")
 WAVE = ("period", "order_parameter", "wavelength", "wavelength_end_to_end", "wavenumber", "origin_theta", "origin_phi")
@@ -80,13 +89,16 @@ class Study:
 
     def cases(self, sweep: str, **overrides: Any) -> list[Case]:
         """None, if they need reference data that is absent."""
-        job, settings, on_their_bases = SWEEPS[sweep]
-        if on_their_bases:
+        job, settings, reference = SWEEPS[sweep]
+        if reference:
             folder = os.environ.get("HPCCILIA_REFERENCE_DIR")
-            if not folder or not Path(folder, THEIR_BASES).is_file():
-                click.echo(f"{sweep}: skipped, as it needs {THEIR_BASES} in HPCCILIA_REFERENCE_DIR")
+            if not folder or not Path(folder, reference).exists():
+                click.echo(f"{sweep}: skipped, as it needs {reference} in HPCCILIA_REFERENCE_DIR")
                 return []
-            settings = settings | {"cilia.placement": Path(folder, THEIR_BASES).resolve()}
+            if reference == THEIR_BASES:
+                settings = settings | {"cilia.placement": Path(folder, reference).resolve()}
+            else:
+                settings = settings | {"cilia.beat": carpets.fitted_beat(Path(folder, reference), self.output)}
         return load_cases(job, settings | self.overrides | overrides)
 
     def wanted(self, name: str, cases: list[Case]) -> list[Case]:
@@ -140,6 +152,8 @@ class Study:
                     along = ramps.rows_along(run, name)
                     tables.update("along-ramps", along, self.folder)
                     row |= {"cilia.stiffness": None, "polar_wave_lost_at": ramps.lost_at(along)}
+                if run.job.surface.periodic:
+                    row |= carpets.carpet_row(run, summary)
                 tables.update(name, [row], self.folder)
                 self.recorded.add((name, case))
 

@@ -13,7 +13,9 @@ from hpccilia.analysis.squirmer import squirming_modes
 from hpccilia.analysis.waves import row_profile, sphere_wave, wall_wave
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.neighbours import Neighbours
-from hpccilia.surfaces.placement import grid, spiral
+from hpccilia.surfaces.lattices import lattice
+from hpccilia.surfaces.placement import spiral
+from hpccilia.surfaces.surface import Placement
 
 
 def spiral_without_poles(count):
@@ -112,7 +114,7 @@ def test_g_is_pi_on_the_waves_axis_and_the_same_at_antipodes():
     ],
 )
 def test_waves_on_a_wall(columns, gradient, state, hand):
-    anchors = grid(64, 1.0, columns)
+    anchors = lattice(Placement("grid", 64), columns)
     phases = (anchors @ gradient + np.random.default_rng(0).normal(0, 0.02, 64)) % (2 * np.pi)
     wave = wall_wave(Neighbours(anchors), phases, ALONG_Y)
     assert (wave.state, wave.handedness) == (state, hand)

@@ -14,8 +14,9 @@ from hpccilia.analysis.frequencies import keep_slipping
 from hpccilia.analysis.waves import sphere_wave, wall_wave
 from hpccilia.angles import directions
 from hpccilia.neighbours import Neighbours
-from hpccilia.surfaces.placement import grid
+from hpccilia.surfaces.lattices import lattice
 from hpccilia.surfaces.sphere import Sphere
+from hpccilia.surfaces.surface import Placement
 
 SWIMMER = TINY | {"flow.engine": "images"}
 RING = {"flow.engine": "images", "surface.radius": 1.5, "cilia.placement": "ring", "cilia.count": 12}
@@ -58,7 +59,7 @@ def test_each_ring_has_its_own_wave_number(windings, state, number, hand):
 
 
 def test_a_chevron_on_a_wall_is_patterned():
-    anchors = grid(21, 1.0, 1)
+    anchors = lattice(Placement("row", 21), 1)
     assert wall_wave(Neighbours(anchors), 0.4 * np.abs(anchors[:, 1] - 10), np.array([0, 1.0, 0])).state == "patterned"
 
 

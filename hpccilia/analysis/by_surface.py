@@ -9,13 +9,14 @@ from functools import singledispatch
 
 import numpy as np
 
+from hpccilia.analysis.carpet import carpet_wave
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.waves import RowProfile, Wave, row_profile, sphere_wave, wall_wave
 from hpccilia.arrays import Array
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.sphere import Sphere
 from hpccilia.surfaces.surface import Surface
-from hpccilia.surfaces.wall import Wall
+from hpccilia.surfaces.wall import PeriodicWall, Wall
 
 
 @singledispatch
@@ -41,6 +42,11 @@ def _wave_on_a_body(body: Body, anchors: Array, strokes: Array, phases: Array, s
 @measure_wave.register
 def _wave_on_a_wall(wall: Wall, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
     return wall_wave(wall.neighbours(anchors), phases, strokes[0])
+
+
+@measure_wave.register
+def _wave_on_a_carpet(wall: PeriodicWall, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
+    return carpet_wave(wall.neighbours(anchors), wall.cell, phases, strokes[0])
 
 
 @singledispatch

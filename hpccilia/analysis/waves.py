@@ -28,7 +28,7 @@ STATES = (
     "disordered",
 )
 _LOCAL_COHERENCE = 0.6
-_SMOOTH = 0.9  # the local coherence of a pattern that is ordered, though it is no single wave
+SMOOTH = 0.9  # the local coherence of a pattern that is ordered, though it is no single wave
 _RING_COHERENCE = 0.6
 _NEAR_POLE = np.radians(30)
 _FLAT_SPHERE, _FLAT_WALL = 0.5, 0.1  # in rad: a smaller change of phase from end to end is no wave
@@ -42,7 +42,8 @@ FEWEST_FOR_A_WAVE, _FEWEST_ON_A_RING = 8, 4
 class Wave:
     """`direction` is polar or azimuthal; `handedness` dexioplectic or laeoplectic; `origin` is (θ, φ) in radians.
 
-    `ring_wavenumbers` are signed, positive toward +φ̂, and from the anterior ring on.
+    `ring_wavenumbers` are signed, positive toward +φ̂, and from the anterior ring on. On a wall, `wave_direction` is
+    the angle from the effective stroke to the wave's travel, anticlockwise from above. `mode` is [m, n] in a cell.
     """
 
     state: str
@@ -53,6 +54,8 @@ class Wave:
     origin: tuple[float, float] | None = None
     wavelength_end_to_end: float | None = None
     ring_wavenumbers: list[int] | None = None
+    wave_direction: float | None = None
+    mode: list[int] | None = None
 
 
 class RowProfile(NamedTuple):
@@ -85,11 +88,11 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
         return Wave("disordered") if len(rings) == 1 else _spread_wave(anchors, phases, snapshots, spacing)
     if any(smooth_rings):
         return _wave_on_rings(smooth_rings, [len(ring) for ring in rings], radius)
-    wave = _spread_wave(anchors, phases, snapshots, spacing) if len(rings) > 1 else _without_a_wave(phases)
+    wave = _spread_wave(anchors, phases, snapshots, spacing) if len(rings) > 1 else without_a_wave(phases)
     return Wave("patterned") if wave.state == "disordered" else wave
 
 
-def _without_a_wave(phases: Array) -> Wave:
+def without_a_wave(phases: Array) -> Wave:
     """For smooth phases that travel nowhere on the whole."""
     return Wave("synchronous" if order_parameter(phases) > 0.95 else "patterned")
 
@@ -116,7 +119,7 @@ def _spread_wave(anchors: Array, phases: Array, snapshots: Array, spacing: float
     angle = np.arccos(np.clip(points @ origin, -1, 1))
     ring_fit = _ring_coherence(angle, phases)
     if max(ring_fit, winding_fit) < _RING_COHERENCE:
-        return Wave("patterned" if coherence >= _SMOOTH else "disordered")
+        return Wave("patterned" if coherence >= SMOOTH else "disordered")
     # A tie goes to the winding: round a thin band, rings about a sideways pole fit an azimuthal wave nearly as well.
     if winding and winding_fit > ring_fit - 0.05:
         return _azimuthal(winding, radius)
@@ -151,7 +154,12 @@ def _winding(azimuth: Array, phases: Array) -> int | None:
     gaps, steps = (np.roll(values[order], -1) - values[order] for values in (azimuth, phases))
     winding = -round(wrapped(steps).sum() / (2 * np.pi))
     evenness = np.cos(steps + winding * gaps).mean()
-    return winding if evenness >= np.clip(2.6 / np.sqrt(len(phases)), _LOCAL_COHERENCE, 0.97) else None
+    return winding if evenness >= least_coherence(len(phases)) else None
+
+
+def least_coherence(count: int) -> float:
+    """How well the phases of so many cilia must fit a wave, for the fit to be no chance."""
+    return float(np.clip(2.6 / np.sqrt(count), _LOCAL_COHERENCE, 0.97))
 
 
 def _wave_on_rings(windings: list[int], sizes: list[int], radius: float) -> Wave:
@@ -227,12 +235,19 @@ def wall_wave(bases: Neighbours, phases: Array, stroke: Array) -> Wave:
         return Wave("disordered")
     travel = -np.median(gradients, axis=0)
     if np.ptp(bases.points @ travel) < _FLAT_WALL:
-        return _without_a_wave(phases)
+        return without_a_wave(phases)
+    return plane_wave(travel, stroke)
+
+
+def plane_wave(travel: Array, stroke: Array) -> Wave:
+    """The wave on a wall that has the wave vector `travel` (3,), in rad/L."""
     wavelength = float(2 * np.pi / np.linalg.norm(travel))
-    along, across = travel @ stroke, np.cross(stroke, travel)[2]
+    along = travel @ stroke
+    across = np.cross(stroke, travel)[2]
+    angle = float(np.arctan2(across + 0.0, along))
     if abs(across) > abs(along):
-        return Wave("diaplectic", wavelength, handedness=_handedness(across > 0))
-    return Wave("symplectic" if along > 0 else "antiplectic", wavelength)
+        return Wave("diaplectic", wavelength, handedness=_handedness(across > 0), wave_direction=angle)
+    return Wave("symplectic" if along > 0 else "antiplectic", wavelength, wave_direction=angle)
 
 
 def row_profile(anchors: Array, phases: Array) -> RowProfile | None:

@@ -13,10 +13,18 @@ from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.job.units import TIME, Dimension, Units, rounded
+from hpccilia.results.carpet import PAIRS
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, QUANTITIES, show, summarise
 
 log = logging.getLogger("hpccilia")
+
+# The columns that each hold one number of a pair, such as pumping_x.
+_PARTS_OF_PAIRS = {
+    f"{key}_{suffix}": (key, index)
+    for key in PAIRS
+    for index, suffix in enumerate("mn" if key.endswith("mode") else "xy")
+}
 
 
 def campaign_rows(campaign: Campaign, si: bool = False) -> list[dict[str, Any]]:
@@ -33,7 +41,7 @@ def campaign_rows(campaign: Campaign, si: bool = False) -> list[dict[str, Any]]:
             "error": status.error,
             "values": values,
         }
-        row |= dict.fromkeys([*LABELS, *QUANTITIES]) | {"caveats": []}
+        row |= dict.fromkeys([*LABELS, *QUANTITIES, *PAIRS]) | {"caveats": []}
         if campaign.has_frames(name):
             try:
                 row |= summarise(Recording(campaign.run_directory(name)))
@@ -90,7 +98,8 @@ def caveat_lines(rows: list[dict[str, Any]]) -> list[str]:
 
 def cells_of(row: dict[str, Any]) -> dict[str, Any]:
     """A row with one plain value under each column's name."""
-    return row | row["values"] | {"caveats": " | ".join(row["caveats"]) or None}
+    parts = {name: (row[key] or (None, None))[index] for name, (key, index) in _PARTS_OF_PAIRS.items()}
+    return row | parts | row["values"] | {"caveats": " | ".join(row["caveats"]) or None}
 
 
 def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
@@ -100,12 +109,14 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
         "status",
         "time",
         "state",
+        "mode",
         "order_parameter",
         "wavelength",
         "period",
         "lag",
         "speed",
         "angular_speed",
+        "pumping",
     )
     columns = [
         key for key in (*main, "dissipation", "efficiency", "error") if any(row[key] is not None for row in rows)
@@ -121,7 +132,9 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
 
 
 def columns_of(rows: list[dict[str, Any]]) -> list[str]:
-    return ["case", "status", *(rows[0]["values"] if rows else ()), *LABELS, *QUANTITIES, "error", "caveats"]
+    varied = rows[0]["values"] if rows else ()
+    parts = _PARTS_OF_PAIRS if any(row["cell"] for row in rows) else ()
+    return ["case", "status", *varied, *LABELS, *QUANTITIES, *parts, "error", "caveats"]
 
 
 def csv_text(rows: list[dict[str, Any]]) -> str:

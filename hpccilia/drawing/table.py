@@ -5,16 +5,17 @@ from typing import Any
 from hpccilia.arrays import Array
 from hpccilia.drawing.body import BodyDrawing, SphereDrawing
 from hpccilia.drawing.drawing import Drawing
-from hpccilia.drawing.wall import WallDrawing
+from hpccilia.drawing.wall import CarpetDrawing, WallDrawing
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.sphere import Sphere
 from hpccilia.surfaces.surface import Surface
-from hpccilia.surfaces.wall import Wall
+from hpccilia.surfaces.wall import PeriodicWall, Wall
 
 DRAWINGS: dict[type, type[Drawing[Any]]] = {
     Body: BodyDrawing,
     Sphere: SphereDrawing,
     Wall: WallDrawing,
+    PeriodicWall: CarpetDrawing,
 }
 
 

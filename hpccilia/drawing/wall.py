@@ -1,15 +1,17 @@
 """How the wall is drawn: only its part round the cilia."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.drawing.drawing import Drawing
 from hpccilia.drawing.parts import Chart, Mesh, Section, Track
-from hpccilia.surfaces.wall import Wall
+from hpccilia.surfaces.wall import PeriodicWall, Wall
 
 
 class WallDrawing(Drawing[Wall]):
-    figures = ("row", "profile")
+    figures: ClassVar[tuple[str, ...]] = ("row", "profile")
     viewpoint = (60, -25)
 
     def mesh(self, for_picture: bool = False) -> Mesh:
@@ -47,3 +49,38 @@ class WallDrawing(Drawing[Wall]):
         lowest = self.anchors.min(axis=0) - np.array([margin, margin, 0])
         highest = self.anchors.max(axis=0) + np.array([margin, margin, height])
         return np.array([lowest, highest])
+
+
+class CarpetDrawing(WallDrawing):
+    """One cell of a periodic wall. Its edges are drawn midway between the last cilia and the images of the first."""
+
+    figures = ("row", "profile", "spectrum", "pumping")
+    surface: PeriodicWall
+
+    def chart(self) -> Chart:
+        (x_low, y_low, _), (x_high, y_high, _) = self._box(margin=0)
+        x, y = np.meshgrid(np.linspace(x_low, x_high, 600), np.linspace(y_high, y_low, 600))
+        return Chart(
+            cilia=self.anchors[:, :2],
+            nearest=self.nearest_cilia(np.stack([x, y, np.zeros_like(x)], axis=-1)),
+            extent=(x_low, x_high, y_low, y_high),
+            labels=("$x/L$", "$y/L$ (along the stroke)"),
+        )
+
+    def tracks(self) -> list[Track]:
+        corners = self._box(margin=0)
+        middle = self.anchors[np.linalg.norm(self.anchors - corners.mean(axis=0), axis=1).argmin()]
+        tracks = []
+        for axis in (1, 0):
+            places = np.linspace(corners[0, axis], corners[1, axis], 400)
+            points = np.tile(middle, (len(places), 1))
+            points[:, axis] = places
+            tracks.append(Track(f"${'xy'[axis]}/L$", places, points))
+        return tracks
+
+    def _box(self, margin: float, height: float = 0.0) -> Array:
+        """The cell; or, if that is narrow, as much as holds the cilia and the `margin`."""
+        round_the_cilia = super()._box(margin, height)
+        middle = round_the_cilia.mean(axis=0)
+        half = np.maximum(round_the_cilia[1] - middle, [*self.surface.cell / 2, 0])
+        return np.array([middle - half, middle + half])

@@ -48,6 +48,7 @@ class Solution:
     force, torque (3,): what the whole ciliate exerts on the fluid, about its centre. On a wall, what the cilia exert.
     clearance (M,): the height of each cilium's lowest segment above the surface.
     iterations: of GMRES.
+    pumping (2,): the velocity of the fluid far above a periodic wall, less any shear. It is None on other surfaces.
     """
 
     omega1: Array
@@ -60,6 +61,7 @@ class Solution:
     clearance: Array
     iterations: int
     _probe: Probe | None = field(default=None, repr=False)
+    pumping: Array | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """A copy in another process, or on disk, has no engine to probe."""
@@ -67,7 +69,7 @@ class Solution:
 
     def record(self) -> dict[str, Any]:
         """Its numbers, from which it can be made again without its flow."""
-        return {name: value for name, value in vars(self).items() if name != "_probe"}
+        return {name: value for name, value in vars(self).items() if name != "_probe" and value is not None}
 
     def flow(self, points: ArrayLike, frame: str = "laboratory") -> Array:
         """The fluid's velocity, in L/T, at `points` (..., 3) in L. Under MPI it is collective.

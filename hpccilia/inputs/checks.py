@@ -28,6 +28,13 @@ def check_ciliate(job: Job, ciliate: Ciliate) -> None:
     """Raises InputError for bases that coincide, a hollow that a beat would hit, or a box that is too small."""
     with blaming("cilia.twins" if job.cilia.twins else "cilia.placement"):
         refuse_coincident(ciliate.neighbours, ciliate.segment_radius, "the bases of cilia")
+    cell = ciliate.surface.cell
+    if cell is not None and cell.min() < ciliate.segment_radius:
+        raise InputError(
+            f"a cilium coincides with its own image: they are {cell.min():.2g} apart, and need"
+            f" {ciliate.segment_radius:.2g}",
+            "surface.cell" if job.surface.cell else "cilia.spacing",
+        )
     _refuse_hollows(ciliate)
     if box := flow_settings(job, ciliate).box:
         least = 2 * (ciliate.surface.extent + ciliate.envelope)

@@ -19,6 +19,8 @@ EndOfRun = Callable[[Path, Ciliate], tuple[Array, Array]]
 
 log = logging.getLogger("hpccilia")
 
+_SCATTER_STREAM = 2  # of random numbers, so that the scatter is independent of all else with that seed
+
 
 def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = None) -> State:
     """`end_of_run` gives the last ψ₁ and ψ₂ of the run in a directory, for a job that starts from one."""
@@ -30,9 +32,13 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
             psi1, psi2 = from_run or read_phases(start.phases, count, job.cilia.stiffness, ciliate.per_base)
     elif start.phases == "random":
         psi1 = np.random.default_rng(start.seed).uniform(0, 2 * np.pi, count)
+    elif start.phases == "wave" and start.mode:
+        psi1 = -ciliate.surface.mode_angle(ciliate.anchors, start.mode)
     elif start.phases == "wave" and count:
         # The phase falls in the direction of travel.
         psi1 = -start.wavenumber * ciliate.surface.wave_angle(ciliate.anchors, start.wave == "polar", job.cilia.spacing)
+    if start.scatter:
+        psi1 = psi1 + np.random.default_rng([start.seed, _SCATTER_STREAM]).normal(0, start.scatter, count)
     return State.at_origin(psi1, psi2 if ciliate.dynamic else np.zeros(count), start.axis)
 
 

@@ -10,6 +10,7 @@ from hpccilia.engines.table import ENGINES
 from hpccilia.errors import HpcciliaError, quietly
 from hpccilia.job.properties import read_properties
 from hpccilia.job.schedule import is_ever_on
+from hpccilia.surfaces.lattices import LATTICES
 from hpccilia.surfaces.table import SURFACES
 
 if TYPE_CHECKING:
@@ -86,9 +87,9 @@ def _draws_geometry(job: "Job") -> bool:
 
 
 def _uses_spacing(job: "Job") -> bool:
-    """On a wall, a starting wave is as long as the cilia's span and one spacing more."""
-    starts_with_a_wave = job.start.phases == "wave" and "row" in SURFACES[job.surface.kind].placements
-    return job.cilia.placement in ("row", "grid") or starts_with_a_wave
+    """On a wall with edges, a starting wave is as long as the cilia's span and one spacing more."""
+    has_edges = "row" in SURFACES[job.surface.kind].placements and not job.surface.periodic
+    return job.cilia.placement in LATTICES or (has_edges and job.start.phases == "wave")
 
 
 HAS_RADIUS = Condition(
@@ -116,8 +117,18 @@ IS_DYNAMIC = Condition(
     holds=lambda job: job.cilia.motion == "dynamic",
     why_not=lambda job: "the motion is prescribed",
 )
+IS_PERIODIC = Condition(
+    wording="the wall is periodic",
+    holds=lambda job: job.surface.periodic,
+    why_not=lambda job: "surface.periodic is false",
+)
+NO_STARTING_MODE = Condition(
+    wording="there is no `start.mode`",
+    holds=lambda job: job.start.mode is None,
+    why_not=lambda job: "start.mode takes its place",
+)
 USES_SPACING = Condition(
-    wording="they stand in a row or grid, or start as a wave on a wall",
+    wording="they stand in a row or a lattice, or start as a wave on a wall with edges",
     holds=_uses_spacing,
     why_not=_quoting("cilia.placement"),
 )
@@ -127,8 +138,8 @@ RANDOM_GEOMETRY = Condition(
     why_not=_quoting("cilia.placement"),
 )
 RANDOM_PHASES = Condition(
-    wording="the phases start at random, or have noise",
-    holds=lambda job: job.start.phases == "random" or is_ever_on(job, "cilia.noise"),
+    wording="the phases start at random, or have scatter or noise",
+    holds=lambda job: job.start.phases == "random" or job.start.scatter > 0 or is_ever_on(job, "cilia.noise"),
     why_not=_quoting("start.phases"),
 )
 HAS_SCRIPT = Condition(

@@ -9,11 +9,14 @@ from hpccilia.errors import InputError, quietly
 from hpccilia.job.choice import file_of
 from hpccilia.job.schedule import is_ever_on, key_in_charge
 from hpccilia.job.schema import KEYS, MAX_BLOBS, MAX_CILIA, Job, flatten
-from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
+from hpccilia.job.surface import body_of, cell_of, placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.lattices import LATTICES
 from hpccilia.surfaces.table import SURFACES
 
 SIZED_KEYS = tuple(name for name, key in KEYS.items() if key.default_follows_size)
+
+_WIDEST_CELL = 1e5  # in L
 
 Rules = list[tuple[str, Any, str]]  # a key, whether it is at fault, and why
 
@@ -81,6 +84,12 @@ def _surface_rules(job: Job) -> Rules:
         ("surface.aspect", surface.aspect != 1 and "aspect" not in kind.own_dimensions, f"a {name} has no aspect"),
         ("surface.profile", surface.profile and "profile" not in kind.own_dimensions, f"a {name} has no profile"),
         ("surface.profile", not surface.profile and "profile" in kind.own_dimensions, f"a {name} needs a profile"),
+        ("surface.periodic", surface.periodic and "cell" not in kind.own_dimensions, f"a {name} cannot be periodic"),
+        (
+            "surface.cell",
+            surface.cell and not all(0 < side <= _WIDEST_CELL for side in surface.cell),
+            f"needs two lengths above 0, and up to {_WIDEST_CELL:g} L",
+        ),
         (
             "cilia.placement",
             not isinstance(placement, Path) and placement not in kind.placements,
@@ -101,6 +110,7 @@ def check_rules(job: Job) -> None:
             f"the {flow.engine} engine is unbounded only",
         ),
         *_load_rules(job),
+        *_carpet_rules(job),
         ("surface.slip", any(surface.slip) and not engine.has_shell, f"slip needs the {with_shell} engine"),
         ("cilia.count", cilia.placement == "pair" and count != 2, "a pair has 2 cilia"),
         (
@@ -162,6 +172,25 @@ def _load_rules(job: Job) -> Rules:
         ),
         ("start.axis", any(job.start.axis) and not can_turn, f"a {job.surface.kind} has no axis to turn"),
         ("start.axis", not 0 <= job.start.axis[0] <= 180, "needs a polar angle from 0 to 180 degrees"),
+    ]
+
+
+def _carpet_rules(job: Job) -> Rules:
+    periodic = job.surface.periodic
+    lacks_cell = periodic and cell_of(job) is None
+    rows = "an even number of whole rows" if job.cilia.placement == "triangular" else "whole rows"
+    of_columns = f" of {job.cilia.columns}" if job.cilia.columns else ""
+    wavenumber = job.start.wavenumber if KEYS["start.wavenumber"].why_idle(job) is None else 0.0
+    return [
+        ("cilia.count", periodic and job.cilia.count == 0, "a periodic wall needs cilia"),
+        (
+            "cilia.count",
+            lacks_cell and job.cilia.placement in LATTICES,
+            f"to join up with its images, the lattice needs {rows}{of_columns}",
+        ),
+        ("surface.cell", lacks_cell, "a periodic wall needs one, unless its cilia stand in a row or a lattice"),
+        ("start.mode", job.start.mode and not periodic, "only a periodic wall has modes"),
+        ("start.wavenumber", periodic and not wavenumber.is_integer(), "must be whole on a periodic wall"),
     ]
 
 

@@ -22,6 +22,8 @@ from hpccilia.job.conditions import (
     HAS_RADIUS,
     HAS_SCRIPT,
     IS_DYNAMIC,
+    IS_PERIODIC,
+    NO_STARTING_MODE,
     ONLY_FOR_CHECKPOINTS,
     RANDOM_GEOMETRY,
     RANDOM_PHASES,
@@ -107,6 +109,20 @@ class Surface(Section):
         sets_size=True,
         change=Change.REPLACES_SURFACE | Change.REMAKES_CILIA | Change.REMAKES_BLOBS,
     ).field()
+    periodic: bool = Key(
+        False,
+        "Of a wall: its cilia repeat without end in x and y, as a [carpet](carpets.md).",
+        since=3,
+        sets_size=True,
+        change=Change.MOVES_CILIA,
+    ).field()
+    cell: tuple[Number, Number] | None = Key(
+        None,
+        "The repeat along x and y, in L. A row, a grid or a triangular lattice implies its own.",
+        since=3,
+        needs=[IS_PERIODIC],
+        dimension=LENGTH,
+    ).field()
     motion: Annotated[str, choice("free", "fixed")] = Key(
         "free",
         "`free` or `fixed`. A wall is fixed.",
@@ -165,7 +181,7 @@ class Cilia(Section):
     count: Count | None = Key(
         None,
         "By default the paper's density, 11.28 to an area of 4πL², or what the placement file holds;"
-        " on a wall, 45; in rings, 0.1 L apart. With `twins` it counts the bases.",
+        " on a wall 45, or 64 in a periodic lattice; in rings, 0.1 L apart. With `twins` it counts the bases.",
         since=1,
         at_least=0,
         at_most=MAX_CILIA,
@@ -175,7 +191,7 @@ class Cilia(Section):
     placement: Annotated[str | Path, choice_or_path(*PLACEMENTS)] = Key(
         "kmeans",
         "On a body `kmeans`, `uneven`, `spiral`, `icosahedral` (10·4ⁿ cilia), `band` or `ring`."
-        " On a wall `row` (the default there), `grid` or `pair`. On either, a file of points.",
+        " On a wall `row` (the default there), `grid`, `triangular` or `pair`. On either, a file of points.",
         since=1,
         needs=[HAS_CILIA],
         change=Change.REMAKES_CILIA,
@@ -191,7 +207,7 @@ class Cilia(Section):
     ).field()
     spacing: Number = Key(
         1.0,
-        "Of a row or grid, in L.",
+        "Between neighbours in a row, a grid or a triangular lattice, in L.",
         since=1,
         above=0,
         at_most=1e4,
@@ -202,10 +218,10 @@ class Cilia(Section):
     ).field()
     columns: Count | None = Key(
         None,
-        "Of a grid, across the stroke. By default it is near square.",
+        "Of a grid or a triangular lattice: the cilia side by side across the stroke. By default it is near square.",
         since=1,
         at_least=1,
-        needs=[HAS_CILIA, one_of("cilia.placement", "grid")],
+        needs=[HAS_CILIA, one_of("cilia.placement", "grid", "triangular")],
         change=Change.REMAKES_CILIA,
     ).field()
     offset_x: Number = Key(
@@ -375,7 +391,7 @@ class Start(Section):
     ).field()
     seed: Count = Key(
         1,
-        "Of the random phases, and of the noise.",
+        "Of the random phases, of the `scatter`, and of the noise.",
         since=1,
         at_least=0,
         below=2**63,
@@ -385,13 +401,28 @@ class Start(Section):
         "polar",
         "`polar` (on a wall, along y) or `azimuthal` (along x).",
         since=1,
-        needs=[HAS_CILIA, one_of("start.phases", "wave")],
+        needs=[HAS_CILIA, one_of("start.phases", "wave"), NO_STARTING_MODE],
     ).field()
     wavenumber: Number = Key(
         1.0,
         "Wavelengths round a great circle, or across the cilia on a wall. A positive wave travels toward +θ̂ or +φ̂.",
         since=1,
+        needs=[HAS_CILIA, one_of("start.phases", "wave"), NO_STARTING_MODE],
+        can_be_followed=False,
+    ).field()
+    mode: tuple[Count, Count] | None = Key(
+        None,
+        "[m, n] of the starting wave on a periodic wall: ψ₁ = −2π (m x / cell₁ + n y / cell₂).",
+        since=3,
         needs=[HAS_CILIA, one_of("start.phases", "wave")],
+    ).field()
+    scatter: Number = Key(
+        0.0,
+        "The standard deviation of a random change to each starting phase, in rad. It lets an unstable wave break up.",
+        since=3,
+        at_least=0,
+        at_most=100,
+        needs=[HAS_CILIA],
         can_be_followed=False,
     ).field()
     axis: tuple[Degrees, Degrees] = Key(

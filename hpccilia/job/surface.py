@@ -1,5 +1,6 @@
 """The surface that a job names. The defaults of other keys follow from its size."""
 
+import dataclasses
 import math
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from hpccilia.errors import blaming
 from hpccilia.job.schema import Job
 from hpccilia.job.table import read_table
 from hpccilia.surfaces.body import Body
+from hpccilia.surfaces.lattices import lattice_cell
 from hpccilia.surfaces.surface import Dimensions, Placement, Surface
 from hpccilia.surfaces.table import BODIES, SURFACES
 
@@ -41,7 +43,17 @@ def body_of(job: Job, profile: Array | None) -> Body:
 
 
 def _dimensions(job: Job, profile: Array | None) -> Dimensions:
-    return Dimensions(radius=job.surface.radius, aspect=job.surface.aspect, profile=profile)
+    return Dimensions(radius=job.surface.radius, aspect=job.surface.aspect, profile=profile, cell=cell_of(job))
+
+
+def cell_of(job: Job) -> tuple[float, float] | None:
+    """The repeat of a periodic wall, in L. It is None for any other surface, and if the job's keys imply none."""
+    if not job.surface.periodic:
+        return None
+    placement = placement_of(job)
+    if job.cilia.count is None:  # its default is still being worked out, and does not depend on the cell
+        placement = dataclasses.replace(placement, count=2 * (placement.columns or 1))
+    return job.surface.cell or lattice_cell(placement)
 
 
 def placement_of(job: Job) -> Placement:

@@ -122,8 +122,8 @@ class Ciliate:
 
         A rod at a distance d shares ln(1 + c²/d²)/ln(1 + c²/a²) of its drag, where the surface screens it beyond c.
         """
-        pairs = self.neighbours.pairs_within(_CLOSE)
-        distances = np.linalg.norm(self.neighbours.offsets(pairs), axis=1)
+        pairs, shifts = self.neighbours.shifted_pairs(_CLOSE)
+        distances = np.linalg.norm(self.anchors[pairs[:, 1]] + shifts - self.anchors[pairs[:, 0]], axis=1)
         shares = np.log1p((_SCREENING / distances) ** 2) / np.log1p((_SCREENING / self.segment_radius) ** 2)
         return 1 + float(np.bincount(pairs.ravel(), np.repeat(shares, 2)).max(initial=0))
 

@@ -35,6 +35,7 @@ INLINED_ELSEWHERE = (
     "engines/own_block.py",
     "engines/images/layout.py",
     "engines/images/clusters.py",
+    "engines/images/periodic/split.py",
     "engines/fcm/tiles.py",
 )
 _LONGEST_WAIT = 120.0  # in seconds, for another process's compiling: a dead node's lock may never be released

@@ -15,13 +15,22 @@ from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
-from hpccilia.plots import flows, histories, movies, orbits, paths, snapshots, sweeps
+from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, snapshots, sweeps
 from hpccilia.plots.real_units import put_in_real_units
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
 
-MAIN_QUANTITIES = ("order_parameter", "wavelength", "lag", "speed", "angular_speed", "dissipation", "efficiency")
+MAIN_QUANTITIES: tuple[str, ...] = (
+    "order_parameter",
+    "wavelength",
+    "lag",
+    "speed",
+    "angular_speed",
+    "dissipation",
+    "efficiency",
+)
+MAIN_QUANTITIES += ("pumping_speed", "pumping_efficiency")
 _MOST_PANELS = 12
 
 
@@ -60,11 +69,13 @@ KINDS = {
     "row": Kind(snapshots.row, (7, 2.4), "cilia", True, "The cilia from the side"),
     "phases": Kind(snapshots.phases, (6.5, 3.2), "cilia", True, "The phase of each cilium"),
     "origin": Kind(snapshots.phases_about_origin, (6.5, 3.2), "wave", True, "The phases about the wave's origin"),
+    "spectrum": Kind(carpets.spectrum, (5, 3.8), "cilia", True, "The amplitude of each mode of the cell"),
     "gmap": Kind(histories.g_map, (6.5, 3.3), "wave", False, "How well rings about each trial pole fit the wave"),
     "profile": Kind(histories.row_phases, (7, 2.8), "row", False, "The phase along the row, and its gradient"),
     "kymograph": Kind(histories.kymograph, (7, 2.8), "cilia", False, "The phase along lines, over the last periods"),
     "order": Kind(histories.order, (7, 2.6), "cilia", False, "Kuramoto's order parameter"),
     "propulsion": Kind(histories.propulsion, (7, 4), "", False, "Propulsion over the last period"),
+    "pumping": Kind(carpets.pumping, (7, 2.6), "cilia", False, "The flow far above the carpet, over the last period"),
     "path": Kind(paths.path, (9.5, 3.1), "free", False, "Where the swimmer went, and how its axis turned"),
     "schedule": Kind(paths.schedule, (7.5, 3.2), "schedule", False, "Means over each beat, against the scheduled key"),
     "flow": Kind(flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity"),
@@ -148,20 +159,30 @@ def phase_diagram(rows: sweeps.Rows) -> Picture | None:
     return Picture("phase-diagram", caption, (2.5 + 3 * across, 0.6 + 2.6 * down), draw)
 
 
+def _of_whole_campaign(rows: sweeps.Rows) -> list[Picture]:
+    """Those that show more than one quantity."""
+    started_in_a_mode = [row for row in rows if row["starting_mode"] and "start.mode" in row["values"]]
+    if not started_in_a_mode:
+        return []
+    draw = partial(carpets.wave_vector_plane, rows=started_in_a_mode)
+    return [Picture("wave-vectors", "Each starting mode's pumping, and whether it lasted", (6, 4.8), draw)]
+
+
 def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Sequence[str]) -> list[Picture]:
     """Each quantity against each key, and as a heat map if there are two.
 
     Seeds count as repeats, if anything else varies.
     """
     swept = list(rows[0]["values"]) if rows else []
-    for given, known, what in ((quantities, QUANTITIES, "quantity"), (against, swept, "swept key")):
+    whole = {picture.name: picture for picture in _of_whole_campaign(rows)}
+    for given, known, what in ((quantities, [*QUANTITIES, *whole], "quantity"), (against, swept, "swept key")):
         for name in given:
             if name not in known:
                 raise InputError(f"there is no {what} {name!r}; choose from {', '.join(known) or 'none'}")
     keys = list(against) or _varied_keys(rows)
-    pictures = []
+    pictures = [picture for name, picture in whole.items() if name in quantities or not quantities]
     for quantity in quantities or MAIN_QUANTITIES:
-        if not any(row[quantity] is not None and (quantities or row[quantity]) for row in rows):
+        if quantity in whole or not any(row[quantity] is not None and (quantities or row[quantity]) for row in rows):
             continue
         label = QUANTITIES[quantity][0].capitalize()
         for key in keys:

@@ -15,6 +15,7 @@ from hpccilia.arrays import Array
 
 BLUE, ORANGE, GREEN, PINK, YELLOW, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#7F7F7F"
 SKY = "#56B4E9"
+_LEAST_RANGE = 0.01
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -84,3 +85,11 @@ def new_figure(size: tuple[float, float]) -> Iterator[Figure]:
         figure = Figure(size, layout="constrained")
         FigureCanvasAgg(figure)
         yield figure
+
+
+def keep_noise_flat(axes: Any, size: float) -> None:
+    """Widen the vertical axis to a hundredth of `size` at least, so that a steady quantity is drawn as steady."""
+    low, high = axes.get_ylim()
+    half = _LEAST_RANGE * size / 2
+    if (high - low) / 2 < half:
+        axes.set_ylim((low + high) / 2 - half, (low + high) / 2 + half)

@@ -10,6 +10,7 @@ from hpccilia.analysis.frequencies import advances, advances_from_first, gained_
 from hpccilia.analysis.order import wrapped
 from hpccilia.arrays import Array
 from hpccilia.job.units import DIMENSIONS, SHOWN_IN, Units
+from hpccilia.results.carpet import PAIRS, carpet_summary
 from hpccilia.results.caveats import caveats
 from hpccilia.results.coordination import final_state, saves_follow_the_beat, settling_verdict
 from hpccilia.results.ending import Ending
@@ -30,10 +31,13 @@ QUANTITIES = {
     "wavenumber": ("wave number", ""),
     "origin_theta": ("origin θ", "rad"),
     "origin_phi": ("origin φ", "rad"),
+    "wave_direction": ("wave's direction, from the stroke", "rad"),
     "speed": ("speed", "L/T"),
     "angular_speed": ("angular speed", "rad/T"),
     "dissipation": ("dissipation", "ηL³/T²"),
     "efficiency": ("efficiency", ""),
+    "pumping_speed": ("pumping speed", "L/T"),
+    "pumping_efficiency": ("pumping efficiency", ""),
     "in_effective_stroke": ("cilia in effective stroke", ""),
     "mean_psi2": ("mean ψ₂", "rad"),
     "tipped": ("cilia tipping past 0.78 rad", ""),
@@ -51,7 +55,8 @@ QUANTITIES = {
 def summarise(run: Recording) -> dict[str, Any]:
     """Every key is always there; one that does not apply is None."""
     ending, drag = run.ending, run.surface.axial_drag
-    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, "row_phases", "ring_wavenumbers", "settling_seen"])
+    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, *PAIRS])
+    summary |= dict.fromkeys(["row_phases", "ring_wavenumbers", "settling_seen"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished, "ended_early": run.ended_early}
     summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
     summary |= {name: ending.means[name] for name in ("speed", "angular_speed", "dissipation")}
@@ -59,15 +64,16 @@ def summarise(run: Recording) -> dict[str, Any]:
         summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
         summary |= _coordination(run, ending) | _locking(run, ending) | _tipping(run, ending) | _along_row(run, ending)
+    summary |= carpet_summary(run)
     summary["caveats"] = caveats(run, summary)
     summary["si"] = _in_si(summary, run.job.units.scales) if run.job.units.scales else None
     return summary
 
 
-def _in_si(summary: dict[str, Any], units: Units) -> dict[str, float | None]:
-    dimensions = {key: DIMENSIONS[unit] for key, (_, unit) in QUANTITIES.items() if unit in DIMENSIONS}
+def _in_si(summary: dict[str, Any], units: Units) -> dict[str, Any]:
+    dimensions = {key: DIMENSIONS[unit] for key, (_, unit) in (QUANTITIES | PAIRS).items() if unit in DIMENSIONS}
     return {
-        key: None if summary[key] is None else summary[key] * units.size_of(dimension)
+        key: None if summary[key] is None else np.multiply(summary[key], units.size_of(dimension)).tolist()
         for key, dimension in dimensions.items()
     }
 
@@ -137,6 +143,8 @@ def _along_row(run: Recording, ending: Ending) -> dict[str, Any]:
 
 def show(value: Any) -> str:
     """A summary's value as people read it."""
+    if isinstance(value, list):
+        return "[" + ", ".join(map(show, value)) + "]"
     return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
@@ -146,12 +154,12 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     rows = [("state", summary["state"] + (f" ({details})" if details else ""))] if summary["state"] else []
     if summary["ring_wavenumbers"] and not summary["wavenumber"]:
         rows.append(("wave numbers of the rings", ", ".join(map(str, summary["ring_wavenumbers"]))))
-    for key, (label, unit) in QUANTITIES.items():
+    for key, (label, unit) in (PAIRS | QUANTITIES).items():
         if summary[key] is not None:
             text = f"{show(summary[key])} {unit}".strip()
             if summary["si"] and key in summary["si"]:
                 name, size = SHOWN_IN[unit]
-                text += f" = {show(summary['si'][key] / size)} {name}"
+                text += f" = {show(np.divide(summary['si'][key], size).tolist())} {name}"
             rows.append((label, text))
         elif key == "settled_at" and summary["state"]:
             rows.append((label, "not settled" if summary["settling_seen"] else "not known"))

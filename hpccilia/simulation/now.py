@@ -86,6 +86,7 @@ class SolvedNow(Now):
         self.torque = _read_only(motion.torque)
         self.clearance = _read_only(motion.clearance)
         self.iterations = motion.iterations
+        self.pumping = None if motion.pumping is None else _read_only(motion.pumping)
         self._flow = flow
 
     def flow(self, points: ArrayLike, frame: str = "laboratory") -> Array:

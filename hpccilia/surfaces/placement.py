@@ -1,4 +1,4 @@
-"""Where blobs and cilia sit: unit vectors on a sphere, or points on the wall z = 0."""
+"""Where blobs and cilia sit: unit vectors on a sphere."""
 
 import itertools
 
@@ -68,9 +68,3 @@ def band(
     polar, azimuth = spherical_angles(points)
     # The mean of a long arc lies nearer the pole than the arc does.
     return directions(np.clip(polar, first_angle, last_angle), azimuth)
-
-
-def grid(count: int, spacing: float, columns: int) -> Array:
-    """Points on the wall, (count, 3): `columns` rows side by side in x, each filled in turn along y."""
-    column, place = np.divmod(np.arange(count), -(-count // columns))
-    return spacing * np.stack([column, place, 0 * place], axis=-1)

@@ -12,11 +12,15 @@ from hpccilia.neighbours import Neighbours
 
 @dataclass(frozen=True, eq=False)
 class Dimensions:
-    """What may size a surface; each kind takes what it needs. `profile` is (n, 2): z, and distance from the axis."""
+    """What may size a surface; each kind takes what it needs. `profile` is (n, 2): z, and distance from the axis.
+
+    `cell` is the repeat along x and y of a surface that is periodic.
+    """
 
     radius: float = 1.0
     aspect: float = 1.0
     profile: Array | None = None
+    cell: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Surface(ABC):
     girth: float  # the greatest distance from the z axis
     extent: float  # the greatest distance from the origin
     axial_drag: float | None = None  # the force that tows it along its axis at unit speed, where that is known
+    cell: Array | None = None  # (2,): the distances along x and y at which its cilia repeat, if they do
 
     @classmethod
     @abstractmethod
@@ -91,6 +96,10 @@ class Surface(ABC):
     @abstractmethod
     def wave_angle(self, anchors: Array, along_stroke: bool, spacing: float) -> Array:
         """How far the phase lags at each cilium in a wave of wave number 1."""
+
+    def mode_angle(self, anchors: Array, mode: tuple[int, int]) -> Array:
+        """The same in the wave that has so many wavelengths along each side of the cell."""
+        raise NotImplementedError(f"a {type(self).__name__} has no cell")
 
     def log_how_it_was_made(self) -> None:  # noqa: B027
         """Tell the user what was done to their input to make it. It is called once, when a job is set up."""

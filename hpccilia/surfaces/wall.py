@@ -6,15 +6,18 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
-from hpccilia.surfaces.placement import grid
+from hpccilia.neighbours import PeriodicNeighbours
+from hpccilia.surfaces.lattices import lattice, open_columns, whole_columns
 from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
 
 _ALONG, _UP = np.eye(3)[1:]
 _UNEVEN = 0.05  # in L
+_CARPET_SIDE = 8  # in cilia, by default
 
 
 class Wall(ExactSurface):
-    placements = ("row", "grid", "pair")
+    placements = ("row", "grid", "triangular", "pair")
+    own_dimensions = ("cell",)
     motions = ("fixed",)
     coordinates = (2, 3)
     base_height = 1.3
@@ -26,7 +29,7 @@ class Wall(ExactSurface):
 
     @classmethod
     def of(cls, dimensions: Dimensions) -> "Wall":
-        return cls()
+        return PeriodicWall(dimensions.cell) if dimensions.cell else Wall()
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         return points[..., 2], np.broadcast_to(_UP, points.shape)
@@ -37,8 +40,10 @@ class Wall(ExactSurface):
     def place(self, placement: Placement) -> Array:
         if placement.name == "pair":
             return np.array([[0.0, 0.0, 0.0], [*placement.offset, 0.0]])
-        columns = 1 if placement.name == "row" else placement.columns or math.isqrt(placement.count)
-        return grid(placement.count, placement.spacing, columns)
+        return lattice(placement, self._columns(placement))
+
+    def _columns(self, placement: Placement) -> int:
+        return open_columns(placement)
 
     def usual_count(self, placement: Placement) -> int:
         return 2 if placement.name == "pair" else 45
@@ -62,3 +67,38 @@ class Wall(ExactSurface):
     def wave_angle(self, anchors: Array, along_stroke: bool, spacing: float) -> Array:
         place = anchors[:, 1 if along_stroke else 0]
         return 2 * np.pi * (place - place.min()) / (np.ptp(place) + spacing)
+
+
+class PeriodicWall(Wall):
+    """A wall whose cilia repeat without end in x and y. With them it is a *carpet*."""
+
+    cell: Array
+
+    def __init__(self, cell: tuple[float, float]) -> None:
+        self.cell = np.array(cell, float)
+
+    def _columns(self, placement: Placement) -> int:
+        return whole_columns(placement) or open_columns(placement)
+
+    def usual_count(self, placement: Placement) -> int:
+        if placement.name in ("grid", "triangular"):
+            return _CARPET_SIDE * (placement.columns or _CARPET_SIDE)
+        return super().usual_count(placement)
+
+    def neighbours(self, points: Array) -> PeriodicNeighbours:
+        return PeriodicNeighbours(points, self.cell)
+
+    def warning_about(self, points: Array) -> str | None:
+        spans = np.ptp(points[:, :2], axis=0)
+        if (spans > self.cell).any():
+            return (
+                "the points span {:g} by {:g} L, which is more than surface.cell, {:g} by {:g} L,"
+                " so they fall among each other's images".format(*spans, *self.cell)
+            )
+        return super().warning_about(points)
+
+    def wave_angle(self, anchors: Array, along_stroke: bool, spacing: float) -> Array:
+        return self.mode_angle(anchors, (0, 1) if along_stroke else (1, 0))
+
+    def mode_angle(self, anchors: Array, mode: tuple[int, int]) -> Array:
+        return 2 * np.pi * (anchors[:, :2] / self.cell) @ mode

@@ -25,7 +25,7 @@ class RigidBody(NamedTuple):
     mobility: Array  # (6,): the diagonal of D⁻¹, or zeros if the body is held fixed
     rotation: Array  # (3, 3): from the body frame to the laboratory's
     applied: Array  # (6,): the applied force and torque in the body frame, in ηL²/T and ηL³/T
-    totals: Array  # (FORCES,): the rows POWER to BODY_TORQUE of `Cilia.responses`, summed over the cilia
+    totals: Array  # (FORCES,): the rows POWER to HEIGHT_MOMENT of `Cilia.responses`, summed over the cilia
     motion: Array  # (6,): U in the body frame, in L/T and rad/T
 
     @classmethod

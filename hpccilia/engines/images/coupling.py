@@ -27,7 +27,7 @@ _MEDIUM_TOLERANCE = 4e-3  # and in one between that and the whole
 _PROXY_LEVEL = 2  # of the nodes that feed the proxies
 
 
-class _Sum(Flag):
+class Sum(Flag):
     """The sums from which a product is made."""
 
     NEAR = auto()
@@ -39,24 +39,24 @@ class _Sum(Flag):
     COARSE_OUTER = auto()  # the outer near pairs and the distant ones, at level 0
 
 
-_WHOLE = _Sum.NEAR | _Sum.DISTANT | _Sum.CLUSTERS
+_WHOLE = Sum.NEAR | Sum.DISTANT | Sum.CLUSTERS
 # Cheaper products, with their relative errors.
 _CHEAPER = (
-    (0.1, _Sum.ROUGH_NEAR),
-    (0.04, _Sum.ROUGH_NEAR | _Sum.COARSE_OUTER),
-    (0.012, _Sum.ROUGH_NEAR | _Sum.COARSE_OUTER | _Sum.CLUSTERS),
-    (0.003, _Sum.MEDIUM_NEAR | _Sum.COARSE_DISTANT | _Sum.CLUSTERS),
+    (0.1, Sum.ROUGH_NEAR),
+    (0.04, Sum.ROUGH_NEAR | Sum.COARSE_OUTER),
+    (0.012, Sum.ROUGH_NEAR | Sum.COARSE_OUTER | Sum.CLUSTERS),
+    (0.003, Sum.MEDIUM_NEAR | Sum.COARSE_DISTANT | Sum.CLUSTERS),
 )
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class Part:
     """One thread's share of the pairs. Each of its `sums`, given the part's number, adds to that part's flows."""
 
     near: NearPairs
     inner_count: int  # of those, from the first, that stand close enough to touch
     distant: DistantPairs
-    sums: dict[_Sum, Callable[[int], None]]
+    sums: dict[Sum, Callable[[int], None]]
 
 
 class Coupling:
@@ -103,34 +103,40 @@ class Coupling:
         self._nodes_placed = False
         self._coarse_flows: Array | None = None  # that `apply_far` has summed, for `apply_with`
 
-    def _deal_parts(self, levels: Levels, tolerance: float, parts: int) -> list[_Part]:
+    def _deal_parts(self, levels: Levels, tolerance: float, parts: int) -> list[Part]:
         patch = self._patch
         distant = _deal(patch.distant, levels, parts)
         coarse_distant = _deal(patch.distant._replace(levels=np.zeros_like(patch.distant.levels)), levels, parts)
         rough_distant = _deal(patch.rough_distant, levels, parts)
         dealt = []
         for index in range(parts):
-            inner = patch.inner[share(len(patch.inner), index, parts)]
-            outer = patch.outer[share(len(patch.outer), index, parts)]
-            length = len(inner) + len(outer)
-            rows = np.resize(np.concatenate([inner, outer]), (WIDTH * tile_count(length), 2)).T.copy()
-            gaps = np.zeros(rows.shape[1], self._table.points.dtype)
-            near = NearPairs(length, rows, gaps, levels.least_gaps(tolerance))
-            rough_near = NearPairs(len(inner), rows, gaps, levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE)))
+            near, _, inner_count = self._near_part(index, parts, levels.least_gaps(tolerance))
+            rough_gaps = levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE))
+            rough_near = near._replace(length=inner_count, least_gaps=rough_gaps)
             medium_near = near._replace(least_gaps=levels.least_gaps(max(tolerance, _MEDIUM_TOLERANCE)))
             sums = {
-                _Sum.MEDIUM_NEAR: bind(add_near, self._constants, self._table, medium_near),
-                _Sum.NEAR: bind(add_near, self._constants, self._table, near),
-                _Sum.ROUGH_NEAR: bind(add_near, self._constants, self._table, rough_near),
+                Sum.MEDIUM_NEAR: bind(add_near, self._constants, self._table, medium_near),
+                Sum.NEAR: bind(add_near, self._constants, self._table, near),
+                Sum.ROUGH_NEAR: bind(add_near, self._constants, self._table, rough_near),
             }
-            lists = {_Sum.DISTANT: distant, _Sum.COARSE_DISTANT: coarse_distant, _Sum.COARSE_OUTER: rough_distant}
+            lists = {Sum.DISTANT: distant, Sum.COARSE_DISTANT: coarse_distant, Sum.COARSE_OUTER: rough_distant}
             for name, by_part in lists.items():
                 if len(by_part[index].sources):
                     sums[name] = bind(add_distant, self._constants, self._tiled, by_part[index])
             if self.far:
-                sums[_Sum.CLUSTERS] = self.far.add
-            dealt.append(_Part(near, len(inner), distant[index], sums))
+                sums[Sum.CLUSTERS] = self.far.add
+            dealt.append(Part(near, inner_count, distant[index], sums))
         return dealt
+
+    def _near_part(self, index: int, parts: int, least_gaps: Array) -> tuple[NearPairs, Array, int]:
+        """One part's near pairs, their numbers among the patch's, and how many of them, from the first, are inner."""
+        patch = self._patch
+        inner, outer = np.split(np.arange(len(patch.near)), [patch.inner_count])
+        inner = inner[share(len(inner), index, parts)]
+        chosen = np.concatenate([inner, outer[share(len(outer), index, parts)]])
+        rows = np.resize(patch.near[chosen], (WIDTH * tile_count(len(chosen)), 2)).T.copy()
+        gaps = np.zeros(rows.shape[1], self._table.points.dtype)
+        return NearPairs(len(chosen), rows, gaps, least_gaps, greatest_gap=np.inf, repeats=None), chosen, len(inner)
 
     def move(self) -> float:
         """Take the new poses. Returns the least gap among this rank's pairs, in L, or a bound on it if it is large."""
@@ -160,25 +166,25 @@ class Coupling:
         """Fill `induced` with the far flow: the part of G f that `apply_with` leaves out."""
         level_0 = self._tiled.flows[:, :, :3]
         self._send_forces(_WHOLE)
-        self._add(_Sum.COARSE_DISTANT)
+        self._add(Sum.COARSE_DISTANT)
         self._coarse_flows = level_0.copy()
         level_0 *= -1
-        self._add(_Sum.DISTANT | _Sum.CLUSTERS)
+        self._add(Sum.DISTANT | Sum.CLUSTERS)
         self._return_flows(_WHOLE)
 
     def apply_with(self, far_flow: Array) -> None:
         """Fill `induced` with G f, given the far flow. The rest is the near pairs, and the distant ones at level 0."""
         if self._coarse_flows is None:
-            self._send_forces(_Sum.NEAR)
-            self._add(_Sum.COARSE_DISTANT)
+            self._send_forces(Sum.NEAR)
+            self._add(Sum.COARSE_DISTANT)
         else:
             self._tiled.flows[:, :, :3] = self._coarse_flows
             self._coarse_flows = None
-        self._add(_Sum.NEAR)
-        self._return_flows(_Sum.NEAR)
+        self._add(Sum.NEAR)
+        self._return_flows(Sum.NEAR)
         self._induced += far_flow.reshape(self._induced.shape)
 
-    def _send_forces(self, chosen: _Sum) -> None:
+    def _send_forces(self, chosen: Sum) -> None:
         """Nodes are placed, and the outer gaps measured, only now: a solve whose guess goes unchecked needs neither."""
         own_tiles = self._patch.own_tiles
         has_moved = not self._nodes_placed
@@ -189,22 +195,22 @@ class Coupling:
                     measure(part.inner_count, part.near.length)
             self._nodes_placed = True
         self._threads.run(own_tiles, self._compress_forces)
-        if self.far and _Sum.CLUSTERS in chosen:
+        if self.far and Sum.CLUSTERS in chosen:
             self._threads.run(len(self.parts), self.far.compress)
         self.halos.send_forces(with_points=has_moved)
 
-    def _add(self, chosen: _Sum) -> None:
+    def _add(self, chosen: Sum) -> None:
         self._threads.run(len(self.parts), self._add_in_parts, chosen)
 
-    def _add_in_parts(self, chosen: _Sum, start: int, stop: int) -> None:
+    def _add_in_parts(self, chosen: Sum, start: int, stop: int) -> None:
         for index in range(start, stop):
             for name, add in self.parts[index].sums.items():
                 if name in chosen:
                     add(index)
 
-    def _return_flows(self, chosen: _Sum) -> None:
+    def _return_flows(self, chosen: Sum) -> None:
         self.halos.return_flows()
-        far = self.far if _Sum.CLUSTERS in chosen else None
+        far = self.far if Sum.CLUSTERS in chosen else None
         self._threads.run(self._patch.own_tiles, self._expand, far)
         if far:
             far.clear()

@@ -13,14 +13,13 @@ from hpccilia.engines.close_pairs.preconditioner import ClosePairs
 from hpccilia.engines.engine import Check, Cost, Engine, FlowSettings, Stop
 from hpccilia.engines.images.body import RigidBody, laboratory_motion, move_body, place_body, residual, sum_responses
 from hpccilia.engines.images.close_pairs import TiledClosePairs
-from hpccilia.engines.images.coupling import Coupling
-from hpccilia.engines.images.layout import FORCES, SPEED2, Cilia, OwnTiles, segment_row
-from hpccilia.engines.images.nodes import Levels
+from hpccilia.engines.images.domain import domain_of
+from hpccilia.engines.images.layout import FORCES, HEIGHT_MOMENT, SPEED2, Cilia, OwnTiles, segment_row
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.poses import Poser
-from hpccilia.engines.images.probe import flow_of_body, flow_of_forces
+from hpccilia.engines.images.probe import flow_of_body
 from hpccilia.engines.images.response import respond
-from hpccilia.engines.images.sharing import CILIA_FOR_FAR_FLOW, Sharing
+from hpccilia.engines.images.sharing import CILIA_FOR_FAR_FLOW
 from hpccilia.engines.images.shear import Shearing, disturbance, fill_sheared
 from hpccilia.engines.images.summaries import empty_summaries, read_summaries, summarise_tiles
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
@@ -82,11 +81,11 @@ class ImagesEngine(Engine):
         parts = self._chosen("parts", lambda: min(team.threads.count, most_parts))
         self._threads = team.threads if parts > 1 else Threads(1)
         order = self._chosen("cilium_order", lambda: tile_order(ciliate.anchors))
-        sharing = team.on_root(lambda: Sharing.of(ciliate, order, flow, team.size))
+        self._domain = domain = domain_of(ciliate, order, flow, team)
+        sharing = domain.sharing
         self._dtype = dtype = sharing.dtype
         self.decomposition = decomposition = Decomposition(team, order, WIDTH, sharing.tile_counts)
-        least_gaps = Levels.of(ciliate.segments, dtype).least_gaps(flow.tolerance)
-        patch = Patch(sharing, decomposition, ciliate.anchors[order], least_gaps)
+        patch = Patch(sharing, decomposition, ciliate.anchors[order], domain.pairs(decomposition))
 
         self._tile_counts = sharing.tile_counts
         self._own_tiles = patch.own_tiles
@@ -99,10 +98,19 @@ class ImagesEngine(Engine):
         self.size = own.flows.size
         self.guess_parts = {"guess_tiles": (self._own_tiles, 3 * ciliate.segments * WIDTH)}
 
-        self._coupling = Coupling(constants, sharing, patch, decomposition, cilia, own.induced, flow.tolerance, parts)
+        self._coupling = domain.coupling(
+            constants=constants,
+            sharing=sharing,
+            patch=patch,
+            decomposition=decomposition,
+            cilia=cilia,
+            induced=own.induced,
+            tolerance=flow.tolerance,
+            parts=parts,
+        )
         self.has_far_flow = sharing.has_far_flow
         totals_by_rank = self._coupling.halos.totals_by_rank
-        room = 0 if flow.diagonal else room_for_pairs(ciliate, dtype)
+        room = room_for_pairs(ciliate, dtype) if domain.takes_close_pairs and not flow.diagonal else 0
         self._close_pairs = ClosePairs(
             constants, decomposition, decomposition.own_pairs(patch.near_places), room, dtype
         )
@@ -148,7 +156,10 @@ class ImagesEngine(Engine):
     def _posed_pairs(self, places: Array) -> Cilia:
         """The pairs (2, k) at these places, each measured from its first anchor, so that two ranks see one alike."""
         user_numbers = self.decomposition.order[places.ravel()]
-        origins = self._ciliate.anchors[np.tile(user_numbers[: places.shape[1]], 2)]
+        pairs = user_numbers.reshape(2, -1).T
+        first, second = self._ciliate.anchors[pairs.T]
+        to_nearest_image = self._ciliate.neighbours.offsets(pairs) - (second - first)
+        origins = np.concatenate([first, first - to_nearest_image])
         cilia = _unposed(self._constants, tiled_frames(self._ciliate, user_numbers, 0, origins, self._dtype), 0)
         Poser(self._ciliate.filament, self._constants, user_numbers, cilia.poses)(self._state, self._forcing)
         return cilia
@@ -238,6 +249,7 @@ class ImagesEngine(Engine):
             torque=torque,
             clearance=clearance,
             iterations=iterations,
+            pumping=self._domain.pumping(self._body.totals[HEIGHT_MOMENT:]),
             _probe=Probe(self._team, self._state, own_flow, self._ambient),
         )
 
@@ -258,10 +270,9 @@ class ImagesEngine(Engine):
         """The flow (n, 3) at the targets of this rank's `Cilia.responses`, and on rank 0 of the body too."""
         own = self.decomposition.own_cilia
         ciliate = self._ciliate.in_order(own, self._ciliate.blobs)
-        sources = ciliate.shape(state.psi1[own], state.psi2[own], np.eye(3)).points.reshape(-1, 3)
+        segments = ciliate.shape(state.psi1[own], state.psi2[own], np.eye(3)).points
         local_forces = responses[:, FORCES:].swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
-        forces = (local_forces @ ciliate.frames).reshape(-1, 3)
-        flow = flow_of_forces(self._constants, self._surface, sources, forces, targets, self._team.threads)
+        flow = self._domain.flow(segments, local_forces @ ciliate.frames, targets)
         if self._team.rank == 0:
             flow = flow + flow_of_body(self._surface, body_motion, targets)
             if ambient:

@@ -8,6 +8,7 @@ Other files' kernels inline this one, so `INLINED_ELSEWHERE` of `native/cache.py
 from typing import NamedTuple
 
 from hpccilia.arrays import Array
+from hpccilia.engines.images.periodic.split import Split, short_range_part
 from hpccilia.engines.own_block import Constants, Point
 from hpccilia.native.jit import inlined
 from hpccilia.native.lanes import Lanes, load, select, splat
@@ -36,7 +37,8 @@ POWER = 2  # f·Kω, in ηL³/T²
 SPEED2 = 3  # |Kω|², in L²/T²
 BODY_FORCE = 4  # 3 rows: the force in Bᵀf, in the body frame, in ηL²/T
 BODY_TORQUE = 7  # 3 rows: its torque, in ηL³/T
-FORCES = 10  # from here on, 3 rows a segment: its force on the fluid, in the cilium's frame, in ηL²/T
+HEIGHT_MOMENT = 10  # 3 rows: Σ h f over its segments, whose heights are h, in the body frame, in ηL³/T
+FORCES = 13  # from here on, 3 rows a segment: its force on the fluid, in the cilium's frame, in ηL²/T
 
 
 class Cilia(NamedTuple):
@@ -139,15 +141,15 @@ def point_in_body_frame(frames: Array, tile: int, local: Point) -> Point:
 
 
 @inlined
-def interact(constants: Constants, first: Node, second: Node) -> tuple[Vector, Vector]:
-    """Both nodes' flows, after each has added 8πη G f at the other.
+def interact(constants: Constants, split: Split | None, first: Node, second: Node) -> tuple[Vector, Vector]:
+    """Both nodes' flows, after each has added 8πη G f at the other; or with a `split`, its short-range part.
 
     G is found once, with the first node as its source, and its transpose serves for the way back.
     """
     s = minus(second.point.position, first.point.position)
     n = first.point.normal
     terms = between_cilia(dot(s, s), dot(s, n), second.point.height, first.point.height, constants.mirror, constants.a)
-    return _both_ways(terms, s, first, second)
+    return _both_ways(short_range_part(split, terms, s), s, first, second)
 
 
 @inlined

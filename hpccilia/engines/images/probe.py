@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.images.periodic.split import Split, short_range_part
 from hpccilia.engines.own_block import HEIGHT, NORMAL, POINT_ROWS, STOKESLET_SCALE, Constants, point
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, larger, rsqrt, splat, tile_count
@@ -25,22 +26,37 @@ def flow_of_body(surface: ExactSurface, motion: Array, targets: Array) -> Array:
 
 
 def flow_of_forces(
-    constants: Constants, surface: ExactSurface, sources: Array, forces: Array, targets: Array, threads: Threads
+    constants: Constants,
+    surface: ExactSurface,
+    sources: Array,
+    forces: Array,
+    targets: Array,
+    threads: Threads,
+    split: Split | None = None,
 ) -> Array:
     """Σ G(x, X) f at the targets, (n, 3), in L/T. The forces are points, so it is zero on and inside the surface.
 
     sources, forces (k, 3): X in L, and f in ηL²/T. targets (n, 3): x, in L.
+    split: if there is one, only the short-range part of G is summed.
     """
     tiles = tile_count(len(targets))
     tiled_targets = np.resize(surface.lifted(targets, 0.0), (tiles, WIDTH, POINT_ROWS)).swapaxes(1, 2).copy()
     velocities = np.empty((tiles, 3, WIDTH))
-    threads.run(tiles, _sum_forces, constants, surface.lifted(sources, constants.a), forces, tiled_targets, velocities)
+    lifted = surface.lifted(sources, constants.a)
+    threads.run(tiles, _sum_forces, constants, split, lifted, forces, tiled_targets, velocities)
     return velocities.swapaxes(1, 2).reshape(-1, 3)[: len(targets)]
 
 
 @kernel
 def _sum_forces(
-    constants: Constants, sources: Array, forces: Array, targets: Array, velocities: Array, start: int, stop: int
+    constants: Constants,
+    split: Split | None,
+    sources: Array,
+    forces: Array,
+    targets: Array,
+    velocities: Array,
+    start: int,
+    stop: int,
 ) -> None:
     """Fill `velocities` (tiles, 3, 16) with Σ G f, for the tiles of targets from `start` to `stop`.
 
@@ -58,9 +74,12 @@ def _sum_forces(
             source_height = splat(targets, sources[j, HEIGHT])
             c0, ss, sn, ns, nn = point_image(distance2, dot(s, n), target.height, source_height, constants.mirror)
             inverse = rsqrt(larger(distance2, constants.a * constants.a))
+            c0, ss, sn, ns, nn = short_range_part(
+                split, (c0 + inverse, ss + inverse * inverse * inverse, sn, ns, nn), s
+            )
             sf = dot(s, force)
             nf = dot(n, force)
-            flow = plus_times(flow, c0 + inverse, force)
-            flow = plus_times(flow, (ss + inverse * inverse * inverse) * sf + sn * nf, s)
+            flow = plus_times(flow, c0, force)
+            flow = plus_times(flow, ss * sf + sn * nf, s)
             flow = plus_times(flow, ns * sf + nn * nf, n)
         put(velocities, tile, 0, times(STOKESLET_SCALE, flow))

@@ -12,6 +12,7 @@ from hpccilia.engines.images.layout import (
     BODY_FORCE,
     BODY_TORQUE,
     FORCES,
+    HEIGHT_MOMENT,
     OMEGA1,
     OMEGA2,
     OVERLAP,
@@ -138,15 +139,21 @@ def _put_motion(
 
 @inlined
 def _put_body_force(constants: Constants, cilia: Cilia, own: OwnTiles, tile: int) -> None:
-    """Write a tile's Bᵀf: the force Σ α f + β (n·f) n and the torque Σ γ x × f, with α, β and γ of `unshielded`."""
+    """Write a tile's Bᵀf: the force Σ α f + β (n·f) n and the torque Σ γ x × f, with α, β and γ of `unshielded`.
+
+    Write its HEIGHT_MOMENT too.
+    """
     anchor = vector(cilia.frames, tile, OWN_ANCHOR)
     body_force = zero_vector(cilia.responses)
     body_torque = zero_vector(cilia.responses)
+    moment = zero_vector(cilia.responses)
     for n in range(constants.segments):
         segment = point(own.points, tile, n)
         force = vector(cilia.responses, tile, FORCES + 3 * n)
         alpha, beta, gamma = unshielded(segment.height, constants.mirror)
         body_force = plus_times(plus_times(body_force, alpha, force), beta * dot(segment.normal, force), segment.normal)
         body_torque = plus_times(body_torque, gamma, cross(plus_times(anchor, 1.0, segment.position), force))
+        moment = plus_times(moment, segment.height, force)
+    put(cilia.responses, tile, HEIGHT_MOMENT, out_of_frame(cilia.frames, tile, moment))
     put(cilia.responses, tile, BODY_FORCE, out_of_frame(cilia.frames, tile, body_force))
     put(cilia.responses, tile, BODY_TORQUE, out_of_frame(cilia.frames, tile, body_torque))

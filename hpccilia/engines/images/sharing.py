@@ -1,6 +1,6 @@
 """How the tiles and their pairs are shared between the ranks. Rank 0 decides it for all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class Sharing:
     can_be_rough: whether the cilia stand far enough apart for rough products.
     has_far_flow: whether they are also so many that it pays to guess the far flow.
     tile_pairs (n, 2), tile_pair_ranks (n,): the pairs of tiles that are not far apart, and the rank that sums each.
-    far (k, 2), far_ranks (k,): likewise the pairs of far clusters of `tree`, which is None if there are no cilia.
+    far (k, 2), far_ranks (k,): likewise the pairs of far clusters of `tree`, which is None if there are no pairs.
     """
 
     tile_counts: Array
@@ -44,41 +44,51 @@ class Sharing:
     far_ranks: Array
 
     @classmethod
-    def of(cls, ciliate: Ciliate, order: Array, flow: FlowSettings, ranks: int) -> "Sharing":
-        """`order` (M,) is the user's number of the cilium at each place."""
-        anchors = ciliate.anchors[order]
+    def of_tiles(cls, ciliate: Ciliate, order: Array, flow: FlowSettings, ranks: int) -> "Sharing":
+        """With no pairs. `order` (M,) is the user's number of the cilium at each place."""
         tile_counts = np.array(_halved_shares(tile_count(len(order)), ranks))
-        patches = np.split(anchors, WIDTH * np.cumsum(tile_counts)[:-1])
+        patches = np.split(ciliate.anchors[order], WIDTH * np.cumsum(tile_counts)[:-1])
         origins = np.array([_middle(patch) for patch in patches])
         extent = 2 * max(np.abs(patch - origin).max(initial=0) for patch, origin in zip(patches, origins))
+        return cls(
+            tile_counts=tile_counts,
+            origins=origins,
+            dtype=flow.working_type(extent / ciliate.segment_radius),
+            can_be_rough=_is_sparse(ciliate),
+            has_far_flow=False,
+            tree=None,
+            tile_pairs=np.zeros((0, 2), int),
+            tile_pair_ranks=np.zeros(0, int),
+            far=np.zeros((0, 2), int),
+            far_ranks=np.zeros(0, int),
+        )
 
+    @classmethod
+    def of(cls, ciliate: Ciliate, order: Array, flow: FlowSettings, ranks: int) -> "Sharing":
+        """With all the pairs."""
+        tiles = cls.of_tiles(ciliate, order, flow, ranks)
+        if len(order) == 0:
+            return tiles
+        anchors = ciliate.anchors[order]
         levels = Levels.of(ciliate.segments, float)
         least_gaps = levels.least_gaps(flow.tolerance)
-        tree = None
-        far = np.zeros((0, 2), int)
-        tile_pairs = np.zeros((0, 2), int)
-        if len(order):
-            tree = Tree(anchors, ciliate.surface)
-            # Proxies follow the height as closely as two nodes do.
-            far, tile_pairs = tree.pair_up(flow.tolerance, least_gaps[1] if len(least_gaps) > 2 else np.inf)
+        tree = Tree(anchors, ciliate.surface)
+        # Proxies follow the height as closely as two nodes do.
+        far, tile_pairs = tree.pair_up(flow.tolerance, least_gaps[1] if len(least_gaps) > 2 else np.inf)
 
         tile_pair_ranks = np.zeros(len(tile_pairs), int)
         far_ranks = np.zeros(len(far), int)
-        if tree and ranks > 1:
-            owners = np.repeat(np.arange(ranks), tile_counts)
+        if ranks > 1:
+            owners = np.repeat(np.arange(ranks), tiles.tile_counts)
             costs = tile_pair_costs(anchors, tile_pairs, least_gaps, np.diff(levels.starts))
             midpoints = anchors[WIDTH * tile_pairs].mean(axis=1)
             tile_pair_ranks = balanced_ranks(owners[tile_pairs], costs, midpoints, ranks)
             middle_tiles = tree.spans.sum(axis=1) // 2
             midpoints = tree.centres[far].mean(axis=1)
             far_ranks = balanced_ranks(owners[middle_tiles[far]], np.ones(len(far)), midpoints, ranks)
-        is_sparse = _is_sparse(ciliate)
-        return cls(
-            tile_counts=tile_counts,
-            origins=origins,
-            dtype=flow.working_type(extent / ciliate.segment_radius),
-            can_be_rough=is_sparse,
-            has_far_flow=is_sparse and len(order) >= CILIA_FOR_FAR_FLOW,
+        return replace(
+            tiles,
+            has_far_flow=tiles.can_be_rough and len(order) >= CILIA_FOR_FAR_FLOW,
             tree=tree,
             tile_pairs=tile_pairs,
             tile_pair_ranks=tile_pair_ranks,
@@ -104,7 +114,9 @@ def _middle(anchors: Array) -> Array:
 
 
 def _is_sparse(ciliate: Ciliate) -> bool:
-    """Whether the median anchor is further than _DENSE from the next. Twins count as one."""
+    """Whether the median anchor is further than _DENSE from the next, and from its images. Twins count as one."""
+    if ciliate.surface.cell is not None and ciliate.surface.cell.min() <= _DENSE:
+        return False
     anchors = ciliate.anchors[:: ciliate.per_base]
     if len(anchors) < 2:
         return True

@@ -1,6 +1,9 @@
 """A short-range repulsion between cilia, and from the surface."""
 
+import dataclasses
+from collections.abc import Callable
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +19,14 @@ RANGE = 2.5
 SURFACE_RANGE = 2.0
 UNIT_FORCE = 100.0  # in ηL²/T: several times what a cilium can push with
 _RATE = 40.0  # in L/T: a contact that stops an effective stroke relaxes at up to this over a, at unit strength
+
+
+class _Meetings(NamedTuple):
+    """The cilia that can touch."""
+
+    extended: Ciliate  # the cilia, and then any images of them that reach across the edge of a periodic cell
+    originals: Array  # (rows,): the cilium that each of those is, or is an image of
+    pairs: Array  # (k, 2): of those rows
 
 
 class Repulsion(Force):
@@ -35,9 +46,18 @@ class Repulsion(Force):
         self.contact_rate = _RATE / self._a * np.sqrt(strength)
 
     @cached_property
-    def _pairs(self) -> Array:
+    def _meetings(self) -> _Meetings:
         """Listed when first needed, which is on rank 0 alone."""
-        return self._ciliate.neighbours.pairs_within(2 * self._ciliate.envelope + RANGE * self._a)
+        real = self._ciliate
+        count = len(real.anchors)
+        pairs, shifts = real.neighbours.shifted_pairs(2 * real.envelope + RANGE * self._a)
+        is_across = shifts.any(axis=1)
+        images, rows = np.unique(np.column_stack([pairs[:, 1], shifts])[is_across], axis=0, return_inverse=True)
+        pairs[is_across, 1] = count + rows.ravel()
+        originals = np.concatenate([np.arange(count), images[:, 0].astype(int)])
+        anchors = real.anchors[originals]
+        anchors[count:] += images[:, 1:]
+        return _Meetings(dataclasses.replace(real.in_order(originals, real.blobs), anchors=anchors), originals, pairs)
 
     def add(self, state: State, forcing: Forcing) -> None:
         if contacts := self.contacts(state, np.zeros((len(state.psi1), 2))):
@@ -45,17 +65,23 @@ class Repulsion(Force):
             forcing.generalised[cilia] += contacts.generalised(state.psi1[cilia], state.psi2[cilia])
 
     def contacts(self, state: State, changes: Array) -> Contacts | None:
-        shape = self._ciliate.shape(state.psi1, state.psi2, np.eye(3))
-        travel = travel_of_segments(shape.modes, changes)
-        links = near_links(shape.points, self._pairs, RANGE * self._a, travel)
-        is_low = (shape.heights < SURFACE_RANGE * self._a + travel)[:, 1:]
+        extended, originals, pairs = self._meetings
+        count = len(state.psi1)
+        shape = extended.shape(state.psi1[originals], state.psi2[originals], np.eye(3))
+        travel = travel_of_segments(shape.modes[:count], changes)
+        links = near_links(shape.points, pairs, RANGE * self._a, travel)
+        is_low = (shape.heights[:count] < SURFACE_RANGE * self._a + travel)[:, 1:]
         low_cilia, low_segments = np.nonzero(is_low)
-        cilia = np.union1d(links[:, :2], low_cilia)
-        if len(cilia) == 0:
+        rows = np.union1d(links[:, :2], low_cilia)
+        if len(rows) == 0:
             return None
-        links[:, :2] = np.searchsorted(cilia, links[:, :2])
-        low = np.searchsorted(cilia, low_cilia), low_segments + 1
-        return Contacts(cilia, partial(self._generalised, self._ciliate.shaper(cilia), links, low))
+        links[:, :2] = np.searchsorted(rows, links[:, :2])
+        low = np.searchsorted(rows, low_cilia), low_segments + 1
+        generalised = partial(self._generalised, extended.shaper(rows), links, low)
+        if rows[-1] < count:
+            return Contacts(rows, generalised)
+        cilia, of_rows = np.unique(originals[rows], return_inverse=True)
+        return Contacts(cilia, partial(_with_images, generalised, of_rows))
 
     def _generalised(self, shaper: Shaper, links: Array, low: tuple[Array, Array], psi1: Array, psi2: Array) -> Array:
         """Q (m, 2) on some cilia, given their `near_links`, and the cilia and numbers of their `low` segments."""
@@ -67,3 +93,10 @@ class Repulsion(Force):
             forces[low] = 4 * self._force * closeness[:, None] ** 2 * normals
         add_pushes(shaper.points, links, RANGE * self._a, self._force, forces)
         return onto_modes(shaper.modes, forces)
+
+
+def _with_images(generalised: Callable[[Array, Array], Array], of_rows: Array, psi1: Array, psi2: Array) -> Array:
+    """Q (m, 2) on some cilia, from that on rows which are each one of them or its image. `of_rows` says which."""
+    total = np.zeros((len(psi1), 2))
+    np.add.at(total, of_rows, generalised(psi1[of_rows], psi2[of_rows]))
+    return total

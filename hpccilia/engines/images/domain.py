@@ -1,0 +1,111 @@
+"""What differs between cilia that stand alone on their surface, and those that repeat in a periodic cell."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, cast
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.engine import FlowSettings
+from hpccilia.engines.images.coupling import Coupling
+from hpccilia.engines.images.nodes import Levels
+from hpccilia.engines.images.patch import INNER, Pairs, open_pairs
+from hpccilia.engines.images.periodic.coupling import PeriodicCoupling, periodic_pairs, segments_grid
+from hpccilia.engines.images.periodic.probe import PeriodicProbe
+from hpccilia.engines.images.periodic.split import Split
+from hpccilia.engines.images.probe import flow_of_forces
+from hpccilia.engines.images.sharing import Sharing
+from hpccilia.engines.own_block import Constants
+from hpccilia.model.ciliate import Ciliate
+from hpccilia.neighbours import PeriodicNeighbours
+from hpccilia.parallel.decomposition import Decomposition
+from hpccilia.parallel.team import Team
+from hpccilia.surfaces.surface import ExactSurface
+
+
+class Domain(ABC):
+    """Making one, and its `coupling`, are collective. `order` (M,) is the user's number of the cilium at each place."""
+
+    takes_close_pairs = True  # whether two cilia that touch can be told by their numbers alone
+
+    def __init__(self, ciliate: Ciliate, order: Array, flow: FlowSettings, team: Team) -> None:
+        self._ciliate = ciliate
+        self._surface = cast(ExactSurface, ciliate.surface)
+        self._constants = Constants.of(ciliate)
+        self._anchors = ciliate.anchors[order]
+        self._flow = flow
+        self._team = team
+        self.sharing = team.on_root(lambda: self._share(order))
+
+    @abstractmethod
+    def _share(self, order: Array) -> Sharing: ...
+
+    @abstractmethod
+    def pairs(self, decomposition: Decomposition) -> Pairs:
+        """Those that this rank sums."""
+
+    @abstractmethod
+    def coupling(self, **arguments: Any) -> Coupling:
+        """From the arguments of `Coupling`."""
+
+    @abstractmethod
+    def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
+        """The flow (n, 3) at the targets, in L/T, of forces on the segments of some cilia, both (m, N, 3)."""
+
+    def pumping(self, moment: Array) -> Array | None:
+        """The velocity (2,) of the fluid far above a periodic wall, in L/T, from Σ h f (3,) over the segments."""
+        return None
+
+
+class OpenDomain(Domain):
+    def _share(self, order: Array) -> Sharing:
+        return Sharing.of(self._ciliate, order, self._flow, self._team.size)
+
+    def pairs(self, decomposition: Decomposition) -> Pairs:
+        sharing = self.sharing
+        least_gaps = Levels.of(self._ciliate.segments, sharing.dtype).least_gaps(self._flow.tolerance)
+        return open_pairs(self._anchors, sharing.tile_pairs[sharing.tile_pair_ranks == self._team.rank], least_gaps)
+
+    def coupling(self, **arguments: Any) -> Coupling:
+        return Coupling(**arguments)
+
+    def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
+        sources = segments.reshape(-1, 3)
+        return flow_of_forces(
+            self._constants, self._surface, sources, forces.reshape(-1, 3), targets, self._team.threads
+        )
+
+
+class PeriodicDomain(Domain):
+    def __init__(self, ciliate: Ciliate, order: Array, flow: FlowSettings, team: Team) -> None:
+        self._cell = cell = cast(Array, ciliate.surface.cell)
+        super().__init__(ciliate, order, flow, team)
+        self.takes_close_pairs = team.verdict(cell.min() > 2 * INNER)
+        self._split = team.on_root(lambda: Split.of(ciliate.envelope, cell.prod() / len(order), flow.tolerance))
+        self._probe = PeriodicProbe(self._constants, self._surface, self._split, flow.tolerance)
+
+    def _share(self, order: Array) -> Sharing:
+        sharing = Sharing.of_tiles(self._ciliate, order, self._flow, self._team.size)
+        # A pair across the cell's edge is measured over the whole span of the cilia, and over the cell.
+        extent = max(self._cell.max(), np.ptp(self._anchors, axis=0).max())
+        return dataclasses.replace(sharing, dtype=self._flow.working_type(extent / self._constants.a))
+
+    def pairs(self, decomposition: Decomposition) -> Pairs:
+        return periodic_pairs(PeriodicNeighbours(self._anchors, self._cell), decomposition.own, self._split)
+
+    def coupling(self, **arguments: Any) -> Coupling:
+        split = self._split
+        grid = self._team.on_root(lambda: segments_grid(self._cell, split, self._constants.a, self._flow.tolerance))
+        return PeriodicCoupling(split, grid, **arguments)
+
+    def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
+        return self._probe.flow(segments, forces, targets, self._team.threads)
+
+    def pumping(self, moment: Array) -> Array:
+        return moment[:2] / self._cell.prod()
+
+
+def domain_of(ciliate: Ciliate, order: Array, flow: FlowSettings, team: Team) -> Domain:
+    kind = OpenDomain if ciliate.surface.cell is None else PeriodicDomain
+    return kind(ciliate, order, flow, team)

@@ -1,0 +1,93 @@
+"""The flow that point forces on a periodic wall, and all their images, drive at any points."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.images.periodic.grid import Grid
+from hpccilia.engines.images.periodic.spectrum import Spectrum
+from hpccilia.engines.images.periodic.split import Split, digits_of
+from hpccilia.engines.images.probe import flow_of_forces
+from hpccilia.engines.own_block import Constants
+from hpccilia.native.threads import Threads
+from hpccilia.neighbours import PeriodicNeighbours
+from hpccilia.surfaces.greens import wall_point
+from hpccilia.surfaces.surface import ExactSurface
+
+_LAYER_RATIO = 2.0  # of the top of a layer to its bottom
+_MARGIN = 0.1  # of the tolerance, as the flow away from the cilia is far slower than they are
+
+
+def _point_force(distance2: Array, target_height: Array, source_height: Array) -> Any:
+    c0, ss, sn, ns, nn = wall_point(distance2, target_height, source_height)
+    return c0 + distance2**-0.5, ss + distance2**-1.5, sn, ns, nn
+
+
+class PeriodicProbe:
+    """The fluid is cut into layers, each with a grid of its own that is made when a point first falls in it.
+
+    The lowest reaches up to the cut-off, and only it has a short-range part. The others each double in height, up to
+    that at which the cell's longest wave has died away. Above that the flow is uniform.
+    """
+
+    def __init__(self, constants: Constants, surface: ExactSurface, split: Split, tolerance: float) -> None:
+        assert surface.cell is not None
+        self._constants = constants
+        self._surface = surface
+        self._cell = surface.cell
+        self._split = split
+        self._tolerance = _MARGIN * tolerance
+        self._decay = 2.3 * digits_of(self._tolerance) + 3  # k times the height at which a wave has died away
+        self._uniform_above = split.start + self._decay * self._cell.max() / (2 * np.pi)
+        self._grids: dict[int, Grid] = {}
+
+    def _grid(self, layer: int) -> Grid:
+        if layer not in self._grids:
+            split = self._split
+            top = split.cut_off * _LAYER_RATIO**layer
+            bottom = top / _LAYER_RATIO if layer else 0.0
+            bandwidth = self._decay / (bottom - split.start) if layer else split.bandwidth(self._tolerance)
+            spectrum = Spectrum.of(_point_force, split, (bottom, top), split.start, bandwidth, self._tolerance)
+            self._grids[layer] = Grid(self._cell, spectrum, self._tolerance)
+        return self._grids[layer]
+
+    def flow(self, segments: Array, forces: Array, targets: Array, threads: Threads) -> Array:
+        """Σ G f at the targets (n, 3), in L/T. segments, forces (M, N, 3): in L and ηL²/T."""
+        flow = np.zeros(targets.shape)
+        if len(segments) == 0:
+            return flow
+        sources = self._surface.lifted(segments.reshape(-1, 3), self._constants.a)[:, :3]
+        cut_off = self._split.cut_off
+        heights = np.minimum(targets[:, 2], max(self._uniform_above, 1.01 * cut_off))
+        points = np.column_stack([targets[:, :2] % self._cell, heights])
+        layers = np.ceil(np.log(np.maximum(heights / cut_off, 1)) / math.log(_LAYER_RATIO)).astype(int)
+        layers[heights <= 0] = -1
+        for layer in np.unique(layers[layers >= 0]).tolist():
+            grid = self._grid(layer)
+            field = grid.solve(grid.spread(grid.stencils(sources, grid.sources), forces.reshape(-1, 3)))
+            flow[layers == layer] = grid.interpolate(grid.stencils(points[layers == layer], grid.targets), field)
+        if (layers == 0).any():
+            flow[layers == 0] += self._short_range(segments, forces, points[layers == 0], threads)
+        return flow
+
+    def _short_range(self, segments: Array, forces: Array, targets: Array, threads: Threads) -> Array:
+        """The targets are taken a square at a time, each with the images that can reach it."""
+        split = self._split
+        side = split.cut_off / 2
+        squares, square_of = np.unique(np.floor(targets[:, :2] / side), axis=0, return_inverse=True)
+        centres = np.pad(side * (squares + 0.5), ((0, 0), (0, 1)))
+        anchors = PeriodicNeighbours(segments[:, 0] * [1, 1, 0], self._cell)
+        near_square, cilia, shifts = anchors.images_near(centres, split.cut_off + split.start + side / math.sqrt(2))
+        starts = np.searchsorted(near_square, np.arange(len(squares) + 1))
+        order = np.argsort(square_of.ravel(), kind="stable")
+        flow = np.zeros(targets.shape)
+        for square, members in enumerate(np.split(order, np.cumsum(np.bincount(square_of.ravel()))[:-1])):
+            near = slice(starts[square], starts[square + 1])
+            images = (segments[cilia[near]] + shifts[near, None]).reshape(-1, 3)
+            pushes = forces[cilia[near]].reshape(-1, 3)
+            flow[members] = flow_of_forces(
+                self._constants, self._surface, images, pushes, targets[members], threads, split
+            )
+        return flow

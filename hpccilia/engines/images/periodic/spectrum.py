@@ -1,0 +1,145 @@
+"""The Fourier transform along the wall of the long-range part (1 − w) G, between any two heights.
+
+G is the same in every direction along the wall. With axes along the wave vector k (l), across it (t) and up (z), the
+transform ∫ (1 − w) G exp(−i k·ρ) d²ρ therefore has five entries, which are Hankel transforms:
+
+    u_l = Ĝ_ll f_l − i Ĝ_lz f_z,    u_t = Ĝ_tt f_t,    u_z = −i Ĝ_zl f_l + Ĝ_zz f_z.
+
+Each is a smooth function of |k| and of both heights, so it is found at Chebyshev's points in all three.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.legendre import leggauss
+from scipy.special import erfc, j0, j1
+
+from hpccilia.arrays import Array
+from hpccilia.engines.images.periodic.split import Split, digits_of, short_range_share
+from hpccilia.surfaces.greens import Coefficients
+
+LL, LZ, ZL, ZZ, TT = range(5)
+Green = Callable[[Array, Array, Array], Coefficients]  # of distance², the target's height and the source's
+
+# The integrand's tail oscillates, and is faded out by erfc over this many radians. That is exact to exp(−_FADE²/4).
+_FADE = 11.0
+_FADE_WIDTHS = 5.5  # from the fade's middle to either end
+_PANEL_RATIO = 1.1  # of the ends of a panel of the quadrature
+_PANEL_POINTS = 16
+_PROFILE_SHARE = 0.1  # of the tolerance, that the profiles may leave out
+
+
+class Profiles(NamedTuple):
+    """Functions of the height between `lowest` and `highest`, in L. `series` (degree + 1, count) are Chebyshev's."""
+
+    lowest: float
+    highest: float
+    series: Array
+
+    def at(self, heights: Array) -> Array:
+        """(n, count), at heights (n,)."""
+        scaled = (2 * heights - self.lowest - self.highest) / (self.highest - self.lowest)
+        return chebvander(scaled, len(self.series) - 1) @ self.series
+
+
+class Spectrum(NamedTuple):
+    """Ĝ(k, z, z′) = Σ targets_a(z) Ĝ_ab(k) sources_b(z′), in L/η, for |k| up to the `bandwidth`, in rad/L."""
+
+    bandwidth: float
+    targets: Profiles
+    sources: Profiles
+    series: Array  # (degree + 1, 5, target profiles, source profiles): Chebyshev's, in |k|
+
+    @classmethod
+    def of(
+        cls, green: Green, split: Split, targets: tuple[float, float], top: float, bandwidth: float, tolerance: float
+    ) -> "Spectrum":
+        """For targets between two heights, and sources from the wall up to `top`, all in L.
+
+        The split is left out for targets that are all above the cut-off, where G is smooth by itself.
+        """
+        digits = digits_of(tolerance)
+        is_split = targets[0] < split.cut_off
+        smooth_over = split.start if is_split else targets[0] - top
+        target_heights = _heights(*targets, smooth_over, digits)
+        source_heights = _heights(0.0, top, smooth_over, digits)
+        count = math.ceil(0.6 * bandwidth * max(split.cut_off, targets[1]) + 2 * digits + 8)
+        wavenumbers = bandwidth * (chebpts1(count) + 1) / 2
+
+        distances, weights = _quadrature(split, wavenumbers[0], is_split)
+        if is_split:
+            weights = weights * (1 - short_range_share(split, distances**2))
+        values = _transforms(green, distances, weights, wavenumbers, target_heights, source_heights, split.cut_off)
+
+        limit = _PROFILE_SHARE * tolerance
+        target_basis = _leading_vectors(values.swapaxes(2, 3), limit)
+        source_basis = _leading_vectors(values, limit)
+        return cls(
+            bandwidth=bandwidth,
+            targets=Profiles(*targets, _series(target_basis)),
+            sources=Profiles(0.0, top, _series(source_basis)),
+            series=_series(target_basis.T @ values @ source_basis),
+        )
+
+    def at(self, wavenumbers: Array) -> Array:
+        """Ĝ_ab (n, 5, target profiles, source profiles), at |k| (n,)."""
+        return np.tensordot(chebvander(2 * wavenumbers / self.bandwidth - 1, len(self.series) - 1), self.series, 1)
+
+
+def _heights(lowest: float, highest: float, smooth_over: float, digits: float) -> Array:
+    """Enough Chebyshev points for a function whose nearest singularity is `smooth_over` from the interval."""
+    count = math.ceil(3 + 2.3 * digits / math.asinh(2 * smooth_over / (highest - lowest)))
+    return lowest + (highest - lowest) * (chebpts1(count) + 1) / 2
+
+
+def _series(values: Array) -> Array:
+    """Chebyshev's coefficients, from values at his points. Both run along the first axis."""
+    count = len(values)
+    return np.tensordot(np.linalg.inv(chebvander(chebpts1(count), count - 1)), values, 1)
+
+
+def _leading_vectors(values: Array, limit: float) -> Array:
+    """An orthonormal basis (n, rank) that holds the last axis of `values` (..., n) to this relative error."""
+    _, sizes, vectors = np.linalg.svd(values.reshape(-1, values.shape[-1]), full_matrices=False)
+    return vectors[sizes > max(limit, 1e-13) * sizes[0]].T
+
+
+def _quadrature(split: Split, least_wavenumber: float, is_split: bool) -> tuple[Array, Array]:
+    """Distances ρ and weights for ∫ · ρ dρ, on panels that grow. One ends at the cut-off, where w is not analytic."""
+    furthest = split.cut_off + 2 * _FADE_WIDTHS * _FADE / least_wavenumber
+    outer = math.ceil(math.log(furthest / split.cut_off) / math.log(_PANEL_RATIO))
+    inner = np.linspace(split.start if is_split else 0.0, split.cut_off, 12)
+    if is_split:  # G changes on the scale of ρ itself
+        inner = np.union1d(inner, np.geomspace(split.start, inner[1], 12)[1:-1])
+    edges = np.append(inner, split.cut_off * _PANEL_RATIO ** np.arange(1, outer + 1))
+    points, weights = leggauss(_PANEL_POINTS)
+    halves = np.diff(edges)[:, None] / 2
+    distances = (edges[:-1, None] + halves * (points + 1)).ravel()
+    return distances, (halves * weights).ravel() * distances
+
+
+def _transforms(
+    green: Green, distances: Array, weights: Array, wavenumbers: Array, targets: Array, sources: Array, cut_off: float
+) -> Array:
+    """The five entries (wave numbers, 5, targets, sources), by quadrature over `distances` with these `weights`."""
+    rho = distances[:, None, None]
+    rise = targets[:, None] - sources
+    c0, ss, sn, ns, nn = green(rho**2 + rise**2, targets[:, None], sources)
+    phase = np.outer(wavenumbers, distances)
+    fade = erfc((phase - wavenumbers[:, None] * cut_off) / _FADE - _FADE_WIDTHS) / 2
+    scale = fade * weights / 4  # 2π from the angle, over the 8π of `greens.py`
+    order_0 = scale * j0(phase)
+    order_1 = scale * j1(phase)
+
+    radial = ss * rho**2
+    across = np.tensordot(order_1 / phase, radial, 1)
+    values = np.empty((len(wavenumbers), 5, len(targets), len(sources)))
+    values[:, LL] = np.tensordot(order_0, c0 + radial, 1) - across
+    values[:, TT] = np.tensordot(order_0, c0, 1) + across
+    values[:, LZ] = np.tensordot(order_1, rho * (ss * rise + sn), 1)
+    values[:, ZL] = np.tensordot(order_1, rho * (ss * rise + ns), 1)
+    values[:, ZZ] = np.tensordot(order_0, c0 + ss * rise**2 + (sn + ns) * rise + nn, 1)
+    return values

@@ -1,0 +1,81 @@
+"""Figures of a periodic wall: its modes and its pumping."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from hpccilia.analysis.carpet import mode_spectrum, wave_vector
+from hpccilia.job.schema import SAME_TIME
+from hpccilia.plots.snapshots import time_title
+from hpccilia.plots.style import GREY, ORANGE, keep_noise_flat
+from hpccilia.plots.sweeps import Rows
+from hpccilia.results.carpet import last_pumping
+from hpccilia.results.recording import Recording
+
+
+def spectrum(figure: Figure, run: Recording, frame: int) -> None:
+    axes = figure.subplots()
+    cell = run.surface.cell
+    assert cell is not None
+    one_a_base = slice(None, None, run.ciliate.per_base)
+    found = mode_spectrum(run.surface.neighbours(run.bases[one_a_base]), cell, run.state(frame).psi1[one_a_base])
+    extent = (found.m[0] - 0.5, found.m[-1] + 0.5, found.n[0] - 0.5, found.n[-1] + 0.5)
+    image = axes.imshow(found.amplitudes.T, "Blues", vmin=0, vmax=1, origin="lower", extent=extent, aspect="auto")
+    m, n = found.strongest()
+    axes.plot(m, n, "o", color=ORANGE, mfc="none", markersize=16)
+    axes.axhline(0, color=GREY, linewidth=0.4)
+    axes.axvline(0, color=GREY, linewidth=0.4)
+    axes.set(xlabel="$m$ (waves across the stroke)", ylabel="$n$ (waves along the stroke)")
+    axes.set_title(f"{time_title(run, frame)}; the strongest mode is ({m}, {n})")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.colorbar(image, ax=axes, label="amplitude, 1 for a perfect wave")
+
+
+def pumping(figure: Figure, run: Recording, _: int) -> None:
+    history = last_pumping(run)
+    means = history.mean(run.ending.window)
+    shown = history.time >= run.ending.last.start - SAME_TIME
+    for axis, axes in zip((1, 0), figure.subplots(1, 2)):
+        axes.plot(history.time[shown], history.pumping[shown, axis])
+        axes.axhline(means[axis], color=GREY, linestyle="--", linewidth=0.9, label="mean")
+        axes.set(xlabel="$t/T$", ylabel=f"pumping along ${'xy'[axis]}$ ($L/T$)")
+        keep_noise_flat(axes, np.abs(history.pumping[shown]).max())
+    figure.axes[0].legend()
+
+
+def has_lasted(row: dict[str, Any]) -> bool:
+    return bool(row["mode"] == row["starting_mode"])
+
+
+def wave_vector_plane(figure: Figure, rows: Rows) -> None:
+    """Each case at its starting mode's wave vector. One whose mode broke up is coloured by its pumping before that."""
+    axes = figure.subplots()
+    length, time = ("m", "s") if rows[0].get("is_si") else ("$L$", "$T$")
+    speeds = [np.hypot(*row["pumping" if has_lasted(row) else "starting_pumping"]) for row in rows]
+    scale = ScalarMappable(Normalize(min(speeds), max(speeds)), "viridis")
+    size = float(np.clip(130 / np.sqrt(len(rows)), 5, 16))
+    for row, speed in zip(rows, speeds):
+        start = wave_vector(row["starting_mode"], row["cell"])
+        marker: dict[str, Any] = {"marker": "o", "mec": "k"} if has_lasted(row) else {"marker": "X", "mec": "none"}
+        axes.plot(*start, color=scale.to_rgba(np.array(speed)), markersize=size, **marker)
+        if row["mode"] and not has_lasted(row):
+            arrow = {"arrowstyle": "->", "color": "0.75", "linewidth": 0.6, "shrinkA": size / 2, "shrinkB": size / 2}
+            end = wave_vector(row["mode"], row["cell"])
+            axes.annotate("", tuple(end), tuple(start), arrowprops=arrow, zorder=1)
+            axes.update_datalim([end])
+    axes.margins(0.08)
+    axes.set(xlabel=f"$k_x$, across the stroke (rad/{length})", ylabel=f"$k_y$, along the stroke (rad/{length})")
+    axes.set_aspect("equal", adjustable="datalim")
+    figure.colorbar(scale, ax=axes, label=f"pumping speed of the mode ({length}/{time})")
+    keys = {
+        "lasted": Line2D([], [], color=GREY, mec="k", marker="o", linestyle="", markersize=8),
+        "broke up": Line2D([], [], color=GREY, mec="none", marker="X", linestyle="", markersize=8),
+        "what it became": Line2D([], [], color="0.75", linewidth=0.6),
+    }
+    figure.legend(keys.values(), keys, loc="outside upper center", ncols=3)
