@@ -190,6 +190,19 @@ class Bench:
         self.compare_periods("images, M = 4291, from random phases", 1.5, IMAGES | LARGE, 12, 12, rounds=3)
         self.compare_periods("images, M = 4291, from its wave", None, IMAGES | LARGE | {"start.phases": "wave"}, 10, 10)
 
+    def carpet(self):
+        """A periodic wall against the same cilia with edges, and its cost against their count."""
+        wall = {"surface.kind": "wall", "cilia.placement": "triangular", "cilia.spacing": 1.3}
+
+        def period(side, periodic, steps):
+            keys = wall | {"cilia.count": side**2, "surface.periodic": periodic}
+            return self.now.measure("stepping", 1, keys=keys, warm_up=10, steps=steps)["period"]
+
+        edges, periodic = np.median([[period(16, each, 120) for each in (False, True)] for _ in range(3)], axis=0)
+        print(f"16 × 16 cilia, a period: {periodic:.2f} s, or {periodic / edges:.2f} times that with edges (target 2)")
+        for side in (16, 32, 64, 100):
+            print(f"{side} × {side} cilia: {1e3 * period(side, True, 10) / side**2:.1f} ms a cilium a period")
+
     def spacing(self):
         def step(name):
             keys = IMAGES | {"cilia.segment_spacing": name}
@@ -339,7 +352,7 @@ class Bench:
         )
 
 
-CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling", "close", "orbit")
+CASES = ("images", "images_large", "sizes", "pair", "spacing", "setup", "scaling", "close", "orbit", "carpet")
 CASES += (
     "product",
     "mobility",

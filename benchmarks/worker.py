@@ -29,7 +29,7 @@ TEAM, CLOCK = world(), Stopwatch()
 def ciliate_for(keys, scratch):
     """Placements are kept between measurements: they are part of the set-up, which is timed separately."""
     job = hpccilia.load_job(None, keys)
-    path = Path(scratch) / f"placement-{job.surface.radius}-{job.flow.engine}-{job.cilia.placement}"
+    path = Path(scratch) / f"placement-{job.surface.radius}-{job.flow.engine}-{job.cilia.placement}-{job.cilia.count}"
 
     def place():
         if not path.exists():

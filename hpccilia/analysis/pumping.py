@@ -8,8 +8,8 @@ from scipy.integrate import cumulative_trapezoid
 from hpccilia.analysis.averages import Window, last_periods
 from hpccilia.arrays import Array
 
-FIRST_BEATS = 5  # that are kept of the start of a run
-_FIRST_PERIODS = 2  # the last of those, which are averaged: by then ψ₂ has left its starting value
+FIRST_BEATS = 3  # that are kept of the start of a run
+_FIRST_PERIODS = 2  # the last of those, which are averaged, as ψ₂ is still leaving its start in the first
 
 
 class PumpingHistory(NamedTuple):

@@ -7,7 +7,7 @@ import sys
 import click
 
 import hpccilia
-from hpccilia.cli import beat, campaigns, orbit, results, running, validate
+from hpccilia.cli import beat, campaigns, feed, orbit, results, running, validate
 from hpccilia.cli.common import STOPPED
 from hpccilia.errors import HpcciliaError
 
@@ -21,7 +21,7 @@ def commands() -> None:
     """
 
 
-for _module in (running, campaigns, results, beat, orbit, validate):
+for _module in (running, campaigns, results, feed, beat, orbit, validate):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)

@@ -1,11 +1,17 @@
 """Options and output that several commands share."""
 
+import functools
 import json
-from collections.abc import Sequence
+import logging
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+
+from hpccilia.errors import HpcciliaError
+from hpccilia.parallel.launcher import is_first_task, launched_tasks
 
 STOPPED = 75  # EX_TEMPFAIL: run it again
 
@@ -33,9 +39,34 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def write_output(path: Path, content: bytes | str, announce: bool = True) -> None:
+    """Of several ranks, only the first writes."""
     from hpccilia.storage.files import make_directory, write_file
 
-    make_directory(path.parent)
-    write_file(path, content)
-    if announce:
-        click.echo(path)
+    if is_first_task():
+        make_directory(path.parent)
+        write_file(path, content)
+        if announce:
+            click.echo(path)
+
+
+def on_any_ranks(command: Callable[..., None]) -> Callable[..., None]:
+    """For a command on stored runs, which needs no MPI but shares its work under it. Only rank 0 then speaks."""
+
+    @functools.wraps(command)
+    def shared(**options: Any) -> None:
+        if launched_tasks() == 1:
+            return command(**options)
+        from hpccilia.parallel.team import world
+
+        team = world()
+        if team.rank:
+            logging.getLogger("hpccilia").setLevel(logging.ERROR)
+        try:
+            with team.working():
+                return command(**options)
+        except HpcciliaError as error:
+            if team.rank:
+                sys.exit(error.exit_code)
+            raise
+
+    return shared

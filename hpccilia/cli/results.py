@@ -6,8 +6,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hpccilia.cli.common import PATH, directory_argument, json_option, print_json, print_table, write_output
+from hpccilia.cli.common import (
+    PATH,
+    directory_argument,
+    json_option,
+    on_any_ranks,
+    print_json,
+    print_table,
+    write_output,
+)
 from hpccilia.errors import InputError, StorageError
+from hpccilia.parallel.launcher import is_first_task
 
 if TYPE_CHECKING:
     from hpccilia.campaign.manifest import Campaign
@@ -90,6 +99,7 @@ def analyse(directory: Path, as_json: bool, csv_path: Path | None, si: bool) -> 
 @every_option
 @click.option("--against", multiple=True, metavar="KEY", help="A campaign's swept key. Give two for a heat map.")
 @si_option
+@on_any_ranks
 def plot(
     directory: Path,
     names: tuple[str, ...],
@@ -104,12 +114,13 @@ def plot(
 ) -> None:
     """Draw figures and movies.
 
-    For a run, FIGURE is ciliate, row, phases, origin, flow or modes (the snapshot views), or gmap, profile, kymograph,
-    order, propulsion, path, schedule, squirmer or beat. An orbit also has multipliers, mode and branch. For a campaign
-    it is any quantity of the summary. By default, all that suit.
+    For a run, FIGURE is ciliate, row, phases, origin, spectrum, flow, tracers or modes (the snapshot views), or gmap,
+    profile, kymograph, order, propulsion, pumping, path, schedule, mean-flow, squirmer or beat. An orbit also has
+    multipliers, mode and branch. For a campaign it is any quantity of the summary, or wave-vectors. By default, all
+    that suit, except mean-flow and tracers.
     """
     from hpccilia.campaign.table import campaign_rows
-    from hpccilia.plots.catalogue import campaign_pictures, checked_kinds, render_movie, run_picture
+    from hpccilia.plots.catalogue import KINDS, campaign_pictures, checked_kinds, render_movie, run_picture
     from hpccilia.results.recording import Recording
 
     source, output = _open(directory), output or directory / "plots"
@@ -127,7 +138,7 @@ def plot(
             for extension in formats or ["gif"]:
                 write_output(
                     output / f"{name}.{extension}",
-                    render_movie(source, name, _frames(source, start, time, every, 1), extension, si),
+                    render_movie(source, name, _frames(source, start, time, every, KINDS[name].beats), extension, si),
                 )
         return
     else:
@@ -161,7 +172,10 @@ def report(directory: Path, output: Path | None, si: bool) -> None:
 @time_option
 @every_option
 @click.option("--flow", is_flag=True, help="Also write the velocity on a grid.")
+@click.option("--mean-flow", is_flag=True, help="Also write the mean velocity, relative to the body.")
+@click.option("--tracers", type=click.IntRange(0, 10**6), default=0, metavar="N", help="Also write so many tracers.")
 @click.option("--flow-points", type=click.IntRange(2, 256), default=24, show_default=True, help="Along each side.")
+@on_any_ranks
 def export(
     directory: Path,
     output: Path | None,
@@ -169,10 +183,12 @@ def export(
     time: float | None,
     every: int,
     flow: bool,
+    mean_flow: bool,
+    tracers: int,
     flow_points: int,
 ) -> None:
     """Write a time series for ParaView, by default of the last five periods."""
-    from hpccilia.results.paraview import export_series
+    from hpccilia.results.paraview import Extras, export_series
     from hpccilia.results.recording import Recording
 
     run = _open(directory)
@@ -180,5 +196,8 @@ def export(
         raise InputError(f"{directory} is a campaign; export one of its cases, from {directory / 'cases'}")
     frames = _frames(run, start, time, every, 5)
     log.info(f"exporting {len(frames)} frames, from t = {run.time[frames[0]]:g} to {run.time[frames[-1]]:g} T")
-    for path in export_series(run, frames, output or directory / "paraview", flow_points if flow else None):
-        click.echo(path)
+    written = export_series(
+        run, frames, output or directory / "paraview", Extras(flow, mean_flow, flow_points, tracers)
+    )
+    if is_first_task():
+        click.echo("\n".join(map(str, written)))

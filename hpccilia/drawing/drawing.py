@@ -12,6 +12,7 @@ from hpccilia.surfaces.surface import Surface
 SurfaceType = TypeVar("SurfaceType", bound=Surface)
 
 _LEAST_REACH = 0.3  # in L: however crowded the cilia, each colours the surface this far round its base
+_EVEN_STEPS = (0.7548776662, 0.5698402910)  # powers of the plastic number, whose multiples fill a square evenly
 
 
 class Drawing(ABC, Generic[SurfaceType]):
@@ -55,3 +56,13 @@ class Drawing(ABC, Generic[SurfaceType]):
         spacing = bases.usual_spacing(neighbour=2)  # the first may be a twin
         reach = min(max(spacing, _LEAST_REACH), farthest)
         return np.where(distance > reach, -1, nearest)
+
+    def tracer_starts(self, count: int) -> list[Array]:
+        """For each section, those (n, 3) of so many points in its `surroundings` that are in the fluid."""
+        starts = []
+        for section in self.sections():
+            points = np.full((count, 3), section.level)
+            low, high = self.surroundings()[:, section.axes]
+            points[:, section.axes] = low + (high - low) * (np.outer(np.arange(count), _EVEN_STEPS) % 1)
+            starts.append(points[self.surface.locate(points)[0] > 0])
+        return starts

@@ -35,6 +35,7 @@ INLINED_ELSEWHERE = (
     "engines/own_block.py",
     "engines/images/layout.py",
     "engines/images/clusters.py",
+    "engines/images/sources.py",
     "engines/images/periodic/split.py",
     "engines/fcm/tiles.py",
 )

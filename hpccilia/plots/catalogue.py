@@ -15,7 +15,7 @@ from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
-from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, snapshots, sweeps
+from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, snapshots, sweeps, tracers
 from hpccilia.plots.real_units import put_in_real_units
 from hpccilia.plots.style import new_figure
 from hpccilia.results.recording import Recording
@@ -52,13 +52,20 @@ class Picture:
 
 @dataclass(frozen=True)
 class Kind:
-    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie."""
+    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie, by default of so many `beats`.
 
-    draw: Callable[[Figure, Recording, int], None]
+    If its frames have work in common, `movie` does that and returns what draws each. A figure that solves for the flow
+    at many instants is drawn only `on_request`.
+    """
+
+    draw: Callable[[Figure, Recording, int], object]
     size: tuple[float, float]
     needs: str
     snapshot: bool
     caption: str
+    movie: Callable[[Recording, range], Callable[[Figure, int], None]] | None = None
+    beats: float = 1.0
+    on_request: bool = False
 
 
 KINDS = {
@@ -78,7 +85,11 @@ KINDS = {
     "pumping": Kind(carpets.pumping, (7, 2.6), "cilia", False, "The flow far above the carpet, over the last period"),
     "path": Kind(paths.path, (9.5, 3.1), "free", False, "Where the swimmer went, and how its axis turned"),
     "schedule": Kind(paths.schedule, (7.5, 3.2), "schedule", False, "Means over each beat, against the scheduled key"),
-    "flow": Kind(flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity"),
+    "flow": Kind(
+        flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity", flows.streamlines_movie
+    ),
+    "mean-flow": Kind(flows.mean_streamlines, (7.5, 3.5), "", False, "Streamlines of the mean flow", on_request=True),
+    "tracers": Kind(tracers.paths, (9, 4.6), "", True, "Tracers' paths", tracers.movie, tracers.BEATS, on_request=True),
     "modes": Kind(flows.modes, (7, 2.8), "still", True, "The flow just above the cilia, and its squirming modes"),
     "squirmer": Kind(
         flows.squirmer, (7, 2.8), "still", False, "The lowest modes over a period, and the speed they imply"
@@ -103,12 +114,16 @@ def checked_kinds(run: Recording, names: Sequence[str]) -> list[str]:
     for name in names:
         if name not in suitable:
             raise InputError(f"there is no figure {name!r} for this run; choose from {', '.join(suitable)}")
-    return list(names) or suitable
+    return list(names) or [name for name in suitable if not KINDS[name].on_request]
 
 
-def _draw(run: Recording, name: str, si: bool, figure: Figure, frame: int) -> None:
+def _drawing_frames(run: Recording, kind: Kind) -> Callable[[Figure, int], object]:
+    return lambda figure, frame: kind.draw(figure, run, frame)
+
+
+def _draw(run: Recording, draw: Callable[[Figure, int], object], si: bool, figure: Figure, frame: int) -> None:
     units = run.real_units if si else None
-    KINDS[name].draw(figure, run, frame)
+    draw(figure, frame)
     if units:
         put_in_real_units(figure, units)
 
@@ -116,7 +131,7 @@ def _draw(run: Recording, name: str, si: bool, figure: Figure, frame: int) -> No
 def run_picture(run: Recording, name: str, frame: int, si: bool = False) -> Picture:
     """With `si` it is labelled in real units."""
     kind = KINDS[name]
-    return Picture(name, kind.caption, kind.size, partial(_draw, run, name, si, frame=frame))
+    return Picture(name, kind.caption, kind.size, partial(_draw, run, _drawing_frames(run, kind), si, frame=frame))
 
 
 def render_movie(run: Recording, name: str, frames: range, extension: str, si: bool = False) -> bytes:
@@ -124,7 +139,8 @@ def render_movie(run: Recording, name: str, frames: range, extension: str, si: b
     if not kind.snapshot:
         snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)
         raise InputError(f"{name} is not a snapshot, so it cannot be a movie; choose from {snapshot_views}")
-    return movies.render(partial(_draw, run, name, si), frames, kind.size, extension)
+    draw = kind.movie(run, frames) if kind.movie else _drawing_frames(run, kind)
+    return movies.render(partial(_draw, run, draw, si), frames, kind.size, extension)
 
 
 def _level_count(rows: sweeps.Rows, keys: Sequence[str]) -> int:

@@ -1,5 +1,9 @@
 """Streamlines and squirming modes."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -9,7 +13,9 @@ from hpccilia.drawing.parts import Section
 from hpccilia.plots.snapshots import cilia_at, draw_cilia, time_title
 from hpccilia.plots.style import SPEED_MAP, angle_ticks
 from hpccilia.results.recording import Recording
+from hpccilia.results.transport import mean_flow
 
+Speeds = tuple[float, float]  # the ends of a colour scale, in L/T
 _GRID = 90
 _MODE_SAMPLES = 12
 
@@ -22,34 +28,71 @@ def _plane(section: Section, count: int) -> tuple[Array, Array, Array]:
     return across, up, points
 
 
-def streamlines(figure: Figure, run: Recording, frame: int) -> None:
-    """The laboratory's velocity in two planes fixed in the body.
+def streamlines(figure: Figure, run: Recording, frame: int, speeds: Speeds | None = None) -> Speeds:
+    """The laboratory's velocity in two planes fixed in the body."""
+    whose = "in the laboratory's frame" if run.ciliate.free else "relative to the surface"
+    figure.suptitle(f"The flow {whose}, {time_title(run, frame)}")
+    return _draw_streamlines(figure, run, frame, partial(run.flow_on_body_axes, frame), speeds)
 
-    The colour scale is fixed, so that movies hold still.
-    """
+
+def streamlines_movie(run: Recording, _: range) -> Callable[[Figure, int], None]:
+    """Every frame keeps the colour scale of the first, so that the movie holds still."""
+    speeds = None
+
+    def draw(figure: Figure, frame: int) -> None:
+        nonlocal speeds
+        speeds = streamlines(figure, run, frame, speeds)
+
+    return draw
+
+
+def mean_streamlines(figure: Figure, run: Recording, _: int) -> None:
+    _draw_streamlines(figure, run, len(run.time) - 1, partial(mean_flow, run), None)
+    figure.suptitle("The mean flow, " + ("in the swimmer's frame" if run.ciliate.free else "relative to the surface"))
+
+
+def section_panels(figure: Figure, sections: list[Section]) -> list[Any]:
+    """Side by side, or one above the other if they are long."""
+    width, height = np.ptp(sections[0].corners, axis=0)[list(sections[0].axes)]
+    return list(figure.subplots(*((1, len(sections)) if width < max(12, 1.5 * height) else (len(sections), 1))))
+
+
+def draw_section(axes: Any, run: Recording, section: Section, frame: int) -> None:
+    """The body, and the cilia that are near the plane, on labelled axes."""
+    plane = list(section.axes)
+    *fine, points = _plane(section, 3 * _GRID)
+    heights = run.surface.locate(points)[0]
+    if (heights < 0).any():
+        axes.contourf(*fine, heights, [-1e9, 0], colors="0.88", zorder=2.5)
+    cilia, colours = cilia_at(run, frame)
+    near = np.abs(run.bases[:, 3 - sum(plane)] - section.level) < section.depth
+    draw_cilia(axes, cilia[near][..., plane], colours[near], 0.9)
+    across, up = section.corners.T[plane]
+    axes.set(xlabel=f"${'xyz'[plane[0]]}/L$", ylabel=f"${'xyz'[plane[1]]}/L$", xlim=across, ylim=up)
+    axes.set(title=section.name, aspect="equal")
+
+
+def _draw_streamlines(
+    figure: Figure, run: Recording, frame: int, flow_at: Callable[[Array], Array], range_of_speeds: Speeds | None
+) -> Speeds:
+    """The colours span this range, or else that of the flow itself. Returns the range."""
     sections = run.drawing.sections()
     grids = [_plane(section, _GRID) for section in sections]
-    velocities = run.flow_on_body_axes(frame, np.reshape([grid[2] for grid in grids], (-1, 3)))
-    cilia, colours = cilia_at(run, frame)
-    width, height = np.ptp(sections[0].corners, axis=0)[list(sections[0].axes)]
-    panels = figure.subplots(*((1, len(sections)) if width < max(12, 1.5 * height) else (len(sections), 1)))
-    for axes, section, (across, up, points), velocity in zip(
-        panels, sections, grids, velocities.reshape(-1, _GRID, _GRID, 3)
-    ):
-        plane, inside = section.axes, run.surface.locate(points)[0] < 0
-        speed = np.maximum(np.linalg.norm(velocity, axis=-1), 1e-9)
+    points = np.array([grid[2] for grid in grids])
+    velocities = flow_at(points.reshape(-1, 3)).reshape(points.shape)
+    inside = run.surface.locate(points)[0] < 0
+    speeds = np.maximum(np.linalg.norm(velocities, axis=-1), 1e-9)
+    slowest, fastest = range_of_speeds or np.percentile(speeds[~inside], [2, 99.5])
+    norm = LogNorm(min(slowest, fastest / 10), fastest)
+    panels = section_panels(figure, sections)
+    for index, (axes, section, (across, up, _)) in enumerate(zip(panels, sections, grids)):
         extent = (across.min(), across.max(), up.min(), up.max())
-        image = axes.imshow(speed, SPEED_MAP, LogNorm(1e-3, 3), extent=extent, origin="lower", interpolation="bilinear")
-        u, v = (np.ma.masked_where(inside, velocity[..., axis]) for axis in plane)
-        axes.streamplot(across, up, u, v, color="0.15", linewidth=0.5, arrowsize=0.6, density=1.1)
-        if inside.any():
-            *fine, points = _plane(section, 3 * _GRID)
-            axes.contourf(*fine, run.surface.locate(points)[0], [-1e9, 0], colors="0.88", zorder=2.5)
-        near = np.abs(run.bases[:, 3 - sum(plane)] - section.level) < section.depth
-        draw_cilia(axes, cilia[near][..., plane], colours[near], 0.9)
-        axes.set(xlabel=f"${'xyz'[plane[0]]}/L$", ylabel=f"${'xyz'[plane[1]]}/L$", xlim=extent[:2], ylim=extent[2:])
-        axes.set_title(f"{section.name}, {time_title(run, frame)}")
+        image = axes.imshow(speeds[index], SPEED_MAP, norm, extent=extent, origin="lower", interpolation="bilinear")
+        u, v = (np.ma.masked_where(inside[index], velocities[index, ..., axis]) for axis in section.axes)
+        axes.streamplot(across, up, u, v, color="w", linewidth=0.5, arrowsize=0.6, density=1.1)
+        draw_section(axes, run, section, frame)
     figure.colorbar(image, ax=panels, label="speed ($L/T$)", shrink=0.8, extend="both")
+    return slowest, fastest
 
 
 def modes(figure: Figure, run: Recording, frame: int) -> None:

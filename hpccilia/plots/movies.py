@@ -14,6 +14,7 @@ from PIL import Image
 
 from hpccilia.errors import InputError
 from hpccilia.plots.style import BLUE, ORANGE, PHASE_MAP, SPEED_MAP, new_figure
+from hpccilia.results.progress import with_progress
 
 _FRAMES_A_SECOND, _DPI = 15, 120
 
@@ -24,7 +25,7 @@ def render(draw: Callable[[Figure, int], None], frames: range, size: tuple[float
     with new_figure(size) as figure:
 
         def drawn() -> Iterator[Figure]:
-            for frame in frames:
+            for frame in with_progress(frames, "drawing the movie's frames"):
                 figure.clear()
                 draw(figure, frame)
                 yield figure

@@ -59,6 +59,8 @@ def put_in_real_units(figure: Figure, units: Units) -> None:
     def converted(found: re.Match[str]) -> str:
         return f"{float(found[1]) * _factor(found[2], units):.5g} {SHOWN_IN[found[2]][0]}"
 
+    for title in figure.texts:
+        title.set_text(_IN_A_TITLE.sub(converted, title.get_text()))
     for axes in figure.axes:
         _relabel(axes.xaxis, units)
         _relabel(axes.yaxis, units)

@@ -10,7 +10,7 @@ import hpccilia
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.table import brief_table, campaign_rows, caveat_lines
 from hpccilia.job.load import job_to_text
-from hpccilia.plots.catalogue import Picture, campaign_pictures, phase_diagram, run_picture, suitable_kinds
+from hpccilia.plots.catalogue import Picture, campaign_pictures, checked_kinds, phase_diagram, run_picture
 from hpccilia.plots.player import player
 from hpccilia.results.orbits import branch_rows, crossing_lines, orbit_rows
 from hpccilia.results.recording import Recording
@@ -38,7 +38,7 @@ pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
 
 def run_report(run: Recording, si: bool = False) -> str:
     # `squirmer` solves for a dozen flows, which would take most of the time.
-    pictures = [run_picture(run, name, len(run.time) - 1, si) for name in suitable_kinds(run) if name != "squirmer"]
+    pictures = [run_picture(run, name, len(run.time) - 1, si) for name in checked_kinds(run, ()) if name != "squirmer"]
     launches = [
         [
             launch["date"],

@@ -19,6 +19,7 @@ _LEAST_RANGE = 0.01
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "figure.titlesize": 9,
     "axes.linewidth": 0.7,
     "axes.prop_cycle": f"cycler('color', {[BLUE, ORANGE, GREEN, PINK, YELLOW]})",
     "axes.formatter.use_mathtext": True,
@@ -44,8 +45,8 @@ def _hue_wheel() -> ListedColormap:
 
 
 PHASE_MAP = _hue_wheel()
-# Pale enough at its darkest for streamlines and cilia to show on it.
-SPEED_MAP = ListedColormap(mpl.colormaps["Blues"](np.linspace(0, 0.62, 256)), "speed")
+# Dark enough at its palest for white streamlines to show on it.
+SPEED_MAP = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)), "speed")
 
 
 def phase_colours(psi1: Array) -> Array:

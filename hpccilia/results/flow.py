@@ -1,13 +1,16 @@
-"""The fluid's velocity at a saved instant. The forces are solved for again, from the state."""
+"""The fluid's velocity at any state of a stored run. The forces are solved for again, from the state."""
 
 import dataclasses
+import math
 
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.forces.scripted import Scripted
 from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
+from hpccilia.results.progress import with_progress
 from hpccilia.simulation.preparation import system_for
+from hpccilia.simulation.simulation import Simulation
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.setup import Setup
 
@@ -22,8 +25,22 @@ class FlowSolver:
         self._scripted = Scripted()
         ciliate = dataclasses.replace(setup.ciliate, forces=(self._scripted, *setup.ciliate.forces))
         self._system = system_for(setup, Team(), Stopwatch(), ciliate)
+        self._choices = setup.choices
 
     def at(self, state: State, scripted: dict[str, Array]) -> Solution:
         self._scripted.values = scripted
         with self._system.team.working():
             return self._system.solve(state)
+
+    def run_on(self, state: State, end: float) -> list[State]:
+        """The state at every step of the run's own scheme, from this one until the time `end` has passed."""
+        steps_per_period = self._choices["steps_per_period"]
+        self._scripted.values = {}
+        simulation = Simulation.of(self._system, self._choices["scheme"], steps_per_period)
+        with self._system.team.working():
+            simulation.begin(state)
+        states = [state]
+        for _ in with_progress(range(math.ceil((end - state.time) * steps_per_period)), "solving between the saves"):
+            simulation.step()
+            states.append(simulation.instant.state)
+        return states

@@ -1,6 +1,9 @@
-"""A time series for ParaView: VTK files of the cilia, the body and the flow, listed in .pvd collections."""
+"""A time series for ParaView: VTK files of the cilia, the body, the flow and tracers, listed in .pvd collections."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import meshio
@@ -11,23 +14,50 @@ from hpccilia.drawing.table import drawing_of
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import State
+from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
+from hpccilia.results.replay import analysts
+from hpccilia.results.transport import mean_flow, tracer_paths
 from hpccilia.storage.files import make_directory, write_file, writing
 
+_MEAN_FLOW_FILE = "mean-flow.vtu"
 
-def export_series(run: Recording, frames: range, directory: Path, flow_points: int | None) -> list[Path]:
-    """Write the frames in the laboratory, with the flow on `flow_points`³ points. Returns the .pvd files."""
-    parts = ["cilia"] * bool(len(run.bases)) + ["body"] + ["flow"] * bool(flow_points)
+
+class Extras(NamedTuple):
+    """What to write besides the cilia and the body. Flows are on `points`³ points, and `tracers` is a count."""
+
+    flow: bool
+    mean_flow: bool
+    points: int
+    tracers: int
+
+
+def export_series(run: Recording, frames: range, directory: Path, extras: Extras) -> list[Path]:
+    """Write the frames in the laboratory. Returns the files to open. Under MPI it is collective."""
+    mean = _mean_flow(run, extras.points) if extras.mean_flow else None
+    meshes: dict[str, Callable[[int], meshio.Mesh]] = {}
+    if len(run.bases):
+        meshes["cilia"] = lambda frame: _cilia(run.ciliate, run.state(frame))
+    meshes["body"] = lambda frame: _body(run.ciliate, run.state(frame))
+    if extras.flow:
+        meshes["flow"] = partial(_flow, run, extras.points)
+    if extras.tracers:
+        meshes["tracers"] = partial(_tracers, run, _released(run, frames, extras.tracers))
+    return analysts().on_root(lambda: _write(run, frames, directory, meshes, mean))
+
+
+def _write(
+    run: Recording,
+    frames: range,
+    directory: Path,
+    meshes: dict[str, Callable[[int], meshio.Mesh]],
+    mean: meshio.Mesh | None,
+) -> list[Path]:
     _clear_earlier_export(directory)
-    collections = {part: ElementTree.Element("Collection") for part in parts}
-    for frame in frames:
-        state = run.state(frame)
+    collections = {part: ElementTree.Element("Collection") for part in meshes}
+    for frame in with_progress(frames, "exporting the frames"):
         for part, collection in collections.items():
-            mesh = (
-                _flow(run, frame, flow_points or 0)
-                if part == "flow"
-                else {"cilia": _cilia, "body": _body}[part](run.ciliate, state)
-            )
+            mesh = meshes[part](frame)
             path = directory / part / f"{frame:07}.vtu"
             make_directory(path.parent)
             with writing(path, path):
@@ -39,15 +69,22 @@ def export_series(run: Recording, frames: range, directory: Path, flow_points: i
         root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         root.append(collection)
         write_file(directory / f"{part}.pvd", ElementTree.tostring(root, "utf-8", xml_declaration=True))
-    return [directory / f"{part}.pvd" for part in parts]
+    written = [directory / f"{part}.pvd" for part in meshes]
+    if mean is not None:
+        written.append(directory / _MEAN_FLOW_FILE)
+        with writing(written[-1], written[-1]):
+            mean.write(written[-1])
+    return written
 
 
 def _clear_earlier_export(directory: Path) -> None:
     """Any part of one that stayed would be shown beside the new. Only files with the names that we give are removed."""
-    for part in ("cilia", "body", "flow"):
-        for path in [directory / f"{part}.pvd", *directory.glob(f"{part}/{'[0-9]' * 7}.vtu")]:
-            with writing(path, path):
-                path.unlink(missing_ok=True)
+    paths = [directory / _MEAN_FLOW_FILE]
+    for part in ("cilia", "body", "flow", "tracers"):
+        paths += [directory / f"{part}.pvd", *directory.glob(f"{part}/{'[0-9]' * 7}.vtu")]
+    for path in paths:
+        with writing(path, path):
+            path.unlink(missing_ok=True)
 
 
 def _in_laboratory(points: Array, state: State) -> Array:
@@ -70,11 +107,36 @@ def _body(ciliate: Ciliate, state: State) -> meshio.Mesh:
     )
 
 
-def _flow(run: Recording, frame: int, count: int) -> meshio.Mesh:
-    low, high = run.position[frame] + run.drawing.surroundings()
-    points = np.stack(np.meshgrid(*np.linspace(low, high, count).T, indexing="ij"), axis=-1).reshape(-1, 3)
+def _box_of_cubes(corners: Array, count: int) -> tuple[Array, list[tuple[str, Array]]]:
+    """The `count`³ points and the cells of a grid between the lowest and highest corners (2, 3)."""
+    points = np.stack(np.meshgrid(*np.linspace(corners[0], corners[1], count).T, indexing="ij"), axis=-1).reshape(-1, 3)
     first = np.arange(count**3).reshape(count, count, count)[:-1, :-1, :-1].reshape(-1, 1)
-    corners = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ [count**2, count, 1]
-    return meshio.Mesh(
-        points, [("hexahedron", first + corners)], point_data={"velocity": run.solution(frame).flow(points)}
-    )
+    steps = np.array([[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]) @ [count**2, count, 1]
+    return points, [("hexahedron", first + steps)]
+
+
+def _flow(run: Recording, count: int, frame: int) -> meshio.Mesh:
+    points, cells = _box_of_cubes(run.position[frame] + run.drawing.surroundings(), count)
+    return meshio.Mesh(points, cells, point_data={"velocity": run.solution(frame).flow(points)})
+
+
+def _mean_flow(run: Recording, count: int) -> meshio.Mesh:
+    """Relative to the body, and placed round it as it stands at the run's end."""
+    points, cells = _box_of_cubes(run.drawing.surroundings(), count)
+    state = run.state(len(run.time) - 1)
+    velocities = mean_flow(run, points) @ rotation_matrix(state.orientation).T
+    return meshio.Mesh(_in_laboratory(points, state), cells, point_data={"mean_velocity": velocities})
+
+
+def _released(run: Recording, frames: range, count: int) -> dict[int, Array]:
+    """Where so many tracers are at each frame, in the body frame. They start at random in the fluid round the body."""
+    low, high = run.drawing.surroundings()
+    points = np.random.default_rng(0).uniform(low, high, (2 * count + 100, 3))
+    starts = points[run.surface.locate(points)[0] > 0][:count]
+    return dict(zip(frames, tracer_paths(run, starts, run.time[frames]).points))
+
+
+def _tracers(run: Recording, places: dict[int, Array], frame: int) -> meshio.Mesh:
+    numbers = np.arange(len(places[frame]))
+    points = _in_laboratory(places[frame], run.state(frame))
+    return meshio.Mesh(points, [("vertex", numbers[:, None])], point_data={"tracer": numbers})

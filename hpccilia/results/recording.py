@@ -131,20 +131,20 @@ class Recording:
         return State(*(self.trajectory.read(name, slice(frame, frame + 1))[0] for name in names))
 
     @cached_property
-    def _flow_solver(self) -> "FlowSolver":
+    def flow_solver(self) -> "FlowSolver":
         from hpccilia.results.flow import FlowSolver  # slow to import, and a summary has no need of it
 
         return FlowSolver(self._setup)
 
     def solution(self, frame: int) -> Solution:
-        return self._flow_solver.at(self.state(frame), self._scripted_at(frame))
+        return self.flow_solver.at(self.state(frame), self.scripted_at(frame))
 
     def script_names(self, group: str) -> list[str]:
         """Of what its script gave, in the OBSERVED or the SCRIPTED group."""
         names = self.trajectory.script_shapes if self.job.script.file else ()
         return sorted(name.removeprefix(group + "/") for name in names if name.startswith(group + "/"))
 
-    def _scripted_at(self, frame: int) -> dict[str, Array]:
+    def scripted_at(self, frame: int) -> dict[str, Array]:
         """What its script's `forcing` returned."""
         one = slice(frame, frame + 1)
         found = {name: self.trajectory.read(f"{SCRIPTED}/{name}", one)[0] for name in self.script_names(SCRIPTED)}
@@ -168,6 +168,11 @@ class Recording:
             raise InputError(f"{self.directory} cannot be given in real units, as its job has no `units`")
         return self.job.units.scales
 
+    def motion_on_body_axes(self, frame: int) -> Array:
+        """The body's velocity, and that of its equator's spin, (2, 3) in L/T."""
+        motion = np.array([self.velocity[frame], self.surface.girth * self.angular_velocity[frame]])
+        return motion @ rotation_matrix(self.orientation[frame])
+
     def flow_on_body_axes(self, frame: int, points: Array) -> Array:
         """The laboratory's velocity at points (n, 3), both written along the body's axes."""
         state = self.state(frame)
@@ -184,7 +189,7 @@ class Recording:
         # The body's spin has only an azimuthal part on average, so it adds nothing to the modes.
         modes = squirming_modes(lambda points: solution.flow(points, "body"), radius)
         state = self.state(frame)
-        applied = self.ciliate.forcing(state).force + self._scripted_at(frame).get("force", 0.0)
+        applied = self.ciliate.forcing(state).force + self.scripted_at(frame).get("force", 0.0)
         force = applied @ rotation_matrix(state.orientation)[:, 2]
         box = flow_settings(self.job, self.ciliate).box
         return dataclasses.replace(modes, towing=towing_flow(float(force), radius, box))

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from hpccilia.analysis.squirmer import Modes
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.results import transport
 from hpccilia.results.labelled import dataset
 from hpccilia.results.recording import Recording
+from hpccilia.results.replay import analysts
 from hpccilia.results.summary import logged, summarise
 from hpccilia.storage.trajectory import OBSERVED, frame_shapes
 
@@ -84,6 +86,34 @@ class Run:
         frames = [self._recording.frame_at(each) for each in times.flat]
         velocities = [self._recording.solution(saved).flow(points, frame) for saved in frames]
         return np.reshape(velocities, times.shape + np.shape(points))
+
+    def mean_flow(self, points: ArrayLike, periods: int | None = None) -> Array:
+        """The mean velocity at points (..., 3), in the body frame, over the last whole emergent `periods`.
+
+        By default they are the summary's. Under MPI it is collective.
+        """
+        return transport.mean_flow(self._recording, points, periods)
+
+    def tracers(self, points: ArrayLike, periods: float = 1.5) -> Array:
+        """The paths (times, n, 3), in the body frame, of tracers that start at points (n, 3) so many `periods` (in T)
+        before the run's end. The times are even, 30 or just over to a period, and include both ends.
+
+        Under MPI it is collective.
+        """
+        times = transport.even_times(*transport.last_stretch(self._recording, periods))
+        return transport.tracer_paths(self._recording, points, times).points
+
+    def uptake(self, diffusivity: float | str, resolution: int | None = None) -> float:
+        """The Sherwood number of a sphere, for a diffusivity in L²/T. It also has an `error`, `peclet` and `caveats`.
+
+        `resolution` is the most cells from pole to pole that it may use. Under MPI it is collective.
+        """
+        from hpccilia.results.feeding import uptakes  # slow to import
+
+        (found,) = uptakes(self._recording, [diffusivity], resolution)
+        for caveat in found.sherwood.caveats:
+            transport.warn_of(caveat, analysts())
+        return found.sherwood
 
     def modes(self, time: float | None = None) -> Modes:
         """The squirming modes on r = R + 1.1 L, at the saved time nearest to `time`, or the last."""

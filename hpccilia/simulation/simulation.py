@@ -162,7 +162,8 @@ class Simulation:
         self.instant = instant
 
     def begin(self, state: State) -> None:
-        """Start from this state, at t = 0."""
+        """Start from this state, at its time."""
+        self._origin_time = float(state.time)
         self.instant = Instant(0, self._team.agreed(state), self._system.solve(state), 1 / self._steps_per_period)
         for observer in self._observers:
             observer.begin(self.instant)

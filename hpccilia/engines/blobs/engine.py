@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpccilia.arrays import Array
+from hpccilia.engines.blobs.proxies import FAR, onto_proxies
 from hpccilia.engines.blobs.saddle_point import BlobEngine, Mobility
 from hpccilia.engines.engine import Cost
 from hpccilia.engines.fcm.fast import FastFcm
@@ -19,6 +20,7 @@ _ROUGH_ERROR = 8e-3  # the relative error that it then has on a ciliate
 _ROUGH_BLOBS_A_RANK = 400  # with fewer, there is no rough mobility
 _GOLDEN_ANGLE = 2.4  # in rad. Its multiples spread evenly round the beat.
 _LOOSEST_PROBE_TOLERANCE = 1e-4
+_MOST_TARGETS_BY_PAIRS = 5000
 
 
 class PairwiseEngine(BlobEngine):
@@ -109,10 +111,27 @@ class FcmEngine(BlobEngine):
         return self._rough
 
     def _own_flow(self, points: Array, forces: Array, rotation: Array, targets: Array) -> Array:
-        """In a periodic box the ranks make one product together, and rank 0 gives its result."""
-        team = self._team
-        if self._flow.box is None:
+        """Many targets that are far from the ciliate would need a vast grid, and meet a few proxies instead."""
+        if self._flow.box:
+            return self._flow_by_one_product(points, forces, rotation, targets)
+        if len(targets) <= _MOST_TARGETS_BY_PAIRS:
             return super()._own_flow(points, forces, rotation, targets)
+        half_side = self._half_extent().max()
+        is_far = self._team.on_root(lambda: np.linalg.norm(targets, axis=1) > FAR * half_side)
+        flow = np.empty(targets.shape)
+        flow[~is_far] = self._flow_by_one_product(points, forces, rotation, targets[~is_far])
+        if is_far.any():
+            proxies, proxy_forces = onto_proxies(points, forces, half_side, self._probe_tolerance)
+            flow[is_far] = super()._own_flow(proxies, proxy_forces, rotation, targets[is_far])
+        return flow
+
+    @property
+    def _probe_tolerance(self) -> float:
+        return min(self._flow.tolerance, _LOOSEST_PROBE_TOLERANCE)
+
+    def _flow_by_one_product(self, points: Array, forces: Array, rotation: Array, targets: Array) -> Array:
+        """The ranks make it together, and rank 0 gives its result."""
+        team = self._team
         all_points = np.concatenate([targets, *team.collect(points)]) @ rotation.T
         all_forces = np.concatenate([np.zeros(targets.shape), *team.collect(forces)]) @ rotation.T
         mobility = PointMobility(
@@ -121,7 +140,7 @@ class FcmEngine(BlobEngine):
             radius=self._ciliate.segment_radius,
             engine="fcm",
             box=self._flow.box,
-            tolerance=min(self._flow.tolerance, _LOOSEST_PROBE_TOLERANCE),
+            tolerance=self._probe_tolerance,
         )
         velocities = (mobility @ all_forces.ravel()).reshape(-1, 3)[: len(targets)] @ rotation
         return velocities if team.rank == 0 else np.zeros(targets.shape)

@@ -16,12 +16,16 @@ from hpccilia.engines.images.periodic.probe import PeriodicProbe
 from hpccilia.engines.images.periodic.split import Split
 from hpccilia.engines.images.probe import flow_of_forces
 from hpccilia.engines.images.sharing import Sharing
+from hpccilia.engines.images.sources import Sources
 from hpccilia.engines.own_block import Constants
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.neighbours import PeriodicNeighbours
 from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import Team
 from hpccilia.surfaces.surface import ExactSurface
+
+_MOST_TERMS_IN_FULL = 3e6  # pairs of a target and a segment: with more, it pays to compress the cilia
+_FURTHEST_IN_SINGLE = 1e4  # in L: the image's powers of a greater distance leave the range of single precision
 
 
 class Domain(ABC):
@@ -71,10 +75,16 @@ class OpenDomain(Domain):
         return Coupling(**arguments)
 
     def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
-        sources = segments.reshape(-1, 3)
-        return flow_of_forces(
-            self._constants, self._surface, sources, forces.reshape(-1, 3), targets, self._team.threads
-        )
+        constants = self._constants
+        threads = self._team.threads
+        if len(targets) * forces.size / 3 <= _MOST_TERMS_IN_FULL:
+            sources = Sources.whole(self._surface, constants.a, segments, forces)
+            return flow_of_forces(constants, self._surface, sources, targets, threads)
+        fewest_nodes = constants.components + 1  # which span the space that the beat moves in
+        sources = Sources.in_levels(self._surface, constants.a, segments, forces, fewest_nodes, self._flow.tolerance)
+        is_in_range = np.abs(targets).max() < _FURTHEST_IN_SINGLE
+        dtype = self.sharing.dtype if is_in_range else np.float64
+        return flow_of_forces(constants, self._surface, sources, targets, threads, dtype)
 
 
 class PeriodicDomain(Domain):

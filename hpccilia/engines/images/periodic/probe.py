@@ -10,6 +10,7 @@ from hpccilia.engines.images.periodic.grid import Grid
 from hpccilia.engines.images.periodic.spectrum import Spectrum
 from hpccilia.engines.images.periodic.split import Split, digits_of
 from hpccilia.engines.images.probe import flow_of_forces
+from hpccilia.engines.images.sources import Sources
 from hpccilia.engines.own_block import Constants
 from hpccilia.native.threads import Threads
 from hpccilia.neighbours import PeriodicNeighbours
@@ -85,9 +86,9 @@ class PeriodicProbe:
         flow = np.zeros(targets.shape)
         for square, members in enumerate(np.split(order, np.cumsum(np.bincount(square_of.ravel()))[:-1])):
             near = slice(starts[square], starts[square + 1])
-            images = (segments[cilia[near]] + shifts[near, None]).reshape(-1, 3)
-            pushes = forces[cilia[near]].reshape(-1, 3)
+            images = segments[cilia[near]] + shifts[near, None]
+            sources = Sources.whole(self._surface, self._constants.a, images, forces[cilia[near]])
             flow[members] = flow_of_forces(
-                self._constants, self._surface, images, pushes, targets[members], threads, split
+                self._constants, self._surface, sources, targets[members], threads, split=split
             )
         return flow

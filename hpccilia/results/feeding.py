@@ -1,0 +1,180 @@
+"""The uptake of a nutrient by a stored run's sphere, in its own flow. `uptake/__init__.py` has the equation."""
+
+import logging
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpccilia.analysis.averages import Window
+from hpccilia.analysis.by_surface import has_squirming_modes
+from hpccilia.errors import InputError
+from hpccilia.inputs.assembly import flow_settings
+from hpccilia.job.schedule import is_ever_on
+from hpccilia.job.units import DIFFUSIVITY, without_unit
+from hpccilia.parallel.team import Team
+from hpccilia.results.recording import Recording
+from hpccilia.results.replay import Replay, analysts
+from hpccilia.results.transport import drift_of_phases
+from hpccilia.uptake.fluxes import Conserver, PeriodicFlow
+from hpccilia.uptake.grid import Grid
+from hpccilia.uptake.solve import Feeding, error_of, feeding
+
+log = logging.getLogger("hpccilia")
+
+_USUAL_RESOLUTION = 72
+_RESOLUTIONS = (36, 256)  # the least and the most
+_REFINEMENT = 1.5
+_COARSEST = 16
+_GOOD_ENOUGH = 0.01  # relative error, at which no finer grid is tried
+_PROMISED = 0.02
+_OUTER = 20.0  # in radii
+_RINGS_A_SAMPLE = 3  # so that the samples in time are refined with the grid
+_MOST_DRIFT = 0.2  # in rad rms over a period, of a flow that is taken to repeat
+_INSIDE_THE_BOX = 0.45  # of its side
+
+
+class Sherwood(float):
+    """The Sherwood number, with an estimate of its absolute `error`, the `peclet` number and any `caveats`."""
+
+    error: float
+    peclet: float
+    caveats: list[str]
+
+
+class Uptake(NamedTuple):
+    """At one diffusivity, in L²/T. `finest` is the state on the last grid."""
+
+    diffusivity: float
+    sherwood: Sherwood
+    finest: Feeding
+
+
+def checked_diffusivity(run: Recording, given: Any) -> float:
+    """In L²/T. Text may be a number, or have a real unit if the job has `units`."""
+    try:
+        value = without_unit(given, DIFFUSIVITY, run.job.units.scales)
+        value = float(value) if isinstance(value, str) else value
+    except ValueError as error:
+        reason = "must be a number" if "could not convert" in str(error) else str(error)
+        raise InputError(f"the diffusivity {reason} (it is {str(given)[:40]})") from None
+    if not isinstance(value, numbers.Real) or not 1e-12 <= float(value) <= 1e12:
+        raise InputError(f"the diffusivity must be one number from 1e-12 to 1e12 L²/T, not {str(given)[:40]}")
+    return float(value)
+
+
+def refuse_unless_it_can_feed(run: Recording) -> None:
+    if not has_squirming_modes(run.surface):
+        raise InputError(f"uptake needs a sphere; the run in {run.directory} is on a {run.job.surface.kind}")
+    if is_ever_on(run.job, "flow.shear"):
+        raise InputError(f"uptake needs a flow that repeats round the body; the run in {run.directory} is in a shear")
+    if len(run.bases) and not run.ending.last.periods:
+        raise InputError(f"uptake needs a whole beat; the run in {run.directory} is shorter, so extend it")
+
+
+def _period_of(run: Recording) -> Window:
+    """A sphere with no cilia has a steady flow, which is taken at its last instant."""
+    end = float(run.time[-1])
+    return run.ending.last if len(run.bases) else Window(end, end, 0, None)
+
+
+def _caveats_of_the_flow(run: Recording) -> Iterator[str]:
+    if len(run.bases):
+        drift = drift_of_phases(run, run.ending.last)
+        if drift > _MOST_DRIFT:
+            yield (
+                f"the phases moved by {drift:.2f} rad rms against each other in the last period, so the flow does not"
+                " repeat; the uptake is as if that period went on for ever"
+            )
+        return
+    motions = np.array([run.motion_on_body_axes(run.frame_at(max(run.time[-1] - back, 0))) for back in (1, 0)])
+    if np.linalg.norm(motions[1] - motions[0]) > 0.01 * np.linalg.norm(motions[1]) + 1e-9:
+        yield "the flow round the sphere is still changing; the uptake is as if its last instant went on for ever"
+
+
+def _sampled(run: Recording, replay: Replay, rings: int, team: Team) -> PeriodicFlow:
+    """The ranks share the times. Beyond a periodic box's wall the flow is held at its value there."""
+    window = _period_of(run)
+    radius = run.surface.girth
+    grid = Grid(radius, _OUTER * radius + run.ciliate.envelope, rings)
+    box = flow_settings(run.job, run.ciliate).box
+    reach = max(_INSIDE_THE_BOX * box, radius + run.ciliate.envelope) if box else math.inf
+    points = np.minimum(grid.radii, reach)[:, None, None, None] * grid.directions()
+    count = rings // _RINGS_A_SAMPLE if window.periods else 1
+    times = np.linspace(window.start, window.end, count, endpoint=False)
+    conserver = Conserver(grid)
+    flows = replay.own_flows(times, points, f"the flow on {math.prod(grid.shape)} cells")
+    own = team.together(lambda: [conserver.fluxes(velocities) for velocities in flows])
+    samples = []
+    for turn in range(team.counts(count).max()):  # one at a time, as a message must stay under 2 GB
+        samples.append(team.collect(own[turn] if turn < len(own) else None))
+    in_order = [fluxes for of_a_rank in zip(*samples) for fluxes in of_a_rank if fluxes is not None]
+    return PeriodicFlow(grid, in_order, window.end - window.start)
+
+
+def _resolutions(finest: Any) -> list[int]:
+    least, most = _RESOLUTIONS
+    if not isinstance(finest, numbers.Integral) or not least <= int(finest) <= most:
+        raise InputError(f"the resolution must be a whole number from {least} to {most}, not {str(finest)[:40]}")
+    counts = [round(int(finest) / _REFINEMENT**level) for level in reversed(range(8))]
+    return [count for count in counts if count >= _COARSEST]
+
+
+def uptakes(run: Recording, diffusivities: Sequence[Any], resolution: int | None = None) -> list[Uptake]:
+    """Each is solved on finer and finer grids, up to `resolution` cells from pole to pole. They share the flow.
+
+    Under MPI it is collective, and the ranks share the diffusivities too.
+    """
+    team = analysts()
+    with team.working():
+        team.on_root(lambda: refuse_unless_it_can_feed(run))
+        wanted = team.on_root(lambda: [checked_diffusivity(run, each) for each in diffusivities])
+        window = team.on_root(lambda: _period_of(run))
+        replay = Replay(run, window.start, window.end, team)
+        found: dict[float, list[Feeding]] = {diffusivity: [] for diffusivity in wanted}
+        for rings in team.on_root(lambda: _resolutions(_USUAL_RESOLUTION if resolution is None else resolution)):
+            unsure = team.on_root(lambda: [each for each, states in found.items() if not _is_good_enough(states)])
+            if unsure:
+                _refine(found, unsure, _sampled(run, replay, rings, team), team)
+        caveats = [*filter(None, [replay.caveat]), *_caveats_of_the_flow(run)]
+        speed = _mean_speed(run, window)
+        return team.on_root(lambda: [_uptake(each, found[each], speed, caveats) for each in wanted])
+
+
+def _is_good_enough(states: list[Feeding]) -> bool:
+    return len(states) >= 3 and error_of([each.sherwood for each in states]) <= _GOOD_ENOUGH * states[-1].sherwood
+
+
+def _refine(found: dict[float, list[Feeding]], diffusivities: list[float], flow: PeriodicFlow, team: Team) -> None:
+    """Add to `found` the state at each of these diffusivities in this flow."""
+
+    def solve_own() -> dict[float, Feeding]:
+        own = diffusivities[team.rank :: team.size]
+        return {each: feeding(flow, each, found[each][-1] if found[each] else None) for each in own}
+
+    for solved in team.collect(team.together(solve_own)):
+        for diffusivity, state in solved.items():
+            found[diffusivity].append(state)
+            cells = math.prod(flow.grid.shape)
+            log.info(f"D = {diffusivity:g} L²/T: Sh = {state.sherwood:.4f} on {cells} cells")
+
+
+def _mean_speed(run: Recording, window: Window) -> float:
+    """Along its axis if it has cilia, as in the summary."""
+    return abs(run.ending.means["speed"]) if window.periods else float(np.linalg.norm(run.velocity[-1]))
+
+
+def _uptake(diffusivity: float, states: list[Feeding], speed: float, caveats: list[str]) -> Uptake:
+    finest = states[-1]
+    sherwood = Sherwood(finest.sherwood)
+    sherwood.error = error_of([each.sherwood for each in states])
+    sherwood.peclet = speed * finest.grid.radius / diffusivity
+    sherwood.caveats = list(caveats)
+    if sherwood.error > _PROMISED * sherwood:
+        sherwood.caveats.append(
+            f"at D = {diffusivity:g} L²/T the Sherwood number is good only to about {sherwood.error / sherwood:.0%},"
+            f" and not to {_PROMISED:.0%}; raise the resolution from {finest.grid.shape[1]}"
+        )
+    return Uptake(diffusivity, sherwood, finest)

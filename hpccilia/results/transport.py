@@ -1,0 +1,151 @@
+"""The flow of a stored run over time: its mean, and the paths of tracers. Both are in the body frame."""
+
+import logging
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpccilia.analysis.averages import Window, last_periods, through_spline
+from hpccilia.analysis.order import wrapped
+from hpccilia.arrays import Array, as_points
+from hpccilia.engines.solution import Solution
+from hpccilia.errors import InputError
+from hpccilia.job.schema import SAME_TIME
+from hpccilia.parallel.team import Team
+from hpccilia.results.progress import with_progress
+from hpccilia.results.recording import Recording
+from hpccilia.results.replay import Replay, analysts
+
+log = logging.getLogger("hpccilia")
+
+_SAMPLES_A_PERIOD = 37
+_REPEATS_WITHIN = 0.02  # in rad rms, over the summary's window: then its last period stands for all
+_ROWS_A_PERIOD = 30  # of the tracers' paths
+_STEPS_A_BEAT = 60
+_LONGEST_STEP = 0.1  # in rad, or in the body's radii: the most that it may turn or swim in one
+_LEAST_HEIGHT = 1e-9  # of a tracer, in L
+
+
+class Paths(NamedTuple):
+    time: Array  # (times,)
+    points: Array  # (times, n, 3)
+
+
+def warn_of(caveat: str | None, team: Team) -> None:
+    if caveat and team.rank == 0:
+        log.warning(caveat)
+
+
+def drift_of_phases(run: Recording, window: Window) -> float:
+    """By how much the cilia fail to return to their phases over the window, in rad rms."""
+    ending = run.ending
+    first = max(int(np.searchsorted(ending.time, window.start)) - 4, 0)
+    at_start = through_spline(ending.time[first:], ending.psi1[first:], lambda spline: spline(window.start))
+    return float(np.sqrt(np.mean(wrapped(ending.psi1[-1] - at_start) ** 2)))
+
+
+def _averaging_window(run: Recording, periods: int | None) -> Window:
+    """With no cilia there is no period, and the last T is taken."""
+    end = float(run.time[-1])
+    if len(run.bases) == 0:
+        return Window(max(end - (periods or 1), 0), end, 0, None)
+    ending = run.ending
+    if periods:
+        window = last_periods(ending.time, ending.psi1, periods)
+        if window.periods < periods:
+            raise InputError(f"periods is {periods}, but the end of the run holds only {window.periods} whole ones")
+        return window
+    repeats = ending.window.periods and not run.loads and drift_of_phases(run, ending.window) < _REPEATS_WITHIN
+    return ending.last if repeats else ending.window
+
+
+def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> Array:
+    """The mean of the flow at points (..., 3), by the midpoint rule, which is spectral over whole periods."""
+    if periods is not None and not (isinstance(periods, numbers.Integral) and periods > 0):
+        raise InputError(f"periods must be a whole number above 0, not {str(periods)[:40]}")
+    team = analysts()
+    with team.working():
+        flat = team.on_root(lambda: as_points(points))
+        window = team.on_root(lambda: _averaging_window(run, periods))
+        replay = Replay(run, window.start, window.end, team)
+        warn_of(replay.caveat, team)
+        if len(run.bases) and not window.periods:
+            warn_of("the run is shorter than one beat, so its mean flow depends on where in the beat it ends", team)
+        span = window.end - window.start
+        # One more than a multiple of the periods, so that each period is sampled at other phases.
+        count = 1 + _SAMPLES_A_PERIOD * (window.periods or math.ceil(span))
+        times = window.start + span * (np.arange(count) + 0.5) / count
+        own_sum = team.together(lambda: sum(replay.own_flows(times, flat, "mean flow"), np.zeros(flat.shape)))
+        return team.sum(own_sum).reshape(np.shape(points)) / count
+
+
+def last_stretch(run: Recording, periods: Any) -> tuple[float, float]:
+    """The start and the end, in T, of the run's last so many periods."""
+    end = float(run.time[-1])
+    if not isinstance(periods, numbers.Real) or not 0 < float(periods) <= end + SAME_TIME:
+        raise InputError(f"periods must be above 0 and at most the run's {end:g}, not {str(periods)[:40]}")
+    return max(end - float(periods), 0.0), end
+
+
+def even_times(start: float, end: float) -> Array:
+    return np.linspace(start, end, 1 + math.ceil(_ROWS_A_PERIOD * (end - start) - 1e-6))
+
+
+def tracer_paths(run: Recording, points: ArrayLike, times: Array) -> Paths:
+    """dx/dt = u(x, t) from points (n, 3) at the first of the rising `times`, by the classical Runge–Kutta method.
+
+    The ranks share the tracers. One that a step would take into the surface stays on it.
+    """
+    team = analysts()
+    with team.working():
+        flat = team.on_root(lambda: _in_the_fluid(run, as_points(points)))
+        times = team.on_root(lambda: times)
+        steps = team.on_root(lambda: np.ceil(np.diff(times) * _steps_a_period(run, times[0]) - 1e-6).astype(int))
+        replay = Replay(run, times[0], times[-1], team)
+        warn_of(replay.caveat, team)
+        own = team.together(lambda: _followed(run, replay, flat[team.share(len(flat))], times, steps))
+        return Paths(times, np.concatenate(team.collect(own), axis=1))
+
+
+def _in_the_fluid(run: Recording, points: Array) -> Array:
+    heights = run.surface.locate(points)[0]
+    inside = np.flatnonzero(heights < -1e-6)
+    if len(inside):
+        raise InputError(f"{len(inside)} tracer(s) would start inside the surface, the first at {points[inside[0]]}")
+    return points
+
+
+def _steps_a_period(run: Recording, start: float) -> float:
+    late = slice(run.frame_at(start), None)
+    turning = np.linalg.norm(run.angular_velocity[late], axis=1).max()
+    swimming = np.linalg.norm(run.velocity[late], axis=1).max() / run.surface.girth
+    return float(max(_STEPS_A_BEAT * run.ciliate.frequencies.max(initial=0.5), (turning + swimming) / _LONGEST_STEP))
+
+
+def _followed(run: Recording, replay: Replay, points: Array, times: Array, steps: Array) -> Array:
+    """The paths (times, n, 3), with so many `steps` from each time to the next."""
+
+    def outside(places: Array) -> Array:
+        return run.surface.lifted(places, _LEAST_HEIGHT)[:, :3]
+
+    def velocity(solution: Solution, places: Array) -> Array:
+        return solution.flow(outside(places), "body")
+
+    rows = [points]
+    last = replay.solution(times[0])
+    for row in with_progress(range(len(steps)), "tracers"):
+        dt = (times[row + 1] - times[row]) / steps[row]
+        for time in times[row] + dt * np.arange(steps[row]):
+            first = last
+            middle = replay.solution(time + dt / 2)
+            last = replay.solution(time + dt)
+            k1 = velocity(first, points)
+            k2 = velocity(middle, points + dt / 2 * k1)
+            k3 = velocity(middle, points + dt / 2 * k2)
+            k4 = velocity(last, points + dt * k3)
+            points = outside(points + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4))
+        rows.append(points)
+    return np.array(rows)
