@@ -96,3 +96,24 @@ def saddle_solve(mobility, modes, generalised, rigid=None, drag=None):
         motion[generalised.size :],
         np.linalg.solve(mobility, columns @ motion),
     )
+
+
+def _about_the_axis(points):
+    """r, cos θ, r̂ and sin θ θ̂."""
+    r = norm(points, axis=-1, keepdims=True)
+    outward = points / r
+    cosine = outward[..., 2:]
+    return r, cosine, outward, cosine * outward - UP
+
+
+def towed_flow(points):
+    """Stokes's, relative to the unit sphere that moves up at unit speed."""
+    r, cosine, outward, southward = _about_the_axis(points)
+    return -cosine * (1 - 1.5 / r + 0.5 / r**3) * outward + (1 - 0.75 / r - 0.25 / r**3) * southward
+
+
+def squirmer_flow(points, b1, b2):
+    """Blake's, relative to the free unit sphere whose surface slips at sin θ (B₁ + B₂ cos θ)."""
+    r, cosine, outward, southward = _about_the_axis(points)
+    radial = -2 / 3 * b1 * cosine * (1 - r**-3) + b2 * (r**-4 - r**-2) * (1.5 * cosine**2 - 0.5)
+    return radial * outward + (b1 * (2 + r**-3) / 3 + b2 * cosine / r**4) * southward

@@ -11,7 +11,15 @@ import numpy as np
 
 from hpccilia.analysis.carpet import carpet_wave
 from hpccilia.analysis.origin import PhaseField
-from hpccilia.analysis.waves import RowProfile, Wave, row_profile, sphere_wave, wall_wave
+from hpccilia.analysis.waves import (
+    FEWEST_FOR_A_WAVE,
+    RowProfile,
+    Wave,
+    row_profile,
+    sphere_wave,
+    stand_in_rings,
+    wall_wave,
+)
 from hpccilia.arrays import Array
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.sphere import Sphere
@@ -69,6 +77,17 @@ def phase_field(surface: Surface, anchors: Array, snapshots: Array) -> PhaseFiel
 @phase_field.register
 def _field_on_a_body(body: Body, anchors: Array, snapshots: Array) -> PhaseField:
     return PhaseField(body.on_unit_sphere(anchors), snapshots)
+
+
+@singledispatch
+def covers_an_area(surface: Surface, anchors: Array) -> bool:
+    """Whether the cilia are spread over a closed surface widely enough for the search for an origin to mean much."""
+    return False
+
+
+@covers_an_area.register
+def _area_on_a_body(body: Body, anchors: Array) -> bool:
+    return len(anchors) >= FEWEST_FOR_A_WAVE and not stand_in_rings(body.on_unit_sphere(anchors))
 
 
 @singledispatch

@@ -79,8 +79,7 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
     radius = float(np.linalg.norm(anchors[0]))
     points = anchors / radius
     polar, azimuth = spherical_angles(points)
-    # The second nearest, as the nearest may be a twin.
-    spacing = Neighbours(points).usual_spacing(neighbour=2) if len(points) >= _FEWEST_ON_A_RING else 0.0
+    spacing = _spacing_of(points)
     rings = _rings(polar, spacing)
     windings = [_winding(azimuth[ring], phases[ring]) for ring in rings]
     smooth_rings = [winding for winding in windings if winding is not None]
@@ -90,6 +89,16 @@ def sphere_wave(anchors: Array, phases: Array, snapshots: Array) -> Wave:
         return _wave_on_rings(smooth_rings, [len(ring) for ring in rings], radius)
     wave = _spread_wave(anchors, phases, snapshots, spacing) if len(rings) > 1 else without_a_wave(phases)
     return Wave("patterned") if wave.state == "disordered" else wave
+
+
+def _spacing_of(points: Array) -> float:
+    """To the second nearest, as the nearest may be a twin."""
+    return Neighbours(points).usual_spacing(neighbour=2) if len(points) >= _FEWEST_ON_A_RING else 0.0
+
+
+def stand_in_rings(points: Array) -> bool:
+    """Whether cilia at these unit vectors (M, 3) do."""
+    return bool(_rings(spherical_angles(points)[0], _spacing_of(points)))
 
 
 def without_a_wave(phases: Array) -> Wave:

@@ -14,6 +14,7 @@ from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.job.units import TIME, Dimension, Units, rounded
 from hpccilia.results.carpet import PAIRS
+from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import LABELS, QUANTITIES, show, summarise
 
@@ -33,7 +34,7 @@ def campaign_rows(campaign: Campaign, si: bool = False) -> list[dict[str, Any]]:
     With `si`, all that has a dimension is in SI units, by each case's own `units`.
     """
     rows = []
-    for name, values in campaign.values().items():
+    for name, values in with_progress(list(campaign.values().items()), "summarising the cases"):
         status = campaign.status(name)
         row: dict[str, Any] = {
             "case": name,

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
 from hpccilia.drawing.drawing import Drawing
-from hpccilia.drawing.parts import Chart, Mesh, Section, Track
+from hpccilia.drawing.parts import Chart, Mesh, Pointer, Section, Track
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.placement import icosahedral
 
@@ -21,6 +21,10 @@ class BodyDrawing(Drawing[Body]):
     def mesh(self, for_picture: bool = False) -> Mesh:
         ball = _ball(10242 if for_picture else 642)
         return Mesh(self.surface.at(*spherical_angles(ball.points)), ball.faces)
+
+    def pointer(self) -> Pointer:
+        pole = self.surface.at(np.zeros(1), 0.0)[0]
+        return Pointer("anterior pole", pole, pole + np.array([0, 0, 1.3 + 0.1 * self.surface.extent]))
 
     def surroundings(self) -> Array:
         return np.outer([-2, 2], np.full(3, self.surface.extent + 1))

@@ -6,7 +6,7 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from hpccilia.arrays import Array
-from hpccilia.drawing.parts import Chart, Mesh, Section, Track
+from hpccilia.drawing.parts import Chart, Mesh, Pointer, Section, Track
 from hpccilia.surfaces.surface import Surface
 
 SurfaceType = TypeVar("SurfaceType", bound=Surface)
@@ -28,6 +28,10 @@ class Drawing(ABC, Generic[SurfaceType]):
     @abstractmethod
     def mesh(self, for_picture: bool = False) -> Mesh:
         """The surface, or its part under the cilia."""
+
+    @abstractmethod
+    def pointer(self) -> Pointer:
+        """It is clear of the cilia."""
 
     @abstractmethod
     def surroundings(self) -> Array:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hpccilia.arrays import Array
 
 
@@ -11,6 +13,19 @@ class Mesh:
 
     points: Array
     faces: Array
+
+    def triangles(self) -> Array:
+        """(t, 3), which turn the same way."""
+        return np.concatenate([self.faces[:, [0, n - 1, n]] for n in range(2, self.faces.shape[1])])
+
+
+@dataclass(frozen=True, eq=False)
+class Pointer:
+    """A labelled line from `start` (3,) to `end` (3,), which tells the reader which way round a picture is."""
+
+    label: str
+    start: Array
+    end: Array
 
 
 @dataclass(frozen=True, eq=False)

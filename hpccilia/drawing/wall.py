@@ -6,7 +6,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.drawing.drawing import Drawing
-from hpccilia.drawing.parts import Chart, Mesh, Section, Track
+from hpccilia.drawing.parts import Chart, Mesh, Pointer, Section, Track
 from hpccilia.surfaces.wall import PeriodicWall, Wall
 
 
@@ -18,6 +18,11 @@ class WallDrawing(Drawing[Wall]):
         (x_low, y_low, _), (x_high, y_high, _) = self._box(margin=1 if for_picture else 2)
         corners = [[x_low, y_low, 0], [x_high, y_low, 0], [x_high, y_high, 0], [x_low, y_high, 0]]
         return Mesh(np.array(corners), np.array([[0, 1, 2, 3]]))
+
+    def pointer(self) -> Pointer:
+        low, high = self._box(margin=1)
+        start = np.array([high[0] + 0.4, low[1], 0])
+        return Pointer("effective stroke", start, start + np.array([0, max(1.0, (high[1] - low[1]) / 4), 0]))
 
     def surroundings(self) -> Array:
         return self._box(margin=2, height=3)

@@ -7,7 +7,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from hpccilia.analysis.waves import FEWEST_FOR_A_WAVE
+from hpccilia.analysis.by_surface import covers_an_area
 from hpccilia.drawing.table import DRAWINGS
 from hpccilia.errors import InputError
 from hpccilia.job.effects import followed_schedules
@@ -17,7 +17,7 @@ from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, snapshots, sweeps, tracers
 from hpccilia.plots.real_units import put_in_real_units
-from hpccilia.plots.style import new_figure
+from hpccilia.plots.style import keep_noise_flat, new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
 
@@ -45,6 +45,9 @@ class Picture:
         files = [io.BytesIO() for _ in formats]
         with new_figure(self.size) as figure:
             self.draw(figure)
+            for axes in figure.axes:
+                if axes.get_autoscaley_on() and axes.get_yscale() == "linear" and axes.get_aspect() == "auto":
+                    keep_noise_flat(axes)
             for file, extension in zip(files, formats):
                 figure.savefig(file, format=extension, dpi=dpi, bbox_inches="tight")
         return [file.getvalue() for file in files]
@@ -52,7 +55,8 @@ class Picture:
 
 @dataclass(frozen=True)
 class Kind:
-    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie, by default of so many `beats`.
+    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie, by default
+    of so many `beats`.
 
     If its frames have work in common, `movie` does that and returns what draws each. A figure that solves for the flow
     at many instants is drawn only `on_request`.
@@ -102,7 +106,8 @@ def suitable_kinds(run: Recording) -> list[str]:
     """A figure that any drawing lists as its own suits only those that list it."""
     unsuited = {name for drawing in DRAWINGS.values() for name in drawing.figures} - set(run.drawing.figures)
     cilia = len(run.bases)
-    has = {"": True, "cilia": cilia, "wave": cilia >= FEWEST_FOR_A_WAVE, "row": run.ending.row is not None}
+    has = {"": True, "cilia": cilia, "row": run.ending.row is not None}
+    has["wave"] = covers_an_area(run.surface, run.bases[:: run.ciliate.per_base])
     has |= {"orbit": run.orbit is not None, "branch": run.branch is not None}
     has |= {"free": run.ciliate.free, "schedule": bool(followed_schedules(run.job))}
     has["still"] = not is_ever_on(run.job, "flow.shear")
@@ -166,13 +171,28 @@ def phase_diagram(rows: sweeps.Rows) -> Picture | None:
     if not keys or all(row["order_parameter"] is None for row in rows):
         return None
     key = max(keys, key=lambda each: _level_count(rows, [each]))
-    # A key that only varies together with that one tells no cases apart.
-    others = [other for other in keys if _level_count(rows, [key, other]) > _level_count(rows, [key])]
-    others = others if _level_count(rows, others) <= _MOST_PANELS else []
-    down, across = sweeps.panel_grid(_level_count(rows, others))
-    draw = partial(sweeps.against_key, rows=rows, quantity="order_parameter", key=key, panels_by=others)
     caption = f"The phase diagram: the state and order parameter against {key}"
-    return Picture("phase-diagram", caption, (2.5 + 3 * across, 0.6 + 2.6 * down), draw)
+    return _against_key(rows, "order_parameter", key, keys, "phase-diagram", caption, marked_keys=0)
+
+
+def _against_key(
+    rows: sweeps.Rows, quantity: str, key: str, keys: Sequence[str], name: str, caption: str, marked_keys: int
+) -> Picture:
+    """Of the other `keys`, so many are told apart by their markers, and the rest by panels as far as there is room."""
+    # A key that only varies together with those before it tells no cases apart.
+    others: list[str] = []
+    for other in keys:
+        if _level_count(rows, [key, *others, other]) > _level_count(rows, [key, *others]):
+            others.append(other)
+    while _level_count(rows, others[marked_keys:]) > _MOST_PANELS:
+        marked_keys += 1
+    markers_by = others[:marked_keys]
+    panels_by = others[marked_keys:]
+    down, across = sweeps.panel_grid(_level_count(rows, panels_by))
+    draw = partial(
+        sweeps.against_key, rows=rows, quantity=quantity, key=key, panels_by=panels_by, markers_by=markers_by
+    )
+    return Picture(name, caption, (3 + 3 * across, 0.6 + 2.6 * down), draw)
 
 
 def _of_whole_campaign(rows: sweeps.Rows) -> list[Picture]:
@@ -202,8 +222,9 @@ def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Seq
             continue
         label = QUANTITIES[quantity][0].capitalize()
         for key in keys:
-            draw = partial(sweeps.against_key, rows=rows, quantity=quantity, key=key)
-            pictures.append(Picture(f"{quantity}-{short_key(key)}", f"{label} against {key}", (6, 3.2), draw))
+            name = f"{quantity}-{short_key(key)}"
+            caption = f"{label} against {key}"
+            pictures.append(_against_key(rows, quantity, key, _varied_keys(rows), name, caption, marked_keys=1))
         if len(keys) == 2:
             draw = partial(sweeps.heat_map, rows=rows, quantity=quantity, across=keys[0], up=keys[1])
             pictures.append(Picture(f"{quantity}-map", f"{label} over both keys", (5.5, 3.8), draw))

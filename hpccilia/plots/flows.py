@@ -53,7 +53,7 @@ def mean_streamlines(figure: Figure, run: Recording, _: int) -> None:
 
 def section_panels(figure: Figure, sections: list[Section]) -> list[Any]:
     """Side by side, or one above the other if they are long."""
-    width, height = np.ptp(sections[0].corners, axis=0)[list(sections[0].axes)]
+    width, height = np.ptp(sections[-1].corners, axis=0)[list(sections[-1].axes)]
     return list(figure.subplots(*((1, len(sections)) if width < max(12, 1.5 * height) else (len(sections), 1))))
 
 

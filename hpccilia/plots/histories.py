@@ -9,7 +9,7 @@ from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.beat import even_phases
 from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.plots.snapshots import draw_cilia
-from hpccilia.plots.style import GREY, ORANGE, angle_ticks, phase_bar, phase_colours, sphere_map_axes
+from hpccilia.plots.style import GREY, ORANGE, angle_ticks, keep_noise_flat, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
 
 _KYMOGRAPH_BEATS = 5.0
@@ -40,6 +40,7 @@ def order(figure: Figure, run: Recording, _: int) -> None:
     last = run.time >= run.time[-1] - 3 * run.ciliate.beat_period
     end.plot(run.time[last], run.order_parameter[last])
     end.set(xlabel="$t/T$", title="the last periods")
+    keep_noise_flat(end, 1.0)
     end.xaxis.set_major_locator(MaxNLocator(4))
 
 
@@ -85,11 +86,16 @@ def propulsion(figure: Figure, run: Recording, _: int) -> None:
         "in_effective_stroke": "cilia in effective stroke",
     }
     moving = run.job.surface.motion == "free"
+    sizes = {}
+    if moving:  # either may be zero but for the solver's error, as the spin of a ciliate with no tilt is
+        rim_speed = max(np.abs(saved["speed"]).max(), np.abs(saved["angular_speed"]).max() * run.surface.girth)
+        sizes = {"speed": rim_speed, "angular_speed": rim_speed / run.surface.girth}
     panels = figure.subplots(1 + moving, 2, sharex=True, squeeze=False)
     for axes, (name, label) in zip(panels.flat, list(labels.items())[0 if moving else 2 :]):
         axes.plot(time[shown], saved[name][shown], ".-")
         axes.axhline(ending.means[name], color=GREY, linestyle="--", linewidth=0.9, label="mean")
         axes.set_ylabel(label)
+        keep_noise_flat(axes, sizes.get(name))
     panels[0, 0].legend()
     for axes in panels[-1]:
         axes.set_xlabel("$t/T$")
@@ -105,3 +111,5 @@ def row_phases(figure: Figure, run: Recording, _: int) -> None:
     right.plot((distance[1:] + distance[:-1]) / 2, gradients, "o-")
     right.axhline(0, color="k", linewidth=0.5)
     right.set(xlabel="distance along the row ($L$)", ylabel="phase gradient (rad/$L$)")
+    for axes in (left, right):
+        keep_noise_flat(axes, 1.0)

@@ -16,7 +16,7 @@ from hpccilia.job.effects import followed_schedules
 from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import KEYS
 from hpccilia.job.units import FORCE, RATE, TORQUE, Dimension
-from hpccilia.plots.style import GREY, ORANGE
+from hpccilia.plots.style import GREY, ORANGE, keep_noise_flat
 from hpccilia.results.recording import Recording
 
 _KEY_UNITS: dict[Dimension | None, str] = {FORCE: r"$\eta L^2/T$", TORQUE: r"$\eta L^3/T$", RATE: "$1/T$"}
@@ -63,6 +63,7 @@ def path(figure: Figure, run: Recording, _: int) -> None:
     angles.plot(time, np.degrees(azimuth), ".", color=GREY, markersize=1.5, label=r"$\phi$, from $x$")
     angles.set(xlabel="$t/T$", ylabel="the body's axis (degrees)")
     angles.legend(markerscale=3)
+    keep_noise_flat(angles, 90.0)
 
 
 def _beat_means(run: Recording, values: Array) -> tuple[Array, Array]:

@@ -10,35 +10,78 @@ import hpccilia
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.table import brief_table, campaign_rows, caveat_lines
 from hpccilia.job.load import job_to_text
-from hpccilia.plots.catalogue import Picture, campaign_pictures, checked_kinds, phase_diagram, run_picture
+from hpccilia.plots.catalogue import (
+    MAIN_QUANTITIES,
+    Picture,
+    campaign_pictures,
+    checked_kinds,
+    phase_diagram,
+    run_picture,
+)
 from hpccilia.plots.player import player
+from hpccilia.results.carpet import PAIRS
 from hpccilia.results.orbits import branch_rows, crossing_lines, orbit_rows
+from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
-from hpccilia.results.summary import summarise, summary_rows
+from hpccilia.results.summary import QUANTITIES, summarise, summary_rows
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 68rem; margin: 2rem auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 84rem; margin: 2rem auto;
        padding: 0 1rem; }
 h1 { overflow-wrap: anywhere; margin-bottom: 0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .15rem 1rem .15rem 0; border-bottom: 1px solid #ddd; }
 .wide { overflow-x: auto; }
-figure { margin: 2rem 0; }
+figure { margin: 1.5rem 0; }
 img { max-width: 100%; }
+.columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); gap: 0 3rem; }
+.columns > * { min-width: 0; }
+.pictures { align-items: end; }
 .states { display: flex; flex-wrap: wrap; gap: 0 1.5rem; }
 .states figure { margin: .5rem 0 2rem; flex: 0 1 20rem; overflow-wrap: anywhere; }
-#player canvas { display: block; max-width: 100%; max-height: 32rem; }
-#player div { display: flex; gap: 1rem; align-items: center; max-width: 32rem; margin: .5rem 0; }
-#player input { flex: 1; }
+summary { cursor: pointer; margin: 1rem 0 .5rem; }
+#player { max-width: 34rem; margin-top: 0; }
+#player canvas { display: block; width: 100%; cursor: grab; touch-action: none; }
+#player div { display: flex; gap: .7rem; align-items: center; margin: .5rem 0; }
+#player input, #player .bar { flex: 1; min-width: 0; }
+#player .bar { height: .8rem; }
 #player button, #player output { min-width: 5rem; font: inherit; font-variant-numeric: tabular-nums; }
 figcaption, .note { color: #666; }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
 """
+# Of the summary: those that stand beside the player. The others are folded away.
+_MAIN_KEYS = (*MAIN_QUANTITIES, "period", "settled_at", "wavenumber", "mode", "pumping")
+
+
+def _figure_names(run: Recording, summary: dict[str, Any]) -> list[str]:
+    """The player stands for `ciliate`, and `squirmer` would take most of the time.
+
+    About an origin at a pole, `origin` would show `phases` again.
+    """
+    left_out = {"ciliate", "squirmer"} | (set() if summary["state"] == "quasi-symplectic" else {"origin"})
+    return [name for name in checked_kinds(run, ()) if name not in left_out]
+
+
+def _summary_tables(summary: dict[str, Any]) -> str:
+    main_labels = {"state", *((QUANTITIES | PAIRS)[key][0] for key in _MAIN_KEYS)}
+    rows = summary_rows(summary | {"caveats": []})
+    main = _table([["quantity", "value"], *(row for row in rows if row[0] in main_labels)])
+    rest = _table([["quantity", "value"], *(row for row in rows if row[0] not in main_labels)])
+    notes = "".join(f'<p class="note">Note: {escape(caveat)}.</p>' for caveat in summary["caveats"])
+    return f"<div><h2>Summary</h2>{main}{notes}<details><summary>The rest of it</summary>{rest}</details></div>"
+
+
+def _in_columns(pictures: list[Picture]) -> str:
+    return (
+        '<div class="columns pictures">'
+        + "".join(map(_figure, with_progress(pictures, "drawing the figures")))
+        + "</div>"
+    )
 
 
 def run_report(run: Recording, si: bool = False) -> str:
-    # `squirmer` solves for a dozen flows, which would take most of the time.
-    pictures = [run_picture(run, name, len(run.time) - 1, si) for name in checked_kinds(run, ()) if name != "squirmer"]
+    summary = summarise(run)
+    pictures = [run_picture(run, name, len(run.time) - 1, si) for name in _figure_names(run, summary)]
     launches = [
         [
             launch["date"],
@@ -49,17 +92,15 @@ def run_report(run: Recording, si: bool = False) -> str:
         ]
         for launch in run.launches
     ]
-    summary = summarise(run)
     progress = "Finished, once settled" if summary["ended_early"] else "Finished" if run.finished else "Not finished"
     return _page(
         run.directory.resolve().name,
         f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
         f" {run.job.flow.engine} engine.",
         *_orbit_tables(run),
-        player(run) if len(run.bases) else "",
-        _table([["quantity", "value"], *summary_rows(summary)]),
-        *map(_figure, pictures),
-        f"<h2>Job</h2><pre>{escape(job_to_text(run.job))}</pre>",
+        f'<div class="columns">{player(run) if len(run.bases) else ""}{_summary_tables(summary)}</div>',
+        _in_columns(pictures),
+        f"<h2>Job</h2><details><summary>Every key</summary><pre>{escape(job_to_text(run.job))}</pre></details>",
         "<h2>Launches</h2>" + _table([["date", "from t/T", "ranks", "stack", "version"], *launches]),
     )
 
@@ -88,7 +129,7 @@ def campaign_report(campaign: Campaign, si: bool = False) -> str:
         '<div class="states">' + "".join(map(_figure, _state_pictures(campaign, rows))) + "</div>",
         _table(brief_table(rows)),
         *(f'<p class="note">Note: {escape(line)}.</p>' for line in caveat_lines(rows)),
-        *map(_figure, campaign_pictures(rows, (), ())),
+        _in_columns(campaign_pictures(rows, (), ())),
     )
 
 

@@ -31,8 +31,26 @@ def draw_cilia(axes: Any, curves: Array, colours: Array, width: float, order: fl
 def ciliate(figure: Figure, run: Recording, frame: int) -> None:
     axes = figure.subplots()
     draw_ciliate(axes, run, frame)
+    pointer = run.drawing.pointer()
+    _arrow(axes, pointer.label, *(np.array([pointer.start, pointer.end]) @ view_of(run)[:, :2]))
+    _mark_swimming(axes, run)
     axes.set_title(time_title(run, frame))
     phase_bar(figure, axes, shrink=0.6)
+
+
+def _arrow(axes: Any, label: str, start: Array, end: Array) -> None:
+    line = {"arrowstyle": "-|>", "color": "0.2", "linewidth": 1, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(end), tuple(start), arrowprops=line, zorder=4, annotation_clip=False)
+    axes.annotate(label, tuple(end), (5, -4), textcoords="offset points", va="center", annotation_clip=False)
+
+
+def _mark_swimming(axes: Any, run: Recording) -> None:
+    """An arrow in the corner, along the body's axis or against it, once a whole beat has shown which."""
+    if not run.ciliate.free or not run.ending.window.periods:
+        return
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    ends = np.array([[right - 0.03 * (right - left), bottom + share * (top - bottom)] for share in (0.0, 0.18)])
+    _arrow(axes, "swims", *(ends if run.ending.means["speed"] > 0 else ends[::-1]))
 
 
 def view_of(run: Recording) -> Array:
@@ -56,17 +74,24 @@ def draw_ciliate(axes: Any, run: Recording, frame: int, colours: Array | None = 
     axes.annotate(f"{length:g} $L$", (low[0] + length / 2, low[1]), (0, 4), textcoords="offset points", ha="center")
 
 
+def outline_of(run: Recording) -> Array:
+    """Points (n, 3) that a picture must hold, whatever the cilia's phases."""
+    pointer = run.drawing.pointer()
+    reach = run.bases + run.ciliate.envelope * run.ciliate.frames[:, 1]
+    return np.concatenate([run.drawing.mesh(for_picture=True).points, reach, [pointer.start, pointer.end]])
+
+
 def draw_surface(axes: Any, run: Recording) -> tuple[Array, Array]:
     """Shade it, in bare axes that hold the cilia too. Returns their lower and upper corners."""
     mesh = run.drawing.mesh(for_picture=True)
     view = view_of(run)
     seen, normals = mesh.points @ view, run.surface.locate(mesh.points)[1] @ view
-    triangles = np.concatenate([mesh.faces[:, [0, n - 1, n]] for n in range(2, mesh.faces.shape[1])])
+    triangles = mesh.triangles()
     triangles = triangles[np.argsort(seen[triangles, 2].sum(axis=1))]
     options = {"shading": "gouraud", "cmap": "gray", "vmin": 0, "vmax": 1, "zorder": 2, "rasterized": True}
     axes.tripcolor(seen[:, 0], seen[:, 1], triangles, 0.78 + 0.2 * normals @ [-0.35, 0.45, 0.82], **options)
     # Not the cilia as they are now, so that a movie holds still.
-    reached = np.concatenate([seen, (run.bases + run.ciliate.envelope * run.ciliate.frames[:, 1]) @ view])[:, :2]
+    reached = (outline_of(run) @ view)[:, :2]
     margin = 0.02 * np.ptp(reached, axis=0).max()
     low, high = reached.min(axis=0) - margin, reached.max(axis=0) + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")

@@ -88,9 +88,12 @@ def new_figure(size: tuple[float, float]) -> Iterator[Figure]:
         yield figure
 
 
-def keep_noise_flat(axes: Any, size: float) -> None:
-    """Widen the vertical axis to a hundredth of `size` at least, so that a steady quantity is drawn as steady."""
+def keep_noise_flat(axes: Any, size: float | None = None) -> None:
+    """Widen the vertical axis to a hundredth of `size` at least, so that a steady quantity is drawn as steady.
+
+    By default the size is that of the quantity itself. One that may be zero needs another.
+    """
     low, high = axes.get_ylim()
-    half = _LEAST_RANGE * size / 2
-    if (high - low) / 2 < half:
+    half = _LEAST_RANGE * (size or max(abs(low), abs(high))) / 2
+    if 0 < (high - low) / 2 < half:
         axes.set_ylim((low + high) / 2 - half, (low + high) / 2 + half)

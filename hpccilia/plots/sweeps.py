@@ -1,6 +1,7 @@
 """A summary quantity across a campaign. `rows` are those of `campaign.table.campaign_rows`."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY, YELLOW, l
 from hpccilia.results.summary import QUANTITIES, show
 
 Rows = list[dict[str, Any]]
+_SHAPES = "os^Dv<>pPX"  # for more series than these, the markers are numbers
 _LOOKS = {  # each state's colour and marker
     "synchronous": (YELLOW, "P"),
     "symplectic": (BLUE, "o"),
@@ -54,28 +56,44 @@ def _name_ticks(axis: Any, levels: list[Any]) -> None:
     axis.set_ticks(shown, [_short(levels[i]) for i in shown])
 
 
-def against_key(figure: Figure, rows: Rows, quantity: str, key: str, panels_by: Sequence[str] = ()) -> None:
+def _grouped(rows: Rows, keys: Sequence[str]) -> dict[str, Rows]:
+    """By their values of these keys, in words."""
+    groups: dict[tuple[str, ...], Rows] = {}
+    for row in rows:
+        groups.setdefault(tuple(str(row["values"][key]) for key in keys), []).append(row)
+    named: dict[str, Rows] = {}
+    for group in groups.values():
+        name = ", ".join(f"{short_key(key)} = {_short(group[0]['values'][key])}" for key in keys)
+        named[f"{name} ({len(named) + 1})" if name in named else name] = group
+    return named
+
+
+def against_key(
+    figure: Figure, rows: Rows, quantity: str, key: str, panels_by: Sequence[str] = (), markers_by: Sequence[str] = ()
+) -> None:
     """One marker a case, coloured by its state, and hollow if it has not finished.
 
-    Each set of values of the keys `panels_by` has a panel of its own.
+    Each set of values of the keys `panels_by` has a panel of its own, and each of `markers_by` a shape of its own.
     """
-    groups: dict[str, Rows] = {}
-    for row in rows:
-        title = ", ".join(f"{short_key(other)} = {_short(row['values'][other])}" for other in panels_by)
-        groups.setdefault(title, []).append(row)
+    groups = _grouped(rows, panels_by)
+    series = _grouped(rows, markers_by) if markers_by else {}
+    shapes = dict(zip(series, _SHAPES if len(series) <= len(_SHAPES) else (f"${n}$" for n in count(1))))
+    shape_of = {row["case"]: shapes[name] for name, members in series.items() for row in members}
     panels = figure.subplots(*panel_grid(len(groups)), sharex=True, sharey=True, squeeze=False).ravel()
     for axes, (title, group) in zip(panels, groups.items()):
-        scatter(axes, group, quantity, key, levels_of(rows, key))
+        scatter(axes, group, quantity, key, levels_of(rows, key), shape_of)
         axes.set_title(title)
         axes.label_outer()
     for axes in panels[len(groups) :]:
         axes.set_axis_off()
+    for name, shape in shapes.items():
+        panels[0].plot([], [], marker=shape, linestyle="", color="0.3", markersize=6, label=name)
     shared_legend(figure)
 
 
 def shared_legend(figure: Figure) -> None:
     entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
-    figure.legend(entries.values(), entries, loc="outside right center")
+    figure.legend(entries.values(), entries, loc="outside right center", ncols=1 + len(entries) // 16)
 
 
 def panel_grid(count: int) -> tuple[int, int]:
@@ -86,7 +104,10 @@ def _short(value: Any) -> str:
     return literal(show(value).rpartition("/")[2])
 
 
-def scatter(axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any]) -> None:
+def scatter(
+    axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any], shapes: dict[str, str] | None = None
+) -> None:
+    """A case has its state's shape, unless `shapes` has one under its name."""
     named = isinstance(levels[0], str)
     for state in (*STATES, None):
         colour, marker = _LOOKS.get(state or "", (GREY, "o"))
@@ -99,8 +120,13 @@ def scatter(axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any]) -
             if chosen:
                 x = [_place(row, key, levels) if named else row["values"][key] for row in chosen]
                 label = (state or "no cilia") + ("" if finished else ", unfinished")
-                style: Any = {"color": colour, "mfc": colour if finished else "none", "markersize": 6, "label": label}
-                axes.plot(x, [row[quantity] for row in chosen], marker, **style)
+                style: Any = {"color": colour, "mfc": colour if finished else "none", "markersize": 6}
+                if shapes:
+                    for place, row in zip(x, chosen):
+                        axes.plot(place, row[quantity], marker=shapes[row["case"]], **style)
+                    axes.fill([], [], edgecolor=colour, facecolor=style["mfc"], label=label)
+                else:
+                    axes.plot(x, [row[quantity] for row in chosen], marker, label=label, **style)
     if named:
         _name_ticks(axes.xaxis, levels)
     elif levels[0] > 0 and levels[-1] > 15 * levels[0]:

@@ -134,6 +134,8 @@ def _followed(run: Recording, replay: Replay, points: Array, times: Array, steps
     def velocity(solution: Solution, places: Array) -> Array:
         return solution.flow(outside(places), "body")
 
+    if len(points) == 0:  # as there are more ranks than tracers
+        return np.zeros((len(times), 0, 3))
     rows = [points]
     last = replay.solution(times[0])
     for row in with_progress(range(len(steps)), "tracers"):

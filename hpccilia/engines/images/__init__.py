@@ -69,7 +69,9 @@ distant.py      The sum over distant pairs.
 far.py          The sum over far clusters.
 halos.py        Forces to the ranks that sum their pairs, and flows back.
 summaries.py    The rates of all the cilia, for every rank.
+sources.py      The forces of a solve, on the nodes that the probe takes.
 probe.py        The flow at any points, after a solve.
+domain.py       What differs on a periodic wall, whose own sums are in `periodic/`.
 
 A kernel that ends in `start, stop` works on that range, so that threads can share it. The range is of a rank's tiles,
 unless the kernel says otherwise. Those that every solve calls are given their groups once, by `native/binding.py`.

@@ -1,7 +1,9 @@
 """What differs between cilia that stand alone on their surface, and those that repeat in a periodic cell."""
 
 import dataclasses
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -24,7 +26,7 @@ from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import Team
 from hpccilia.surfaces.surface import ExactSurface
 
-_MOST_TERMS_IN_FULL = 3e6  # pairs of a target and a segment: with more, it pays to compress the cilia
+_MOST_TERMS_IN_FULL = 1e6  # pairs of a target and a segment: with more, it pays to compress the cilia
 _FURTHEST_IN_SINGLE = 1e4  # in L: the image's powers of a greater distance leave the range of single precision
 
 
@@ -54,8 +56,8 @@ class Domain(ABC):
         """From the arguments of `Coupling`."""
 
     @abstractmethod
-    def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
-        """The flow (n, 3) at the targets, in L/T, of forces on the segments of some cilia, both (m, N, 3)."""
+    def probe(self, segments: Array, forces: Array) -> Callable[[Array], Array]:
+        """What gives the flow (n, 3) at targets, in L/T, of forces on the segments of some cilia, both (m, N, 3)."""
 
     def pumping(self, moment: Array) -> Array | None:
         """The velocity (2,) of the fluid far above a periodic wall, in L/T, from Σ h f (3,) over the segments."""
@@ -74,17 +76,24 @@ class OpenDomain(Domain):
     def coupling(self, **arguments: Any) -> Coupling:
         return Coupling(**arguments)
 
-    def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
+    def probe(self, segments: Array, forces: Array) -> Callable[[Array], Array]:
         constants = self._constants
+        surface = self._surface
         threads = self._team.threads
-        if len(targets) * forces.size / 3 <= _MOST_TERMS_IN_FULL:
-            sources = Sources.whole(self._surface, constants.a, segments, forces)
-            return flow_of_forces(constants, self._surface, sources, targets, threads)
-        fewest_nodes = constants.components + 1  # which span the space that the beat moves in
-        sources = Sources.in_levels(self._surface, constants.a, segments, forces, fewest_nodes, self._flow.tolerance)
-        is_in_range = np.abs(targets).max() < _FURTHEST_IN_SINGLE
-        dtype = self.sharing.dtype if is_in_range else np.float64
-        return flow_of_forces(constants, self._surface, sources, targets, threads, dtype)
+
+        @functools.cache
+        def in_levels() -> Sources:
+            fewest_nodes = constants.components + 1  # which span the space that the beat moves in
+            return Sources.in_levels(surface, constants.a, segments, forces, fewest_nodes, self._flow.tolerance)
+
+        def flow(targets: Array) -> Array:
+            if len(targets) * forces.size / 3 <= _MOST_TERMS_IN_FULL:
+                whole = Sources.whole(surface, constants.a, segments, forces)
+                return flow_of_forces(constants, surface, whole, targets, threads)
+            dtype = self.sharing.dtype if np.abs(targets).max() < _FURTHEST_IN_SINGLE else np.float64
+            return flow_of_forces(constants, surface, in_levels(), targets, threads, dtype)
+
+        return flow
 
 
 class PeriodicDomain(Domain):
@@ -109,8 +118,8 @@ class PeriodicDomain(Domain):
         grid = self._team.on_root(lambda: segments_grid(self._cell, split, self._constants.a, self._flow.tolerance))
         return PeriodicCoupling(split, grid, **arguments)
 
-    def flow(self, segments: Array, forces: Array, targets: Array) -> Array:
-        return self._probe.flow(segments, forces, targets, self._team.threads)
+    def probe(self, segments: Array, forces: Array) -> Callable[[Array], Array]:
+        return functools.partial(self._probe.flow, segments, forces, threads=self._team.threads)
 
     def pumping(self, moment: Array) -> Array:
         return moment[:2] / self._cell.prod()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -236,9 +236,8 @@ class ImagesEngine(Engine):
         if self._ambient:
             dissipation += self._add_shear(self._ambient, vectors)
         velocity, angular_velocity, force, torque = vectors[0], vectors[1], vectors[2], vectors[3]
-        own_flow = partial(
-            self._own_flow, self._state, self._ambient, self._cilia.responses.copy(), self._body.motion.copy()
-        )
+        of_cilia = cache(partial(self._probe_of_cilia, self._state, self._cilia.responses.copy()))
+        own_flow = partial(self._own_flow, of_cilia, self._ambient, self._body.motion.copy())
         return Solution(
             omega1=omega1,
             omega2=omega2,
@@ -264,19 +263,27 @@ class ImagesEngine(Engine):
         angular_velocity += rotation @ ambient.spin
         return float(torque @ rotation @ ambient.spin)
 
-    def _own_flow(
-        self, state: State, ambient: Ambient | None, responses: Array, body_motion: Array, targets: Array
-    ) -> Array:
-        """The flow (n, 3) at the targets of this rank's `Cilia.responses`, and on rank 0 of the body too."""
+    def _probe_of_cilia(self, state: State, responses: Array) -> Callable[[Array], Array]:
+        """From this rank's `Cilia.responses`. It is made only if the flow is asked for."""
         own = self.decomposition.own_cilia
         ciliate = self._ciliate.in_order(own, self._ciliate.blobs)
         segments = ciliate.shape(state.psi1[own], state.psi2[own], np.eye(3)).points
         local_forces = responses[:, FORCES:].swapaxes(1, 2).reshape(-1, ciliate.segments, 3)[: len(own)]
-        flow = self._domain.flow(segments, local_forces @ ciliate.frames, targets)
+        return self._domain.probe(segments, local_forces @ ciliate.frames)
+
+    def _own_flow(
+        self,
+        of_cilia: Callable[[], Callable[[Array], Array]],
+        ambient: Ambient | None,
+        body_motion: Array,
+        targets: Array,
+    ) -> Array:
+        """The flow (n, 3) at the targets of this rank's cilia, and on rank 0 of the body too."""
+        flow = of_cilia()(targets)
         if self._team.rank == 0:
             flow = flow + flow_of_body(self._surface, body_motion, targets)
             if ambient:
-                flow += disturbance(ambient, self._surface, ciliate.free, targets)
+                flow += disturbance(ambient, self._surface, self._ciliate.free, targets)
         return flow
 
 

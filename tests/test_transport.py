@@ -1,0 +1,180 @@
+"""The mean flow and tracers of a stored run, and the probe of many points behind them."""
+
+import logging
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from helpers import PAIR, TINY, cli, job, needs_mpi, relative_error
+from PIL import Image, ImageSequence
+from scipy.interpolate import CubicSpline
+from textbook import squirmer_flow, towed_flow
+
+import hpccilia
+from hpccilia.cli import commands
+from hpccilia.engines.blobs import engine as blob_engines
+from hpccilia.engines.images import domain
+from hpccilia.model.rotations import rotation_matrix
+
+SWIMMER = TINY | {"flow.engine": "images", "cilia.count": 12, "start.phases": "wave", "time.periods": 2.5}
+POINTS = np.array([[0.3, 0.2, 2.4], [2.5, -1.0, 0.5], [0, -3, -2.0]])
+
+
+def round_a_sphere(count, lowest, highest):
+    random = np.random.default_rng(0)
+    directions = random.normal(size=(count, 3))
+    radii = np.exp(random.uniform(np.log(lowest), np.log(highest), (count, 1)))
+    return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+@pytest.fixture(scope="module")
+def swimmer(tmp_path_factory):
+    return hpccilia.run(job(SWIMMER), tmp_path_factory.mktemp("swimmer"))
+
+
+@pytest.fixture(scope="module")
+def towed(tmp_path_factory):
+    keys = {"surface.radius": 1, "cilia.count": 0, "flow.engine": "images", "surface.force": [0, 0, 6 * np.pi]}
+    return hpccilia.run(job(keys, time_periods=6), tmp_path_factory.mktemp("towed"))
+
+
+@pytest.mark.parametrize("keys", [{"surface.radius": 3}, {"surface.kind": "wall", "cilia.placement": "grid"}], ids=str)
+def test_compressed_cilia_drive_the_flow_of_their_segments_near_and_far(keys, monkeypatch):
+    solution = hpccilia.solve(job(keys, flow_engine="images"))
+    points = round_a_sphere(3000, 3.01, 60)
+    if "surface.kind" in keys:
+        points = np.abs(points) - [2, 2, 0]
+    compressed = solution.flow(points)
+    monkeypatch.setattr(domain, "_MOST_TERMS_IN_FULL", np.inf)
+    whole = solution.flow(points)
+    assert 0 < relative_error(compressed, whole) < 5e-4
+    far = np.linalg.norm(points, axis=1) > 20
+    assert relative_error(compressed[far], whole[far]) < 2e-3
+
+
+def test_many_points_round_blobs_have_the_flow_of_the_sum_over_pairs(monkeypatch):
+    solution = hpccilia.solve(job(TINY, flow_box="unbounded"))
+    points = round_a_sphere(600, 1.1, 100)
+    by_pairs = solution.flow(points)
+    monkeypatch.setattr(blob_engines, "_MOST_TARGETS_BY_PAIRS", 0)
+    fast = solution.flow(points)
+    far = np.linalg.norm(points, axis=1) > 7
+    assert 0 < relative_error(fast, by_pairs) < 3e-4
+    assert relative_error(fast[far], by_pairs[far]) < 3e-4
+
+
+def test_a_towed_spheres_stream_function_is_constant_along_a_tracers_path(towed):
+    starts = np.array([[0.02, 0, 1.5], [0.5, 0.5, 2], [0, 1.001, 0.1], [3, 0, 1], [0, 0, 1.2]])
+    paths = towed.tracers(starts, periods=6)
+    assert paths.shape == (181, 5, 3)
+    assert (paths[0] == starts).all()
+    r = np.linalg.norm(paths, axis=-1)
+    stream_function = (paths[..., :2] ** 2).sum(axis=-1) * (1 - 1.5 / r + 0.5 / r**3)
+    assert stream_function == pytest.approx(np.tile(stream_function[0], (181, 1)), rel=1e-5, abs=1e-12)
+    assert r.min() > 1
+    assert paths[-1, 3, 2] < -2
+    assert towed.mean_flow(starts) == pytest.approx(towed_flow(starts), abs=1e-6)
+
+
+def test_a_squirmers_mean_flow_is_blakes(tmp_path):
+    keys = {"surface.radius": 1, "cilia.count": 0, "surface.blobs": 3000, "surface.slip": [1.5, 1.0]}
+    run = hpccilia.run(job(keys, flow_box="unbounded", surface_placement="spiral", time_periods=0), tmp_path)
+    points = round_a_sphere(50, 1.3, 4)
+    assert relative_error(run.mean_flow(points), squirmer_flow(points, 1.5, 1.0)) < 0.04  # the error of so few blobs
+
+
+def test_the_mean_flow_far_away_is_minus_the_mean_speed_and_is_the_mean_of_the_flow_at_every_step(swimmer, tmp_path):
+    summary = swimmer.summary()
+    assert swimmer.mean_flow([0, 0, 1e3])[2] == pytest.approx(-summary["speed"], rel=5e-3)
+    dense = hpccilia.run(job(SWIMMER, output_saves_per_period=120), tmp_path)
+    time = dense.time[-135:]
+    spline = CubicSpline(time, dense.flow(POINTS, time, frame="body"))
+    period = swimmer._recording.ending.last.period
+    expected = spline.integrate(time[-1] - period, time[-1]) / period
+    assert relative_error(swimmer.mean_flow(POINTS, periods=1), expected) < 2e-3
+
+
+def test_tracers_follow_the_flow_of_the_simulation_itself(swimmer):
+    with hpccilia.Simulation(job(SWIMMER)) as simulation:
+        simulation.advance(2)
+        expected = POINTS
+        for _ in range(round(0.5 / simulation.now.dt)):  # by Heun's method
+            slope = simulation.now.flow(expected, "body")
+            simulation.step()
+            dt = simulation.now.dt
+            expected = expected + dt / 2 * (slope + simulation.now.flow(expected + dt * slope, "body"))
+    assert relative_error(swimmer.tracers(POINTS, 0.5)[-1] - POINTS, expected - POINTS) < 5e-3
+
+
+def test_a_run_with_few_saves_is_solved_between_them_or_says_that_it_cannot_be(swimmer, tmp_path, caplog):
+    sparse = hpccilia.run(job(SWIMMER, output_saves_per_period=1), tmp_path / "sparse")
+    noisy = hpccilia.run(job(SWIMMER, output_saves_per_period=4, cilia_noise=0.01), tmp_path / "noisy")
+    caplog.clear()
+    with caplog.at_level(logging.WARNING, "hpccilia"):
+        assert relative_error(sparse.mean_flow(POINTS, 1), swimmer.mean_flow(POINTS, 1)) < 5e-3
+        assert not caplog.text
+        noisy.tracers(POINTS, 0.1)
+    assert "4 saves a beat are too few" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        PAIR | {"script.file": "pull.py"},
+        {"surface.kind": "wall", "surface.periodic": True, "cilia.count": 2, "cilia.segments": 8},
+        TINY | {"surface.kind": "spheroid", "surface.aspect": 2, "flow.engine": "pairwise"},
+        TINY,
+    ],
+    ids=["wall", "carpet", "spheroid", "fcm"],
+)
+def test_no_tracer_enters_any_surface(keys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "pull.py").write_text("def forcing(now):\n    return {'q1': now.time}\n")
+    run = hpccilia.run(job(keys, time_periods=0.1), tmp_path / "run")
+    surface = run._recording.surface
+    starts = run.bases + 0.01 * surface.locate(run.bases)[1] + 1e-3
+    paths = run.tracers(starts, 0.1)
+    assert surface.locate(paths)[0].min() > -1e-9
+    assert np.abs(paths[-1] - starts).max() > 1e-5
+    with pytest.raises(hpccilia.InputError, match="would start inside the surface"):
+        run.tracers([[0, 0, -0.1]], 0.1)
+
+
+@pytest.mark.parametrize("periods", [0, -1, 7, np.nan, "1", [1]])
+def test_periods_that_the_run_lacks_are_refused(swimmer, periods):
+    for method in (swimmer.tracers, swimmer.mean_flow):
+        with pytest.raises(hpccilia.InputError, match="periods"):
+            method(POINTS, periods)
+
+
+def invoke(*arguments):
+    assert CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False).exit_code == 0
+
+
+def test_the_mean_flow_and_the_tracers_are_drawn_and_filmed_on_request(towed, tmp_path):
+    invoke("plot", towed.directory, "mean-flow", "tracers", "--time", 1, "--format", "png", "-o", tmp_path)
+    for name in ("mean-flow", "tracers"):
+        assert np.asarray(Image.open(tmp_path / f"{name}.png").convert("L")).std() > 10
+    invoke("plot", towed.directory, "tracers", "--movie", "--from", 5, "--every", 30, "-o", tmp_path)
+    with Image.open(tmp_path / "tracers.gif") as movie:
+        first, last = (np.asarray(frame.convert("L")) for frame in ImageSequence.Iterator(movie))
+    assert (last < 200).sum() > 1.3 * (first < 200).sum()
+
+
+@needs_mpi
+def test_three_ranks_export_the_mean_flow_and_the_tracers_that_one_finds(swimmer, tmp_path):
+    options = ("--from", 2.3, "--mean-flow", "--flow-points", 4, "--tracers", 2)
+    done = cli("export", swimmer.directory, "-o", tmp_path, *options, ranks=3)
+    assert done.stdout.count("tracers.pvd") == 1
+
+    def in_body_frame(points, frame):
+        return (points - swimmer.position[frame]) @ rotation_matrix(swimmer.orientation[frame])
+
+    mean = meshio.read(tmp_path / "mean-flow.vtu")
+    expected = swimmer.mean_flow(in_body_frame(mean.points, -1)) @ rotation_matrix(swimmer.orientation[-1]).T
+    assert relative_error(mean.point_data["mean_velocity"], expected) < 1e-3
+    entries = ElementTree.parse(tmp_path / "tracers.pvd").findall("Collection/DataSet")
+    first, last = (meshio.read(tmp_path / entries[index].get("file")).points for index in (0, -1))
+    assert swimmer.tracers(in_body_frame(first, -7), 0.2)[-1] == pytest.approx(in_body_frame(last, -1), abs=1e-4)

@@ -1,0 +1,126 @@
+"""The Sherwood number, in flows that are known and in those of runs."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import PAIR, TINY, cli, job, job_file, needs_mpi
+from PIL import Image
+from scipy.spatial.transform import Rotation
+from textbook import squirmer_flow, towed_flow
+
+import hpccilia
+from hpccilia.results import feeding as feeding_of_runs
+from hpccilia.uptake.fluxes import Conserver, PeriodicFlow, outflows
+from hpccilia.uptake.grid import Grid
+from hpccilia.uptake.solve import error_of, feeding
+
+BARE = {"surface.radius": 2, "cilia.count": 0, "flow.engine": "images", "time.periods": 0}
+TOWED = BARE | {"surface.force": [0, 7.2 * np.pi, 9.6 * np.pi]}  # at unit speed, and askew
+SPUN = BARE | {"surface.torque": [50, 0, 100]}
+
+
+def sampled(rings, *flows, period=1.0):
+    grid = Grid(1, 20, rings)
+    conserver = Conserver(grid)
+    return PeriodicFlow(grid, [conserver.fluxes(flow(grid.centres())) for flow in flows], period)
+
+
+def squirmer(ratio):
+    """It swims at unit speed, with B₂ = ratio × B₁."""
+    return lambda points: squirmer_flow(points, 1.5, 1.5 * ratio)
+
+
+@pytest.mark.parametrize(
+    ("flow", "expected"),
+    [
+        (towed_flow, {10: 1.8815, 0.1: 1 + 0.1 / 2 + 0.1**2 / 2 * np.log(0.1)}),  # the second is the expansion in Pe
+        (squirmer(0), {1: 1.393, 10: 2.998, 100: 8.41}),
+        (squirmer(5), {1: 1.465, 10: 3.808, 100: 11.72}),
+    ],
+    ids=["towed", "squirmer", "with a stresslet"],
+)
+def test_the_sherwood_numbers_are_the_published_ones(flow, expected):
+    steady = sampled(24, flow)
+    assert {peclet: feeding(steady, 1 / peclet).sherwood for peclet in expected} == pytest.approx(expected, rel=0.012)
+
+
+def test_they_converge_at_second_order_and_become_even_in_b2():
+    pushers, pullers = (
+        np.array([feeding(sampled(rings, squirmer(ratio)), 1).sherwood for rings in (12, 18, 27)]) for ratio in (5, -5)
+    )
+    changes = np.diff(pullers)
+    assert np.log(changes[0] / changes[1]) / np.log(1.5) == pytest.approx(2, abs=0.3)
+    assert abs(pullers[-1] - 1.465) < 1.2 * error_of(pullers) < 0.01
+    assert abs(pushers[-1] - pullers[-1]) < min(abs(pushers[0] - pullers[0]) / 3, 0.003)
+
+
+def test_any_samples_give_fluxes_that_conserve_volume():
+    (fluxes,) = sampled(12, lambda points: np.random.default_rng(0).normal(size=points.shape)).samples
+    assert not fluxes.radial[0].any()
+    assert np.abs(outflows(fluxes) / np.abs(fluxes.radial[1:]).mean(axis=(1, 2), keepdims=True)).max() < 1e-5
+
+
+def test_an_unsteady_flow_in_three_dimensions_feeds_as_its_steady_form_in_a_turning_frame():
+    """A sphere is towed sideways, and watched from a frame that turns once a period: the mean flow is then no help."""
+    period = 4.0
+    spin = np.array([0, 0, 2 * np.pi / period])
+
+    def seen_at(time):
+        turn = (Rotation.from_rotvec(-spin * time) * Rotation.from_rotvec([0, np.pi / 2, 0])).as_matrix()
+        return lambda points: towed_flow(points @ turn) @ turn.T - np.cross(spin, points)
+
+    turning = feeding(sampled(18, *map(seen_at, period * np.arange(12) / 12), period=period), 0.1).sherwood
+    assert turning == pytest.approx(1.8815, rel=0.02)
+
+
+def test_with_no_flow_or_only_a_spin_the_sherwood_number_is_one(tmp_path):
+    assert feeding(sampled(12, np.zeros_like), 0.3).sherwood == pytest.approx(1, abs=1e-12)
+    sherwood = hpccilia.run(job(SPUN), tmp_path).uptake(0.3, resolution=36)
+    assert sherwood == pytest.approx(1, abs=1e-3)
+    assert (sherwood.peclet, sherwood.caveats) == (0, [])
+
+
+def test_a_towed_run_has_its_sherwood_number_within_the_error_that_it_gives(tmp_path, monkeypatch, caplog):
+    run = hpccilia.run(job(TOWED, units_length="20 um", units_frequency="25 Hz"), tmp_path)
+    monkeypatch.setattr(feeding_of_runs, "_PROMISED", 1e-3)
+    sherwood = run.uptake("2000 um^2/s", resolution=36)
+    assert sherwood.peclet == pytest.approx(10)
+    assert abs(sherwood - 1.8815) < sherwood.error < 0.02
+    assert "is good only to about" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_squirmer_of_blobs_feeds_as_the_exact_one(tmp_path):
+    keys = {"surface.radius": 4, "cilia.count": 0, "surface.slip": [1.5, 0], "flow.box": "unbounded", "time.periods": 0}
+    assert hpccilia.run(job(keys), tmp_path).uptake(0.4) == pytest.approx(2.998, rel=0.02)
+
+
+@needs_mpi
+def test_feed_takes_a_campaign_on_two_ranks_and_a_case_with_no_uptake_says_why(tmp_path):
+    keys = TINY | {"flow.engine": "images", "start.phases": "wave"}
+    cli("sweep", job_file(tmp_path, keys, {"time.periods": [0.1, 1.3]}), "-o", tmp_path / "out")
+    for case in tmp_path.glob("out/jobs/*"):
+        hpccilia.run(hpccilia.load_job(case), tmp_path / "out" / "cases" / case.stem)
+    done = cli("feed", tmp_path / "out", "--diffusivity", 0.3, 1000, "--resolution", 36, "--json", ranks=2)
+    short, whole = json.loads(done.stdout)["cases"]
+    assert "needs a whole beat" in short["error"]
+    stirred, diffusing = whole["uptake"]
+    assert stirred["sherwood"] > 1.02
+    assert stirred["error"] < 0.02
+    assert diffusing["sherwood"] == pytest.approx(1, abs=1e-3)
+    assert np.asarray(Image.open(stirred["picture"]).convert("L")).std() > 10
+
+
+@pytest.mark.parametrize(
+    ("keys", "arguments", "message"),
+    [
+        (PAIR, [1], "needs a sphere; the run in .* is on a wall"),
+        (BARE | {"flow.shear": 1}, [1], "in a shear"),
+        (SPUN, [1, 10], "resolution must be"),
+        *((SPUN, [value], "diffusivity") for value in (0, -1, np.nan, np.inf, "fast", "1e-9 m^2/s", "3 um", [1, 2])),
+    ],
+)
+def test_what_has_no_uptake_is_refused(keys, arguments, message, tmp_path):
+    with pytest.raises(hpccilia.InputError, match=message):
+        hpccilia.run(job(keys, time_periods=0), tmp_path).uptake(*arguments)
