@@ -12,7 +12,9 @@ from hpccilia.analysis.order import wrapped
 from hpccilia.results.recording import Recording
 
 THEIR_MODE = [-7, 4]
-_RIPPLES = np.array([[1, 0], [0, 1], [1, 1], [1, -1]])  # the longest disturbances that fit the cell, as modes
+# The long disturbances that fit the cell, as modes. A mode and its opposite are one ripple.
+_RIPPLES = np.array([[m, n] for m in range(5) for n in range(-4, 5) if m > 0 or n > 0])
+_LINEAR = 0.5  # rad: the largest lag on the wave at which a ripple still grows or decays at its own rate
 
 
 def fitted_beat(traces: Path, output: Path) -> Path:

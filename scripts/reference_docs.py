@@ -24,7 +24,8 @@ def job_page():
     lines = [
         "# Job keys",
         NOTICE,
-        "Every key has a default, and the defaults are the paper's ciliate. `cilia.stiffness` is the key `stiffness`\n"
+        "Every key has a default. The defaults give a ciliate of the paper's size, but not\n"
+        "[as its authors ran it](model.md#as-printed-or-as-run). `cilia.stiffness` is the key `stiffness`\n"
         "under `cilia:`. See also [sweeps](cluster.md#sweeps) and [input files](files.md).",
         "A run resumes only with the job that it began with, but these may change: " + ", ".join(may_change) + ".",
     ]

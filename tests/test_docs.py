@@ -23,16 +23,18 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "python.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "python.md", "real-units.md", "script.md", "carpets.md", "transport.md"]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, text in blocks(page):
-        if language == "python":
+        if file := re.match(r"# (\w+\.(yaml|py))\n", text):
+            (tmp_path / file[1]).write_text(text, "utf-8")
+        elif language == "python":
             exec(text, names)
-        elif language == "yaml":
-            (tmp_path / text.split()[1]).write_text(text)
-        else:
+        elif language == "console":
             for line in text.splitlines():
                 cli(*shlex.split(line.removeprefix("$ hpccilia")))
     assert names["run"].finished
@@ -55,8 +57,13 @@ def test_the_reference_pages_are_current():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+                assert anchor in anchors, f"{page.name}: {target}#{anchor}"
 
 
 def test_imports_run_one_way_and_only_parallel_touches_mpi():

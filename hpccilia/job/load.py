@@ -24,7 +24,7 @@ log = logging.getLogger("hpccilia")
 
 
 def load_job(path: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Job:
-    """Read and check a job file. With no file, start from the defaults: the paper's ciliate.
+    """Read and check a job file. With no file, start from the defaults.
 
     `overrides` maps dotted keys, such as "cilia.stiffness", to values; None restores a default. Paths in either are
     relative to the job file. Raises InputError, naming the file, line and key.
@@ -38,7 +38,7 @@ def read_job(path: Path) -> Document:
     document = read_document(path)
     if not any(document.content.values()):
         log.warning(
-            f"{path} sets no key. The defaults are the paper's ciliate for 1000 periods, which takes many hours"
+            f"{path} sets no key. The defaults are a sphere of 639 cilia for 1000 periods, which takes many hours"
         )
     return document
 

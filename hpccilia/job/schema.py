@@ -563,7 +563,7 @@ class UnitsSection(Section):
 class Script(Section):
     file: Annotated[Path | None, path()] = Key(
         None,
-        "A Python file of [your own forces and observations](forces.md#a-script-of-your-own).",
+        "A Python file of [your own forces and observations](script.md).",
         since=3,
     ).field()
     settings: dict[str, Any] = Key(

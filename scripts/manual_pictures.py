@@ -1,0 +1,93 @@
+"""Draw the model's sketch and the README's movie, into docs/images."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+import hpccilia
+from hpccilia.model.beat import even_phases, fulford_blake
+from hpccilia.plots import movies
+from hpccilia.plots.catalogue import Picture
+from hpccilia.plots.snapshots import draw_cilia, draw_ciliate
+from hpccilia.plots.style import BLUE, GREY, ORANGE, phase_bar, phase_colours
+from hpccilia.results.recording import Recording
+
+ROOT = Path(__file__).parents[1]
+IMAGES = ROOT / "docs" / "images"
+BEAT = fulford_blake().normalised()
+
+
+def shapes(phases: Any, points: int = 50) -> Any:
+    return BEAT.shape(np.linspace(0, 1, points), np.array(phases))[..., :2]
+
+
+def turned(points: Any, angle: float) -> Any:
+    """Clockwise, which is toward the stroke."""
+    return points @ np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def arrow(axes: Any, start: Any, end: Any, label: str, at: Any, bend: float = 0.0) -> None:
+    style = {"arrowstyle": "-|>", "color": "0.2", "connectionstyle": f"arc3,rad={bend}", "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(end), tuple(start), arrowprops=style, zorder=5)
+    axes.text(*at, label, ha="center", va="center")
+
+
+def sketch(figure: Figure) -> None:
+    beat, tipping, body = figure.subplots(1, 3)
+    for axes in (beat, tipping):
+        axes.axhspan(-0.06, 0, color=GREY)
+        axes.set(xlim=(-1, 1.05), ylim=(-0.35, 1.35))
+    draw_cilia(beat, shapes(even_phases(20)), phase_colours(even_phases(20)), 1.8)
+    arrow(beat, (-0.45, 1.05), (0.55, 1.05), "effective stroke", (0.05, 1.28), bend=-0.2)
+    phase_bar(figure, beat, location="left", shrink=0.6)
+    beat.set_title(r"$\psi_1$ picks the shape")
+
+    upright = shapes([0.6], 20)[0]
+    tipped = turned(upright, 0.6)
+    tipping.plot(*upright.T, "o", color="0.8", markersize=3)
+    tipping.plot(*tipped.T, "o", color=BLUE, markersize=3)
+    arrow(tipping, 1.07 * upright[-1], 1.07 * tipped[-1], r"$\psi_2$", 1.25 * turned(upright, 0.3)[-1], bend=-0.15)
+    winding = np.linspace(0, 5.5 * np.pi, 200)
+    tipping.plot(*(0.008 * winding * np.array([np.cos(winding), np.sin(winding)])), color=ORANGE, linewidth=1)
+    tipping.text(0, -0.24, "spring, $k$", ha="center")
+    tipping.text(-0.15, 0.5, "$N$ segments", ha="right")
+    tipping.set_title(r"$\psi_2$ tips it")
+
+    radius = 3.0
+    body.add_patch(Circle((0, 0), radius, color="0.9"))
+    for polar in np.linspace(0.3, np.pi - 0.3, 12):
+        curve = turned(shapes([-2 * polar])[0] + [0, radius], polar)
+        draw_cilia(body, np.array([curve, curve * [-1, 1]]), phase_colours(np.full(2, -2 * polar)), 1.5)
+    arrow(body, (0, 0), (0, 4.4), r"$\hat{e}$, anterior", (0, 4.8))
+    arrow(body, (0, 0), turned(np.array([0, radius]), 1.0), "$R$", (1.7, 0.5))
+    arrow(body, (0, 1.3), turned(np.array([0, 1.3]), 1.0), r"$\theta$", (0.85, 1.6), bend=-0.25)
+    arrow(body, (4.2, 1.2), (4.2, -1.2), "stroke", (5.5, 0), bend=-0.15)
+    body.set(xlim=(-4.3, 6.3), ylim=(-4, 5.3), title="$M$ cilia on a sphere")
+    for axes in (beat, tipping, body):
+        axes.set_aspect("equal")
+        axes.set_axis_off()
+
+
+def movie() -> bytes:
+    """One period of the paper's diaplectic wave, so that it loops."""
+    with tempfile.TemporaryDirectory() as folder:
+        job = hpccilia.load_job(ROOT / "jobs" / "diaplectic.yaml", {"time.periods": 2, "output.saves_per_period": 20})
+        period = hpccilia.run(job, folder).summary()["period"]
+        run = Recording(Path(folder))
+
+        def draw(figure: Figure, frame: int) -> None:
+            axes = figure.subplots()
+            draw_ciliate(axes, run, frame)
+            for scale_bar in [*axes.lines, *axes.texts]:
+                scale_bar.remove()
+
+        return movies.render(draw, range(round(20 * period)), (2.4, 2.4), "gif")
+
+
+if __name__ == "__main__":
+    (IMAGES / "sketch.png").write_bytes(Picture("sketch", "", (9, 2.7), sketch).render("png", dpi=110)[0])
+    (IMAGES / "wave.gif").write_bytes(movie())
