@@ -1,4 +1,4 @@
-"""Solovev and Friedrich's carpet: its beat, and how fast disturbances of its wave die away."""
+"""Solovev and Friedrich's carpet: its beat, and how fast disturbances of a wave grow or die away."""
 
 import subprocess
 import sys
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import tables
 
-from hpccilia.analysis.order import wrapped
+from hpccilia.analysis.carpet import mode_spectrum
 from hpccilia.results.recording import Recording
 
 THEIR_MODE = [-7, 4]
 # The long disturbances that fit the cell, as modes. A mode and its opposite are one ripple.
 _RIPPLES = np.array([[m, n] for m in range(5) for n in range(-4, 5) if m > 0 or n > 0])
 _LINEAR = 0.5  # rad: the largest lag on the wave at which a ripple still grows or decays at its own rate
+_FEWEST_FRAMES = 100
 
 
 def fitted_beat(traces: Path, output: Path) -> Path:
@@ -26,27 +27,37 @@ def fitted_beat(traces: Path, output: Path) -> Path:
     return beat
 
 
-def slowest_ripple(time: Any, ripples: Any) -> tuple[int, float]:
-    """Of the complex amplitudes (n, k) at the times (n,): which decays most slowly, and its rate in 1/T."""
-    rates = -np.polyfit(time, np.log(np.abs(ripples)), 1)[0]
-    return int(rates.argmin()), float(rates.min())
+def leading_ripple(run: Recording, mode: tuple[int, int]) -> tuple[tuple[int, int], float] | None:
+    """The largest ripple on a wave, and its growth rate in 1/T. None if the run was never long near that wave.
+
+    A lattice looks the same from every cilium, so each ripple has a Floquet multiplier of its own. It is measured over
+    the second half of the longest stretch near the wave, by when the others have died away.
+    """
+    departures = np.exp(1j * (run.psi1 + run.surface.mode_angle(run.bases, mode)))
+    lags = np.angle(departures / departures.mean(axis=1, keepdims=True))
+    is_near = np.abs(lags).max(axis=1) < _LINEAR
+    edges = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).reshape(-1, 2)
+    start, stop = max(edges, key=np.ptp, default=(0, 0))
+    if stop - start < _FEWEST_FRAMES:
+        return None
+    late = slice((start + stop) // 2, stop)
+    waves = np.column_stack([np.exp(1j * run.surface.mode_angle(run.bases, tuple(each))) for each in _RIPPLES])
+    sizes = np.abs(lags[late] @ waves)
+    largest = sizes[-1].argmax()
+    return tuple(_RIPPLES[largest]), float(np.polyfit(run.time[late], np.log(sizes[:, largest]), 1)[0])
 
 
 def carpet_row(run: Recording, summary: dict[str, Any]) -> tables.Row:
-    """A lattice looks the same from every cilium, so each ripple on its wave has a Floquet multiplier of its own.
-
-    They are measured over the run's second half, and only if it ends with no defect.
-    """
+    """The strongest mode at the end, even if it is too weak to be a wave; and the multiplier of a wave that it had."""
     row = {key: summary[key] for key in ("wave_direction", "pumping_speed", "pumping_efficiency")}
-    if summary["mode"] is None:
-        return row
-    late = slice(len(run.time) // 2, None)
-    departures = np.exp(1j * (run.psi1[late] + run.surface.mode_angle(run.bases, summary["mode"])))
-    means = departures.mean(axis=1, keepdims=True)
-    row |= {"mode_m": summary["mode"][0], "mode_n": summary["mode"][1], "amplitude": float(np.abs(means[-1, 0]))}
-    lags = wrapped(np.angle(departures) - np.angle(means))
-    if np.abs(lags).max() > np.pi / 2:
-        return row
-    waves = np.column_stack([np.exp(1j * run.surface.mode_angle(run.bases, tuple(mode))) for mode in _RIPPLES])
-    slowest, rate = slowest_ripple(run.time[late], lags @ waves)
-    return row | {"ripple": "({}, {})".format(*_RIPPLES[slowest]), "decay_a_beat": rate * summary["period"]}
+    assert run.surface.cell is not None
+    spectrum = mode_spectrum(run.surface.neighbours(run.bases), run.surface.cell, run.psi1[-1])
+    row |= {"strongest_mode": "({}, {})".format(*spectrum.strongest()), "amplitude": float(spectrum.amplitudes.max())}
+    for mode in filter(None, (summary["mode"], summary["starting_mode"])):
+        if found := leading_ripple(run, mode):
+            ripple, rate = found
+            row["multiplier_of"] = "({}, {})".format(*mode)
+            row["ripple"] = "({}, {})".format(*ripple)
+            row["growth_a_beat"] = rate * summary["period"]
+            break
+    return row

@@ -1,6 +1,7 @@
 """The Sherwood number, in flows that are known and in those of runs."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +14,9 @@ import hpccilia
 from hpccilia.results import feeding as feeding_of_runs
 from hpccilia.uptake.fluxes import Conserver, PeriodicFlow, outflows
 from hpccilia.uptake.grid import Grid
+from hpccilia.uptake.operator import Operator
+from hpccilia.uptake.period import Period
+from hpccilia.uptake.sampling import Sampling
 from hpccilia.uptake.solve import error_of, feeding
 
 BARE = {"surface.radius": 2, "cilia.count": 0, "flow.engine": "images", "time.periods": 0}
@@ -72,6 +76,38 @@ def test_an_unsteady_flow_in_three_dimensions_feeds_as_its_steady_form_in_a_turn
 
     turning = feeding(sampled(18, *map(seen_at, period * np.arange(12) / 12), period=period), 0.1).sherwood
     assert turning == pytest.approx(1.8815, rel=0.02)
+
+
+def test_a_flow_across_the_poles_amplifies_nothing():
+    rocking = [partial(np.cross, [np.sin(phase), 0, 0]) for phase in np.arange(4) * np.pi / 2]
+    flow = sampled(24, *rocking, period=8.0)
+    period = Period(flow, Operator.of(flow.grid, 1e-3, flow.stream))
+    deficit = np.random.default_rng(0).uniform(-1, 1, flow.grid.shape)
+    for _ in range(8):
+        deficit = period.passage(deficit, 0.0).end
+    assert np.abs(deficit).max() < 1
+
+
+def test_few_points_on_the_outer_shells_give_the_flow_on_all_their_cells():
+    def flow(points):
+        return towed_flow(10 * (points - [0.3, 0.9, 0.5]))
+
+    grid = Grid(1, 20, 48)
+    sampling = Sampling(grid.radii, 48, stirred=1.2)
+    exact = flow(grid.centres())
+    assert len(sampling.points) < 0.5 * exact[..., 0].size
+    assert np.abs(sampling.on_cells(flow(sampling.points)) - exact).max() < np.exp(-7)
+
+
+@pytest.mark.slow
+def test_the_error_covers_the_stirring_by_single_cilia_that_coarse_grids_miss(tmp_path):
+    keys = {"surface.radius": 4, "flow.engine": "images", "start.phases": "wave", "time.periods": 20}
+    run = hpccilia.run(job(keys), tmp_path)
+    coarse = run.uptake(0.008, resolution=36)
+    fine = run.uptake(0.008, resolution=81)
+    assert 0.01 * fine < fine - coarse < coarse.error
+    assert any("good only to" in caveat for caveat in coarse.caveats)
+    assert fine.error < 0.02 * fine
 
 
 def test_with_no_flow_or_only_a_spin_the_sherwood_number_is_one(tmp_path):

@@ -40,7 +40,7 @@ Rows = list[dict[str, Any]]
     required=True,
     help="In L²/T, or with a unit if the job has `units`. More may follow it.",
 )
-@click.option("--resolution", type=int, metavar="N", help="The most cells from pole to pole.  [default: 72]")
+@click.option("--resolution", type=int, metavar="N", help="The most cells from pole to pole.  [default: 108]")
 @click.option("-o", "--output", type=PATH, metavar="FOLDER", help="For the pictures.  [default: DIR/plots]")
 @json_option
 @on_any_ranks

@@ -20,18 +20,20 @@ from hpccilia.results.replay import Replay, analysts
 from hpccilia.results.transport import drift_of_phases
 from hpccilia.uptake.fluxes import Conserver, PeriodicFlow
 from hpccilia.uptake.grid import Grid
+from hpccilia.uptake.sampling import Sampling
 from hpccilia.uptake.solve import Feeding, error_of, feeding
 
 log = logging.getLogger("hpccilia")
 
-_USUAL_RESOLUTION = 72
+_USUAL_RESOLUTION = 108
 _RESOLUTIONS = (36, 256)  # the least and the most
 _REFINEMENT = 1.5
 _COARSEST = 16
 _GOOD_ENOUGH = 0.01  # relative error, at which no finer grid is tried
 _PROMISED = 0.02
 _OUTER = 20.0  # in radii
-_RINGS_A_SAMPLE = 3  # so that the samples in time are refined with the grid
+_SAMPLES = 13  # a period, at least: with fewer, the effective stroke is aliased into the mean flow
+_RINGS_A_SAMPLE = 5  # for each further one, so that the samples in time are refined with the grid
 _MOST_DRIFT = 0.2  # in rad rms over a period, of a flow that is taken to repeat
 _INSIDE_THE_BOX = 0.45  # of its side
 
@@ -101,12 +103,12 @@ def _sampled(run: Recording, replay: Replay, rings: int, team: Team) -> Periodic
     grid = Grid(radius, _OUTER * radius + run.ciliate.envelope, rings)
     box = flow_settings(run.job, run.ciliate).box
     reach = max(_INSIDE_THE_BOX * box, radius + run.ciliate.envelope) if box else math.inf
-    points = np.minimum(grid.radii, reach)[:, None, None, None] * grid.directions()
-    count = rings // _RINGS_A_SAMPLE if window.periods else 1
+    sampling = Sampling(np.minimum(grid.radii, reach), rings, radius + run.ciliate.envelope)
+    count = _SAMPLES + rings // _RINGS_A_SAMPLE if window.periods else 1
     times = np.linspace(window.start, window.end, count, endpoint=False)
     conserver = Conserver(grid)
-    flows = replay.own_flows(times, points, f"the flow on {math.prod(grid.shape)} cells")
-    own = team.together(lambda: [conserver.fluxes(velocities) for velocities in flows])
+    flows = replay.own_flows(times, sampling.points, f"the flow on {math.prod(grid.shape)} cells")
+    own = team.together(lambda: [conserver.fluxes(sampling.on_cells(velocities)) for velocities in flows])
     samples = []
     for turn in range(team.counts(count).max()):  # one at a time, as a message must stay under 2 GB
         samples.append(team.collect(own[turn] if turn < len(own) else None))
@@ -143,8 +145,12 @@ def uptakes(run: Recording, diffusivities: Sequence[Any], resolution: int | None
         return team.on_root(lambda: [_uptake(each, found[each], speed, caveats) for each in wanted])
 
 
+def _error(states: list[Feeding]) -> float:
+    return max(error_of([each.sherwood for each in states]), states[-1].unresolved)
+
+
 def _is_good_enough(states: list[Feeding]) -> bool:
-    return len(states) >= 3 and error_of([each.sherwood for each in states]) <= _GOOD_ENOUGH * states[-1].sherwood
+    return len(states) >= 3 and _error(states) <= _GOOD_ENOUGH * states[-1].sherwood
 
 
 def _refine(found: dict[float, list[Feeding]], diffusivities: list[float], flow: PeriodicFlow, team: Team) -> None:
@@ -169,7 +175,7 @@ def _mean_speed(run: Recording, window: Window) -> float:
 def _uptake(diffusivity: float, states: list[Feeding], speed: float, caveats: list[str]) -> Uptake:
     finest = states[-1]
     sherwood = Sherwood(finest.sherwood)
-    sherwood.error = error_of([each.sherwood for each in states])
+    sherwood.error = _error(states)
     sherwood.peclet = speed * finest.grid.radius / diffusivity
     sherwood.caveats = list(caveats)
     if sherwood.error > _PROMISED * sherwood:

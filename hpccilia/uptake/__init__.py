@@ -8,6 +8,7 @@ in the body frame, with lengths in L and times in T. The Sherwood number is the 
 4πDRc∞ that diffusion alone would give.
 
 grid.py       The cells, in r, θ and φ.
+sampling.py   The points at which the flow is needed.
 fluxes.py     From velocities to fluxes through the faces of the cells, which conserve volume.
 operator.py   ∂w/∂t, by finite volumes.
 azimuthal.py  The inverse of its part that is symmetric about the axis.

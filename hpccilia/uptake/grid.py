@@ -9,6 +9,7 @@ from hpccilia.arrays import Array
 
 _THINNEST = 0.05  # of the radius: the height within which the cells are about even in r
 _THINNEST_ROUND_CILIA = 0.4  # in L, at most
+_SHELLS = 4.6  # over the root of the rings. Fine grids are for telling cilia apart, which needs no more shells.
 
 
 class Faces(NamedTuple):
@@ -31,7 +32,9 @@ class Grid:
 
     def __init__(self, radius: float, outer: float, rings: int) -> None:
         self.radius = radius
-        self.shape = shells, _, sectors = (2 * rings // 3, rings, 2 * rings)
+        shells = min(2 * rings // 3, round(_SHELLS * rings**0.5))
+        sectors = 2 * rings
+        self.shape = (shells, rings, sectors)
         scale = min(_THINNEST * radius, _THINNEST_ROUND_CILIA)
         growth = np.log(1 + (outer - radius) / scale) / shells
         half_steps = radius + scale * np.expm1(growth * np.arange(2 * shells + 2) / 2)

@@ -37,15 +37,15 @@ class Period:
 
         W k₁ = f(t, w),    W k₂ = f(t + Δt, w + Δt k₁) − 2 k₁,    w ← w + Δt (3 k₁ + k₂)/2.
 
-    It is of second order whatever W is. Here W is a product of implicit steps of diffusion along r, θ and φ. The last
-    also smooths the narrow cells round the poles, which the flow would otherwise cross too fast.
+    It is of second order whatever W is. Here W is a product of implicit steps of diffusion along r, θ and φ. f itself
+    is smoothed along φ in the narrow cells round the poles, which the flow would otherwise cross too fast.
     """
 
     def __init__(self, flow: PeriodicFlow, operator: Operator) -> None:
         self._flow = flow
         self._operator = operator
         grid = flow.grid
-        self._volumes = volumes = grid.volumes
+        volumes = grid.volumes
         crossings = [_crossing_rates(fluxes, volumes, np.sin(grid.polar)[:, None]) for fluxes in flow.samples]
         fastest = max(overall for overall, _ in crossings)
         self.steps = max(math.ceil(flow.period * fastest / _COURANT), _STEPS_A_SAMPLE * len(flow.samples))
@@ -57,11 +57,15 @@ class Period:
         courants = dt * np.max([round_a_ring for _, round_a_ring in crossings], axis=0)
         smoothing = _SMOOTHING * (courants * np.cos(grid.polar)[:, None]) ** 2
         curvatures = 2 - 2 * np.cos(2 * np.pi * fft.rfftfreq(grid.shape[2]))
-        self._along_phi = 1 / (1 + (_GAMMA * dt * azimuthal / volumes + smoothing) * curvatures)
+        self._smoothing = 1 / ((1 + smoothing * curvatures) * volumes)
+        self._along_phi = 1 / (1 + _GAMMA * dt * azimuthal / volumes * curvatures)
 
-    def _solve_with_w(self, rates: Array) -> Array:
-        rates = fft.irfft(fft.rfft(rates) * self._along_phi, rates.shape[2])
-        rates = self._along_theta @ rates
+    def _modes_of_f(self, deficit: Array, fluxes: Faces, on_sphere: float) -> Array:
+        """Along φ. The smoothing cannot be part of W, where it would make a flow across a pole unstable."""
+        return fft.rfft(self._operator.gains(deficit, fluxes, on_sphere)) * self._smoothing
+
+    def _solve_with_w(self, modes: Array) -> Array:
+        rates = self._along_theta @ fft.irfft(modes * self._along_phi, self._flow.grid.shape[2])
         return (self._along_r @ rates.reshape(len(rates), -1)).reshape(rates.shape)
 
     def passage(self, deficit: Array, on_sphere: float) -> Passage:
@@ -70,10 +74,10 @@ class Period:
         total = np.zeros(deficit.shape)
         fluxes = self._flow.at(0.0)
         for step in range(1, self.steps + 1):
-            k1 = self._solve_with_w(self._operator.gains(deficit, fluxes, on_sphere) / self._volumes)
+            k1 = self._solve_with_w(self._modes_of_f(deficit, fluxes, on_sphere))
             fluxes = self._flow.at(step * dt)
             predicted = deficit + dt * k1
-            k2 = self._solve_with_w(self._operator.gains(predicted, fluxes, on_sphere) / self._volumes - 2 * k1)
+            k2 = self._solve_with_w(self._modes_of_f(predicted, fluxes, on_sphere) - 2 * fft.rfft(k1))
             deficit = predicted + dt / 2 * (k1 + k2)
             total += deficit
         return Passage(deficit, total / self.steps)

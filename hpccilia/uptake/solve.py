@@ -19,12 +19,14 @@ _STEADY_TOLERANCE = 1e-6  # of the deficit, rms over the cells
 _PERIODIC_TOLERANCE = 1e-4
 _MOST_ITERATIONS = 60  # between restarts of GMRES
 _RESTARTS = 4
+_UNRESOLVED = 2e-3
 
 
 class Feeding(NamedTuple):
     """The state on one grid. `start` (r, θ, φ) is the deficit as the period begins, and `mean` its mean over it.
 
-    `local` (θ, φ) is the mean flux into the sphere, over that of diffusion alone.
+    `local` (θ, φ) is the mean flux into the sphere, over that of diffusion alone. `unresolved` is about how much of
+    the Sherwood number is missing for want of the stirring within a cell.
     """
 
     grid: Grid
@@ -32,6 +34,7 @@ class Feeding(NamedTuple):
     start: Array
     mean: Array
     local: Array
+    unresolved: float
 
 
 def _corrected(guess: Array, correction_of: Callable[[Array, float], Array], tolerance: float) -> Array:
@@ -81,7 +84,21 @@ def feeding(flow: PeriodicFlow, diffusivity: float, coarser: Feeding | None = No
         mean = period.passage(start, 1.0).mean
     absorbed = operator.absorbed(mean) / (diffusivity * grid.radius)
     solid_angles = grid.areas.radial[0] / grid.radius**2
-    return Feeding(grid, float(absorbed.sum() / (4 * np.pi)), start, mean, absorbed / solid_angles)
+    sherwood = float(absorbed.sum() / (4 * np.pi))
+    unresolved = sherwood * _unresolved_share(flow, diffusivity)
+    return Feeding(grid, sherwood, start, mean, absorbed / solid_angles, unresolved)
+
+
+def _unresolved_share(flow: PeriodicFlow, diffusivity: float) -> float:
+    """Each cilium stirs the nutrient on the scale √(DT) over which it diffuses in a period.
+
+    Grids whose cells are all wider than that miss it alike, so they agree with each other and are all too low. Fitted
+    to ciliates with the paper's beat and density, the share that cells of width h miss is at most 0.002 h²/DT.
+    """
+    if len(flow.samples) == 1:
+        return 0.0
+    width = np.pi * flow.grid.radius / flow.grid.shape[1]
+    return min(_UNRESOLVED * width**2 / (diffusivity * flow.period), 1.0)
 
 
 def error_of(sherwoods: Sequence[float]) -> float:

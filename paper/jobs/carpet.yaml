@@ -12,7 +12,7 @@ flow:
 time:
   scheme: bdf2
   steps_per_period: 60 # its cilia barely disturb each other, and so turn at a nearly steady rate
-  periods: 600
+  periods: 2000
 output:
   saves_per_period: 1
 sweep:
