@@ -1,7 +1,7 @@
 """The benchmarks behind docs/performance.md: `run.py [CASE...]`. Run them on an idle machine with two cores or more.
 
-Most cases are timed on this tree and on the release, which is taken from git and measured by its own worker. The
-`replay` cases project this tree alone onto many cores, as replay.py explains.
+Most cases are timed on this tree and on the release, which is taken from git and measured by its own worker.
+With RELEASE=none they time this tree alone. The `replay` cases project it onto many cores: see replay.py.
 """
 
 import json
@@ -21,7 +21,7 @@ import replay
 from efficiency import SpeedUp, print_fit
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "b60d354"
+RELEASE = os.environ.get("RELEASE", "b60d354")
 MPIRUN = shlex.split(os.environ.get("MPIRUN", "mpirun"))
 REPLAY_ROUNDS = int(os.environ.get("ROUNDS", 3))
 IMAGES = {"flow.engine": "images"}
@@ -95,23 +95,31 @@ def shares(profile):
     return ", ".join(f"{name} {seconds / sum(profile.values()):.0%}" for name, seconds in profile.items())
 
 
+def released_tree():
+    """It stays from one run to the next, so that its kernels need not be compiled again."""
+    release = ROOT / "build" / f"release-{RELEASE}"
+    if not release.exists():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+        release.mkdir(parents=True)
+        subprocess.run(["tar", "x"], cwd=release, input=archive, check=True)
+    return release
+
+
 class Bench:
     def __init__(self, scratch):
-        # It stays from one run to the next, so that its kernels need not be compiled again.
-        release = ROOT / "build" / f"release-{RELEASE}"
-        if not release.exists():
-            archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-            release.mkdir(parents=True)
-            subprocess.run(["tar", "x"], cwd=release, input=archive, check=True)
-        self.trees = self.now, self.release = Tree("now", ROOT, scratch), Tree("release", release, scratch)
-        self.settled = IMAGES | AS_RUN | {"start.phases": str(release / "jobs" / "states" / "symplectic.txt")}
+        self.now = Tree("now", ROOT, scratch)
+        self.trees = [self.now] if RELEASE == "none" else [self.now, Tree("release", released_tree(), scratch)]
+        self.settled = IMAGES | AS_RUN | {"start.phases": str(ROOT / "jobs" / "states" / "symplectic.txt")}
 
     def compare(self, label, key, target, measure, rounds=1, unit="s"):
         """The trees take turns, and the medians are compared, because a shared machine's speed drifts."""
         found = [[measure(tree) for tree in self.trees] for _ in range(rounds)]
-        now, before = np.median([[each[key] for each in turn] for turn in found], axis=0)
-        aim = f" (target {target})" if target else ""
-        print(f"{label}: {now:.3g} {unit}, against the release's {before:.3g}: {before / now:.2f} times faster{aim}")
+        now, *released = np.median([[each[key] for each in turn] for turn in found], axis=0)
+        line = f"{label}: {now:.3g} {unit}"
+        for before in released:
+            line += f", against the release's {before:.3g}: {before / now:.2f} times faster"
+            line += f" (target {target})" if target else ""
+        print(line)
         return found[-1]
 
     def compare_periods(self, label, target, keys, warm_up, steps, rounds=1, ranks=1, **options):
@@ -202,6 +210,18 @@ class Bench:
         print(f"16 × 16 cilia, a period: {periodic:.2f} s, or {periodic / edges:.2f} times that with edges (target 2)")
         for side in (16, 32, 64, 100):
             print(f"{side} × {side} cilia: {1e3 * period(side, True, 10) / side**2:.1f} ms a cilium a period")
+
+    def probe(self):
+        for engine in ("images", "fcm"):
+            seconds = self.now.measure("probe", 1, engine=engine)["seconds"]
+            print(f"{engine}: the flow at 100 000 points round the paper's ciliate takes {seconds:.2f} s (target 2)")
+
+    def uptake(self):
+        found = self.now.measure("uptake", 1)
+        print(
+            f"the paper's ciliate at Pe = 100: Sh = {found['sherwood']:.3f} ± {found['error']:.3f},"
+            f" in {found['seconds']:.0f} s (target 600) and {found['megabytes'] / 1e3:.1f} GB"
+        )
 
     def spacing(self):
         def step(name):
@@ -366,6 +386,8 @@ CASES += (
     "large_step",
     "paper",
     "analysis",
+    "probe",
+    "uptake",
     "ranks",
     "replay_images",
     "replay_fcm",

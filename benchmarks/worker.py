@@ -24,6 +24,7 @@ from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.trajectory import TrajectoryWriter, frame_shapes
 
 TEAM, CLOCK = world(), Stopwatch()
+SYMPLECTIC = Path(__file__).parents[1] / "jobs" / "symplectic.yaml"
 
 
 def ciliate_for(keys, scratch):
@@ -130,13 +131,37 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
     }
 
 
+def probe(scratch, engine):
+    """Seconds for a frame's flow at points in the fluid within 2 R of the surface, with the solve for its forces."""
+    job = hpccilia.load_job(SYMPLECTIC, {"flow.engine": engine, "time.periods": 0.1})
+    run = hpccilia.run(job, Path(scratch) / f"probe-{engine}")
+    random = np.random.default_rng(0)
+    targets = random.normal(size=(100_000, 3))
+    targets *= job.surface.radius * random.uniform(1, 3, (len(targets), 1)) / np.linalg.norm(targets, axis=1)[:, None]
+    seconds = []
+    for saved in run.time:
+        began = time.perf_counter()
+        run.flow(targets, saved, "body")
+        seconds.append(time.perf_counter() - began)
+    return {"seconds": float(np.median(seconds[1:]))}
+
+
+def uptake(scratch):
+    job = hpccilia.load_job(SYMPLECTIC)
+    run = hpccilia.run(job, Path(scratch) / "uptake")
+    began = time.perf_counter()
+    sherwood = run.uptake(run.summary()["speed"] * job.surface.radius / 100)
+    seconds = time.perf_counter() - began
+    return {"seconds": seconds, "sherwood": sherwood, "error": sherwood.error, "megabytes": sum(peak_megabytes())}
+
+
 def orbit(scratch):
     """Against a period of the same wave, once that has settled."""
-    job_file, directory = Path(__file__).parents[1] / "jobs" / "symplectic.yaml", Path(scratch) / "wave"
+    directory = Path(scratch) / "wave"
     seconds = []
     for periods in (0, 0, 20):
         began = time.perf_counter()
-        run = hpccilia.run(hpccilia.load_job(job_file, {"time.periods": periods + 0.1 * len(seconds)}), directory)
+        run = hpccilia.run(hpccilia.load_job(SYMPLECTIC, {"time.periods": periods + 0.1 * len(seconds)}), directory)
         seconds.append(time.perf_counter() - began)
     began = time.perf_counter()
     found = hpccilia.find_orbit(run)
@@ -167,7 +192,9 @@ def analysis(scratch):
 
 if __name__ == "__main__":
     with TEAM.working():
-        measures = {each.__name__: each for each in (points, yardstick, product, stepping, orbit, analysis)}
+        measures = {
+            each.__name__: each for each in (points, yardstick, product, stepping, probe, uptake, orbit, analysis)
+        }
         measured = measures[sys.argv[1]](**json.loads(sys.argv[2]))
     if TEAM.rank == 0:
         print(json.dumps(measured))

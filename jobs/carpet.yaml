@@ -1,5 +1,6 @@
-# A carpet without edges: 8 × 8 cilia on a triangular lattice, which repeats in x and y, from random phases.
-# Cost: about a minute on one core.
+# A carpet without edges: 8 × 8 cilia on a triangular lattice, which repeats in x and y.
+# It starts in a disturbed diaplectic wave, which lasts. From random phases, this beat ends in synchrony.
+# Cost: about half a minute on one core. See it with `hpccilia report DIR`.
 surface:
   kind: wall
   periodic: true
@@ -8,6 +9,9 @@ cilia:
   count: 64
   spacing: 1.3
   stiffness: 0.05
+start:
+  phases: wave
+  mode: [2, 0]
+  scatter: 0.3
 time:
-  until: settled
-  periods: 300
+  periods: 100

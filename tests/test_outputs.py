@@ -49,7 +49,7 @@ def test_every_kind_of_figure_is_drawn(swimmer, row, tmp_path):
     invoke("plot", swimmer.directory, "-o", tmp_path / "sphere", "--format", "png")
     invoke("plot", row.directory, "-o", tmp_path / "wall", "--format", "png")
     pictures = list(tmp_path.glob("*/*.png"))
-    drawn_elsewhere = {"multipliers", "mode", "branch", "schedule", "spectrum", "pumping"}
+    drawn_elsewhere = {"multipliers", "mode", "branch", "schedule", "spectrum", "pumping", "mean-flow", "tracers"}
     assert {path.stem for path in pictures} == set(KINDS) - drawn_elsewhere
     assert all(map(has_ink, pictures))
     invoke("plot", swimmer.directory, "order")
@@ -114,6 +114,9 @@ await wait(500); look();
 slider.value = 3; slider.dispatchEvent(new Event("input")); look();
 button.click(); await wait(300); look();
 button.click(); look(); await wait(300); look();
+for (const [name, clientX] of [["pointerdown", 10], ["pointermove", 120], ["pointerup", 120], ["pointermove", 300]]) {
+  canvas.dispatchEvent(new PointerEvent(name, {clientX, bubbles: true})); look();
+}
 document.body.dataset.seen = btoa(JSON.stringify(seen));
 """
 
@@ -122,14 +125,17 @@ def played(page, tmp_path):
     return json.loads(base64.b64decode(re.search('data-seen="(.*?)"', in_browser(page, PLAYING, tmp_path))[1]))
 
 
-def test_the_report_plays_the_wave_and_its_slider_picks_the_time(swimmer, tmp_path):
+def test_the_report_plays_the_wave_and_has_a_slider_and_turns_when_dragged(swimmer, tmp_path):
     invoke("report", swimmer.directory, "-o", tmp_path / "report.html")
-    opened, slid, playing, paused, later = played(tmp_path / "report.html", tmp_path)
+    opened, slid, playing, paused, later, held, dragged, released, passed_over = played(
+        tmp_path / "report.html", tmp_path
+    )
     assert (opened[:2], slid[:2], playing[1]) == (["t = 1.20 T", "Play"], ["t = 0.10 T", "Play"], "Pause")
     assert playing[0] != slid[0]
     assert min(opened[2], slid[2], playing[2]) > 3000, "the cilia are drawn"
     assert len({opened[3], slid[3], playing[3]}) == 3, "and they move"
-    assert paused == later
+    assert paused == later == held != dragged
+    assert dragged == released == passed_over
 
 
 @pytest.mark.slow

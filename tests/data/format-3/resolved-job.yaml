@@ -4,6 +4,8 @@ surface:
   radius: 1.5
   aspect: 1.0
   profile: null
+  periodic: false
+  cell: null
   motion: free
   blobs: null
   placement: kmeans
@@ -50,6 +52,8 @@ start:
   seed: 1
   wave: polar
   wavenumber: 1.0
+  mode: null
+  scatter: 0.0
   axis:
   - 0.0
   - 0.0
