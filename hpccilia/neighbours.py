@@ -89,11 +89,11 @@ class PeriodicNeighbours(Neighbours):
         inside = self.points - _in_space(point_cells * cell)
         most = np.ceil(distance / cell).astype(int)
         steps = np.indices(2 * most + 1).reshape(2, -1).T - most
-        images = inside + _in_space(steps * cell)[:, None]
-        is_near_cell = (np.abs(images[..., :2] - cell / 2) <= cell / 2 + distance).all(axis=-1)
+        copies = inside + _in_space(steps * cell)[:, None]
+        is_near_cell = (np.abs(copies[..., :2] - cell / 2) <= cell / 2 + distance).all(axis=-1)
         step_numbers, point_numbers = np.nonzero(is_near_cell)
         among_places = cKDTree(places - _in_space(place_cells * cell))
-        found = among_places.sparse_distance_matrix(cKDTree(images[is_near_cell]), distance, output_type="ndarray")
+        found = among_places.sparse_distance_matrix(cKDTree(copies[is_near_cell]), distance, output_type="ndarray")
         found = found[np.lexsort((found["j"], point_numbers[found["j"]], found["i"]))]
         place = found["i"]
         point = point_numbers[found["j"]]

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -11,6 +12,11 @@ settings.load_profile("quick")
 # Open MPI jobs that share a scratch folder race to make and remove it, so each worker has its own.
 MPI_SCRATCH = tempfile.TemporaryDirectory(prefix="mpi-", ignore_cleanup_errors=True)
 os.environ.update(OMPI_MCA_orte_tmpdir_base=MPI_SCRATCH.name)
+# On one machine there is no network to look for, which would take a fifth of each short launch.
+os.environ.setdefault("OMPI_MCA_pml", "ob1")
+os.environ.setdefault("OMPI_MCA_btl", "^openib,ofi,uct,usnic")
+os.environ.setdefault("OMPI_MCA_osc", "^ucx")
+gc.set_threshold(50_000)  # as the command does
 # The BLAS's idle threads spin, and would take the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -7,7 +7,7 @@ from helpers import TINY, assert_same_run, cli, job, job_file, needs_mpi, rates,
 import hpccilia
 from hpccilia.plots.catalogue import suitable_kinds
 from hpccilia.plots.report import run_report
-from hpccilia.results.paraview import export_series
+from hpccilia.results.paraview import Extras, export_series
 from hpccilia.results.recording import Recording
 
 ANGLE = np.linspace(0, np.pi, 61)
@@ -159,5 +159,13 @@ def test_the_outputs_leave_out_what_only_a_sphere_has(tmp_path):
         run.modes()
     recording = Recording(tmp_path)
     assert not {"modes", "squirmer", "row"} & set(suitable_kinds(recording))
-    assert run_report(recording).count("<img") == len(suitable_kinds(recording)) == 10
-    assert len(export_series(recording, range(1), tmp_path / "export", 3)) == 3
+    assert len(suitable_kinds(recording)) == 12
+    assert run_report(recording).count("<img") == 8
+    assert (
+        len(
+            export_series(
+                recording, range(1), tmp_path / "export", Extras(flow=True, mean_flow=False, points=3, tracers=0)
+            )
+        )
+        == 3
+    )

@@ -152,7 +152,7 @@ def test_the_report_opens_in_a_browser(swimmer, tmp_path):
     assert "http" not in re.sub('"[^"]{200,}"', "", page.read_text("utf-8"))
     count = "document.body.dataset.drawn = [...document.images].filter(image => image.naturalWidth > 300).length"
     shown = in_browser(page, count, tmp_path)
-    assert 'data-drawn="11"' in shown
+    assert 'data-drawn="9"' in shown
     assert "<title>&lt;script&gt;" in shown
     assert f"<td>{swimmer.summary()['speed']:.4g} L/T</td>" in shown
 

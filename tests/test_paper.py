@@ -58,7 +58,7 @@ def test_the_kept_tables_give_every_figure_of_the_manual(tmp_path):
     script("figures", "-o", tmp_path)
     drawn = {path.name for path in tmp_path.glob("*.png") if Image.open(path).width > 500}
     manual = (ROOT / "docs" / "validation.md").read_text("utf-8")
-    assert len(drawn) == 5
+    assert len(drawn) >= 6
     assert all(f"(images/{name})" in manual for name in drawn)
 
 

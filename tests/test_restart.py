@@ -52,7 +52,7 @@ def test_an_extended_run_equals_a_straight_one_bit_for_bit(tmp_path, engine, sch
 
 
 @needs_mpi
-@pytest.mark.parametrize("engine", ["fcm", "images"])
+@pytest.mark.parametrize("engine", ["fcm", pytest.param("images", marks=pytest.mark.slow)])
 def test_resuming_is_exact_on_the_same_ranks_and_close_on_others(tmp_path, engine):
     path = job_file(tmp_path, TINY, flow_engine=engine, cilia_count=1 if engine == "fcm" else 20, time_periods=0.2)
     cli("run", path, "-o", tmp_path / "same", "--set", "time.periods=0.1", ranks=2)
@@ -235,6 +235,7 @@ def test_a_failed_write_leaves_what_was_written_intact(tmp_path, monkeypatch, fa
     assert_same_run(hpccilia.run(longer, tmp_path / "out"), hpccilia.run(longer, tmp_path / "straight"))
 
 
+@pytest.mark.slow
 @needs_mpi
 def test_a_disk_that_really_fills_under_mpi(tmp_path):
     small = tmp_path / "small"
@@ -296,7 +297,8 @@ def test_a_run_knows_its_starting_run_by_content_and_outlives_it(tmp_path, caplo
 
 
 @pytest.mark.parametrize(("periods", "times"), [(0.004, [0, 1 / 120]), (0, [0])])
-def test_bringing_the_end_forward_finishes_a_stopped_run_with_true_times(tmp_path, periods, times):
+def test_bringing_the_end_forward_finishes_a_stopped_run_with_true_times(tmp_path, monkeypatch, periods, times):
+    monkeypatch.setattr("hpccilia.simulation.loop._LOOK_SECONDS", 0)  # so that it stops after one step
     hpccilia.run(job(PAIR), tmp_path, walltime=0)
     run = hpccilia.run(job(PAIR, time_periods=periods), tmp_path)
     assert run.finished

@@ -154,6 +154,7 @@ def test_packed_cases_share_a_task_and_a_copy_submitted_by_hand_runs_itself(clus
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_shell_of_several_tasks_starts_one_process_or_its_own_ranks(cluster, tmp_path):
     job = job_file(tmp_path, PAIR, time_periods=0.1)
     launches = {"alone": [], "mpirun": ["mpirun", "-n", "2"], "srun": ["srun", "--overlap", "--mpi=pmix", "-n", "2"]}

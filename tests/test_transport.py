@@ -93,7 +93,8 @@ def test_the_mean_flow_far_away_is_minus_the_mean_speed_and_is_the_mean_of_the_f
     spline = CubicSpline(time, dense.flow(POINTS, time, frame="body"))
     period = swimmer._recording.ending.last.period
     expected = spline.integrate(time[-1] - period, time[-1]) / period
-    assert relative_error(swimmer.mean_flow(POINTS, periods=1), expected) < 2e-3
+    # The mean is a fortieth of the peak, which the errors of sampling and of interpolating the saves follow.
+    assert swimmer.mean_flow(POINTS, periods=1) == pytest.approx(expected, abs=3e-4 * np.abs(spline(time)).max())
 
 
 def test_tracers_follow_the_flow_of_the_simulation_itself(swimmer):

@@ -27,7 +27,15 @@ from hpccilia.parallel.team import Team
 from hpccilia.surfaces.surface import ExactSurface
 
 _MOST_TERMS_IN_FULL = 1e6  # pairs of a target and a segment: with more, it pays to compress the cilia
+_REMOTE = 2.5  # in radii of the sphere that holds the cilia
+_REMOTE_NODES = 5
 _FURTHEST_IN_SINGLE = 1e4  # in L: the image's powers of a greater distance leave the range of single precision
+
+
+def _is_remote(targets: Array, tips: Array) -> Array:
+    """There the cilia's flows largely cancel, and the net force that fewer nodes get wrong would stand out."""
+    centre = tips.mean(axis=0)
+    return np.linalg.norm(targets - centre, axis=1) > _REMOTE * np.linalg.norm(tips - centre, axis=1).max()
 
 
 class Domain(ABC):
@@ -82,8 +90,7 @@ class OpenDomain(Domain):
         threads = self._team.threads
 
         @functools.cache
-        def in_levels() -> Sources:
-            fewest_nodes = constants.components + 1  # which span the space that the beat moves in
+        def in_levels(fewest_nodes: int) -> Sources:
             return Sources.in_levels(surface, constants.a, segments, forces, fewest_nodes, self._flow.tolerance)
 
         def flow(targets: Array) -> Array:
@@ -91,7 +98,14 @@ class OpenDomain(Domain):
                 whole = Sources.whole(surface, constants.a, segments, forces)
                 return flow_of_forces(constants, surface, whole, targets, threads)
             dtype = self.sharing.dtype if np.abs(targets).max() < _FURTHEST_IN_SINGLE else np.float64
-            return flow_of_forces(constants, surface, in_levels(), targets, threads, dtype)
+            is_remote = _is_remote(targets, segments[:, -1])
+            spanning = constants.components + 1  # nodes, which span the space that the beat moves in
+            velocities = np.empty(targets.shape)
+            for chosen, fewest_nodes in ((~is_remote, spanning), (is_remote, min(_REMOTE_NODES, segments.shape[1]))):
+                if chosen.any():
+                    sources = in_levels(fewest_nodes)
+                    velocities[chosen] = flow_of_forces(constants, surface, sources, targets[chosen], threads, dtype)
+            return velocities
 
         return flow
 
