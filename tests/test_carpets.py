@@ -251,6 +251,8 @@ def test_scatter_disturbs_the_starting_wave_by_its_seed():
         ({"surface.periodic": True}, "a sphere cannot be periodic"),
         (CARPET | {"cilia.placement": "pair"}, "surface.cell: a periodic wall needs one"),
         (CARPET | {"cilia.placement": "triangular", "cilia.count": 9}, "an even number of whole rows"),
+        (CARPET | {"cilia.count": 16, "surface.cell": [3, 5]}, "surface.cell: is too small .* spans 3 by 3 L"),
+        (CARPET | {"surface.cell": 6}, "a list in square brackets"),
         (CARPET | {"surface.cell": [0, 1]}, "two lengths above 0"),
         (CARPET | {"cilia.count": 1, "cilia.spacing": 0.01}, "coincides with its own image"),
         ({"surface.kind": "wall", "start.phases": "wave", "start.mode": [1, 0]}, "only a periodic wall has modes"),

@@ -12,6 +12,8 @@ from textbook import squirmer_flow, towed_flow
 
 import hpccilia
 from hpccilia.results import feeding as feeding_of_runs
+from hpccilia.results.even_frame import EvenFrame
+from hpccilia.results.replay import Replay, analysts
 from hpccilia.uptake.fluxes import Conserver, PeriodicFlow, outflows
 from hpccilia.uptake.grid import Grid
 from hpccilia.uptake.operator import Operator
@@ -108,6 +110,42 @@ def test_the_error_covers_the_stirring_by_single_cilia_that_coarse_grids_miss(tm
     assert 0.01 * fine < fine - coarse < coarse.error
     assert any("good only to" in caveat for caveat in coarse.caveats)
     assert fine.error < 0.02 * fine
+
+
+def test_the_even_frame_of_a_wobbling_swimmer_sees_no_rotation_far_away_and_no_flow_through_it(tmp_path):
+    keys = TINY | {"flow.engine": "images", "start.phases": "wave", "start.wave": "azimuthal", "time.periods": 1.5}
+    run = hpccilia.run(job(keys), tmp_path)._recording
+    window = run.ending.last
+    replay = Replay(run, window.start, window.end, analysts())
+    frame = EvenFrame(replay, window)
+    times = np.linspace(window.start, window.end, 7)
+    in_frame = np.array([frame.flow(time, 1e4 * np.eye(3)) for time in times])
+    in_body = np.array([replay.solution(time).flow(1e4 * np.eye(3), "body") for time in times])
+    assert np.ptp(in_frame, axis=0).max() < 0.005 * np.ptp(in_body, axis=0).max()
+    assert np.diag(frame.flow(times[2], np.eye(3))) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_diffusivity_that_does_not_converge_is_named_and_the_others_are_kept(tmp_path, monkeypatch, caplog):
+    def only_above_one(flow, diffusivity, coarser):
+        if diffusivity < 1:
+            raise hpccilia.SolveError("it did not")
+        return feeding(flow, diffusivity, coarser)
+
+    monkeypatch.setattr(feeding_of_runs, "feeding", only_above_one)
+    run = hpccilia.run(job(SPUN), tmp_path)
+    assert [each.diffusivity for each in feeding_of_runs.uptakes(run._recording, [0.5, 2], 36)] == [2]
+    assert "at D = 0.5 L²/T the concentration did not converge" in caplog.text
+    with pytest.raises(hpccilia.SolveError, match=r"at D = 0\.5"):
+        run.uptake(0.5, 36)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{"start.wave": "azimuthal"}, {"surface.bottom_heaviness": 10, "start.axis": [60, 0]}])
+def test_a_swimmer_that_wobbles_or_turns_has_an_uptake(tmp_path, keys):
+    run = hpccilia.run(job(keys, surface_radius=2, flow_engine="images", start_phases="wave", time_periods=2), tmp_path)
+    sherwood = run.uptake(0.08, resolution=36)
+    assert sherwood > 1.2
+    assert sherwood.error < 0.02 * sherwood
 
 
 def test_with_no_flow_or_only_a_spin_the_sherwood_number_is_one(tmp_path):

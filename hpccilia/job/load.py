@@ -138,6 +138,7 @@ def first_problem(error: ValidationError, depth: int) -> InputError:
     """pydantic's first complaint, in our words. The key is the first `depth` parts of its location."""
     problem = error.errors()[0]
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    message = message.replace("a valid tuple", "a list in square brackets, such as [0, 1]")
     if isinstance(inner := problem.get("ctx", {}).get("error"), ValidationError):  # of a value in a schedule
         message = str(first_problem(inner, depth=0))
     elif problem["type"] == "missing":

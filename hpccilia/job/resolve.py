@@ -4,6 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import InputError, quietly
 from hpccilia.job.choice import file_of
@@ -11,7 +13,7 @@ from hpccilia.job.schedule import is_ever_on, key_in_charge
 from hpccilia.job.schema import KEYS, MAX_BLOBS, MAX_CILIA, Job, flatten
 from hpccilia.job.surface import body_of, cell_of, placement_of, read_profile, surface_of
 from hpccilia.surfaces.body import Body
-from hpccilia.surfaces.lattices import LATTICES
+from hpccilia.surfaces.lattices import LATTICES, periodic_lattice
 from hpccilia.surfaces.table import SURFACES
 
 SIZED_KEYS = tuple(name for name, key in KEYS.items() if key.default_follows_size)
@@ -181,12 +183,21 @@ def _carpet_rules(job: Job) -> Rules:
     rows = "an even number of whole rows" if job.cilia.placement == "triangular" else "whole rows"
     of_columns = f" of {job.cilia.columns}" if job.cilia.columns else ""
     wavenumber = job.start.wavenumber if KEYS["start.wavenumber"].why_idle(job) is None else 0.0
+    sound_count = 4 * (job.cilia.columns or 4)
+    span = np.zeros(2)
+    if periodic and job.cilia.count and job.cilia.placement in LATTICES:
+        span = np.ptp(periodic_lattice(placement_of(job))[:, :2], axis=0)
     return [
         ("cilia.count", periodic and job.cilia.count == 0, "a periodic wall needs cilia"),
         (
             "cilia.count",
             lacks_cell and job.cilia.placement in LATTICES,
-            f"to join up with its images, the lattice needs {rows}{of_columns}",
+            f"to join up with its images, the lattice needs {rows}{of_columns}, as in {sound_count} cilia",
+        ),
+        (
+            "surface.cell",
+            job.surface.cell and (span >= job.surface.cell).any(),
+            "is too small for the lattice, which spans {:.4g} by {:.4g} L".format(*span),
         ),
         ("surface.cell", lacks_cell, "a periodic wall needs one, unless its cilia stand in a row or a lattice"),
         ("start.mode", job.start.mode and not periodic, "only a periodic wall has modes"),

@@ -17,6 +17,8 @@ from hpccilia.plots.sweeps import Rows
 from hpccilia.results.carpet import last_pumping
 from hpccilia.results.recording import Recording
 
+_MOST_LABELS = 30
+
 
 def spectrum(figure: Figure, run: Recording, frame: int) -> None:
     axes = figure.subplots()
@@ -64,6 +66,8 @@ def wave_vector_plane(figure: Figure, rows: Rows) -> None:
         start = wave_vector(row["starting_mode"], row["cell"])
         marker: dict[str, Any] = {"marker": "o", "mec": "k"} if has_lasted(row) else {"marker": "X", "mec": "none"}
         axes.plot(*start, color=scale.to_rgba(np.array(speed)), markersize=size, **marker)
+        if len(rows) <= _MOST_LABELS:
+            axes.annotate(str(row["starting_mode"]), tuple(start), (size / 2 + 2, size / 2), textcoords="offset points")
         if row["mode"] and not has_lasted(row):
             arrow = {"arrowstyle": "->", "color": "0.75", "linewidth": 0.6, "shrinkA": size / 2, "shrinkB": size / 2}
             end = wave_vector(row["mode"], row["cell"])
@@ -74,7 +78,9 @@ def wave_vector_plane(figure: Figure, rows: Rows) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     figure.colorbar(scale, ax=axes, label=f"pumping speed of the mode ({length}/{time})")
     keys = {
-        "lasted": Line2D([], [], color=GREY, mec="k", marker="o", linestyle="", markersize=8),
+        f"lasted for {min(row['time'] for row in rows):.3g} {time} or more": Line2D(
+            [], [], color=GREY, mec="k", marker="o", linestyle="", markersize=8
+        ),
         "broke up": Line2D([], [], color=GREY, mec="none", marker="X", linestyle="", markersize=8),
         "what it became": Line2D([], [], color="0.75", linewidth=0.6),
     }

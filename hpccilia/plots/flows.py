@@ -91,7 +91,7 @@ def _draw_streamlines(
         u, v = (np.ma.masked_where(inside[index], velocities[index, ..., axis]) for axis in section.axes)
         axes.streamplot(across, up, u, v, color="w", linewidth=0.5, arrowsize=0.6, density=1.1)
         draw_section(axes, run, section, frame)
-    figure.colorbar(image, ax=panels, label="speed ($L/T$)", shrink=0.8, extend="both")
+    figure.colorbar(image, ax=panels, label="speed, in all three directions ($L/T$)", shrink=0.8, extend="both")
     return slowest, fastest
 
 

@@ -4,22 +4,25 @@ import logging
 import math
 import numbers
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpccilia.analysis.averages import Window
 from hpccilia.analysis.by_surface import has_squirming_modes
-from hpccilia.errors import InputError
+from hpccilia.errors import InputError, SolveError
 from hpccilia.inputs.assembly import flow_settings
 from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.units import DIFFUSIVITY, without_unit
 from hpccilia.parallel.team import Team
+from hpccilia.results.even_frame import EvenFrame
+from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
 from hpccilia.results.replay import Replay, analysts
 from hpccilia.results.transport import drift_of_phases
 from hpccilia.uptake.fluxes import Conserver, PeriodicFlow
-from hpccilia.uptake.grid import Grid
+from hpccilia.uptake.grid import Faces, Grid
 from hpccilia.uptake.sampling import Sampling
 from hpccilia.uptake.solve import Feeding, error_of, feeding
 
@@ -60,7 +63,11 @@ def checked_diffusivity(run: Recording, given: Any) -> float:
         value = without_unit(given, DIFFUSIVITY, run.job.units.scales)
         value = float(value) if isinstance(value, str) else value
     except ValueError as error:
-        reason = "must be a number" if "could not convert" in str(error) else str(error)
+        reason = (
+            "must be a number, or a number and its unit in one pair of quotes"
+            if "could not convert" in str(error)
+            else str(error)
+        )
         raise InputError(f"the diffusivity {reason} (it is {str(given)[:40]})") from None
     if not isinstance(value, numbers.Real) or not 1e-12 <= float(value) <= 1e12:
         raise InputError(f"the diffusivity must be one number from 1e-12 to 1e12 L²/T, not {str(given)[:40]}")
@@ -107,8 +114,16 @@ def _sampled(run: Recording, replay: Replay, rings: int, team: Team) -> Periodic
     count = _SAMPLES + rings // _RINGS_A_SAMPLE if window.periods else 1
     times = np.linspace(window.start, window.end, count, endpoint=False)
     conserver = Conserver(grid)
-    flows = replay.own_flows(times, sampling.points, f"the flow on {math.prod(grid.shape)} cells")
-    own = team.together(lambda: [conserver.fluxes(sampling.on_cells(velocities)) for velocities in flows])
+
+    def own_fluxes() -> list[Faces]:
+        frame = EvenFrame(replay, window) if window.periods else None
+        fluxes = []
+        for time in with_progress(times[team.share(count)].tolist(), f"the flow on {math.prod(grid.shape)} cells"):
+            flow = frame.flow(time, sampling.points) if frame else replay.solution(time).flow(sampling.points, "body")
+            fluxes.append(conserver.fluxes(sampling.on_cells(flow)))
+        return fluxes
+
+    own = team.together(own_fluxes)
     samples = []
     for turn in range(team.counts(count).max()):  # one at a time, as a message must stay under 2 GB
         samples.append(team.collect(own[turn] if turn < len(own) else None))
@@ -127,7 +142,8 @@ def _resolutions(finest: Any) -> list[int]:
 def uptakes(run: Recording, diffusivities: Sequence[Any], resolution: int | None = None) -> list[Uptake]:
     """Each is solved on finer and finer grids, up to `resolution` cells from pole to pole. They share the flow.
 
-    Under MPI it is collective, and the ranks share the diffusivities too.
+    One that does not converge is left out with a warning, unless none does. Under MPI it is collective, and
+    the ranks share the diffusivities too.
     """
     team = analysts()
     with team.working():
@@ -142,7 +158,7 @@ def uptakes(run: Recording, diffusivities: Sequence[Any], resolution: int | None
                 _refine(found, unsure, _sampled(run, replay, rings, team), team)
         caveats = [*filter(None, [replay.caveat]), *_caveats_of_the_flow(run)]
         speed = _mean_speed(run, window)
-        return team.on_root(lambda: [_uptake(each, found[each], speed, caveats) for each in wanted])
+        return team.on_root(lambda: [_uptake(each, found[each], speed, caveats) for each in wanted if each in found])
 
 
 def _error(states: list[Feeding]) -> float:
@@ -154,17 +170,33 @@ def _is_good_enough(states: list[Feeding]) -> bool:
 
 
 def _refine(found: dict[float, list[Feeding]], diffusivities: list[float], flow: PeriodicFlow, team: Team) -> None:
-    """Add to `found` the state at each of these diffusivities in this flow."""
+    """Add to `found` the state at each of these diffusivities in this flow, or drop those that have none."""
 
-    def solve_own() -> dict[float, Feeding]:
-        own = diffusivities[team.rank :: team.size]
-        return {each: feeding(flow, each, found[each][-1] if found[each] else None) for each in own}
+    def solved(diffusivity: float) -> Feeding | None:
+        try:
+            return feeding(flow, diffusivity, found[diffusivity][-1] if found[diffusivity] else None)
+        except SolveError:
+            return None
 
-    for solved in team.collect(team.together(solve_own)):
-        for diffusivity, state in solved.items():
-            found[diffusivity].append(state)
-            cells = math.prod(flow.grid.shape)
-            log.info(f"D = {diffusivity:g} L²/T: Sh = {state.sherwood:.4f} on {cells} cells")
+    own = team.together(lambda: {each: solved(each) for each in diffusivities[team.rank :: team.size]})
+    for of_a_rank in team.collect(own):
+        for diffusivity, state in of_a_rank.items():
+            if state:
+                found[diffusivity].append(state)
+                log.info(f"D = {diffusivity:g} L²/T: Sh = {state.sherwood:.4f} on {math.prod(flow.grid.shape)} cells")
+            else:
+                del found[diffusivity]
+                team.on_root(partial(_tell_of_failure, diffusivity, has_others=bool(found)))
+
+
+def _tell_of_failure(diffusivity: float, has_others: bool) -> None:
+    message = (
+        f"at D = {diffusivity:g} L²/T the concentration did not converge. That takes a larger diffusivity, or a swimmer"
+        " that keeps a straighter course"
+    )
+    if not has_others:
+        raise SolveError(message)
+    log.warning(message)
 
 
 def _mean_speed(run: Recording, window: Window) -> float:

@@ -1,6 +1,5 @@
 """A stored run at any time within a stretch of it, and not only at its saves."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.state import State
 from hpccilia.parallel.launcher import launched_tasks
 from hpccilia.parallel.team import Team, world
-from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
 from hpccilia.storage.trajectory import SCRIPTED
 
@@ -42,7 +40,6 @@ class Replay:
 
     def __init__(self, run: Recording, start: float, end: float, team: Team) -> None:
         self._run = run
-        self._team = team
         self.caveat: str | None = None
         saves = run.job.output.saves_per_period * run.ciliate.beat_period
         is_sparse = saves < _ENOUGH_SAVES - 0.5 and end > start
@@ -54,7 +51,8 @@ class Replay:
         if is_sparse and not is_repeatable:
             self.caveat = (
                 f"the run's {saves:.3g} saves a beat are too few to follow its flow, and with noise or a script it"
-                f" cannot be solved between them; extend it with output.saves_per_period of {_ENOUGH_SAVES} or more"
+                f" cannot be solved between them; go on in a new directory, with start.phases={run.directory} and"
+                f" output.saves_per_period={_ENOUGH_SAVES}"
             )
         degree = min(3, len(known.time) - 1)
         self._splines = {name: make_interp_spline(known.time, known.fields[name], degree) for name in _FIELDS}
@@ -90,8 +88,3 @@ class Replay:
         first = run.scripted_at(before)
         second = run.scripted_at(after)
         return {name: values + share * (second.get(name, values) - values) for name, values in first.items()}
-
-    def own_flows(self, times: Array, points: Array, task: str) -> Iterator[Array]:
-        """The flow (n, 3) at the points, in the body frame, at each of this rank's share of the times."""
-        for time in with_progress(times[self._team.share(len(times))].tolist(), task):
-            yield self.solution(time).flow(points, "body")

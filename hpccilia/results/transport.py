@@ -78,7 +78,9 @@ def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> 
         # One more than a multiple of the periods, so that each period is sampled at other phases.
         count = 1 + _SAMPLES_A_PERIOD * (window.periods or math.ceil(span))
         times = window.start + span * (np.arange(count) + 0.5) / count
-        own_sum = team.together(lambda: sum(replay.own_flows(times, flat, "mean flow"), np.zeros(flat.shape)))
+        own_times = with_progress(times[team.share(count)].tolist(), "mean flow")
+        flows = (replay.solution(time).flow(flat, "body") for time in own_times)
+        own_sum = team.together(lambda: sum(flows, np.zeros(flat.shape)))
         return team.sum(own_sum).reshape(np.shape(points)) / count
 
 

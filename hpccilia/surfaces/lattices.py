@@ -39,6 +39,11 @@ def whole_columns(placement: Placement) -> int | None:
     return int(whole[np.abs(whole - math.sqrt(count)).argmin()]) if len(whole) else None
 
 
+def periodic_lattice(placement: Placement) -> Array:
+    """The points (count, 3) in one cell: in whole rows if they can be."""
+    return lattice(placement, whole_columns(placement) or open_columns(placement))
+
+
 def lattice_cell(placement: Placement) -> tuple[float, float] | None:
     """The sides, in L, with which the placement repeats as one lattice; None if it is no lattice, or is not whole."""
     columns = whole_columns(placement) if placement.name in LATTICES and placement.count else None

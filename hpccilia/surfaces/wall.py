@@ -7,7 +7,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.neighbours import PeriodicNeighbours
-from hpccilia.surfaces.lattices import lattice, open_columns, whole_columns
+from hpccilia.surfaces.lattices import lattice, open_columns, periodic_lattice
 from hpccilia.surfaces.surface import Dimensions, ExactSurface, Placement
 
 _ALONG, _UP = np.eye(3)[1:]
@@ -40,10 +40,10 @@ class Wall(ExactSurface):
     def place(self, placement: Placement) -> Array:
         if placement.name == "pair":
             return np.array([[0.0, 0.0, 0.0], [*placement.offset, 0.0]])
-        return lattice(placement, self._columns(placement))
+        return self._lattice(placement)
 
-    def _columns(self, placement: Placement) -> int:
-        return open_columns(placement)
+    def _lattice(self, placement: Placement) -> Array:
+        return lattice(placement, open_columns(placement))
 
     def usual_count(self, placement: Placement) -> int:
         return 2 if placement.name == "pair" else 45
@@ -77,8 +77,8 @@ class PeriodicWall(Wall):
     def __init__(self, cell: tuple[float, float]) -> None:
         self.cell = np.array(cell, float)
 
-    def _columns(self, placement: Placement) -> int:
-        return whole_columns(placement) or open_columns(placement)
+    def _lattice(self, placement: Placement) -> Array:
+        return periodic_lattice(placement)
 
     def usual_count(self, placement: Placement) -> int:
         if placement.name in ("grid", "triangular"):

@@ -4,8 +4,8 @@ The sphere has the radius R and absorbs all that reaches it. The unknown is the 
 
     ∂w/∂t + u · ∇w = D ∇²w,    w = 1 on the sphere,    w → 0 far away,
 
-in the body frame, with lengths in L and times in T. The Sherwood number is the mean flux into the sphere, over the
-4πDRc∞ that diffusion alone would give.
+in a frame that travels with it, with lengths in L and times in T. The Sherwood number is the mean flux into the
+sphere, over the 4πDRc∞ that diffusion alone would give.
 
 grid.py       The cells, in r, θ and φ.
 sampling.py   The points at which the flow is needed.

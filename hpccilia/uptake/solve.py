@@ -17,8 +17,8 @@ from hpccilia.uptake.period import Period
 
 _STEADY_TOLERANCE = 1e-6  # of the deficit, rms over the cells
 _PERIODIC_TOLERANCE = 1e-4
-_MOST_ITERATIONS = 60  # between restarts of GMRES
-_RESTARTS = 4
+_MOST_ITERATIONS = 600
+_MOST_BYTES = 2e9  # of GMRES's vectors. It restarts only for want of room, as that stalls it round a body that turns.
 _UNRESOLVED = 2e-3
 
 
@@ -42,16 +42,17 @@ def _corrected(guess: Array, correction_of: Callable[[Array, float], Array], tol
     linear = LinearOperator(
         (guess.size,) * 2, lambda w: -correction_of(w.reshape(guess.shape), 0.0).ravel(), dtype=float
     )
+    restart = int(np.clip(_MOST_BYTES / guess.nbytes, 30, _MOST_ITERATIONS))
     change, has_failed = gmres(
         linear,
         correction_of(guess, 1.0).ravel(),
         rtol=0.0,
         atol=tolerance * np.sqrt(guess.size),
-        restart=_MOST_ITERATIONS,
-        maxiter=_RESTARTS,
+        restart=restart,
+        maxiter=1 + _MOST_ITERATIONS // restart,
     )
     if has_failed:
-        raise SolveError("the concentration did not converge; the diffusivity is too small for this flow")
+        raise SolveError("the concentration did not converge")
     return guess + change.reshape(guess.shape)
 
 
