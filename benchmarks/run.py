@@ -165,7 +165,8 @@ class Bench:
         print(f"fmm3dpy's product: {y['seconds']:.1f} s, or {y['seconds'] / ours['seconds']:.0f} of ours")
 
     def period(self):
-        self.compare_periods("fcm from random phases, 2 ranks", None, {}, 10, 12, ranks=2)
+        for ranks in (1, 2):
+            self.compare_periods(f"fcm from random phases, {ranks} rank(s)", None, {}, 10, 12, rounds=2, ranks=ranks)
         self.compare_periods("fcm in a wave, at first", None, self.settled | {"flow.engine": "fcm"}, 12, 12, ranks=2)
 
     def wave(self):

@@ -2,12 +2,17 @@
 
 import csv
 import importlib
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from helpers import PAIR, ROOT, cli
 from PIL import Image
 
 import hpccilia
+from hpccilia.surfaces.lattices import lattice, lattice_cell
+from hpccilia.surfaces.surface import Placement
+from hpccilia.surfaces.wall import PeriodicWall
 
 SMALL = {"surface.radius": 1.5, "cilia.placement": "spiral", "cilia.segments": 6, "time.periods": 0.1, "start.seed": 1}
 
@@ -105,3 +110,16 @@ def test_a_branch_ends_on_the_period_of_a_plain_run_at_its_target(tmp_path):
     )
     change = float(first["period"]) - float(last["period"])
     assert float(last["period"]) == pytest.approx(plain.summary()["period"], abs=change / 3)
+
+
+def test_a_ripples_growth_is_measured_while_it_is_small(campaigns):
+    placement = Placement("grid", 64, spacing=1.5, columns=8)
+    bases = lattice(placement, 8)
+    wall = PeriodicWall(lattice_cell(placement))
+    time = np.arange(1000.0)[:, None]
+    growing = 0.01 * np.exp(0.006 * time) * np.cos(wall.mode_angle(bases, (2, -1)) + 0.02 * time)
+    dying = 0.2 * np.exp(-0.03 * time) * np.cos(wall.mode_angle(bases, (1, 0)))
+    psi1 = 2 * np.pi * time - wall.mode_angle(bases, (-3, 2)) + growing + dying
+    run = SimpleNamespace(psi1=psi1, time=time[:, 0], surface=wall, bases=bases)
+    assert campaigns.carpets.leading_ripple(run, (-3, 2)) == ((2, -1), pytest.approx(0.006, rel=1e-3))
+    assert campaigns.carpets.leading_ripple(run, (1, 1)) is None
