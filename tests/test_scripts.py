@@ -228,3 +228,9 @@ def test_a_scripts_force_in_a_periodic_box_has_the_same_caveat_as_the_jobs(tmp_p
     keys = TINY | scripted(tmp_path, "def forcing(now):\n    return {'force': [0, 0, 1]}")
     run = hpccilia.run(job(keys, flow_engine="fcm", flow_box=6, time_periods=0.02), tmp_path / "out")
     assert any("periodic box the script's force" in caveat for caveat in run.summary()["caveats"])
+
+
+def test_a_file_that_a_script_leaves_open_is_whole_once_the_command_ends(tmp_path):
+    text = f"log = open({str(tmp_path / 'log.txt')!r}, 'w')\ndef after_step(now):\n    print(now.time, file=log)\n"
+    cli("run", job_file(tmp_path, PAIR | scripted(tmp_path, text), time_periods=0.1), "-o", tmp_path / "out")
+    assert np.loadtxt(tmp_path / "log.txt")[-1] == pytest.approx(0.1)

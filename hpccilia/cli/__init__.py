@@ -1,6 +1,5 @@
 """The command line. Commands import the numerical code only when they run, so that --help is quick."""
 
-import atexit
 import gc
 import logging
 import os
@@ -49,9 +48,8 @@ class _Once(logging.Filter):
 def main() -> None:
     # Left alone, the BLAS would start a thread for every core in every rank.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Scanning the libraries' objects for garbage, as they load and on leaving, would take a fifth of a short command.
+    # Scanning the libraries' objects for garbage as they load would take a tenth of a short command.
     gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
