@@ -130,7 +130,7 @@ class Surface(Section):
     ).field()
     blobs: Annotated[int | Path | None, count_or_path(MAX_BLOBS)] = Key(
         None,
-        "A count or a file of points. By default the paper's density, 728.17 to an area of 4πL². `images` has none.",
+        "A count or a file of points. By default the paper's count, or its density: 728.17 (R/L)² on a sphere.",
         since=1,
         needs=[HAS_BLOBS],
         warn_if_idle=False,  # one job file often serves both kinds of engine
@@ -170,7 +170,7 @@ class Surface(Section):
     ).field()
     slip: Numbers = Key(
         (),
-        "Tangential squirming modes B₁, B₂, … of the surface, in L/T.",
+        "Tangential squirming modes B₁, B₂, … of the surface, in L/T. `images` refuses them.",
         since=1,
         max_length=100,
         dimension=SPEED,
@@ -180,7 +180,7 @@ class Surface(Section):
 class Cilia(Section):
     count: Count | None = Key(
         None,
-        "By default the paper's density, 11.28 to an area of 4πL², or what the placement file holds;"
+        "By default the paper's count, or its density: 11.28 (R/L)² on a sphere; or what the placement file holds;"
         " on a wall 45, or 64 in a periodic lattice; in rings, 0.1 L apart. With `twins` it counts the bases.",
         since=1,
         at_least=0,
@@ -286,7 +286,7 @@ class Cilia(Section):
     ).field()
     calibration_height: Number | None = Key(
         None,
-        "Of the lone cilium's base when Q₁ and Q₂ are worked out, in L. By default 1.3 a, as printed.",
+        "Of the lone cilium's base when Q₁ and Q₂ are worked out, in L. By default 1.3 a, as on a wall.",
         since=2,
         above=0,
         at_most=1e4,
@@ -331,7 +331,7 @@ class Cilia(Section):
     ).field()
     properties: Annotated[Path | None, path()] = Key(
         None,
-        "A file with a row a cilium, of any of `frequency` (in 1/T), `tilt` and `stiffness`.",
+        "A file with one row per cilium, of any of `frequency` (in 1/T), `tilt` and `stiffness`.",
         since=2,
         needs=[HAS_CILIA],
         change=Change.REMAKES_CILIA,

@@ -63,7 +63,8 @@ def _figure_names(run: Recording, summary: dict[str, Any]) -> list[str]:
 
 
 def _summary_tables(summary: dict[str, Any]) -> str:
-    main_labels = {"state", *((QUANTITIES | PAIRS)[key][0] for key in _MAIN_KEYS)}
+    main_keys = [key for key in _MAIN_KEYS if summary[key] != 0]  # as is the speed of what cannot move
+    main_labels = {"state", *((QUANTITIES | PAIRS)[key][0] for key in main_keys)}
     rows = summary_rows(summary | {"caveats": []})
     main = _table([["quantity", "value"], *(row for row in rows if row[0] in main_labels)])
     rest = _table([["quantity", "value"], *(row for row in rows if row[0] not in main_labels)])
@@ -122,11 +123,12 @@ def campaign_report(campaign: Campaign, si: bool = False) -> str:
     rows = campaign_rows(campaign, si)
     units = "Figures are in SI units." if si else "Lengths are in L, times in T, and η = 1."
     finished = sum(row["status"] == "finished" for row in rows)
+    states = _state_pictures(campaign, rows)
     return _page(
         campaign.directory.resolve().name,
         f"{finished} of {len(rows)} cases have finished. {units}",
         *map(_figure, filter(None, [phase_diagram(rows)])),
-        '<div class="states">' + "".join(map(_figure, _state_pictures(campaign, rows))) + "</div>",
+        '<div class="states">' + "".join(map(_figure, with_progress(states, "drawing the states"))) + "</div>",
         _table(brief_table(rows)),
         *(f'<p class="note">Note: {escape(line)}.</p>' for line in caveat_lines(rows)),
         _in_columns(campaign_pictures(rows, (), ())),
@@ -138,9 +140,10 @@ def _state_pictures(campaign: Campaign, rows: list[dict[str, Any]]) -> list[Pict
     by_state: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row["status"] != "finished"):
         if row["state"]:
-            by_state.setdefault(
-                row["state"] + f", {row['wavenumber']} waves" * ((row["wavenumber"] or 1) > 1), []
-            ).append(row)
+            name = row["state"]
+            if (row["wavenumber"] or 1) > 1:
+                name += f", {row['wavenumber']} waves"
+            by_state.setdefault(name, []).append(row)
     pictures = []
     for state, found in by_state.items():
         run = Recording(campaign.run_directory(found[0]["case"]))
