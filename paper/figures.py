@@ -67,19 +67,29 @@ def branches(figure: Figure, rows: Rows, campaign: Rows) -> None:
 
 def along_ramps(figure: Figure, rows: Rows) -> None:
     """Solid while the spring stiffens, and dotted while it softens."""
-    axes = figure.subplots()
-    for name, label, colour in (("their-ramp", "the paper's placement", ORANGE), ("ramp", "an even placement", BLUE)):
-        if points := [(row[STIFFNESS], row["order_parameter"]) for row in rows if row["ramp"] == name]:
-            turn = int(np.argmax([k for k, _ in points]))
-            axes.plot(*zip(*points[: turn + 1]), color=colour, label=label)
-            axes.plot(*zip(*points[turn:]), ":", color=colour, label="on the way back")
-    axes.axvline(CRITICAL["free"], label="paper's $k_c$", **PAPER)
-    axes.set(xlabel="stiffness $k$", ylabel="order parameter ⟨r⟩", ylim=(0, 1))
+    order, origin = figure.subplots(1, 2, sharex=True)
+    for name, label, colour in (("their-ramp", "the paper's bases", ORANGE), ("ramp", "even bases", BLUE)):
+        if ramp := [row for row in rows if row["ramp"] == name]:
+            k = [row[STIFFNESS] for row in ramp]
+            turn = int(np.argmax(k))
+            orders = [row["order_parameter"] for row in ramp]
+            origins = np.degrees(np.array([row["origin_theta"] for row in ramp], float))
+            for axes, values in ((order, orders), (origin, origins)):
+                axes.plot(k[: turn + 1], values[: turn + 1], color=colour, label=f"{label}, stiffening")
+                axes.plot(k[turn:], values[turn:], ":", color=colour, label=f"{label}, softening")
+    for axes in (order, origin):
+        axes.axvline(CRITICAL["free"], label="paper's $k_c$", **PAPER)
+    order.set(xlabel="stiffness $k$", ylabel="order parameter ⟨r⟩", ylim=(0, 1))
+    origin.set(xlabel="stiffness $k$", ylabel="polar wave's origin θ (degrees)", ylim=(0, None))
     sweeps.shared_legend(figure)
 
 
-def over_placements(figure: Figure, rows: Rows) -> None:
-    for axes in side_by_side(figure, rows, ("order_parameter", "speed", "dissipation"), STIFFNESS):
+def over_placements(figure: Figure, rows: Rows, theirs: Rows) -> None:
+    """Those on the authors' own bases are crosses."""
+    quantities = ("order_parameter", "origin_theta", "speed")
+    for axes, quantity in zip(side_by_side(figure, rows, quantities, STIFFNESS), quantities):
+        if points := [(row[STIFFNESS], row[quantity]) for row in theirs if row[quantity] is not None]:
+            axes.plot(*zip(*points), "+", color="k", label="the paper's bases")
         stiffness_axis(axes)
     sweeps.shared_legend(figure)
 
@@ -128,13 +138,15 @@ def against_size(figure: Figure, rows: Rows) -> None:
 def main(folder: Path, output: Path) -> None:
     stiffness = rows_of("stiffness", folder)
     free = [row for row in stiffness if row[MOTION] == "free"]
+    theirs = rows_of("their-placement", folder)
+    theirs_free = [row for row in theirs if row[MOTION] == "free"]
     figures: dict[str, tuple[Rows, Callable[..., None]]] = {
         "phase-diagram": (stiffness, phase_diagram),
         "branches": (rows_of("branches", folder), partial(branches, campaign=free)),
         "propulsion": (free, propulsion),
         "against-tilt": (rows_of("tilt", folder) + rows_of("tilt-polar", folder), against_tilt),
-        "their-phase-diagram": (rows_of("their-placement", folder), phase_diagram),
-        "over-placements": (rows_of("uneven", folder), over_placements),
+        "their-phase-diagram": (theirs, phase_diagram),
+        "over-placements": (rows_of("uneven", folder), partial(over_placements, theirs=theirs_free)),
         "ramps": (rows_of("along-ramps", folder), along_ramps),
         "against-size": (rows_of("size", folder), against_size),
     }
