@@ -1,5 +1,6 @@
-"""The array type used in annotations, and a user's points as one."""
+"""The array type used in annotations, and a user's points and numbers as arrays and floats."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from hpccilia.errors import InputError
 
 Array = NDArray[Any]
+
+
+def as_number(value: Any) -> float:
+    """One real number of Python's or NumPy's. Anything else gives NaN, which is in no range."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    return float(value) if isinstance(value, numbers.Real) else np.nan
 
 
 def as_points(points: ArrayLike) -> Array:

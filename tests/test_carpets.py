@@ -142,6 +142,21 @@ def test_the_rates_keep_to_the_tolerance(tolerance):
     assert relative_error(rates(hpccilia.solve(job(keys, flow_tolerance=tolerance))), exact) < 4 * tolerance
 
 
+@pytest.mark.parametrize("cell", [(0.15, 0.15), (0.1, 0.4), (0.1, 3)], ids=str)
+def test_so_do_those_in_a_narrow_cell(tmp_path, cell):
+    def solved(tolerance):
+        return rates(hpccilia.solve(in_cell(tmp_path, cell, [[0, 0]], [[4, 0]], flow_tolerance=tolerance)))
+
+    assert relative_error(solved(1e-4), solved(1e-8)) < 4e-4
+
+
+def test_the_flow_in_a_vast_cell_is_that_of_a_lone_cilium():
+    lone = {"surface.kind": "wall", "cilia.count": 1, "cilia.placement": "grid", "cilia.segments": 8}
+    points = [[0, 0, 1], [2, 1, 0.5], [10, 20, 5]]
+    in_a_cell = hpccilia.solve(job(lone | CARPET, cilia_spacing=1000)).flow(points)
+    assert np.abs(in_a_cell - hpccilia.solve(job(lone)).flow(points)).max() < 1e-4 * np.abs(in_a_cell).max()
+
+
 def every_feature(folder):
     (folder / "slower.py").write_text("def forcing(now):\n    return {'frequency': 1 - 0.1 * now.time}\n")
     keys = SMALL | {"cilia.count": 40, "cilia.columns": 5, "script.file": "slower.py"}
@@ -243,6 +258,11 @@ def test_scatter_disturbs_the_starting_wave_by_its_seed():
     assert phases()[[0, 1, 20]] == pytest.approx([0, 2 * np.pi * 3 / 20, -2 * np.pi * 2 / 20])
     assert np.std(phases(start_scatter=0.1) - phases()) == pytest.approx(0.1, rel=0.15)
     assert (phases(start_scatter=0.1) != phases(start_scatter=0.1, start_seed=2)).all()
+
+
+def test_the_starting_mode_is_the_jobs_however_much_scatter_hides_it(tmp_path):
+    keys = SMALL | {"start.phases": "wave", "start.mode": [0, 2], "start.scatter": 3, "time.periods": 0}
+    assert hpccilia.run(job(keys), tmp_path).summary()["starting_mode"] == [0, -1]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 from helpers import PAIR, TINY, cli, job, needs_mpi, relative_error
 from PIL import Image, ImageSequence
+from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from textbook import squirmer_flow, towed_flow
 
@@ -19,6 +20,8 @@ from hpccilia.engines.images import domain
 from hpccilia.model.rotations import rotation_matrix
 
 SWIMMER = TINY | {"flow.engine": "images", "cilia.count": 12, "start.phases": "wave", "time.periods": 2.5}
+LONE_IN_A_CELL = {"surface.kind": "wall", "surface.periodic": True, "cilia.placement": "grid", "cilia.count": 1}
+LONE_IN_A_CELL |= {"cilia.spacing": 1.5, "cilia.segments": 8}
 POINTS = np.array([[0.3, 0.2, 2.4], [2.5, -1.0, 0.5], [0, -3, -2.0]])
 
 
@@ -117,7 +120,51 @@ def test_a_run_with_few_saves_is_solved_between_them_or_says_that_it_cannot_be(s
         assert relative_error(sparse.mean_flow(POINTS, 1), swimmer.mean_flow(POINTS, 1)) < 5e-3
         assert not caplog.text
         noisy.tracers(POINTS, 0.1)
-    assert "4 saves a beat are too few" in caplog.text
+    assert "4 saves per period are too few" in caplog.text
+
+
+def test_a_beat_that_is_faster_and_sharper_than_a_free_one_is_followed_or_warned_of(tmp_path, caplog):
+    keys = LONE_IN_A_CELL | {"cilia.spacing": 0.6, "cilia.segments": 20, "cilia.stiffness": 0.1, "time.periods": 1.4}
+    sharp = hpccilia.run(job(keys, time_steps_per_period=600), tmp_path / "sharp")
+    summary = sharp.summary()
+    assert summary["period"] < 0.7
+    assert sharp.mean_flow([0, 0, 10])[1] == pytest.approx(summary["pumping"][1], rel=0.01)
+
+    (tmp_path / "fast.py").write_text("def forcing(now):\n    return {'frequency': 4.0}\n")
+    fast = hpccilia.run(job(LONE_IN_A_CELL, script_file=tmp_path / "fast.py", time_periods=0.3), tmp_path / "fast")
+    fast.tracers([[0, 0, 10]], 0.05)
+    assert "30 saves per period are too few" in caplog.text
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_cilia_in_synchrony_are_averaged_over_the_summarys_periods_until_they_repeat(tmp_path, noise):
+    run = hpccilia.run(job(LONE_IN_A_CELL, cilia_noise=noise, time_periods=2.3, output_saves_per_period=120), tmp_path)
+    pumping = run.summary()["pumping"][1]
+    assert run.mean_flow([0, 0, 10], 1)[1] != pytest.approx(pumping, rel=0.05)
+    assert run.mean_flow([0, 0, 10])[1] == pytest.approx(pumping, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"flow.engine": "images", "flow.shear": 100},
+        {"flow.engine": "pairwise", "surface.placement": "spiral", "surface.slip": [100]},
+    ],
+    ids=["shear", "slip"],
+)
+def test_tracers_take_short_steps_in_a_fast_steady_flow(tmp_path, keys):
+    bare = {"surface.radius": 1, "cilia.count": 0, "surface.motion": "fixed", "time.periods": 1 / 30}
+    run = hpccilia.run(job(bare | keys), tmp_path)
+    flow = hpccilia.solve(run.job).flow
+    start = [1.0, 0, 0.9]  # clear of the ripples that single blobs make
+    expected = solve_ivp(lambda _, point: flow(point, "body"), (0, 1 / 30), start, rtol=1e-6).y[:, -1]
+    assert run.tracers([start], 1 / 30)[-1, 0] == pytest.approx(expected, abs=1e-3)
+
+
+def test_points_keep_their_shape_and_numbers_may_be_numpys(towed):
+    points = np.arange(2.0, 14).reshape(2, 2, 3)
+    assert towed.tracers(points, np.array(0.1)).shape == (4, 2, 2, 3)
+    assert towed.mean_flow(points, 1.0) == pytest.approx(towed_flow(points), abs=1e-6)
 
 
 @pytest.mark.parametrize(

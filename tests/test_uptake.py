@@ -164,6 +164,20 @@ def test_a_towed_run_has_its_sherwood_number_within_the_error_that_it_gives(tmp_
     assert "is good only to about" in caplog.text
 
 
+@pytest.mark.parametrize("cilia", [0, 1])
+@pytest.mark.parametrize(("spin", "repeats"), [([0, 0, 0.05], True), ([0.005, 0, 0], False)], ids=["along", "across"])
+def test_a_sphere_that_spins_across_the_force_on_it_is_told_that_its_flow_does_not_repeat(
+    tmp_path, cilia, spin, repeats
+):
+    keys = BARE | {"surface.radius": 20, "cilia.count": cilia, "cilia.motion": "prescribed", "cilia.segments": 6}
+    keys |= {"surface.force": [0, 0, 120 * np.pi], "surface.torque": [64_000 * np.pi * each for each in spin]}
+    run = hpccilia.run(job(keys, start_axis=[90, 0], time_periods=1.1), tmp_path)._recording
+    replay = Replay(run, 0, 1.1, analysts())
+    caveats = list(feeding_of_runs._caveats_of_the_flow(run, replay))
+    assert any("does not repeat" in caveat for caveat in caveats) != repeats
+    assert feeding_of_runs._mean_speed(run, replay) == pytest.approx(1, rel=0.01)  # though it is across the axis
+
+
 @pytest.mark.slow
 def test_a_squirmer_of_blobs_feeds_as_the_exact_one(tmp_path):
     keys = {"surface.radius": 4, "cilia.count": 0, "surface.slip": [1.5, 0], "flow.box": "unbounded", "time.periods": 0}

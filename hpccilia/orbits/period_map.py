@@ -11,6 +11,7 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import HpcciliaError
+from hpccilia.inputs.assembly import flow_settings
 from hpccilia.model.state import State
 from hpccilia.orbits.family import Family
 from hpccilia.orbits.path import Path, turn
@@ -61,7 +62,7 @@ class PeriodMap:
     def __init__(self, family: Family, scheme: str, ranks: Periods, journal: Journal) -> None:
         self.family, self._scheme, self._ranks, self._journal = family, scheme, ranks, journal
         setup = family.at(family.start)
-        sums = setup.job.flow.tolerance
+        sums = flow_settings(setup.job, setup.ciliate).tolerance
         if _is_cheap(setup):
             self.fine = self.rough = Precision(min(sums, 1e-9), 1e-10, 1e-5)
         else:

@@ -41,9 +41,16 @@ def carpet_summary(run: Recording) -> dict[str, Any]:
 
 
 def _starting_mode(run: Recording) -> list[int] | None:
-    """It is measured, so that of a mode's aliases it names the same one as `mode` does."""
+    """It is measured, so that of a mode's aliases it names the same one as `mode` does.
+
+    A mode that the job names is measured without its scatter, which could hide it.
+    """
     one_a_base = slice(None, None, run.ciliate.per_base)
-    phases = run.state(0).psi1[one_a_base]
+    start = run.job.start
+    if start.phases == "wave" and start.mode:
+        phases = -run.surface.mode_angle(run.bases[one_a_base], start.mode)
+    else:
+        phases = run.state(0).psi1[one_a_base]
     return measure_wave(
         run.surface, run.bases[one_a_base], run.ciliate.frames[one_a_base, 0], phases, phases[None]
     ).mode

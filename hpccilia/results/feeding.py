@@ -11,10 +11,12 @@ import numpy as np
 
 from hpccilia.analysis.averages import Window
 from hpccilia.analysis.by_surface import has_squirming_modes
+from hpccilia.arrays import as_number
 from hpccilia.errors import InputError, SolveError
 from hpccilia.inputs.assembly import flow_settings
-from hpccilia.job.schedule import is_ever_on
+from hpccilia.job.schedule import is_ever_on, ramp_of
 from hpccilia.job.units import DIFFUSIVITY, without_unit
+from hpccilia.model.rotations import rotation_matrix
 from hpccilia.parallel.team import Team
 from hpccilia.results.even_frame import EvenFrame
 from hpccilia.results.progress import with_progress
@@ -38,6 +40,7 @@ _OUTER = 20.0  # in radii
 _SAMPLES = 13  # a period, at least: with fewer, the effective stroke is aliased into the mean flow
 _RINGS_A_SAMPLE = 5  # for each further one, so that the samples in time are refined with the grid
 _MOST_DRIFT = 0.2  # in rad rms over a period, of a flow that is taken to repeat
+_MOST_CHANGE = 0.02  # of the body's velocity, over its speed, while it travels its own radius
 _INSIDE_THE_BOX = 0.45  # of its side
 
 
@@ -69,7 +72,7 @@ def checked_diffusivity(run: Recording, given: Any) -> float:
             else str(error)
         )
         raise InputError(f"the diffusivity {reason} (it is {str(given)[:40]})") from None
-    if not isinstance(value, numbers.Real) or not 1e-12 <= float(value) <= 1e12:
+    if not 1e-12 <= as_number(value) <= 1e12:
         raise InputError(f"the diffusivity must be one number from 1e-12 to 1e12 L²/T, not {str(given)[:40]}")
     return float(value)
 
@@ -89,7 +92,36 @@ def _period_of(run: Recording) -> Window:
     return run.ending.last if len(run.bases) else Window(end, end, 0, None)
 
 
-def _caveats_of_the_flow(run: Recording) -> Iterator[str]:
+def _change_under_loads(run: Recording, replay: Replay) -> float:
+    """How fast the motion that any loads drive is changing, along the body's axes, in L/T².
+
+    Loads act along the laboratory's axes. So if the body turns, one period's flow is not that of the next.
+    """
+    if not (run.ciliate.free and run.loads):
+        return 0.0
+    window = _period_of(run)
+    radius = run.surface.girth
+    if not window.periods:
+        force = ramp_of(run.job, "surface.force").at(window.end)
+        return float(np.linalg.norm(np.cross(run.angular_velocity[-1], force))) / (6 * np.pi * radius)
+    motions = []
+    for time in (window.start, window.end):
+        solution = replay.solution(time)
+        of_a_bare_sphere = np.array([solution.force / (6 * np.pi * radius), solution.torque / (8 * np.pi * radius**2)])
+        motions.append(of_a_bare_sphere @ rotation_matrix(replay.state(time).orientation))
+    return float(np.linalg.norm(motions[1] - motions[0])) / (window.end - window.start)
+
+
+def _caveats_of_the_flow(run: Recording, replay: Replay) -> Iterator[str]:
+    if _change_under_loads(run, replay) * run.surface.girth > _MOST_CHANGE * _mean_speed(run, replay) ** 2:
+        yield (
+            f"{run.loads[0]} changes as seen from the body, as it does if that turns, so the flow does not repeat; the"
+            " uptake is as if it did, and may be out by far more than its error"
+        )
+    elif not len(run.bases):
+        motions = np.array([run.motion_on_body_axes(run.frame_at(max(run.time[-1] - back, 0))) for back in (1, 0)])
+        if np.linalg.norm(motions[1] - motions[0]) > 0.01 * np.linalg.norm(motions[1]) + 1e-9:
+            yield "the flow round the sphere is still changing; the uptake is as if its last instant went on for ever"
     if len(run.bases):
         drift = drift_of_phases(run, run.ending.last)
         if drift > _MOST_DRIFT:
@@ -97,10 +129,6 @@ def _caveats_of_the_flow(run: Recording) -> Iterator[str]:
                 f"the phases moved by {drift:.2f} rad rms against each other in the last period, so the flow does not"
                 " repeat; the uptake is as if that period went on for ever"
             )
-        return
-    motions = np.array([run.motion_on_body_axes(run.frame_at(max(run.time[-1] - back, 0))) for back in (1, 0)])
-    if np.linalg.norm(motions[1] - motions[0]) > 0.01 * np.linalg.norm(motions[1]) + 1e-9:
-        yield "the flow round the sphere is still changing; the uptake is as if its last instant went on for ever"
 
 
 def _sampled(run: Recording, replay: Replay, rings: int, team: Team) -> PeriodicFlow:
@@ -156,8 +184,8 @@ def uptakes(run: Recording, diffusivities: Sequence[Any], resolution: int | None
             unsure = team.on_root(lambda: [each for each, states in found.items() if not _is_good_enough(states)])
             if unsure:
                 _refine(found, unsure, _sampled(run, replay, rings, team), team)
-        caveats = [*filter(None, [replay.caveat]), *_caveats_of_the_flow(run)]
-        speed = _mean_speed(run, window)
+        caveats = team.on_root(lambda: [*filter(None, [replay.caveat]), *_caveats_of_the_flow(run, replay)])
+        speed = _mean_speed(run, replay)
         return team.on_root(lambda: [_uptake(each, found[each], speed, caveats) for each in wanted if each in found])
 
 
@@ -192,16 +220,22 @@ def _refine(found: dict[float, list[Feeding]], diffusivities: list[float], flow:
 def _tell_of_failure(diffusivity: float, has_others: bool) -> None:
     message = (
         f"at D = {diffusivity:g} L²/T the concentration did not converge. That takes a larger diffusivity, or a swimmer"
-        " that keeps a straighter course"
+        " that turns less"
     )
     if not has_others:
         raise SolveError(message)
     log.warning(message)
 
 
-def _mean_speed(run: Recording, window: Window) -> float:
-    """Along its axis if it has cilia, as in the summary."""
-    return abs(run.ending.means["speed"]) if window.periods else float(np.linalg.norm(run.velocity[-1]))
+def _mean_speed(run: Recording, replay: Replay) -> float:
+    """The summary's, unless a load may carry it across its axis."""
+    window = _period_of(run)
+    if not window.periods:
+        return float(np.linalg.norm(run.velocity[-1]))
+    if not run.loads:
+        return abs(run.ending.means["speed"])
+    travel = replay.state(window.end).position - replay.state(window.start).position
+    return float(np.linalg.norm(travel)) / (window.end - window.start)
 
 
 def _uptake(diffusivity: float, states: list[Feeding], speed: float, caveats: list[str]) -> Uptake:

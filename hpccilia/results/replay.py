@@ -1,10 +1,12 @@
 """A stored run at any time within a stretch of it, and not only at its saves."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from hpccilia.analysis.settling import sampled_cilia
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.job.schema import SAME_TIME
@@ -14,7 +16,8 @@ from hpccilia.parallel.team import Team, world
 from hpccilia.results.recording import Recording
 from hpccilia.storage.trajectory import SCRIPTED
 
-_ENOUGH_SAVES = 20  # a beat: splines through so many miss the angles by about 0.003 rad
+_FEWEST_SAVES = 15  # per beat of the fastest cilium. With fewer, the saves may not even show what they miss.
+_MOST_MISS = 1.5e-3  # of the splines, in rad rms. The paper's ciliate has 0.9e-3 at the default 30 saves.
 _FIELDS = ("psi1", "psi2", "position", "orientation")
 _SPARE_FRAMES = 3  # beyond each end of the stretch, which steady the splines there
 
@@ -31,6 +34,41 @@ class _Known(NamedTuple):
     fields: dict[str, Array]
 
 
+def can_be_run_again(run: Recording) -> bool:
+    """Whether its angles alone fix what happens next, which noise or a script's forcing rules out."""
+    return run.ciliate.noise is None and not run.script_names(SCRIPTED)
+
+
+def fastest_frequency(run: Recording, start: float, end: float) -> float:
+    """The most beats per T of any cilium, from `start` to `end` and for a beat before. It may be far from its own."""
+    first = run.frame_at(max(start - run.ciliate.beat_period, 0))
+    last = run.frame_at(min(end, run.time[-1]))
+    free = run.ciliate.frequencies.max(initial=1 / run.ciliate.beat_period)
+    if first == last:
+        return float(free)
+    advance = np.abs(run.state(last).psi1 - run.state(first).psi1).max(initial=0)
+    return float(max(advance / (2 * np.pi * (run.time[last] - run.time[first])), free))
+
+
+def _miss_of_splines(time: Array, angles: Array) -> float:
+    """How far cubic splines through angles (n, M) are from quintic ones, midway between the saves, in rad rms."""
+    if len(time) < 6 or angles.size == 0:
+        return 0.0
+    sample = angles[:, sampled_cilia(angles.shape[1])]
+    midway = (time[2:-3] + time[3:-2]) / 2
+    difference = make_interp_spline(time, sample, 3)(midway) - make_interp_spline(time, sample, 5)(midway)
+    return float(np.sqrt(np.mean(difference**2)))
+
+
+def _saves_needed(run: Recording, saved: _Known) -> float:
+    """Per T, to follow the cilia over that stretch. The miss of a spline falls at least as the cube of its spacing."""
+    miss = _miss_of_splines(saved.time, saved.fields["psi2"])
+    if run.ciliate.noise is None:  # with it, ψ₁ is rough however often it is saved
+        miss = max(miss, _miss_of_splines(saved.time, saved.fields["psi1"]))
+    for_the_splines = run.job.output.saves_per_period * (miss / _MOST_MISS) ** (1 / 3)
+    return max(for_the_splines, _FEWEST_SAVES * fastest_frequency(run, saved.time[0], saved.time[-1]))
+
+
 class Replay:
     """From `start` to `end`, in T. Under MPI, making it is collective.
 
@@ -41,18 +79,17 @@ class Replay:
     def __init__(self, run: Recording, start: float, end: float, team: Team) -> None:
         self._run = run
         self.caveat: str | None = None
-        saves = run.job.output.saves_per_period * run.ciliate.beat_period
-        is_sparse = saves < _ENOUGH_SAVES - 0.5 and end > start
-        is_repeatable = run.ciliate.noise is None and not run.script_names(SCRIPTED)
-        if is_sparse and is_repeatable:
+        known = team.together(lambda: self._saved(start, end))
+        saves = run.job.output.saves_per_period
+        needed = team.on_root(lambda: _saves_needed(run, known))
+        is_sparse = saves < needed and end > start
+        if is_sparse and can_be_run_again(run):
             known = team.on_root(lambda: self._run_again(start, end))
-        else:
-            known = self._saved(start, end)
-        if is_sparse and not is_repeatable:
+        elif is_sparse:
             self.caveat = (
-                f"the run's {saves:.3g} saves a beat are too few to follow its flow, and with noise or a script it"
+                f"the run's {saves} saves per period are too few to follow its flow, and with noise or a script it"
                 f" cannot be solved between them; go on in a new directory, with start.phases={run.directory} and"
-                f" output.saves_per_period={_ENOUGH_SAVES}"
+                f" output.saves_per_period={math.ceil(2 * needed)}"
             )
         degree = min(3, len(known.time) - 1)
         self._splines = {name: make_interp_spline(known.time, known.fields[name], degree) for name in _FIELDS}

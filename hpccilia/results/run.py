@@ -101,7 +101,8 @@ class Run:
         Under MPI it is collective.
         """
         times = transport.even_times(*transport.last_stretch(self._recording, periods))
-        return transport.tracer_paths(self._recording, points, times).points
+        paths = transport.tracer_paths(self._recording, points, times).points
+        return paths.reshape(len(times), *np.shape(points)) if np.ndim(points) > 2 else paths
 
     def uptake(self, diffusivity: float | str, resolution: int | None = None) -> float:
         """The Sherwood number of a sphere, for a diffusivity in L²/T. It also has an `error`, `peclet` and `caveats`.

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +9,24 @@ from numpy.typing import ArrayLike
 
 from hpccilia.analysis.averages import Window, last_periods, through_spline
 from hpccilia.analysis.order import wrapped
-from hpccilia.arrays import Array, as_points
+from hpccilia.arrays import Array, as_number, as_points
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
+from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.parallel.team import Team
 from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
-from hpccilia.results.replay import Replay, analysts
+from hpccilia.results.replay import Replay, analysts, can_be_run_again, fastest_frequency
 
 log = logging.getLogger("hpccilia")
 
 _SAMPLES_A_PERIOD = 37
-_REPEATS_WITHIN = 0.02  # in rad rms, over the summary's window: then its last period stands for all
+_REPEATS_WITHIN = 0.02  # in rad rms, over the summary's window
+_SAME_PERIOD = 1e-4  # relative
 _ROWS_A_PERIOD = 30  # of the tracers' paths
 _STEPS_A_BEAT = 60
-_LONGEST_STEP = 0.1  # in rad, or in the body's radii: the most that it may turn or swim in one
+_LONGEST_STEP = 0.1  # the most strain or turning in one step, by the body's motion, its slip and any shear
 _LEAST_HEIGHT = 1e-9  # of a tracer, in L
 
 
@@ -47,6 +48,19 @@ def drift_of_phases(run: Recording, window: Window) -> float:
     return float(np.sqrt(np.mean(wrapped(ending.psi1[-1] - at_start) ** 2)))
 
 
+def _repeats(run: Recording) -> bool:
+    """Whether its last period can stand for all of the summary's window.
+
+    Cilia in synchrony always return to their phases, so the period's length must hold steady too.
+    """
+    window = run.ending.window
+    if not window.periods or run.loads or not can_be_run_again(run):
+        return False
+    last = run.ending.last
+    is_steady = math.isclose(last.end - last.start, (window.end - window.start) / window.periods, rel_tol=_SAME_PERIOD)
+    return is_steady and drift_of_phases(run, window) < _REPEATS_WITHIN
+
+
 def _averaging_window(run: Recording, periods: int | None) -> Window:
     """With no cilia there is no period, and the last T is taken."""
     end = float(run.time[-1])
@@ -58,14 +72,16 @@ def _averaging_window(run: Recording, periods: int | None) -> Window:
         if window.periods < periods:
             raise InputError(f"periods is {periods}, but the end of the run holds only {window.periods} whole ones")
         return window
-    repeats = ending.window.periods and not run.loads and drift_of_phases(run, ending.window) < _REPEATS_WITHIN
-    return ending.last if repeats else ending.window
+    return ending.last if _repeats(run) else ending.window
 
 
 def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> Array:
     """The mean of the flow at points (..., 3), by the midpoint rule, which is spectral over whole periods."""
-    if periods is not None and not (isinstance(periods, numbers.Integral) and periods > 0):
-        raise InputError(f"periods must be a whole number above 0, not {str(periods)[:40]}")
+    if periods is not None:
+        number = as_number(periods)
+        if not (number > 0 and number.is_integer()):
+            raise InputError(f"periods must be a whole number above 0, not {periods!r:.40}")
+        periods = int(number)
     team = analysts()
     with team.working():
         flat = team.on_root(lambda: as_points(points))
@@ -87,8 +103,8 @@ def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> 
 def last_stretch(run: Recording, periods: Any) -> tuple[float, float]:
     """The start and the end, in T, of the run's last so many periods."""
     end = float(run.time[-1])
-    if not isinstance(periods, numbers.Real) or not 0 < float(periods) <= end + SAME_TIME:
-        raise InputError(f"periods must be above 0 and at most the run's {end:g}, not {str(periods)[:40]}")
+    if not 0 < as_number(periods) <= end + SAME_TIME:
+        raise InputError(f"periods must be a number above 0 and at most the run's {end:g}, not {periods!r:.40}")
     return max(end - float(periods), 0.0), end
 
 
@@ -105,7 +121,7 @@ def tracer_paths(run: Recording, points: ArrayLike, times: Array) -> Paths:
     with team.working():
         flat = team.on_root(lambda: _in_the_fluid(run, as_points(points)))
         times = team.on_root(lambda: times)
-        steps = team.on_root(lambda: np.ceil(np.diff(times) * _steps_a_period(run, times[0]) - 1e-6).astype(int))
+        steps = team.on_root(lambda: np.ceil(np.diff(times) * _steps_a_period(run, times) - 1e-6).astype(int))
         replay = Replay(run, times[0], times[-1], team)
         warn_of(replay.caveat, team)
         own = team.together(lambda: _followed(run, replay, flat[team.share(len(flat))], times, steps))
@@ -120,11 +136,13 @@ def _in_the_fluid(run: Recording, points: Array) -> Array:
     return points
 
 
-def _steps_a_period(run: Recording, start: float) -> float:
-    late = slice(run.frame_at(start), None)
+def _steps_a_period(run: Recording, times: Array) -> float:
+    late = slice(run.frame_at(times[0]), None)
     turning = np.linalg.norm(run.angular_velocity[late], axis=1).max()
     swimming = np.linalg.norm(run.velocity[late], axis=1).max() / run.surface.girth
-    return float(max(_STEPS_A_BEAT * run.ciliate.frequencies.max(initial=0.5), (turning + swimming) / _LONGEST_STEP))
+    slipping = sum(degree * abs(mode) for degree, mode in enumerate(run.job.surface.slip, 1)) / run.surface.girth
+    strain_rate = turning + swimming + slipping + ramp_of(run.job, "flow.shear").greatest
+    return float(max(_STEPS_A_BEAT * fastest_frequency(run, times[0], times[-1]), strain_rate / _LONGEST_STEP))
 
 
 def _followed(run: Recording, replay: Replay, points: Array, times: Array, steps: Array) -> Array:

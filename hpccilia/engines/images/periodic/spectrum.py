@@ -29,6 +29,7 @@ _FADE = 11.0
 _FADE_WIDTHS = 5.5  # from the fade's middle to either end
 _PANEL_RATIO = 1.1  # of the ends of a panel of the quadrature
 _PANEL_POINTS = 16
+_FLAT_WITHIN = 0.1  # of the cut-off: nearer than this, 1 − w is too small for G's detail to matter
 _PROFILE_SHARE = 0.1  # of the tolerance, that the profiles may leave out
 
 
@@ -64,7 +65,7 @@ class Spectrum(NamedTuple):
         digits = digits_of(tolerance)
         is_split = targets[0] < split.cut_off
         smooth_over = split.start if is_split else targets[0] - top
-        target_heights = _heights(*targets, smooth_over, digits)
+        target_heights = _heights(*targets, max(smooth_over, _FLAT_WITHIN * split.cut_off), digits)
         source_heights = _heights(0.0, top, smooth_over, digits)
         count = math.ceil(0.6 * bandwidth * max(split.cut_off, targets[1]) + 2 * digits + 8)
         wavenumbers = bandwidth * (chebpts1(count) + 1) / 2
