@@ -36,6 +36,7 @@ ENVIRONMENT = os.environ | {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PYTHONDONTWRITEBYTECODE": "",  # or each of the many launches would compile the package's source again
 }
 
 needs_mpi = pytest.mark.skipif(bool(missing_stack()) or not shutil.which("mpirun"), reason="no MPI stack")
