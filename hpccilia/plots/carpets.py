@@ -76,12 +76,14 @@ def wave_vector_plane(figure: Figure, rows: Rows) -> None:
     axes.margins(0.08)
     axes.set(xlabel=f"$k_x$, across the stroke (rad/{length})", ylabel=f"$k_y$, along the stroke (rad/{length})")
     axes.set_aspect("equal", adjustable="datalim")
-    figure.colorbar(scale, ax=axes, label=f"pumping speed of the mode ({length}/{time})")
+    figure.colorbar(scale, ax=axes, label=f"pumping speed ({length}/{time})")
     keys = {
         f"lasted for {min(row['time'] for row in rows):.3g} {time} or more": Line2D(
             [], [], color=GREY, mec="k", marker="o", linestyle="", markersize=8
         ),
-        "broke up": Line2D([], [], color=GREY, mec="none", marker="X", linestyle="", markersize=8),
+        "broke up (pumping of beats 2 and 3)": Line2D(
+            [], [], color=GREY, mec="none", marker="X", linestyle="", markersize=8
+        ),
         "what it became": Line2D([], [], color="0.75", linewidth=0.6),
     }
-    figure.legend(keys.values(), keys, loc="outside upper center", ncols=3)
+    figure.legend(keys.values(), keys, loc="outside upper center", ncols=2)
