@@ -123,6 +123,13 @@ def test_a_run_with_few_saves_is_solved_between_them_or_says_that_it_cannot_be(s
     assert "4 saves per period are too few" in caplog.text
 
 
+def test_a_stretch_that_strays_from_its_saves_when_it_is_solved_again_says_so(tmp_path, caplog):
+    run = hpccilia.run(job(PAIR, output_saves_per_period=1, time_periods=1, time_steps_per_period=20), tmp_path)
+    run._recording.flow_solver._choices["scheme"] = "euler"  # stands in for a state that magnifies errors
+    run.tracers([[0, 0, 5]], 0.1)
+    assert "strayed from the saved ones" in caplog.text
+
+
 def test_a_beat_that_is_faster_and_sharper_than_a_free_one_is_followed_or_warned_of(tmp_path, caplog):
     keys = LONE_IN_A_CELL | {"cilia.spacing": 0.6, "cilia.segments": 20, "cilia.stiffness": 0.1, "time.periods": 1.4}
     sharp = hpccilia.run(job(keys, time_steps_per_period=600), tmp_path / "sharp")

@@ -18,6 +18,7 @@ from hpccilia.storage.trajectory import SCRIPTED
 
 _FEWEST_SAVES = 15  # per beat of the fastest cilium. With fewer, the saves may not even show what they miss.
 _MOST_MISS = 1.5e-3  # of the splines, in rad rms. The paper's ciliate has 0.9e-3 at the default 30 saves.
+_MOST_DEPARTURE = 0.05  # of the phases from their saves, in rad rms, when a stretch is run again
 _FIELDS = ("psi1", "psi2", "position", "orientation")
 _SPARE_FRAMES = 3  # beyond each end of the stretch, which steady the splines there
 
@@ -73,7 +74,7 @@ class Replay:
     """From `start` to `end`, in T. Under MPI, making it is collective.
 
     States lie on cubic splines through the saves. If those are too few, the stretch is run again from the save before
-    it. Noise or a script's forcing cannot be run again, so then there is a `caveat`.
+    it. Noise or a script's forcing cannot be run again, so then there is a `caveat`, as there is if it strays.
     """
 
     def __init__(self, run: Recording, start: float, end: float, team: Team) -> None:
@@ -85,6 +86,7 @@ class Replay:
         is_sparse = saves < needed and end > start
         if is_sparse and can_be_run_again(run):
             known = team.on_root(lambda: self._run_again(start, end))
+            self.caveat = team.on_root(lambda: self._departure_from_the_saves(known))
         elif is_sparse:
             self.caveat = (
                 f"the run's {saves} saves per period are too few to follow its flow, and with noise or a script it"
@@ -107,6 +109,20 @@ class Replay:
         states = self._run.flow_solver.run_on(first, end)
         fields = {name: np.array([getattr(state, name) for state in states]) for name in _FIELDS}
         return _Known(np.array([state.time for state in states]), fields)
+
+    def _departure_from_the_saves(self, again: _Known) -> str | None:
+        """Disordered cilia magnify the solver's error, and so may not take the same course twice."""
+        saved = self._run.state(self._frame_before(again.time[-1]))
+        if saved.psi1.size == 0:
+            return None
+        psi1 = make_interp_spline(again.time, again.fields["psi1"], 1)(saved.time)
+        departure = np.sqrt(np.mean((psi1 - saved.psi1) ** 2))
+        if departure <= _MOST_DEPARTURE:
+            return None
+        return (
+            f"the run's saves are too few to follow its flow, so it was solved again from t = {again.time[0]:g} T, and"
+            f" its phases strayed from the saved ones by {departure:.2g} rad rms; take fewer periods, or more saves"
+        )
 
     def state(self, time: float) -> State:
         psi1, psi2, position, orientation = (self._splines[name](time) for name in _FIELDS)
