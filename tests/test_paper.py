@@ -96,7 +96,8 @@ def test_a_held_case_goes_on_from_a_copy_of_its_stopped_run(tmp_path):
     assert float(held["speed"]) == pytest.approx(float(stopped["speed"]), rel=0.01)
     short, long = (hpccilia.open_run(next(tmp_path.glob(f"{name}/cases/*"))) for name in ("stiffness", "held"))
     assert len(short.time) < len(long.time)
-    assert (long.psi1[: len(short.time)] == short.psi1[:]).all()
+    kept = len(short.time) - 1  # a last frame that falls between two saves is replaced
+    assert (long.psi1[:kept] == short.psi1[:kept]).all()
 
 
 @pytest.mark.slow
