@@ -143,9 +143,11 @@ def test_compression_follows_the_tolerance(monkeypatch, keys, phases):
     found = {tolerance: solve(tolerance) for tolerance in (1e-3, 1e-4, 1e-5, 1e-6, 1e-9)}
     monkeypatch.setattr(nodes, "_GAPS", {})  # with no levels there are no clusters either
     exact = solve(1e-11)
+    # GMRES stops on a 2-norm, which among more cilia leaves more room for the worst one.
+    worst = 10 * max(len(exact) / (2 * 639), 1) ** 0.5
     for tolerance, compressed in found.items():
         assert relative_error(compressed, exact) < 5 * tolerance
-        assert np.abs(compressed - exact).max() < 10 * tolerance * np.abs(exact).max()
+        assert np.abs(compressed - exact).max() < worst * tolerance * np.abs(exact).max()
 
 
 @pytest.mark.parametrize(

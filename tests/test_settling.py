@@ -100,7 +100,9 @@ def test_that_wave_runs_on_until_it_has_broken(tmp_path):
         tmp_path,
     )
     assert run.order_parameter[run.time < 50].mean() > 0.25
-    assert (run.summary()["state"], run.summary()["ended_early"]) == ("diaplectic", False)
+    # When it breaks depends on rounding, so the wave that follows may have time to settle.
+    assert run.summary()["state"] == "diaplectic"
+    assert run.time[run.order_parameter > 0.25][-1] < run.time[-1] - 10
 
 
 def test_a_wobble_that_a_long_window_averages_out_is_not_settled():
