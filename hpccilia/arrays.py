@@ -1,4 +1,4 @@
-"""The array type used in annotations, and a user's points and numbers as arrays and floats."""
+"""The array type used in annotations, an array's rms, and a user's points and numbers as arrays and floats."""
 
 import numbers
 from typing import Any
@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from hpccilia.errors import InputError
 
 Array = NDArray[Any]
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def as_number(value: Any) -> float:

@@ -10,9 +10,8 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import brentq
 
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, rms
 from hpccilia.orbits.period_map import PeriodMap
-from hpccilia.orbits.periods import rms
 
 LEADING = 6  # multipliers that are found, and more if they are unstable
 _MOST_FOR_A_STEP, _MOST_FOR_MULTIPLIERS = 80, 400  # vectors

@@ -6,11 +6,10 @@ import time
 import numpy as np
 
 from hpccilia.analysis.floquet import Orbit
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, rms
 from hpccilia.errors import SolveError
 from hpccilia.orbits.linearised import Linearised
 from hpccilia.orbits.period_map import PeriodMap
-from hpccilia.orbits.periods import rms
 
 RESIDUAL = 1e-6  # in rad rms
 _ROUGH_DOWN_TO = 1e-4  # a smaller residual needs the fine map

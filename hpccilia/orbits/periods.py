@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hpccilia.analysis.floquet import Point
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, rms
 from hpccilia.inputs.assembly import flow_settings
 from hpccilia.model.state import State
 from hpccilia.orbits.keeping import keep
@@ -32,10 +32,6 @@ class Precision:
     solves: float
     nudge: float
     double: bool = True
-
-
-def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 class Periods:

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, rms
 from hpccilia.errors import InputError
 from hpccilia.job.resolve import loads_of
 from hpccilia.job.schedule import scheduled_keys
 from hpccilia.orbits.period_map import PeriodMap
-from hpccilia.orbits.periods import rms
 from hpccilia.results.recording import Recording
 from hpccilia.storage.setup import Setup
 

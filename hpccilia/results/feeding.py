@@ -112,16 +112,20 @@ def _change_under_loads(run: Recording, replay: Replay) -> float:
     return float(np.linalg.norm(motions[1] - motions[0])) / (window.end - window.start)
 
 
+def _motion_is_changing(run: Recording) -> bool:
+    """Along the body's axes, over the last T."""
+    before, now = (run.motion_on_body_axes(run.frame_at(max(run.time[-1] - back, 0))) for back in (1, 0))
+    return bool(np.linalg.norm(now - before) > 0.01 * np.linalg.norm(now) + 1e-9)
+
+
 def _caveats_of_the_flow(run: Recording, replay: Replay) -> Iterator[str]:
     if _change_under_loads(run, replay) * run.surface.girth > _MOST_CHANGE * _mean_speed(run, replay) ** 2:
         yield (
             f"{run.loads[0]} changes as seen from the body, as it does if that turns, so the flow does not repeat; the"
             " uptake is as if it did, and may be out by far more than its error"
         )
-    elif not len(run.bases):
-        motions = np.array([run.motion_on_body_axes(run.frame_at(max(run.time[-1] - back, 0))) for back in (1, 0)])
-        if np.linalg.norm(motions[1] - motions[0]) > 0.01 * np.linalg.norm(motions[1]) + 1e-9:
-            yield "the flow round the sphere is still changing; the uptake is as if its last instant went on for ever"
+    elif not len(run.bases) and _motion_is_changing(run):
+        yield "the flow round the sphere is still changing; the uptake is as if its last instant went on for ever"
     if len(run.bases):
         drift = drift_of_phases(run, run.ending.last)
         if drift > _MOST_DRIFT:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from hpccilia.analysis.settling import sampled_cilia
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, rms
 from hpccilia.engines.solution import Solution
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.state import State
@@ -58,7 +58,7 @@ def _miss_of_splines(time: Array, angles: Array) -> float:
     sample = angles[:, sampled_cilia(angles.shape[1])]
     midway = (time[2:-3] + time[3:-2]) / 2
     difference = make_interp_spline(time, sample, 3)(midway) - make_interp_spline(time, sample, 5)(midway)
-    return float(np.sqrt(np.mean(difference**2)))
+    return rms(difference)
 
 
 def _saves_needed(run: Recording, saved: _Known) -> float:
@@ -116,7 +116,7 @@ class Replay:
         if saved.psi1.size == 0:
             return None
         psi1 = make_interp_spline(again.time, again.fields["psi1"], 1)(saved.time)
-        departure = np.sqrt(np.mean((psi1 - saved.psi1) ** 2))
+        departure = rms(psi1 - saved.psi1)
         if departure <= _MOST_DEPARTURE:
             return None
         return (

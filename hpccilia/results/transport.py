@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hpccilia.analysis.averages import Window, last_periods, through_spline
 from hpccilia.analysis.order import wrapped
-from hpccilia.arrays import Array, as_number, as_points
+from hpccilia.arrays import Array, as_number, as_points, rms
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.job.schedule import ramp_of
@@ -45,7 +45,7 @@ def drift_of_phases(run: Recording, window: Window) -> float:
     ending = run.ending
     first = max(int(np.searchsorted(ending.time, window.start)) - 4, 0)
     at_start = through_spline(ending.time[first:], ending.psi1[first:], lambda spline: spline(window.start))
-    return float(np.sqrt(np.mean(wrapped(ending.psi1[-1] - at_start) ** 2)))
+    return rms(wrapped(ending.psi1[-1] - at_start))
 
 
 def _repeats(run: Recording) -> bool:
