@@ -69,7 +69,7 @@ class Tally:
         return np.append(row[:_COLUMNS], row[_COLUMNS:][self._followed]) if self._thinned else row
 
     def observe(self, step: int | None, sample: Sample) -> None:
-        """A last, shorter step has no number."""
+        """A substep, or a last and shorter step, has no number."""
         self._add(_size_of_phasor_sum(sample.psi1), *sample)
         if not self._count or (step is not None and step % self._stride == 0):
             self._ring[self._count % len(self._ring)] = self._present_row()

@@ -28,6 +28,7 @@ class FlowSettings:
     tolerance: float
     diagonal: bool  # the paper's preconditioner, in place of the engine's own
     max_iterations: int
+    shortcuts: bool = True  # see `solver/shortcuts.py`
     double: bool = False  # precision, even where the tolerance does not need it
 
     def working_type(self, extent_in_radii: float) -> Any:

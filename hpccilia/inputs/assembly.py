@@ -165,4 +165,11 @@ def flow_settings(job: Job, ciliate: Ciliate) -> FlowSettings:
     flow = job.flow
     box = None if isinstance(flow.box, str) else flow.box * ciliate.surface.girth
     tolerance = _tolerance_of_the_sums(job, ciliate)
-    return FlowSettings(ENGINES[flow.engine], box, tolerance, flow.preconditioner == "diagonal", flow.max_iterations)
+    return FlowSettings(
+        engine=ENGINES[flow.engine],
+        box=box,
+        tolerance=tolerance,
+        diagonal=flow.preconditioner == "diagonal",
+        max_iterations=flow.max_iterations,
+        shortcuts=flow.shortcuts,
+    )

@@ -468,6 +468,11 @@ class Flow(Section):
         "`block`, or the paper's `diagonal`.",
         since=1,
     ).field()
+    shortcuts: bool = Key(
+        True,
+        "`false` turns off the solver's [shortcuts](engines.md#shortcuts): every guess is checked, and every sum is whole.",
+        since=4,
+    ).field()
     max_iterations: Count = Key(
         500,
         "Of GMRES, in one solve.",
@@ -502,7 +507,7 @@ class Time(Section):
     ).field()
     steps_per_period: Count | None = Key(
         None,
-        "By default what the scheme needs.",
+        "By default what the scheme needs. With `auto`, steps are then cut wherever they prove too long.",
         since=1,
         at_least=1,
         at_most=10**6,

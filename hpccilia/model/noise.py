@@ -28,4 +28,4 @@ class PhaseNoise:
     def kicks(self, step: int, time: float, dt: float, count: int) -> Array:
         """√(2D) ΔW of each cilium, over the step of length `dt` that follows `step`, at this `time`."""
         random = np.random.Generator(np.random.Philox(key=self.seed, counter=[0, step, self.stream, 0]))
-        return random.normal(0, np.sqrt(2 * self.diffusion.at(time + dt / 2) * dt), count)
+        return random.normal(0, np.sqrt(2 * self.diffusion.mean(time, dt) * dt), count)

@@ -1,6 +1,7 @@
 """A value that changes in time."""
 
 import bisect
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,12 +24,10 @@ class Ramp:
         sizes = np.linalg.norm(self.values.reshape(len(points), -1), axis=1)
         self.greatest = float(sizes.max())  # in size
         self.least = float(sizes.min())
-        changes = [
-            time
-            for time, before, after in zip(self._times[1:], self.values, self.values[1:])
-            if np.any(before != after)
-        ]
-        self.steady_from = max(changes, default=0.0)
+        is_change = [np.any(before != after) for before, after in itertools.pairwise(self.values)]
+        ends = [times for times, changed in zip(itertools.pairwise(self._times), is_change) if changed]
+        self.corners: list[float] = sorted({time for times in ends for time in times})  # and jumps
+        self.steady_from = max(self.corners, default=0.0)
 
     @classmethod
     def constant(cls, value: Any) -> "Ramp":
@@ -41,6 +40,14 @@ class Ramp:
         start, end = self._times[passed - 1 : passed + 1]
         share = (time - start) / (end - start)
         return (1 - share) * self.values[passed - 1] + share * self.values[passed]
+
+    def mean(self, start: float, length: float) -> Array:
+        """Over a stretch of time, exactly."""
+        within = self.corners[bisect.bisect(self.corners, start) : bisect.bisect_left(self.corners, start + length)]
+        if not within:
+            return self.at(start + length / 2)
+        pieces = itertools.pairwise([start, *within, start + length])
+        return np.sum([(end - begin) * self.at((begin + end) / 2) for begin, end in pieces], axis=0) / length
 
     def has_turned_lately(self, time: float) -> bool:
         """Whether it has had a corner or a jump at this time, or shortly before."""

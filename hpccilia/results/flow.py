@@ -9,7 +9,7 @@ from hpccilia.model.forces.scripted import Scripted
 from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
 from hpccilia.results.progress import with_progress
-from hpccilia.simulation.preparation import system_for
+from hpccilia.simulation.preparation import chooses_its_steps, system_for
 from hpccilia.simulation.simulation import Simulation
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.setup import Setup
@@ -26,6 +26,7 @@ class FlowSolver:
         ciliate = dataclasses.replace(setup.ciliate, forces=(self._scripted, *setup.ciliate.forces))
         self._system = system_for(setup, Team(), Stopwatch(), ciliate)
         self._choices = setup.choices
+        self._adapts = chooses_its_steps(setup.job)
 
     def at(self, state: State, scripted: dict[str, Array]) -> Solution:
         self._scripted.values = scripted
@@ -36,7 +37,7 @@ class FlowSolver:
         """The state at every step of the run's own scheme, from this one until the time `end` has passed."""
         steps_per_period = self._choices["steps_per_period"]
         self._scripted.values = {}
-        simulation = Simulation.of(self._system, self._choices["scheme"], steps_per_period)
+        simulation = Simulation.of(self._system, self._choices["scheme"], steps_per_period, adapts=self._adapts)
         with self._system.team.working():
             simulation.begin(state)
         states = [state]

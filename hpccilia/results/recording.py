@@ -73,6 +73,10 @@ class Recording:
         return self._setup.warnings
 
     @property
+    def even_steps_per_period(self) -> int:
+        return int(self._setup.choices["steps_per_period"])
+
+    @property
     def frequencies(self) -> Array:
         return self.ciliate.frequencies.copy()
 

@@ -49,6 +49,9 @@ QUANTITIES = {
     "antiplectic_fraction": ("antiplectic fraction", ""),
     "lowest_height": ("lowest height", "L"),
     "contacts": ("contacts with the surface", ""),
+    "steps_per_period": ("mean steps a period", ""),
+    "shortest_step": ("shortest step", "T"),
+    "steps_redone": ("steps done again", ""),
 }
 
 
@@ -64,10 +67,21 @@ def summarise(run: Recording) -> dict[str, Any]:
         summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
     if len(run.bases):
         summary |= _coordination(run, ending) | _locking(run, ending) | _tipping(run, ending) | _along_row(run, ending)
-    summary |= carpet_summary(run)
+    summary |= carpet_summary(run) | _steps(run)
     summary["caveats"] = caveats(run, summary)
     summary["si"] = _in_si(summary, run.job.units.scales) if run.job.units.scales else None
     return summary
+
+
+def _steps(run: Recording) -> dict[str, Any]:
+    """Up to format 3 no step was cut, and none was counted."""
+    counts = run.ending.recent
+    substeps_a_step = counts["substeps"] / counts["even_steps"] if counts.get("even_steps") else 1
+    return {
+        "steps_per_period": float(run.even_steps_per_period * substeps_a_step),
+        "shortest_step": float(counts.get("shortest_step", 1 / run.even_steps_per_period)),
+        "steps_redone": int(counts.get("steps_redone", 0)),
+    }
 
 
 def _in_si(summary: dict[str, Any], units: Units) -> dict[str, Any]:

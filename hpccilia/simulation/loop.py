@@ -15,6 +15,7 @@ from hpccilia.simulation.observers.frames import Frames
 from hpccilia.simulation.observers.lists import stored_run_observers
 from hpccilia.simulation.observers.measures import SettlingWatch
 from hpccilia.simulation.preparation import (
+    chooses_its_steps,
     launch_record,
     new_setup,
     require_memory,
@@ -112,17 +113,33 @@ class _Launch:
                 self._allow_mending()
                 raise ScriptError(f"{error}. The run is kept up to t = {self._time:g} T: {_MEND}") from error.__cause__
             except SolveError as error:
-                with contextlib.suppress(HpcciliaError):
-                    self._frames.flush()
-                advice = f"To go on with another step or scheme, use a new directory and start.phases={self._directory}"
-                if script:  # with no new checkpoint, as the latest steps may already be wild
-                    self._allow_mending()
-                    advice += f". If the script's forcing is too strong, {_MEND}"
-                raise SolveError(f"at t = {self._time:.3f} T: {error}. {advice}") from None
+                raise self._kept_after(error, has_script=script is not None) from None
             if self._team.rank == 0:
                 periods = self._time - first_time
                 report_times(setup_seconds, self._clock.take(), periods, system.solves, system.iterations)
             return finished
+
+    def _kept_after(self, error: SolveError, has_script: bool) -> SolveError:
+        """Save what can be trusted, and say how to go on."""
+        if chooses_its_steps(self._job):
+            with contextlib.suppress(HpcciliaError):
+                if self._simulation.instant.step > self._checkpoint_step:
+                    self._checkpoint()
+            message = (
+                f"{error}. The run is kept up to t = {self._time:g} T. To go on with other keys, use a new directory"
+            )
+        else:
+            with contextlib.suppress(HpcciliaError):
+                self._frames.flush()  # with no new checkpoint, as the latest steps may already be wild
+            message = (
+                f"at t = {self._time:.3f} T: {error}. To go on with a shorter step, or with time.scheme: auto and no"
+                " time.steps_per_period, use a new directory"
+            )
+        message += f" and start.phases={self._directory}"
+        if has_script:
+            self._allow_mending()
+            message += f". If the script's forcing is too strong, {_MEND}"
+        return SolveError(message)
 
     def _allow_mending(self) -> None:
         self.setup = dataclasses.replace(self.setup, has_failed=True)
@@ -160,9 +177,10 @@ class _Launch:
         scheme = self.setup.choices["scheme"]
         steps = self.setup.choices["steps_per_period"]
         self.setup = dataclasses.replace(self.setup, choices=self.setup.choices | {"engine": system.engine.choices})
+        adapts = chooses_its_steps(self._job)
         self._say(
             f"{len(system.ciliate.anchors)} cilia, {len(system.ciliate.blobs)} blobs; engine {self._job.flow.engine};"
-            f" {scheme} with {steps} steps a period;"
+            f" {scheme} with {steps} steps a period{', or more where needed' if adapts else ''};"
             f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
         )
         self._own_rows = system.own_rows
@@ -170,7 +188,7 @@ class _Launch:
         saves = self._job.output.saves_per_period
         saved = [script, *observers] if script else observers
         self._frames = Frames(self._directory, team, saves, steps, saved, self._lock, self._clock)
-        self._simulation = Simulation.of(system, scheme, steps, [*observers, self._frames], script)
+        self._simulation = Simulation.of(system, scheme, steps, [*observers, self._frames], script, adapts)
         if team.rank == 0:
             warn_if_it_cannot_settle(self._job, system.ciliate)
         watches = [observer for observer in observers if isinstance(observer, SettlingWatch)]

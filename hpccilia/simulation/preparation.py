@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import importlib
+import itertools
 import logging
 import math
 import os
@@ -36,6 +37,8 @@ from hpccilia.storage.continuation import end_of_run
 from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE
 from hpccilia.storage.orbits import ORBIT_FILE
 from hpccilia.storage.setup import Setup, differences, digest_of, input_digests, read_setup
+
+_STEPS_IN_A_PULSE = 2  # at the least
 
 log = logging.getLogger("hpccilia")
 
@@ -173,6 +176,11 @@ def warn_if_it_cannot_settle(job: Job, ciliate: Ciliate) -> None:
     log.warning(message, extra=HARMLESS)
 
 
+def chooses_its_steps(job: Job) -> bool:
+    """Whether it cuts its steps where they are too long. A step or a scheme that the user gives is kept."""
+    return job.time.scheme == "auto" and job.time.steps_per_period is None
+
+
 def time_choices(job: Job, ciliate: Ciliate) -> dict[str, Any]:
     scheme, steps = choose_scheme(ciliate, job.time.scheme, job.time.steps_per_period, job.output.saves_per_period)
     if steps < stable_steps(ciliate, scheme):
@@ -183,7 +191,20 @@ def time_choices(job: Job, ciliate: Ciliate) -> dict[str, Any]:
         log.warning(
             f"the time step is too long to trust: {scheme} needs {needed} steps a period for a phase error of 1e-3"
         )
+    if not chooses_its_steps(job):
+        _warn_of_short_pulses(ciliate, steps)
     return {"scheme": scheme, "steps_per_period": steps}
+
+
+def _warn_of_short_pulses(ciliate: Ciliate, steps_per_period: int) -> None:
+    for ramp in (force.ramp for force in ciliate.forces if force.ramp):
+        for start, end in itertools.pairwise(ramp.corners):
+            if (end - start) * steps_per_period < _STEPS_IN_A_PULSE:
+                log.warning(
+                    f"a schedule turns at t = {start:g} T and again {end - start:.2g} T later, which a fixed step"
+                    " cannot follow; with time.scheme: auto and no time.steps_per_period it acts in full"
+                )
+                return
 
 
 def launch_record(team: Team, time: float) -> dict[str, Any]:

@@ -8,19 +8,31 @@ from typing import Any
 
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
-from hpccilia.errors import InputError, ScriptError
+from hpccilia.errors import InputError
 from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.model.state import State
 from hpccilia.parallel.team import world
 from hpccilia.simulation.now import ScriptsOwn, SolvedNow
 from hpccilia.simulation.observers.lists import warning_observers
 from hpccilia.simulation.observers.observer import Instant, Observer
-from hpccilia.simulation.preparation import checked_job, new_setup, system_for, time_choices
+from hpccilia.simulation.preparation import checked_job, chooses_its_steps, new_setup, system_for, time_choices
 from hpccilia.simulation.script import Script
 from hpccilia.solver.system import System
-from hpccilia.stepping.schemes import make_stepper
+from hpccilia.stepping.adaptive import AdaptiveSteps
+from hpccilia.stepping.control import FixedSteps
+from hpccilia.stepping.local_error import LocalError
+from hpccilia.stepping.schemes import SCHEMES, make_stepper
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.checkpoints import Checkpoint
+
+
+def _control(system: System, scheme: str, dt: float, adapts: bool, fineness: int) -> FixedSteps:
+    ciliate = system.ciliate
+    stepper = make_stepper(scheme, system.solve, system.solve_next, ciliate, system.tolerance, system.team)
+    if not adapts:
+        return FixedSteps(stepper, dt, fineness)
+    error = LocalError(ciliate, SCHEMES[scheme].error_scale, dt, system.tolerance)
+    return AdaptiveSteps(stepper, dt, fineness, system.solve, error, ciliate, system.team)
 
 
 class Simulation:
@@ -44,9 +56,9 @@ class Simulation:
             steps_per_period = choices["steps_per_period"]
             scripted = Script.of(setup, script, 1 / steps_per_period, team)
             system = system_for(setup, team, Stopwatch(), scripted.ciliate if scripted else None)
-            self._take_parts(
-                system, scheme, steps_per_period, warning_observers(system, scheme, steps_per_period), scripted
-            )
+            control = _control(system, scheme, 1 / steps_per_period, chooses_its_steps(setup.job), fineness=1)
+            observers = warning_observers(system, scheme, steps_per_period)
+            self._take_parts(system, control, steps_per_period, observers, scripted)
             self.begin(setup.start)
 
     @classmethod
@@ -57,20 +69,30 @@ class Simulation:
         steps_per_period: float,
         observers: Sequence[Observer] = (),
         script: Script | None = None,
+        adapts: bool = False,
+        fineness: int = 1,
     ) -> "Simulation":
-        """One from parts that are already made. Call `begin` or `restore` first."""
+        """One from parts that are already made. Call `begin` or `restore` first.
+
+        adapts: whether it cuts a step into substeps where that is needed.
+        fineness: how many times shorter every substep is made. The noise keeps its path.
+        """
         simulation = cls.__new__(cls)
-        simulation._take_parts(system, scheme, steps_per_period, observers, script)
+        control = _control(system, scheme, 1 / steps_per_period, adapts, fineness)
+        simulation._take_parts(system, control, steps_per_period, observers, script)
         return simulation
 
     def _take_parts(
-        self, system: System, scheme: str, steps_per_period: float, observers: Sequence[Observer], script: Script | None
+        self,
+        system: System,
+        control: FixedSteps,
+        steps_per_period: float,
+        observers: Sequence[Observer],
+        script: Script | None,
     ) -> None:
         self._system = system
         self._team = system.team
-        self._stepper = make_stepper(
-            scheme, system.solve, system.solve_next, system.ciliate, system.tolerance, system.team
-        )
+        self._control = control
         self._steps_per_period = steps_per_period
         self._observers = [script, *observers] if script else list(observers)
         self._own = script.own if script else ScriptsOwn({}, {})
@@ -97,21 +119,15 @@ class Simulation:
     @property
     def now(self) -> SolvedNow:
         """The present state and its motion. It stays as it is when the simulation goes on, except for its `memory`."""
-        _, state, motion, _, _ = self.instant
+        state = self.instant.state
+        motion = self.instant.motion
         return SolvedNow(self._system.ciliate, state, 1 / self._steps_per_period, self._own, motion, motion.flow)
 
     def step(self) -> None:
         """Take one step, of `now.dt` periods. If it raises SolveError, or the script fails, it stays where it was."""
-        dt = 1 / self._steps_per_period
         end = self._origin_time + (self.instant.step + 1 - self._origin_step) / self._steps_per_period
         with self._team.working():
-            history = self._stepper.history
-            state, motion = self._stepper.step(self._start_of_step(dt), self.instant.motion, dt, end)
-            try:
-                self._arrive(state, motion, dt, even=True)
-            except ScriptError:
-                self._stepper.history = history
-                raise
+            self._take_step(1 / self._steps_per_period, end, even=True)
 
     def advance(self, periods: float) -> None:
         """Go on for so many `periods`, in T. If that is not a whole number of steps, the last is shorter."""
@@ -131,34 +147,40 @@ class Simulation:
     def step_to(self, time: float, angles: tuple[Array, Array] | None = None) -> None:
         """Take one uneven step to this time, unless that has come. End on these `angles`, if they are known better.
 
-        A multistep scheme starts afresh after it, so a run that may be extended is checkpointed before it.
+        The next even step would count from there, so a run that may be extended is checkpointed before it.
         """
         dt = time - self.instant.state.time
         if dt <= SAME_TIME:
             return
-        state, motion = self._stepper.step_alone(self._start_of_step(dt), self.instant.motion, dt, time)
-        if angles:
-            state = dataclasses.replace(state, psi1=angles[0], psi2=angles[1])
-        self._arrive(state, motion, dt, even=False)
-        self._stepper.forget()
+        self._take_step(dt, time, even=False, angles=angles)
         self._origin_step = self.instant.step
         self._origin_time = time
 
-    def _start_of_step(self, dt: float) -> State:
-        """The state after any noise's kick. A step from there, with the motion from before it, is Euler–Maruyama's."""
+    def _take_step(self, dt: float, end: float, even: bool, angles: tuple[Array, Array] | None = None) -> None:
         if self._closed:
             raise InputError("this simulation has been closed")
-        state = self.instant.state
+        start = self.instant
         noise = self._system.ciliate.noise
-        if noise is None:
-            return state
-        kicks = noise.kicks(self.instant.step, state.time, dt, len(state.psi1))
-        return dataclasses.replace(state, psi1=state.psi1 + kicks)
-
-    def _arrive(self, state: State, motion: Solution, dt: float, even: bool) -> None:
-        instant = Instant(self.instant.step + 1, self._system.agreed(state), motion, dt, even)
-        for observer in self._observers:
-            observer.observe(instant)
+        kicks = noise.kicks(start.step, start.state.time, dt, len(start.state.psi1)) if noise else None
+        before = self._control.record()
+        try:
+            step = self._control.step(start.state, start.motion, dt, end, kicks)
+            state = dataclasses.replace(step.state, psi1=angles[0], psi2=angles[1]) if angles else step.state
+            instant = Instant(
+                step=start.step + 1,
+                state=self._system.agreed(state),
+                motion=step.motion,
+                dt=dt,
+                even=even,
+                substeps=step.substeps,
+                redone=step.redone,
+                controlled=self._control.adapts,
+            )
+            for observer in self._observers:
+                observer.observe(instant)
+        except BaseException:
+            self._control.restore(before)
+            raise
         self.instant = instant
 
     def begin(self, state: State) -> None:
@@ -180,7 +202,7 @@ class Simulation:
             "clock": {"step": self.instant.step},
             "state": vars(self.instant.state),
             "motion": self.instant.motion.record(),
-            "stepper": self._stepper.record(),
+            "stepper": self._control.record(),
             "solver": solver,
         }
         return Checkpoint(parts | {observer.name: observer.record() for observer in self._observers}, shares)
@@ -190,7 +212,7 @@ class Simulation:
         parts = checkpoint.parts
         state = dataclasses.replace(State(**parts["state"]), time=checkpoint.step / self._steps_per_period)
         self.instant = Instant(checkpoint.step, state, Solution(**parts["motion"]), 1 / self._steps_per_period)
-        self._stepper.restore(parts["stepper"])
+        self._control.restore(parts["stepper"])
         self._system.restore(parts.get("solver", {}), checkpoint.shares)
         for observer in self._observers:
             if observer.name in parts:

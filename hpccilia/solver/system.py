@@ -74,7 +74,7 @@ class System:
         )
         self.schedule = CheckSchedule(_MOST_UNCHECKED)
         self._far = FarFlow(engine, team, self.guesses) if engine.has_far_flow else None
-        self.checks_every_guess = False
+        self.checks_every_guess = not flow.shortcuts
         self._changing_forces = [force for force in ciliate.forces if force.steady_from > 0]
         self.solves = 0
         self.iterations = 0
@@ -179,7 +179,9 @@ class System:
     def _multiply(self, vector: Array) -> Array:
         """A P⁻¹ v. Its error reaches the answer in proportion to the residual left, so later ones may be rougher."""
         remaining = max(self._gmres.remaining(), self._target, 1e-300)
-        return self.engine.multiply(self.engine.precondition(vector), _PRODUCT_ERROR * self._target / remaining)
+        return self.engine.multiply(
+            self.engine.precondition(vector), self.flow.shortcuts * _PRODUCT_ERROR * self._target / remaining
+        )
 
     def _finish(self, correction: Array | None, iterations: int) -> Solution:
         self.solves += 1

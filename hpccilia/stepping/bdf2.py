@@ -14,11 +14,10 @@ from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.model.rotations import inverse_dexp, turned
 from hpccilia.model.state import State
 from hpccilia.parallel.team import Team
+from hpccilia.stepping.polynomials import extrapolation_weights
 from hpccilia.stepping.stepper import Solve, Stepper
 
 MAX_ITERATIONS = 40
-# By how many increments are known, the weights that extrapolate them to the next, newest first.
-_EXTRAPOLATION = {1: [1], 2: [2, -1], 3: [3, -3, 1]}
 
 
 class _Parts(NamedTuple):
@@ -46,7 +45,8 @@ class _Equation(NamedTuple):
 
 class Bdf2(Stepper):
     """xᵏ − xᵏ⁻¹/3 = (2/3) Δt F(xᵏ), for a step's increments x = (Δψ₁, Δψ₂, ΔY, θ), where qᵏ = exp(θᵏ) • qᵏ⁻¹ and
-    F = (ω₁, ω₂, V, dexp⁻¹_θ Ω).
+    F = (ω₁, ω₂, V, dexp⁻¹_θ Ω). For a step ρ times as long as the last, 1/3 and 2/3 become ρ²/(1 + 2ρ) and
+    (1 + ρ)/(1 + 2ρ).
 
     `history` holds the last three increments, which also give the first guess. The first step has none, and uses the
     trapezium rule. `tolerance` is that of `solve`.
@@ -62,17 +62,24 @@ class Bdf2(Stepper):
 
     def step(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
         if len(self.history):
-            guess = np.array(_EXTRAPOLATION[len(self.history)]) @ self.history
-            equation = _Equation(state, end, known=self.history[0] / 3, weight=2 * dt / 3)
-            increment, motion = self._broyden(equation, guess)
+            ratio = dt / self.lengths[0]
+            known = ratio**2 / (1 + 2 * ratio) * self.history[0]
+            equation = _Equation(state, end, known, weight=(1 + ratio) / (1 + 2 * ratio) * dt)
+            increment, motion = self._broyden(equation, self._extrapolated(dt))
         else:
             increment, motion = self._trapezium(state, motion, dt, end)
-        self.history = np.array([increment, *self.history[:2]])
+        self._keep(np.array([increment, *self.history[:2]]), dt)
         return _moved(state, increment, end), motion
 
     def step_alone(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
         increment, motion = self._trapezium(state, motion, dt, end)
         return _moved(state, increment, end), motion
+
+    def _extrapolated(self, dt: float) -> Array:
+        """The next increment, from the mean rates of the earlier ones, which hold at the middles of their steps."""
+        lengths = np.array(self.lengths[: len(self.history)]) / dt
+        middles = lengths / 2 - np.cumsum(lengths)
+        return (extrapolation_weights(tuple(middles + 0.5)) / lengths) @ self.history
 
     def _trapezium(self, state: State, motion: Solution, dt: float, end: float) -> tuple[Array, Solution]:
         equation = _Equation(state, end, known=dt / 2 * _slope(motion, np.zeros(3)), weight=dt / 2)
@@ -110,9 +117,7 @@ class Bdf2(Stepper):
             increment = increment - inverse_jacobian(residual)
             if self._team.verdict(np.sqrt(np.mean(residual**2)) <= small_enough):
                 return increment, motion
-        raise SolveError(
-            f"Broyden's method did not converge in {MAX_ITERATIONS} iterations; raise time.steps_per_period"
-        )
+        raise SolveError(f"Broyden's method did not converge in {MAX_ITERATIONS} iterations")
 
     def _inverse_jacobian(self, state: State, weight: float, vector: Array) -> Array:
         """(I − weight ∂F/∂x)⁻¹ vector, as if F depended on x only through the springs, and each cilium were alone."""

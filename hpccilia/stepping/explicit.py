@@ -10,10 +10,9 @@ from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.state import State
 from hpccilia.native.jit import inlined, kernel
+from hpccilia.stepping.polynomials import are_even, earlier_times, integration_weights
 from hpccilia.stepping.stepper import Solve, Stepper
 
-# By order, the weights of the newest slope first.
-ADAMS_BASHFORTH = {1: [1], 2: [3 / 2, -1 / 2], 3: [23 / 12, -16 / 12, 5 / 12], 4: [55 / 24, -59 / 24, 37 / 24, -9 / 24]}
 # For each stage and then for the step's end, the weights of the slopes so far, newest first.
 _RUNGE_KUTTA = [np.array(row, float) for row in ([1 / 2], [1 / 2, 0], [1, 0, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6])]
 _NO_SLOPES = np.zeros((0, 0))
@@ -51,17 +50,18 @@ class AdamsBashforth(RungeKutta):
     def __init__(self, solve: Solve, solve_next: Solve, order: int) -> None:
         super().__init__(solve)
         self._solve_next = solve_next
-        self._weights = np.array(ADAMS_BASHFORTH[order], float)
+        self._order = order
 
     def step(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
         slopes = with_slope(state, motion, self.history)
-        if len(slopes) < len(self._weights):
+        if len(slopes) < self._order:
             state, motion = self.step_alone(state, motion, dt, end)
-            self.history = slopes
-        else:
-            state = advanced(state, slopes, self._weights, dt, end)
-            motion = self._solve_next(state)
-            self.history = slopes[:-1]
+            self._keep(slopes, dt)
+            return state, motion
+        times = earlier_times(self.lengths[: self._order - 1], dt)
+        state = advanced(state, slopes, integration_weights(times)[0], dt, end)
+        motion = self._solve_next(state) if are_even(times) else self._solve(state)
+        self._keep(slopes[:-1], dt)
         return state, motion
 
 

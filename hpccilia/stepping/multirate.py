@@ -8,7 +8,6 @@ The first two steps are Heun's, with two solves each.
 """
 
 import dataclasses
-import functools
 import math
 
 import numpy as np
@@ -19,13 +18,15 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.term import Contacts
 from hpccilia.model.state import State
 from hpccilia.stepping.explicit import BODY_NUMBERS, advanced, with_slope
+from hpccilia.stepping.polynomials import Times, are_even, earlier_times, integration_weights
 from hpccilia.stepping.stepper import Solve, Stepper
 
 _SUBSTEPS_A_RELAXATION = 1.25
 _TRAVEL_MARGIN = 1.3  # on how far the cilia would go in a step
-# The times, in steps from the step's start, at which the remainders are known.
-_EXTRAPOLATED = {1: (0,), 2: (0, -1), 3: (0, -1, -2)}
-_INTERPOLATED = (1, 0)
+_ORDER = 3
+# The times, in steps from the step's start, at which Heun's method knows the remainders.
+_PREDICTED = (0.0,)
+_INTERPOLATED = (1.0, 0.0)
 
 
 class Multirate(Stepper):
@@ -45,18 +46,26 @@ class Multirate(Stepper):
         fast = self.history[:2] if len(self.history) else self._fast_at_start(state)
         remainders = with_slope(state, motion, self.history[2:])
         remainders[0] -= fast[0]
-        if len(remainders) < len(_EXTRAPOLATED):
+        if len(self.history) and dt != self.lengths[0]:
+            spacing = (dt / self._substeps(dt)) / (self.lengths[0] / self._substeps(self.lengths[0]))
+            fast = np.array([fast[0], fast[0] + spacing * (fast[1] - fast[0])])
+        if len(remainders) < _ORDER:
             state, motion, fast = self._corrected(state, remainders[:1], fast, dt, end)
         else:
-            state, fast = self._follow(state, remainders, _EXTRAPOLATED[len(remainders)], fast, dt, end)
-            motion = self._solve_next(state)
-        self.history = np.concatenate([fast, remainders[: len(_EXTRAPOLATED) - 1]])
+            times = earlier_times(self.lengths[: _ORDER - 1], dt)
+            state, fast = self._follow(state, remainders, times, fast, dt, end)
+            motion = self._solve_next(state) if are_even(times) else self._solve(state)
+        self._keep(np.concatenate([fast, remainders[: _ORDER - 1]]), dt)
         return state, motion
 
     def step_alone(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
         fast = self._fast_at_start(state)
         remainder = with_slope(state, motion, fast[:0]) - fast[0]
         return self._corrected(state, remainder, fast, dt, end)[:2]
+
+    def _substeps(self, dt: float) -> int:
+        rate = sum(force.contact_rate for force in self._forces)
+        return max(math.ceil(_SUBSTEPS_A_RELAXATION * rate * dt), 1)
 
     def _fast_at_start(self, state: State) -> Array:
         """s twice, (2, n), as there is no earlier substep."""
@@ -69,22 +78,21 @@ class Multirate(Stepper):
         self, state: State, remainder: Array, fast: Array, dt: float, end: float
     ) -> tuple[State, Solution, Array]:
         """A step from one `remainder` (1, n), by Heun's method. It also returns the first two rows of a history."""
-        predicted, fast_there = self._follow(state, remainder, _EXTRAPOLATED[1], fast, dt, end)
+        predicted, fast_there = self._follow(state, remainder, _PREDICTED, fast, dt, end)
         remainders = with_slope(predicted, self._solve(predicted), remainder)
         remainders[0] -= fast_there[0]
         state, fast = self._follow(state, remainders, _INTERPOLATED, fast, dt, end)
         return state, self._solve(state), fast
 
     def _follow(
-        self, state: State, remainders: Array, times: tuple[int, ...], fast: Array, dt: float, end: float
+        self, state: State, remainders: Array, times: Times, fast: Array, dt: float, end: float
     ) -> tuple[State, Array]:
         """The state after a step in which r is the polynomial through the `remainders` (k, n) at these `times`.
 
         `fast` (2, n) is the first two rows of the history, and the new ones are also returned.
         """
-        rate = sum(force.contact_rate for force in self._forces)
-        substeps = max(math.ceil(_SUBSTEPS_A_RELAXATION * rate * dt), 1)
-        weights = _integration_weights(times, substeps)
+        substeps = self._substeps(dt)
+        weights = integration_weights(times, substeps)
         arrived = advanced(state, remainders, weights[-1], dt, end)
         new_fast = np.zeros(fast.shape)
         # A cilium may lose its contact within the step, or be pushed by it into a new one.
@@ -139,11 +147,3 @@ def _angles_of(slopes: Array) -> Array:
     """A view (k, 2, M) of the parts of slopes (k, n) that belong to ψ₁ and ψ₂."""
     cilia = (slopes.shape[1] - BODY_NUMBERS) // 2
     return slopes[:, : 2 * cilia].reshape(len(slopes), 2, cilia)
-
-
-@functools.cache
-def _integration_weights(times: tuple[int, ...], substeps: int) -> Array:
-    """(substeps, k): the integral of each Lagrange polynomial on these `times`, from 0 to the end of each substep."""
-    powers = np.arange(1, len(times) + 1)
-    ends = np.arange(1, substeps + 1)[:, None] / substeps
-    return ends**powers / powers @ np.linalg.inv(np.vander(times, increasing=True))

@@ -10,7 +10,7 @@ from typing import Any
 
 from hpccilia.errors import InputError, StorageError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SETUP_FILE, STATUS_FILE, MANIFEST_FILE, SEARCH_FILE = "run.h5", "status.json", "campaign.json", "search.json"
 
 

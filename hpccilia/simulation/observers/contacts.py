@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from hpccilia.arrays import Array
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
 
 log = logging.getLogger("hpccilia")
@@ -24,7 +25,11 @@ class Contacts(Observer):
         self.observe(now)
 
     def observe(self, now: Instant) -> None:
-        clearance = now.motion.clearance
+        for state, motion in now.substeps:
+            self._look(state.time, motion.clearance)
+        self._look(now.state.time, now.motion.clearance)
+
+    def _look(self, time: float, clearance: Array) -> None:
         lowest = clearance[clearance.argmin()] if len(clearance) else np.inf  # far quicker than `min` on a few
         self._lowest_height = min(self._lowest_height, lowest)
         if lowest >= self._radius and len(self._touching) == 0:
@@ -33,7 +38,7 @@ class Contacts(Observer):
         new = np.setdiff1d(touching, self._touching, assume_unique=True)
         if len(new) and self._count == 0:
             log.warning(
-                f"cilium {new[0] + 1} touched the surface at t = {now.state.time:.2f} T."
+                f"cilium {new[0] + 1} touched the surface at t = {time:.2f} T."
                 " The run goes on, and counts such contacts; a stiffer spring, or cilia.steric, avoids them"
             )
         self._touching = touching

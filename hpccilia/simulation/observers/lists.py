@@ -11,6 +11,7 @@ from hpccilia.simulation.observers.contacts import Contacts
 from hpccilia.simulation.observers.measures import Averages, SettlingWatch
 from hpccilia.simulation.observers.observer import Observer
 from hpccilia.simulation.observers.pumping import Pumping
+from hpccilia.simulation.observers.step_count import StepCount
 from hpccilia.simulation.observers.step_error import StepError
 from hpccilia.solver.system import System
 
@@ -27,6 +28,7 @@ def stored_run_observers(job: Job, system: System, scheme: str, steps_per_period
     if system.team.rank != 0:
         return []
     observers = [*warning_observers(system, scheme, steps_per_period), Averages(system.ciliate, steps_per_period)]
+    observers.append(StepCount())
     if system.ciliate.surface.cell is not None:
         observers.append(Pumping(steps_per_period * system.ciliate.beat_period))
     if math.isfinite(system.ciliate.steady_from):

@@ -5,12 +5,26 @@ import numpy as np
 from hpccilia.analysis.settling import Settling
 from hpccilia.analysis.tally import THINNED_BEYOND, Sample, Tally
 from hpccilia.arrays import Array
+from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.model.state import State
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
 
 _TURNED = 0.005  # in rad: once the axis has turned so far, the 40 beats that settling needs begin again
+
+
+def _sample(state: State, motion: Solution) -> Sample:
+    return Sample(
+        float(state.time),
+        state.psi1,
+        state.psi2,
+        state.orientation,
+        motion.velocity,
+        motion.angular_velocity,
+        float(motion.dissipation),
+    )
 
 
 class Averages(Observer):
@@ -32,17 +46,9 @@ class Averages(Observer):
         self.observe(now)
 
     def observe(self, now: Instant) -> None:
-        state, motion = now.state, now.motion
-        sample = Sample(
-            float(state.time),
-            state.psi1,
-            state.psi2,
-            state.orientation,
-            motion.velocity,
-            motion.angular_velocity,
-            float(motion.dissipation),
-        )
-        self._tally.observe(now.step if now.even else None, sample)
+        for state, motion in now.substeps:
+            self._tally.observe(None, _sample(state, motion))
+        self._tally.observe(now.step if now.even else None, _sample(now.state, now.motion))
 
     def record(self) -> Record:
         return self._tally.record()

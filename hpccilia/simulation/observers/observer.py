@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from hpccilia.engines.solution import Solution
 from hpccilia.model.state import State
+from hpccilia.stepping.control import Substep
 
 Record = dict[str, Any]  # of numbers and arrays
 
@@ -12,7 +13,8 @@ Record = dict[str, Any]  # of numbers and arrays
 class Instant(NamedTuple):
     """Where a simulation has got to after `step` steps, of which the last was `dt` long, in T.
 
-    A step is `even` unless it was cut to end at a given time.
+    A step is `even` unless it was cut to end at a given time. It passed through its `substeps`, after so many tries
+    were `redone`. It is `controlled` if it would have been cut had its error been too large.
     """
 
     step: int
@@ -20,6 +22,9 @@ class Instant(NamedTuple):
     motion: Solution
     dt: float
     even: bool = True
+    substeps: tuple[Substep, ...] = ()
+    redone: int = 0
+    controlled: bool = False
 
 
 class Observer(ABC):

@@ -1,4 +1,4 @@
-"""An estimate, as the run goes, of the error that its time step puts into the phases."""
+"""An estimate, as the run goes, of the error that a fixed time step puts into the phases."""
 
 import dataclasses
 import logging
@@ -11,10 +11,9 @@ from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.jit import kernel
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
+from hpccilia.stepping.local_error import USUAL_ERROR, tolerated_error
 from hpccilia.stepping.schemes import SCHEMES
 
-USUAL_ERROR = 1e-3  # in rad rms, over one period
-_WARN_FROM = 3 * USUAL_ERROR  # the estimate is good to a factor of two or three
 _ORDER = 3  # of the differences
 
 log = logging.getLogger("hpccilia")
@@ -40,7 +39,7 @@ class StepError(Observer):
     def __init__(self, ciliate: Ciliate, scheme: str, steps_per_period: int) -> None:
         cilia = len(ciliate.anchors)
         diffusion = ciliate.noise.diffusion.least if ciliate.noise else 0.0
-        self._warn_from = max(_WARN_FROM, 0.2 * math.sqrt(2 * diffusion))  # an error that noise drowns does no harm
+        self._warn_from = tolerated_error(diffusion)
         self._steps_per_period = steps_per_period
         self._scale = SCHEMES[scheme].error_scale / (8 * steps_per_period * math.sqrt(max(cilia, 1)))
         self._differences = np.zeros((_ORDER, cilia))
@@ -53,6 +52,9 @@ class StepError(Observer):
 
     def observe(self, now: Instant) -> None:
         """It warns the first time that a period's error is too large."""
+        if now.controlled:  # only what it saw before a resume is left, from a release whose steps were all fixed
+            self._close_period()
+            return
         self._time = now.state.time
         square = _third_difference(self._differences, now.motion.omega1)
         self._even_steps = self._even_steps + 1 if now.even else 0
@@ -60,10 +62,14 @@ class StepError(Observer):
             self._sum += square
         if now.step % self._steps_per_period == 0:
             is_first = self._excess.worst == 0
-            self._excess = self._with_open_period()
-            self._sum = 0.0
+            self._close_period()
             if is_first and self._excess.worst:
                 log.warning(self.caveats()[0])
+
+    def _close_period(self) -> None:
+        if self._sum:
+            self._excess = self._with_open_period()
+            self._sum = 0.0
 
     def _with_open_period(self) -> _Excess:
         error = self._scale * math.sqrt(self._sum)
