@@ -15,8 +15,10 @@ import yaml
 
 import hpccilia
 from hpccilia.inputs.assembly import assemble, flow_settings
+from hpccilia.inputs.beats import coefficients_text
 from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.start import starting_state
+from hpccilia.model.beat import Beat, fulford_blake
 from hpccilia.model.state import State
 from hpccilia.parallel.launcher import missing_stack
 from hpccilia.parallel.team import world
@@ -149,3 +151,13 @@ def shape_of(system, state):
 
 def generalised_forces(ciliate, psi1, psi2):
     return ciliate.forcing(State.at_origin(psi1, psi2)).generalised
+
+
+def whirling_beat(folder):
+    """Its recovery stroke swings out to the side."""
+    beat, aside = fulford_blake(), np.zeros((2, 1, 3, 4))
+    aside[0, 0, :2, 0], aside[0, 0, :2, 1], aside[1, 0, 1, 1] = (0.15, 0.1), (-0.15, -0.05), -0.15
+    spatial = Beat(np.concatenate([beat.cosines, aside[0]]), np.concatenate([beat.sines, aside[1]]))
+    path = folder / "whirling.txt"
+    path.write_text(coefficients_text(spatial))
+    return path

@@ -13,12 +13,12 @@ from helpers import (
     rates,
     relative_error,
     system_and_start,
+    whirling_beat,
 )
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 from scipy.special import betainc
-from test_real_cilia import whirling_beat
 from textbook import I3, rpy, swan_brady
 
 import hpccilia

@@ -18,6 +18,7 @@ from helpers import (
     relative_error,
     shape_of,
     system_and_start,
+    whirling_beat,
 )
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,7 +28,7 @@ import hpccilia
 from hpccilia.engines.images import nodes
 from hpccilia.inputs.beats import coefficients_text
 from hpccilia.job.effects import idle_keys
-from hpccilia.model.beat import Beat, fulford_blake
+from hpccilia.model.beat import fulford_blake
 from hpccilia.model.forces.links import add_pushes, near_links
 
 WALL = {"surface.kind": "wall", "cilia.segments": 8}
@@ -47,14 +48,6 @@ def turned_beat(folder, degrees):
         folder / "turned.txt",
         coefficients_text(fulford_blake().along(np.array([[np.cos(angle), 0], [0, 1], [-np.sin(angle), 0]]))),
     )
-
-
-def whirling_beat(folder):
-    """Its recovery stroke swings out to the side."""
-    beat, aside = fulford_blake(), np.zeros((2, 1, 3, 4))
-    aside[0, 0, :2, 0], aside[0, 0, :2, 1], aside[1, 0, 1, 1] = (0.15, 0.1), (-0.15, -0.05), -0.15
-    spatial = Beat(np.concatenate([beat.cosines, aside[0]]), np.concatenate([beat.sines, aside[1]]))
-    return written(folder / "whirling.txt", coefficients_text(spatial))
 
 
 def everything(folder):

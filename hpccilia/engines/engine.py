@@ -53,19 +53,20 @@ class Cost:
 
 
 class Stop(NamedTuple):
-    """When a solve may end. Residuals are in units of the tolerance times the norm of the points' velocities."""
+    """When a solve may end. Both limits are in tolerances."""
 
-    residual: float = 1.0  # at which GMRES stops
-    last_step: bool = False  # whether a step of Richardson's iteration follows, which needs no product
-    good_guess: float = 0.0  # the residual of a guess so good that the next few need no check
+    rms: float  # of the residual, relative to the norm of the points' velocities
+    worst: float  # of the change that the residual asks of any cilium's rates, relative to the largest rate
+    takes_last_step: bool = False  # whether that change is then made, as a step of Richardson's iteration
 
 
 class Check(NamedTuple):
-    """How well a guess solves the system. Both norms come from a sum over the ranks."""
+    """How well a guess solves the system. Its three numbers are the same on every rank."""
 
     residual: Array  # b − A x
     residual_norm: float
     velocity_norm: float  # of the points' velocities
+    largest_rate: float  # in rad/T: of any cilium, or the points' rms speed over L if that is more
 
 
 class Engine(ABC):
@@ -80,8 +81,13 @@ class Engine(ABC):
     can_be_periodic: ClassVar[bool] = False
     long_memory_points: ClassVar[int] = 20_000  # beyond, a period of guesses would make checkpoints too large
 
-    stop = Stop()  # of the solve that has begun
-    has_far_flow = False  # and so offers `far_flow` and `check_with`; see `solver/far_flow.py`
+    strict_stop = Stop(rms=1.0, worst=3.0)  # with no shortcuts
+    unchecked_stop = Stop(rms=1.5, worst=4.0)  # which guesses must meet, for some to go unchecked
+
+    # Of the solve that has begun, and the same on every rank.
+    stop = strict_stop
+    is_smooth = False  # whether a guess may go unchecked, as no cilium is about to change the flow within a few steps
+
     size: int  # of this rank's part of x
     decomposition: Decomposition
     # A guess's parts, which begin x in turn: each one's name in a checkpoint, and its shape on this rank. The ranks'
@@ -126,17 +132,17 @@ class Engine(ABC):
     def check(self) -> Check:
         """Of the x of `begin`."""
 
-    def far_flow(self) -> Array:
-        """The far flow of that x, laid out as a guess is. `check_with` must be called next."""
-        raise NotImplementedError
-
-    def check_with(self, far_flow: Array) -> Check:
-        """`check`, given the far flow."""
-        raise NotImplementedError
-
     @abstractmethod
     def multiply(self, vector: Array, error: float) -> Array:
         """A x. It may have this relative error, if that makes it cheaper."""
+
+    def multiply_near(self, vector: Array) -> tuple[Array, float]:
+        """A x, which may be rough between distant points only; and this rank's squared norm of all that part of it."""
+        return self.multiply(vector, 0.0), 0.0
+
+    @abstractmethod
+    def largest_rate_of(self, vector: Array) -> float:
+        """The most that adding this to x would change ω₁ or ω₂ of one of this rank's cilia, in rad/T."""
 
     @abstractmethod
     def precondition(self, vector: Array) -> Array:

@@ -30,9 +30,7 @@ from hpccilia.model.lone_cilium import LoneCilium
 from hpccilia.model.noise import PhaseNoise
 from hpccilia.model.ramp import Ramp
 from hpccilia.model.stroke import Stroke
-
-_DENSE_CARPET = 4.0  # cilia per L²
-_TIGHTEST_FOR_A_CARPET = 1e-10
+from hpccilia.solver.tolerance import working_tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,29 +144,13 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
     return dataclasses.replace(bare, forces=forces)
 
 
-def _tolerance_of_the_sums(job: Job, ciliate: Ciliate) -> float:
-    """In a dense carpet the flow of the images far exceeds the part of it that sets the rates.
-
-    The rates' error then grows about as the square of the cilia's density, so the sums are tightened by as much.
-    """
-    cell = ciliate.surface.cell
-    tolerance = job.flow.tolerance
-    if cell is None:
-        return tolerance
-    density = len(ciliate.anchors) / float(cell.prod())
-    if density <= _DENSE_CARPET:
-        return tolerance
-    return max(tolerance * (_DENSE_CARPET / density) ** 2, min(tolerance, _TIGHTEST_FOR_A_CARPET))
-
-
 def flow_settings(job: Job, ciliate: Ciliate) -> FlowSettings:
     flow = job.flow
     box = None if isinstance(flow.box, str) else flow.box * ciliate.surface.girth
-    tolerance = _tolerance_of_the_sums(job, ciliate)
     return FlowSettings(
         engine=ENGINES[flow.engine],
         box=box,
-        tolerance=tolerance,
+        tolerance=working_tolerance(flow.tolerance, ciliate),
         diagonal=flow.preconditioner == "diagonal",
         max_iterations=flow.max_iterations,
         shortcuts=flow.shortcuts,

@@ -18,7 +18,6 @@ from hpccilia.inputs.points import points_on
 from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import read_profile, surface_of
-from hpccilia.solver.far_flow import remembered_far_flows
 from hpccilia.solver.system import remembered_solves
 
 LEAST_EFFICIENCY = 0.7  # of a count of ranks that is worth asking for
@@ -60,7 +59,7 @@ class Size:
     def _guess_bytes(self) -> int:
         flow = self.job.flow
         solves = remembered_solves(ENGINES[flow.engine], self.points)
-        return 12 * words(flow.tolerance) * self.points * (solves + remembered_far_flows(solves))
+        return 12 * words(flow.tolerance) * self.points * solves
 
     @property
     def _tally_bytes(self) -> int:

@@ -470,7 +470,7 @@ class Flow(Section):
     ).field()
     shortcuts: bool = Key(
         True,
-        "`false` turns off the solver's [shortcuts](engines.md#shortcuts): every guess is checked, and every sum is whole.",
+        "`false` turns off the solver's [shortcuts](engines.md#shortcuts): guesses are checked, and sums are whole.",
         since=4,
     ).field()
     max_iterations: Count = Key(

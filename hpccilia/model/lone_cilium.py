@@ -53,6 +53,15 @@ class LoneCilium:
         """∂(ω₁, ω₂)/∂(Q₁, Q₂) at each phase, (M, 2, 2)."""
         return cubics_at(self._mobility_cubics, psi1).reshape(-1, 2, 2)
 
+    @cached_property
+    def sensitivity(self) -> float:
+        """The most that its rates magnify an error in the flow: √(mean K₁ᵀM⁻¹K₁ / the resistance's least eigenvalue).
+
+        It is about 7 for Fulford and Blake's beat, and has no bound where the two modes nearly cancel.
+        """
+        least = np.linalg.eigvalsh(self._resistance)[:, 0].min()
+        return float(np.sqrt(self._resistance[:, 0, 0].mean() / max(least, 1e-300)))
+
     def relaxation_rate(self, stiffness: float) -> float:
         """The fastest rate, in 1/T, at which a stiffness −∂Q₂/∂ψ₂ restores ψ₂."""
         return float(stiffness * self.response(even_phases(TABLE_PHASES))[:, 1].max())

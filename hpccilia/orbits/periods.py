@@ -73,7 +73,7 @@ class Periods:
         noise = tolerance / max(rms(z - origin), 30 * tolerance) if track else tolerance
         system.guesses = guesses = GuessesBeside(system.guesses, system.engine.decomposition.order, noise, track)
         system.tolerance = tolerance
-        system.checks_every_guess = True
+        system.shortcuts.checks_every_guess = True
         simulation = Simulation.of(system, scheme, steps / z[-2])
         psi1, psi2 = np.split(z[:-2].copy(), 2)
         simulation.begin(State.at_origin(psi1, psi2))

@@ -43,7 +43,7 @@ def make_gmres(team: Team, size: int, multiply: Operator, max_iterations: int) -
 def _failure(reason: str, iterations: int, reached: float, wanted: float) -> SolveError:
     return SolveError(
         f"GMRES failed ({reason}) after {iterations} iterations, with a residual of {reached:.1e} against"
-        f" {wanted:.1e}; raise flow.max_iterations, or shorten the time step if the run has blown up"
+        f" {wanted:.1e}; raise flow.max_iterations"
     )
 
 

@@ -71,6 +71,12 @@ class Team:
         self.bytes_sent += values.nbytes
         return result
 
+    def greatest(self, value: float) -> float:
+        """Over the ranks."""
+        if self.size == 1:
+            return value
+        return float(self.join(np.array([value], float), self.size).max())
+
     def any(self, flags: list[bool]) -> list[bool]:
         """Whether each flag is set on any rank."""
         return flags if self.size == 1 else [bool(count) for count in self.sum(np.array(flags, np.int32))]

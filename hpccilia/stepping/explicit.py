@@ -10,7 +10,7 @@ from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.state import State
 from hpccilia.native.jit import inlined, kernel
-from hpccilia.stepping.polynomials import are_even, earlier_times, integration_weights
+from hpccilia.stepping.polynomials import adams_bashforth_weights, are_even, earlier_times
 from hpccilia.stepping.stepper import Solve, Stepper
 
 # For each stage and then for the step's end, the weights of the slopes so far, newest first.
@@ -59,7 +59,7 @@ class AdamsBashforth(RungeKutta):
             self._keep(slopes, dt)
             return state, motion
         times = earlier_times(self.lengths[: self._order - 1], dt)
-        state = advanced(state, slopes, integration_weights(times)[0], dt, end)
+        state = advanced(state, slopes, adams_bashforth_weights(times), dt, end)
         motion = self._solve_next(state) if are_even(times) else self._solve(state)
         self._keep(slopes[:-1], dt)
         return state, motion

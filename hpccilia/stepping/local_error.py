@@ -13,23 +13,33 @@ from hpccilia.stepping.polynomials import earlier_times, extrapolation_weights
 
 USUAL_ERROR = 1e-3  # in rad rms, over one period
 _MOST_ERROR = 3 * USUAL_ERROR  # the estimate is good to a factor of two or three
+# Among many cilia one crossing hardly matters. Among a few it sets what follows, and they are held to a smaller error.
+# These three are fitted to rows of 8 from random phases, and leave the paper's ciliate its whole steps.
+_MANY_CILIA = 300
+_SHARE_POWER = 0.5
+_FEWS_SHARE = 0.15
 _DROWNED_BY_NOISE = 0.2  # an error that is this share of the noise's own spread does no harm
-_RATES_KEPT = 3  # so that they foretell along a parabola
-_SHORT_HISTORY_SCALE = 0.1  # fewer foretell far worse than the scheme that takes the first steps
+_RATES_KEPT = 4  # a cubic foretells a smooth beat, whose errors cancel over a period, but not two cilia that cross
+_SOLVERS_ERROR = 4.0  # in tolerances of ‖ṙ‖
+_SHORT_HISTORY = 3  # fewer rates than this foretell far worse than the scheme that takes the first steps
+_SHORT_HISTORY_SCALE = 0.2
 _LEAST_SHARE = 1 / 256  # of the even step: shorter substeps are allowed no less error, or a jump could not be passed
+# A contact's force jumps as its point moves from link to link, and a jammed cilium chatters across such a jump. That
+# error does not build up, so a substep which is already as short as a contact's relaxation may have so much more.
+_CHATTER = 30
 
 
-def tolerated_error(diffusion: float) -> float:
-    """In rad rms over one period, for phases whose noise has this diffusion, in rad²/T."""
-    return max(_MOST_ERROR, _DROWNED_BY_NOISE * math.sqrt(2 * diffusion))
+def tolerated_error(diffusion: float, share: float = 1.0) -> float:
+    """In rad rms over one period, for phases whose noise has this diffusion in rad²/T. `share` cuts it if none does."""
+    return max(share * _MOST_ERROR, _DROWNED_BY_NOISE * math.sqrt(2 * diffusion))
 
 
 class LocalError:
-    """A substep of length h is out by about `scale` · h/8 · ‖ṙ − p‖.
+    """A substep of length h is out by about `scale` · h/16 · ‖ṙ − p‖.
 
-    ṙ holds its last rates (ω₁, ω₂, V, Ω), and p is the parabola through the three before. The norm is an rms over the
+    ṙ holds its last rates (ω₁, ω₂, V, Ω), and p is the cubic through the four before. The norm is an rms over the
     cilia, in rad, to which the body's motion adds in L and rad. These errors add as a random walk, so a substep is
-    allowed √h of a period's. It is also allowed what the solver's own `tolerance` puts into the rates.
+    allowed √h of a period's. What the solver's own `tolerance` may put into ṙ − p is not counted.
 
     scale: the scheme's error over Adams–Bashforth's.
     usual_dt: the even step, in T.
@@ -37,9 +47,11 @@ class LocalError:
 
     def __init__(self, ciliate: Ciliate, scale: float, usual_dt: float, tolerance: float) -> None:
         self._noise = ciliate.noise
-        self._scale = scale / 8
+        self._scale = scale / 16
         self._least_length = _LEAST_SHARE * usual_dt
         self._tolerance = tolerance
+        self._share = min(max((len(ciliate.anchors) / _MANY_CILIA) ** _SHARE_POWER, _FEWS_SHARE), 1.0)
+        self._contact_rate = sum(force.contact_rate for force in ciliate.forces)
         self.forget()
 
     def forget(self) -> None:
@@ -58,12 +70,15 @@ class LocalError:
             reached.omega1, reached.omega2, reached.velocity, reached.angular_velocity, earlier, weights, rates
         )
         self._tried = rates, (length, *self._lengths[: _RATES_KEPT - 2])
-        error = self._scale * length * miss
-        if len(earlier) < _RATES_KEPT:
+        of_the_solver = _SOLVERS_ERROR * self._tolerance * size * math.sqrt(1 + weights @ weights)
+        error = self._scale * length * max(miss - of_the_solver, 0)
+        if len(earlier) < _SHORT_HISTORY:
             error *= _SHORT_HISTORY_SCALE
         diffusion = float(self._noise.diffusion.at(end)) if self._noise else 0.0
-        allowed = tolerated_error(diffusion) * math.sqrt(max(length, self._least_length))
-        return float(error / (allowed + self._tolerance * size * length))
+        allowed = tolerated_error(diffusion, self._share) * math.sqrt(max(length, self._least_length))
+        if 0 < length * self._contact_rate <= 1:
+            allowed *= _CHATTER
+        return float(error / allowed)
 
     def accept(self) -> None:
         """The substep that was last judged is kept."""

@@ -4,6 +4,7 @@ Their `times` are counted in steps from the start of the step that is being take
 """
 
 import functools
+import math
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hpccilia.arrays import Array
 
 Times = tuple[float, ...]
 _DIGITS = 12  # so that steps which differ only by rounding count as even
+_ERROR_CONSTANTS = {2: 5 / 12, 3: 3 / 8, 4: 251 / 720}  # of Adams–Bashforth, by order
 
 
 @functools.lru_cache(maxsize=64)
@@ -37,6 +39,21 @@ def integration_weights(times: Times, parts: int = 1) -> Array:
     powers = np.arange(1, len(times) + 1)
     ends = np.arange(1, parts + 1)[:, None] / parts
     return ends**powers / powers @ _coefficients(times)
+
+
+@functools.lru_cache(maxsize=256)
+def adams_bashforth_weights(times: Times) -> Array:
+    """(k,): of the slopes f at these times, in a step of Adams–Bashforth's scheme of order k.
+
+    At even steps h its errors mostly add up to a lag of C hᵏ f⁽ᵏ⁻¹⁾, which comes and goes with each stroke. A change of
+    step would leave the difference behind for good, so that is made up here.
+    """
+    order = len(times)
+    weights = integration_weights(times)[0]
+    if order == 1:
+        return weights
+    highest_derivative = math.factorial(order - 1) * _coefficients(times)[-1]
+    return weights + _ERROR_CONSTANTS[order] * ((-times[1]) ** order - 1) * highest_derivative
 
 
 @functools.lru_cache(maxsize=64)

@@ -90,6 +90,7 @@ class BlobEngine(Engine):
         self._slip = self._body.slip(blobs, ciliate.slip).ravel()
         self._rigid_modes = np.zeros((6, 3 * self.partition.point_count))  # Bᵀ; `move` fills the segments' columns
         fill_rigid_modes(blobs, self._rigid_modes, self._unknowns.shell.start)
+        self._point_count = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
         self._row_scales = self._make_row_scales()
 
     @abstractmethod
@@ -110,10 +111,9 @@ class BlobEngine(Engine):
         scales = np.ones(unknowns.size)
         scales[unknowns.rates] = 1 / (np.pi * ciliate.segment_radius * np.sqrt(ciliate.segments))
         if unknowns.holds_body:
-            point_count = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
             # A sphere's force, and its torque, for a unit speed of its surface.
             drags = np.pi * np.repeat([6 * self._body.radius, 8 * self._body.radius**2], 3)
-            scales[unknowns.body] = np.sqrt(point_count) / drags
+            scales[unknowns.body] = np.sqrt(self._point_count) / drags
         return scales
 
     def move(self, state: State) -> Shape:
@@ -182,7 +182,12 @@ class BlobEngine(Engine):
         residual[on_points] -= self.apply_mobility(self._first_solution[on_points].reshape(-1, 3)).ravel()
         residual *= self._row_scales
         residual2, velocities2 = self._team.sum(np.array([residual @ residual, own_velocities2]))
-        return Check(residual, math.sqrt(residual2), math.sqrt(velocities2))
+        rms_speed = math.sqrt(velocities2 / self._point_count)
+        largest_rate = max(self._team.greatest(self.largest_rate_of(self._first_solution)), rms_speed)
+        return Check(residual, math.sqrt(residual2), math.sqrt(velocities2), largest_rate)
+
+    def largest_rate_of(self, vector: Array) -> float:
+        return float(np.abs(vector[self._unknowns.rates]).max(initial=0))
 
     def _body_terms(self, vector: Array, own_power: float = 0.0) -> _BodyTerms:
         """Those of a vector of unknowns, on every rank, in one message. A fixed body's U is zero."""

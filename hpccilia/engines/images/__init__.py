@@ -47,7 +47,6 @@ part      One thread's share of a rank's pairs.
 meeting   One cilium with those of one tile that are distant from it.
 inner     A near pair whose anchors are within 2.3 L. The others are *outer*, and never touch.
 rough     Of a product G f: cheaper, for GMRES's later iterations. `coupling.py` lists the kinds, with their errors.
-far flow  What distant pairs add beyond level 0, and all that far clusters add. The solver may guess it.
 
 The files, in the order of a solve
 ----------------------------------

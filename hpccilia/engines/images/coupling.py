@@ -16,7 +16,7 @@ from hpccilia.engines.images.near import NearPairs, add_near, measure_gaps
 from hpccilia.engines.images.nodes import Interpolation, Levels, compress_forces, expand_flows, place_nodes
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.sharing import Sharing
-from hpccilia.engines.own_block import POINT_ROWS, Constants
+from hpccilia.engines.own_block import POINT_ROWS, STOKESLET_SCALE, Constants
 from hpccilia.native.binding import bind
 from hpccilia.native.lanes import WIDTH, aligned_zeros, tile_count
 from hpccilia.native.threads import Threads, share
@@ -40,7 +40,8 @@ class Sum(Flag):
 
 
 _WHOLE = Sum.NEAR | Sum.DISTANT | Sum.CLUSTERS
-# Cheaper products, with their relative errors.
+_WHOLE_BUT_DISTANT = Sum.NEAR | Sum.COARSE_DISTANT | Sum.CLUSTERS
+# Cheaper products, with their usual relative errors. Nothing but the count of iterations relies on those.
 _CHEAPER = (
     (0.1, Sum.ROUGH_NEAR),
     (0.04, Sum.ROUGH_NEAR | Sum.COARSE_OUTER),
@@ -81,8 +82,8 @@ class Coupling:
         self._constants = constants
         self._threads = team.threads if parts > 1 else Threads(1)
         self._patch = patch
-        self._can_be_rough = sharing.can_be_rough
         levels = Levels.of(constants.segments, sharing.dtype)
+        self._coarsest_nodes = int(levels.starts[1])
         proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)  # cilia of few segments have few levels
         finest_tiled = max(team.collect(patch.distant.levels.max(initial=proxy_level)))
         self._table = _node_table(levels, len(patch.places), parts)
@@ -101,7 +102,7 @@ class Coupling:
         self._measure_gaps = [bind(measure_gaps, constants, cilia, part.near) for part in self.parts]
         self._induced = induced
         self._nodes_placed = False
-        self._coarse_flows: Array | None = None  # that `apply_far` has summed, for `apply_with`
+        self.distant_flow2 = 0.0
 
     def _deal_parts(self, levels: Levels, tolerance: float, parts: int) -> list[Part]:
         patch = self._patch
@@ -141,7 +142,6 @@ class Coupling:
     def move(self) -> float:
         """Take the new poses. Returns the least gap among this rank's pairs, in L, or a bound on it if it is large."""
         self._nodes_placed = False
-        self._coarse_flows = None
         return min([measure(0, part.inner_count) for measure, part in zip(self._measure_gaps, self.parts)])
 
     def gaps_under(self, limit: float) -> Gaps:
@@ -155,34 +155,24 @@ class Coupling:
 
     def apply(self, error: float = 0.0) -> None:
         """Fill `induced` with G f, for the forces in `Cilia.responses`. It may have this relative error."""
-        chosen = _WHOLE
-        if self._can_be_rough and error:
-            chosen = next((sums for own_error, sums in _CHEAPER if own_error <= error), _WHOLE)
+        chosen = next((sums for usual_error, sums in _CHEAPER if usual_error <= error), _WHOLE)
         self._send_forces(chosen)
         self._add(chosen)
-        self._return_flows(chosen)
+        self.halos.return_flows()
+        self._expand_all(chosen)
 
-    def apply_far(self) -> None:
-        """Fill `induced` with the far flow: the part of G f that `apply_with` leaves out."""
-        level_0 = self._tiled.flows[:, :, :3]
-        self._send_forces(_WHOLE)
-        self._add(Sum.COARSE_DISTANT)
-        self._coarse_flows = level_0.copy()
-        level_0 *= -1
-        self._add(Sum.DISTANT | Sum.CLUSTERS)
-        self._return_flows(_WHOLE)
+    def apply_near(self) -> None:
+        """The same with the distant pairs at level 0, and all else whole.
 
-    def apply_with(self, far_flow: Array) -> None:
-        """Fill `induced` with G f, given the far flow. The rest is the near pairs, and the distant ones at level 0."""
-        if self._coarse_flows is None:
-            self._send_forces(Sum.NEAR)
-            self._add(Sum.COARSE_DISTANT)
-        else:
-            self._tiled.flows[:, :, :3] = self._coarse_flows
-            self._coarse_flows = None
-        self._add(Sum.NEAR)
-        self._return_flows(Sum.NEAR)
-        self._induced += far_flow.reshape(self._induced.shape)
+        It leaves in `distant_flow2` the squared norm of all that those pairs add at this rank's segments, in L²/T².
+        """
+        self._send_forces(_WHOLE_BUT_DISTANT)
+        self._add(_WHOLE_BUT_DISTANT)
+        self.halos.return_flows()
+        at_nodes = self._tiled.flows[:, : self._patch.own_tiles, : 3 * self._coarsest_nodes].sum(axis=0).ravel()
+        segments_a_node = self._constants.segments / self._coarsest_nodes
+        self.distant_flow2 = float(at_nodes @ at_nodes) * segments_a_node * STOKESLET_SCALE**2
+        self._expand_all(_WHOLE_BUT_DISTANT)
 
     def _send_forces(self, chosen: Sum) -> None:
         """Nodes are placed, and the outer gaps measured, only now: a solve whose guess goes unchecked needs neither."""
@@ -208,8 +198,7 @@ class Coupling:
                 if name in chosen:
                     add(index)
 
-    def _return_flows(self, chosen: Sum) -> None:
-        self.halos.return_flows()
+    def _expand_all(self, chosen: Sum) -> None:
         far = self.far if Sum.CLUSTERS in chosen else None
         self._threads.run(self._patch.own_tiles, self._expand, far)
         if far:

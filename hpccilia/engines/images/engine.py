@@ -18,8 +18,7 @@ from hpccilia.engines.images.layout import FORCES, HEIGHT_MOMENT, SPEED2, Cilia,
 from hpccilia.engines.images.patch import Patch
 from hpccilia.engines.images.poses import Poser
 from hpccilia.engines.images.probe import flow_of_body
-from hpccilia.engines.images.response import respond
-from hpccilia.engines.images.sharing import CILIA_FOR_FAR_FLOW
+from hpccilia.engines.images.response import largest_rate, respond
 from hpccilia.engines.images.shear import Shearing, disturbance, fill_sheared
 from hpccilia.engines.images.summaries import empty_summaries, read_summaries, summarise_tiles
 from hpccilia.engines.images.tiles import tile_order, tiled_frames
@@ -39,9 +38,9 @@ from hpccilia.stopwatch import Stopwatch
 from hpccilia.surfaces.surface import ExactSurface
 
 _CILIA_A_THREAD = 150  # with fewer, waking a thread costs more than it saves
-_STOP = Stop(residual=2.5, last_step=True, good_guess=1.5)
+_STOP = Stop(rms=2.5, worst=10.0, takes_last_step=True)
 # Richardson's iteration stalls or diverges on close pairs that the preconditioner has no room for.
-_CROWDED_STOP = Stop(residual=0.5, last_step=False, good_guess=0.5)
+_CROWDED_STOP = Stop(rms=0.5, worst=2.0)
 
 
 class ImagesEngine(Engine):
@@ -54,14 +53,13 @@ class ImagesEngine(Engine):
     takes = ExactSurface
     has_shell = False
     long_memory_points = 100_000
+    strict_stop = _CROWDED_STOP
 
     @classmethod
     def cost(cls, cilia: int, segments: int, blobs: int, tolerance: float) -> Cost:
         # A tighter tolerance takes more nodes and iterations, and leaves more pairs outside the clusters.
         tighter = max(1e-4 / tolerance, 1)
         pairs = cilia * min(cilia, 1500 * tighter) * min(tighter**0.45, 150)
-        if cilia >= CILIA_FOR_FAR_FLOW and tighter < 3:
-            pairs *= 0.65  # as most solves guess the far flow
         points = cilia * segments
         return Cost(
             seconds=4e-4 + words(tolerance) * (4.5e-8 * cilia * segments**2 + 2.2e-8 * pairs),
@@ -108,7 +106,6 @@ class ImagesEngine(Engine):
             tolerance=flow.tolerance,
             parts=parts,
         )
-        self.has_far_flow = sharing.has_far_flow
         totals_by_rank = self._coupling.halos.totals_by_rank
         room = room_for_pairs(ciliate, dtype) if domain.takes_close_pairs and not flow.diagonal else 0
         self._close_pairs = ClosePairs(
@@ -121,6 +118,7 @@ class ImagesEngine(Engine):
         self._place_body = bind(place_body, body)
         self._respond_in_tiles = bind(respond, constants, cilia, own)
         self._sum_responses = bind(sum_responses, cilia.responses, totals_by_rank[team.rank])
+        self._largest_rate = bind(largest_rate, cilia.responses)
         self._move_body = bind(move_body, body, totals_by_rank)
         self._fill_residual = bind(residual, constants, cilia.frames, own, body.motion)
         self._summarise_tiles = bind(summarise_tiles, cilia, self._summaries)
@@ -144,7 +142,9 @@ class ImagesEngine(Engine):
             self._preconditioner.correct(self._own.flows, driven=True)
         self._clock.switch(before)
         self.stop = _CROWDED_STOP if self._close_pairs.crowded else _STOP
+        self.is_smooth = not self._close_pairs.crowded and not self._close_pairs.any_chosen
         self._respond(driven=True, has_moved=True)
+        self._first_flows: Array | None = None
 
     def _stand_in_shear(self, ambient: Ambient) -> None:
         """A guess leaves the shear's own part of y out, as that is known."""
@@ -175,7 +175,10 @@ class ImagesEngine(Engine):
 
         It starts from all the ranks' responses. `sum_pairs` fills `OwnTiles.induced` with G f.
         """
-        self._sum(sum_pairs)
+        self._sum_responses()  # whose totals travel with the forces
+        before = self._clock.switch("cilium pairs")
+        sum_pairs()
+        self._clock.switch(before)
         if driven and self._ambient:
             self._own.induced[:] += self._sheared
         self._move_body(driven)
@@ -183,35 +186,33 @@ class ImagesEngine(Engine):
         norm2 = self._fill_residual(-1.0 if driven else 1.0, rows)
         return rows.reshape(-1), norm2
 
-    def _sum(self, sum_pairs: Callable[[], None]) -> None:
-        self._sum_responses()  # whose totals travel with the forces
-        before = self._clock.switch("cilium pairs")
-        sum_pairs()
-        self._clock.switch(before)
-
-    def far_flow(self) -> Array:
-        self._sum(self._coupling.apply_far)
-        return self._own.induced.flatten()
-
-    def check_with(self, far_flow: Array) -> Check:
-        return self._check(partial(self._coupling.apply_with, far_flow))
-
     def check(self) -> Check:
-        return self._check(self._coupling.apply)
-
-    def _check(self, sum_pairs: Callable[[], None]) -> Check:
         self._first_flows = self._flat_flows.copy()  # for `finish`, as each product overwrites them
-        rows, norm2 = self._residual(sum_pairs, driven=True)
+        rows, norm2 = self._residual(self._coupling.apply, driven=True)
         # A body that settles or is towed, or a shear, may move more than the cilia do.
         velocity = self._body.motion[:3]
         velocities2 = self._body.totals[SPEED2] + velocity.dot(velocity) + self._forcing.shear**2
         squares = self._team.sum(np.array([norm2, velocities2 if self._team.rank == 0 else 0.0]))
-        return Check(rows, math.sqrt(squares[0]), math.sqrt(squares[1]))
+        rms_speed = math.sqrt(squares[1] / max(len(self._state.psi1) * self._constants.segments, 1))
+        rate = max(self._team.greatest(self._largest_rate()), rms_speed)
+        return Check(rows, math.sqrt(squares[0]), math.sqrt(squares[1]), rate)
 
-    def multiply(self, vector: Array, error: float) -> Array:
+    def _respond_to(self, vector: Array) -> None:
         self._flat_flows[:] = vector
         self._respond(driven=False)
+
+    def multiply(self, vector: Array, error: float) -> Array:
+        self._respond_to(vector)
         return self._residual(partial(self._coupling.apply, error), driven=False)[0]
+
+    def multiply_near(self, vector: Array) -> tuple[Array, float]:
+        self._respond_to(vector)
+        product, _ = self._residual(self._coupling.apply_near, driven=False)
+        return product, self._coupling.distant_flow2
+
+    def largest_rate_of(self, vector: Array) -> float:
+        self._respond_to(vector)
+        return float(self._largest_rate())
 
     def precondition(self, vector: Array) -> Array:
         if not self._close_pairs.any_chosen:
@@ -222,8 +223,8 @@ class ImagesEngine(Engine):
         return flows
 
     def finish(self, correction: Array | None, iterations: int) -> Solution:
-        if correction is not None:
-            np.add(self._first_flows, correction, out=self._flat_flows, casting="same_kind")
+        if self._first_flows is not None:
+            self._flat_flows[:] = self._first_flows if correction is None else self._first_flows + correction
             self._respond(driven=True)
         self._summarise_tiles()
         by_cilium = np.empty((3, len(self._state.psi1)))

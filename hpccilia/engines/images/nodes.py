@@ -40,6 +40,7 @@ from hpccilia.native.vectors import (
 # For each count of nodes: the gap between two cilia, in L, beyond which they meet a tolerance of 10⁻⁴, and the exponent
 # with which that gap grows at other tolerances.
 _GAPS = {1: (30.0, 0.6), 2: (8.5, 0.6), 3: (2.7, 0.6), 4: (1.4, 0.58), 6: (1.1, 0.6), 9: (0.48, 0.5)}
+_WHOLE_UNDER = 0.25  # in L. Closer cilia bear large and opposite forces, which magnify any error of compression.
 _MOST_KRIGED = 4  # nodes in a level
 _NUGGET = 1e-14  # added to the covariance's diagonal, for nodes that coincide
 
@@ -82,7 +83,7 @@ class Levels(NamedTuple):
     def least_gaps(self, tolerance: float) -> Array:
         """The least gap between two cilia at which each level meets the tolerance, (levels,), in L. It never rises."""
         laws = (_GAPS[count] for count in np.diff(self.starts)[:-1])
-        gaps = [*(gap * distance_factor(tolerance, exponent) for gap, exponent in laws), -np.inf]
+        gaps = [*(max(gap * distance_factor(tolerance, exponent), _WHOLE_UNDER) for gap, exponent in laws), -np.inf]
         return np.maximum.accumulate(gaps[::-1])[::-1].copy()
 
 

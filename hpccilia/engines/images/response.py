@@ -74,6 +74,16 @@ def respond(
             _put_body_force(constants, some_cilia, some_own, tile)
 
 
+@kernel
+def largest_rate(responses: Array) -> float:
+    """The greatest |ω₁| or |ω₂| in `Cilia.responses`, in rad/T."""
+    largest = 0.0
+    for tile in range(len(responses)):
+        for lane in range(WIDTH):
+            largest = max(largest, abs(responses[tile, OMEGA1, lane]), abs(responses[tile, OMEGA2, lane]))
+    return largest
+
+
 @inlined
 def _build_block(constants: Constants, cilia: Cilia, points: Array, matrix: Array, tile: int) -> None:
     """Write one tile's lifted segments into `points`, and its C and Kᵀ into `matrix`."""

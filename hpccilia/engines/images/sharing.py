@@ -14,9 +14,6 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.balance import balanced_ranks
 
-_DENSE = 0.5  # in L: cilia whose anchors are closer screen each other, which magnifies errors until GMRES stalls
-CILIA_FOR_FAR_FLOW = 150
-
 
 @dataclass(frozen=True, eq=False)
 class Sharing:
@@ -26,8 +23,6 @@ class Sharing:
     origins (ranks, 3): the middle of each rank's cilia, in whole L. It measures positions from there, which keeps
         single precision accurate on a body of any size.
     dtype: the working precision.
-    can_be_rough: whether the cilia stand far enough apart for rough products.
-    has_far_flow: whether they are also so many that it pays to guess the far flow.
     tile_pairs (n, 2), tile_pair_ranks (n,): the pairs of tiles that are not far apart, and the rank that sums each.
     far (k, 2), far_ranks (k,): likewise the pairs of far clusters of `tree`, which is None if there are no pairs.
     """
@@ -35,8 +30,6 @@ class Sharing:
     tile_counts: Array
     origins: Array
     dtype: Any
-    can_be_rough: bool
-    has_far_flow: bool
     tree: Tree | None
     tile_pairs: Array
     tile_pair_ranks: Array
@@ -54,8 +47,6 @@ class Sharing:
             tile_counts=tile_counts,
             origins=origins,
             dtype=flow.working_type(extent / ciliate.segment_radius),
-            can_be_rough=_is_sparse(ciliate),
-            has_far_flow=False,
             tree=None,
             tile_pairs=np.zeros((0, 2), int),
             tile_pair_ranks=np.zeros(0, int),
@@ -88,7 +79,6 @@ class Sharing:
             far_ranks = balanced_ranks(owners[middle_tiles[far]], np.ones(len(far)), midpoints, ranks)
         return replace(
             tiles,
-            has_far_flow=tiles.can_be_rough and len(order) >= CILIA_FOR_FAR_FLOW,
             tree=tree,
             tile_pairs=tile_pairs,
             tile_pair_ranks=tile_pair_ranks,
@@ -111,14 +101,3 @@ def _middle(anchors: Array) -> Array:
     if len(anchors) == 0:
         return np.zeros(3)
     return np.round((anchors.min(axis=0) + anchors.max(axis=0)) / 2)
-
-
-def _is_sparse(ciliate: Ciliate) -> bool:
-    """Whether the median anchor is further than _DENSE from the next, and from its images. Twins count as one."""
-    if ciliate.surface.cell is not None and ciliate.surface.cell.min() <= _DENSE:
-        return False
-    anchors = ciliate.anchors[:: ciliate.per_base]
-    if len(anchors) < 2:
-        return True
-    distances, _ = ciliate.surface.neighbours(anchors).nearest_others(1)
-    return bool(np.median(distances) > _DENSE)

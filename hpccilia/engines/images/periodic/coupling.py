@@ -87,12 +87,17 @@ class PeriodicCoupling(Coupling):
         return dealt
 
     def apply(self, error: float = 0.0) -> None:
-        chosen = Sum.ROUGH_NEAR if self._can_be_rough and error >= _ROUGH_ERROR else Sum.NEAR
+        chosen = Sum.ROUGH_NEAR if error >= _ROUGH_ERROR else Sum.NEAR
         has_moved = not self._nodes_placed
         self._send_forces(chosen)
         self._add(chosen)
         self._add_long_range(has_moved)
-        self._return_flows(chosen)
+        self.halos.return_flows()
+        self._expand_all(chosen)
+
+    def apply_near(self) -> None:
+        """There are no distant pairs."""
+        self.apply()
 
     def _add_long_range(self, has_moved: bool) -> None:
         grid = self._grid

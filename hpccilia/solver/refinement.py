@@ -1,0 +1,153 @@
+"""Corrections to a guess, until its residual has been measured and found small enough.
+
+GMRES's own account of the residual is false if its products were rough, or merely rounded. So each correction δ that it
+proposes is multiplied again, and the true residual r − A δ decides whether to go on. That is iterative refinement.
+A residual passes if its rms is small, and if the change that it asks of the worst cilium's rates is small too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hpccilia.arrays import Array
+from hpccilia.engines.engine import Check, Engine, Stop
+from hpccilia.errors import SolveError
+from hpccilia.parallel.gmres import make_gmres
+from hpccilia.parallel.team import Team
+from hpccilia.solver.shortcuts import Shortcuts
+from hpccilia.stopwatch import Stopwatch
+
+_MOST_ROUNDS = 10
+_LEAST_GAIN = 2.0  # by which a round with shortcuts must divide the residual, or the next takes none
+_MARGIN = 0.7  # of the residual that would just pass, at which GMRES is to stop
+_STEP_GAIN = 0.25  # about what a step of Richardson's iteration leaves of a residual. It only sets GMRES's target.
+
+
+class Correction(NamedTuple):
+    to_unknowns: Array | None  # to add to x, unless that is good enough as it is
+    to_guess: Array  # to add to the guess y before it is remembered
+    iterations: int
+    guess_excess: float  # the guess's error, over the most that one which goes unchecked may have
+
+
+class _Measured(NamedTuple):
+    """A residual r. Its two sizes are in tolerances."""
+
+    residual: Array
+    norm: float
+    rms: float  # its norm, relative to that of the points' velocities
+    worst: float  # the greatest change in a rate that `step` makes, relative to the largest rate; 0 with no `step`
+    step: Array | None  # P⁻¹ r. It is not worked out if the rms alone is too large.
+
+    def excess(self, stop: Stop) -> float:
+        return max(self.rms / stop.rms, self.worst / stop.worst)
+
+
+class Refinement:
+    """For the solve that the engine has begun. Every method is collective."""
+
+    def __init__(self, engine: Engine, team: Team, shortcuts: Shortcuts, max_iterations: int, clock: Stopwatch) -> None:
+        self._engine = engine
+        self._team = team
+        self._shortcuts = shortcuts
+        self._max_iterations = max_iterations
+        self._clock = clock
+        self._gmres = make_gmres(team, engine.size, self._multiply, max_iterations)
+
+    def close(self) -> None:
+        self._gmres.close()
+
+    def correction(self, check: Check, tolerance: float) -> Correction:
+        """For the guess that has had this check. Raises SolveError.
+
+        The guess gets a step of Richardson's iteration even when x needs none, so that errors do not build up.
+        """
+        stop = self._engine.stop if self._shortcuts.are_allowed else self._engine.strict_stop
+        self._stop = stop
+        self._unit = max(tolerance * check.velocity_norm, 1e-300)
+        self._rate_unit = max(tolerance * check.largest_rate, 1e-300)
+        left = self._measured(check.residual, check.residual_norm)
+        guess_excess = left.excess(self._engine.unchecked_stop)
+        to_unknowns = None
+        to_guess = None
+        iterations = 0
+        rounds = 0
+        self._takes_shortcuts = self._shortcuts.are_allowed
+        self._distant_flow = 0.0  # the norm of all that has been summed roughly in the checks of this solve
+        while left.excess(stop) > 1:
+            if rounds == _MOST_ROUNDS or iterations >= self._max_iterations:
+                raise SolveError(
+                    f"GMRES failed after {iterations} iterations, with {left.excess(stop):.2g} times the residual that"
+                    " is allowed; raise flow.max_iterations"
+                )
+            proposed, count = self._proposed(left)
+            step = self._engine.precondition(proposed)
+            norm_before = left.norm
+            left = self._after(left, step)
+            if _LEAST_GAIN * left.norm > norm_before:
+                self._takes_shortcuts = False
+            to_unknowns = _sum(to_unknowns, step)
+            to_guess = _sum(to_guess, proposed)
+            iterations += count
+            rounds += 1
+        if stop.takes_last_step and left.step is not None:
+            to_unknowns = _sum(to_unknowns, left.step)
+        return Correction(to_unknowns, _sum(to_guess, left.residual), iterations, guess_excess)
+
+    def _measured(self, residual: Array, norm: float) -> _Measured:
+        if not math.isfinite(norm):
+            raise SolveError("the forces are no longer finite")
+        rms = norm / self._unit
+        if rms > self._stop.rms:
+            return _Measured(residual, norm, rms, 0.0, None)
+        step = self._engine.precondition(residual)
+        worst = self._team.greatest(self._engine.largest_rate_of(step)) / self._rate_unit
+        return _Measured(residual, norm, rms, worst, step)
+
+    def _proposed(self, left: _Measured) -> tuple[Array, int]:
+        """A y whose A P⁻¹ y is about the residual, and the iterations that it took."""
+        self._target = _MARGIN * left.norm / left.excess(self._stop)
+        # Among cilia that are apart, a step of Richardson's iteration is as good as one of GMRES's, and is free.
+        ends_with_step = self._takes_shortcuts and self._stop.takes_last_step
+        if ends_with_step:
+            self._target /= _STEP_GAIN
+            if left.norm <= self._target:
+                return left.residual, 1
+        with self._clock("Krylov"):
+            try:
+                proposed, iterations = self._gmres.solve(left.residual, left.norm, self._target, ends_with_step)
+            except SolveError:
+                if not (self._takes_shortcuts and self._shortcuts.is_sparse):
+                    raise
+                self._takes_shortcuts = False
+                return self._proposed(left)
+            if ends_with_step:
+                proposed = proposed + self._gmres.left_over(left.residual, proposed)
+        return proposed, iterations
+
+    def _multiply(self, vector: Array) -> Array:
+        """A P⁻¹ v."""
+        error = self._shortcuts.product_error(self._target, self._gmres.remaining()) if self._takes_shortcuts else 0.0
+        return self._engine.multiply(self._engine.precondition(vector), error)
+
+    def _after(self, left: _Measured, step: Array) -> _Measured:
+        """The residual once x has taken this step.
+
+        Half of a product is the flow between distant cilia. That of a small step may be summed roughly, but only if
+        all of it proves to be within what the residual is allowed, so that nothing rests on how rough it is.
+        """
+        if self._takes_shortcuts:
+            product, own_distant2 = self._engine.multiply_near(step)
+            residual = left.residual - product
+            norm2, distant2 = self._team.sum(np.array([residual @ residual, own_distant2], float))
+            if self._distant_flow + math.sqrt(distant2) <= self._stop.rms * self._unit:
+                self._distant_flow += math.sqrt(distant2)
+                return self._measured(residual, math.sqrt(norm2))
+        residual = left.residual - self._engine.multiply(step, 0.0)
+        (norm2,) = self._team.sum(np.array([residual @ residual], float))
+        return self._measured(residual, math.sqrt(norm2))
+
+
+def _sum(total: Array | None, term: Array) -> Array:
+    return term if total is None else total + term

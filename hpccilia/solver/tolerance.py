@@ -1,0 +1,30 @@
+"""How tightly the flow must be summed and solved for, so that the rates keep to a job's tolerance."""
+
+from hpccilia.model.ciliate import Ciliate
+
+_DENSE_CARPET = 4.0  # cilia per L²
+_USUAL_SENSITIVITY = 12.0  # which measured beats do not exceed
+_TIGHTEST = 1e-10
+
+
+def working_tolerance(tolerance: float, ciliate: Ciliate) -> float:
+    """The job's `tolerance`, divided by as much as this ciliate magnifies an error in the flow beyond the usual."""
+    magnification = _of_the_beat(ciliate) * _of_a_carpet(ciliate)
+    return max(tolerance / magnification, min(tolerance, _TIGHTEST))
+
+
+def _of_the_beat(ciliate: Ciliate) -> float:
+    if not ciliate.dynamic or len(ciliate.anchors) == 0:
+        return 1.0
+    return max(ciliate.lone.sensitivity / _USUAL_SENSITIVITY, 1.0)
+
+
+def _of_a_carpet(ciliate: Ciliate) -> float:
+    """In a dense one the flow of the images far exceeds the part of it that sets the rates.
+
+    The rates' error then grows about as the square of the cilia's density.
+    """
+    cell = ciliate.surface.cell
+    if cell is None:
+        return 1.0
+    return max(len(ciliate.anchors) / float(cell.prod()) / _DENSE_CARPET, 1.0) ** 2
