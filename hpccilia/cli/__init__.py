@@ -8,7 +8,7 @@ import sys
 import click
 
 import hpccilia
-from hpccilia.cli import beat, campaigns, feed, orbit, results, running, validate
+from hpccilia.cli import beat, campaigns, converge, feed, orbit, results, running, validate
 from hpccilia.cli.common import STOPPED
 from hpccilia.errors import HpcciliaError
 
@@ -22,7 +22,7 @@ def commands() -> None:
     """
 
 
-for _module in (running, campaigns, results, feed, beat, orbit, validate):
+for _module in (running, campaigns, results, feed, beat, orbit, converge, validate):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)
