@@ -23,7 +23,7 @@ def _of_model(start: Start) -> Iterator[str]:
     if ciliate.noise and ciliate.noise.steady_from > setup.start.time:
         yield "every trial has the same kicks of noise, at the run's own steps, so half the step does not refine those"
     if setup.geometry.script is not None:
-        yield "a script's after_step is called at the run's own steps in every trial, so half the step does not refine it"
+        yield "any after_step of the script keeps to the run's own steps, so half the step does not refine it"
     if isinstance(setup.job.surface.blobs, Path) and len(setup.geometry.blobs):
         yield "the run's shell came from a file and the finer one is an even spiral, so the pattern changes as well"
 

@@ -16,6 +16,7 @@ from hpccilia.engines.solution import Solution
 from hpccilia.errors import StorageError, quietly
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.noise import PhaseNoise
+from hpccilia.model.state import State
 from hpccilia.orbits.period_map import Stopped
 from hpccilia.parallel.team import Team
 from hpccilia.results.progress import with_progress
@@ -55,7 +56,11 @@ class _FromZero(Observer):
         self._origin = origin
 
     def shifted(self, now: Instant) -> Instant:
-        return now._replace(state=dataclasses.replace(now.state, time=now.state.time - self._origin))
+        substeps = tuple(substep._replace(state=self._earlier(substep.state)) for substep in now.substeps)
+        return now._replace(state=self._earlier(now.state), substeps=substeps)
+
+    def _earlier(self, state: State) -> State:
+        return dataclasses.replace(state, time=state.time - self._origin)
 
     def begin(self, now: Instant) -> None:
         shifted = self.shifted(now)

@@ -9,7 +9,7 @@ from hpccilia.convergence.caveats import caveats
 from hpccilia.convergence.changes import changes_of_labels, changes_of_numbers
 from hpccilia.convergence.rerun import rerun
 from hpccilia.convergence.start import Start, read_start
-from hpccilia.convergence.trials import SOLVER, trials_for
+from hpccilia.convergence.trials import trials_for
 from hpccilia.errors import HpcciliaError
 from hpccilia.orbits.period_map import Stopped
 from hpccilia.parallel.team import Team
@@ -54,7 +54,7 @@ def study(directory: Path, periods: float | None, team: Team, stop: StopRequest)
         except Stopped:
             raise
         except HpcciliaError as error:
-            if trial.against != SOLVER:  # the later trials are compared with this one
+            if any(later.against == trial.name for later in trials):
                 raise type(error)(f"the trial {trial.description}, failed: {error}") from None
             failures[trial.name] = str(error)
     pairs = {

@@ -45,21 +45,34 @@ def trials_for(setup: Setup) -> list[Trial]:
     tight = _tight_solver(setup.job)
     trials = [
         Trial(AS_RUN, f"as it was run, with {setup.choices['scheme']} at a tolerance of {tolerance:g}"),
-        Trial(SOLVER, f"at a tolerance of {tight['flow.tolerance']:g}, with no shortcuts", AS_RUN, tight),
-        Trial(STEP, "with that solver, at half the step", SOLVER, tight, fineness=2),
+        Trial(SOLVER, f"with a tight solver, at {tight['flow.tolerance']:g} and with no shortcuts", AS_RUN, tight),
+        Trial(STEP, "at half the step, with the tight solver", SOLVER, tight, fineness=2),
     ]
     if blobs := len(setup.geometry.blobs):
-        finer = _finer_shell(setup.job, blobs)
-        description = f"with that solver, on {finer['surface.blobs']} blobs in place of {blobs}"
-        trials.append(Trial(SHELL, description, SOLVER, tight | finer))
+        trials.append(_shell_trial(setup.job, blobs))
     return trials
 
 
+def _shell_trial(job: Job, blobs: int) -> Trial:
+    """A shell's error is far above the default tolerance, and a tight solver on a fine shell is very slow."""
+    finer = _finer_shell(job, blobs) | {"flow.max_iterations": _enough_iterations(job)}
+    description = f"on {finer['surface.blobs']} blobs in place of {blobs}"
+    if job.flow.tolerance <= KEYS["flow.tolerance"].default:
+        return Trial(SHELL, f"{description}, with the run's own solver", AS_RUN, finer)
+    return Trial(SHELL, f"{description}, with the tight solver", SOLVER, _tight_solver(job) | finer)
+
+
 def _tight_solver(job: Job) -> dict[str, Any]:
-    flow = job.flow
-    tighter = min(max(flow.tolerance / _TIGHTER, _TIGHTEST), _LOOSEST)
-    iterations = max(flow.max_iterations, _MORE_ITERATIONS * KEYS["flow.max_iterations"].default)
-    return {"flow.tolerance": min(tighter, flow.tolerance), "flow.shortcuts": False, "flow.max_iterations": iterations}
+    tighter = min(max(job.flow.tolerance / _TIGHTER, _TIGHTEST), _LOOSEST)
+    return {
+        "flow.tolerance": min(tighter, job.flow.tolerance),
+        "flow.shortcuts": False,
+        "flow.max_iterations": _enough_iterations(job),
+    }
+
+
+def _enough_iterations(job: Job) -> int:
+    return max(job.flow.max_iterations, _MORE_ITERATIONS * KEYS["flow.max_iterations"].default)
 
 
 def _finer_shell(job: Job, blobs: int) -> dict[str, Any]:
