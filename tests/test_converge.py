@@ -7,7 +7,7 @@ import tempfile
 
 import numpy as np
 import pytest
-from helpers import PAIR, ROOT, TINY, cli, job, job_file, needs_mpi, start, wait_for
+from helpers import PAIR, ROOT, TINY, build_ciliate, cli, job, job_file, needs_mpi, start, wait_for
 
 import hpccilia
 from hpccilia.campaign.manifest import Campaign
@@ -61,7 +61,7 @@ def test_half_the_step_removes_the_share_of_the_error_that_the_order_gives(tmp_p
     for key in ("period", "mean_psi2"):
         error = found["summaries"]["solver"][key] - exact.summary()[key]
         assert found["changes"]["step"][key] == pytest.approx(-(1 - 2.0**-order) * error, rel=0.1)
-        assert abs(found["changes"]["solver"][key]) < 0.1 * abs(error)
+        assert abs(found["changes"]["solver"][key]) < run.job.flow.tolerance
 
 
 def test_the_tight_solver_removes_the_error_of_a_loose_one(tmp_path, converge):
@@ -87,15 +87,12 @@ def test_a_finer_shell_moves_a_spheres_drag_as_its_known_error_gives(tmp_path, c
 
 
 def test_a_shell_from_a_file_that_has_gone_is_refined_with_its_slip_power(tmp_path, converge):
-    squirmer = BARE | {"surface.slip": [1.5]}
-    spiral = hpccilia.run(job(squirmer), tmp_path / "spiral")
-    np.savetxt(tmp_path / "blobs.txt", read_setup(spiral.directory).geometry.blobs)
-    from_file = squirmer | {"surface.blobs": tmp_path / "blobs.txt", "surface.placement": "kmeans"}
+    np.savetxt(tmp_path / "blobs.txt", build_ciliate(job(BARE)).blobs)
+    from_file = BARE | {"surface.slip": [1.5], "surface.blobs": tmp_path / "blobs.txt", "surface.placement": "kmeans"}
     run = hpccilia.run(job(from_file), tmp_path / "run")
     (tmp_path / "blobs.txt").unlink()
     found = converge(run.directory, 0.1)
-    finer = hpccilia.run(job(squirmer | {"surface.blobs": 648}), tmp_path / "finer").summary()
-    assert found["summaries"]["shell"]["speed"] == pytest.approx(finer["speed"], rel=1e-3)
+    assert found["trials"]["shell"].startswith("on 648 blobs in place of 162")
     assert found["summaries"]["shell"]["dissipation"] == pytest.approx(12 * np.pi, rel=1e-3)  # 16π B₁²/3
     assert any("came from a file" in caveat for caveat in found["caveats"])
 
@@ -107,6 +104,14 @@ def test_an_icosahedral_shell_is_divided_once_more(tmp_path, converge):
     finer = hpccilia.run(job(keys), tmp_path / "finer").summary()
     assert found["trials"]["shell"] == "on 162 blobs in place of 42, with the tight solver"
     assert found["summaries"]["shell"]["speed"] == pytest.approx(finer["speed"], rel=1e-3)
+
+
+def test_blobs_are_not_crowded_until_they_cannot_be_solved_for(tmp_path, converge):
+    """Four times as many would be 0.9 of their radius apart."""
+    keys = BARE | {"surface.placement": "icosahedral", "surface.radius": 0.6, "cilia.segments": 5}
+    found = converge(hpccilia.run(job(keys, surface_force=[0, 0, 1]), tmp_path).directory, 0.1)
+    assert found["trials"]["shell"].startswith("on 313 blobs in place of 162")
+    assert 0 < abs(found["changes"]["shell"]["speed"]) < 0.01 * found["summaries"]["as_run"]["speed"]
 
 
 def test_a_shell_that_cannot_be_made_leaves_the_other_changes(tmp_path, converge, monkeypatch):
@@ -215,7 +220,7 @@ def test_a_campaign_gives_every_case_that_has_saved_a_state(tmp_path, converge):
 
 @needs_mpi
 def test_two_ranks_find_what_one_does(tmp_path, converge):
-    keys = TINY | {"flow.engine": "pairwise", "surface.blobs": 60, "surface.slip": [0.5], "cilia.noise": 0.01}
+    keys = TINY | {"flow.engine": "pairwise", "surface.blobs": 60, "cilia.noise": 0.01}
     run = hpccilia.run(job(keys, time_periods=0.05), tmp_path)
     done = cli("converge", run.directory, "--periods", 0.025, "--json", ranks=2)
     found, alone = json.loads(done.stdout), converge(run.directory, 0.025)

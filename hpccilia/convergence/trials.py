@@ -1,6 +1,7 @@
 """Which trials a run gets, and how each one's set-up differs from the run's."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ _LOOSEST = 1e-6
 _TIGHTEST = 1e-10  # below this, rounding may keep GMRES from converging
 _MORE_ITERATIONS = 4
 _MORE_BLOBS = 4  # which halves their spacing
+_CLOSEST_BLOBS = 1.25  # in their radii: closer ones change nothing, and make the system all but singular
+_FEWEST_MORE_BLOBS = 1.25  # for a shell that is already as crowded as that
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,16 @@ def trials_for(setup: Setup) -> list[Trial]:
         Trial(SOLVER, f"with a tight solver, at {tight['flow.tolerance']:g} and with no shortcuts", AS_RUN, tight),
         Trial(STEP, "at half the step, with the tight solver", SOLVER, tight, fineness=2),
     ]
-    if blobs := len(setup.geometry.blobs):
-        trials.append(_shell_trial(setup.job, blobs))
+    if len(setup.geometry.blobs):
+        trials.append(_shell_trial(setup))
     return trials
 
 
-def _shell_trial(job: Job, blobs: int) -> Trial:
+def _shell_trial(setup: Setup) -> Trial:
     """A shell's error is far above the default tolerance, and a tight solver on a fine shell is very slow."""
-    finer = _finer_shell(job, blobs) | {"flow.max_iterations": _enough_iterations(job)}
-    description = f"on {finer['surface.blobs']} blobs in place of {blobs}"
+    job = setup.job
+    finer = _finer_shell(setup) | {"flow.max_iterations": _enough_iterations(job)}
+    description = f"on {finer['surface.blobs']} blobs in place of {len(setup.geometry.blobs)}"
     if job.flow.tolerance <= KEYS["flow.tolerance"].default:
         return Trial(SHELL, f"{description}, with the run's own solver", AS_RUN, finer)
     return Trial(SHELL, f"{description}, with the tight solver", SOLVER, _tight_solver(job) | finer)
@@ -75,13 +79,18 @@ def _enough_iterations(job: Job) -> int:
     return max(job.flow.max_iterations, _MORE_ITERATIONS * KEYS["flow.max_iterations"].default)
 
 
-def _finer_shell(job: Job, blobs: int) -> dict[str, Any]:
-    """In the same pattern, so that only the spacing changes. A file has no pattern that could be carried on."""
-    if isinstance(job.surface.blobs, Path):
-        return {"surface.blobs": _MORE_BLOBS * blobs, "surface.placement": "spiral"}
-    if job.surface.placement == "icosahedral":
+def _finer_shell(setup: Setup) -> dict[str, Any]:
+    """In the same pattern, so that only the spacing changes; or in a spiral, where that cannot be carried on."""
+    surface = setup.job.surface
+    blobs = len(setup.geometry.blobs)
+    most = round(4 * math.pi * (setup.body.radius / (_CLOSEST_BLOBS * setup.ciliate.segment_radius)) ** 2)
+    count = max(min(_MORE_BLOBS * blobs, most), math.ceil(_FEWEST_MORE_BLOBS * blobs))
+    is_from_a_file = isinstance(surface.blobs, Path)
+    if not is_from_a_file and surface.placement != "icosahedral":
+        return {"surface.blobs": count}
+    if not is_from_a_file and count == _MORE_BLOBS * blobs:
         return {"surface.blobs": _MORE_BLOBS * (blobs - 2) + 2}
-    return {"surface.blobs": _MORE_BLOBS * blobs}
+    return {"surface.blobs": count, "surface.placement": "spiral"}
 
 
 def setup_for(trial: Trial, stored: Setup, periods: float, team: Team) -> Setup:
@@ -100,4 +109,6 @@ def setup_for(trial: Trial, stored: Setup, periods: float, team: Team) -> Setup:
     if trial.overrides:  # the engine's grids and orders suit only the run's own tolerance and shell
         choices = choices | {"engine": {}}
     setup = dataclasses.replace(stored, job=job, geometry=geometry, choices=choices, stopped_settled_at=None)
-    return with_slip_power(setup, team)
+    if trial.overrides or geometry.slip_power is None:  # which format 1 lacks
+        return with_slip_power(setup, team)
+    return setup
