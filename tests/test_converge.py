@@ -87,7 +87,7 @@ def test_a_finer_shell_moves_a_spheres_drag_as_its_known_error_gives(tmp_path, c
 
 
 def test_a_shell_from_a_file_that_has_gone_is_refined_with_its_slip_power(tmp_path, converge):
-    np.savetxt(tmp_path / "blobs.txt", build_ciliate(job(BARE)).blobs)
+    np.savetxt(tmp_path / "blobs.txt", build_ciliate(job(BARE, surface_slip=[1.5])).blobs)
     from_file = BARE | {"surface.slip": [1.5], "surface.blobs": tmp_path / "blobs.txt", "surface.placement": "kmeans"}
     run = hpccilia.run(job(from_file), tmp_path / "run")
     (tmp_path / "blobs.txt").unlink()
