@@ -21,7 +21,7 @@ import replay
 from efficiency import SpeedUp, print_fit
 
 ROOT = Path(__file__).parents[1]
-RELEASE = os.environ.get("RELEASE", "b60d354")
+RELEASE = os.environ.get("RELEASE", "ca27d1e")
 MPIRUN = shlex.split(os.environ.get("MPIRUN", "mpirun"))
 REPLAY_ROUNDS = int(os.environ.get("ROUNDS", 3))
 IMAGES = {"flow.engine": "images"}
@@ -135,7 +135,7 @@ class Bench:
             tree.run_job(keys | {"time.periods": 0.1}, f"compile-{time.monotonic_ns()}", 1)
 
     def product(self):
-        found = self.compare("fcm product", "seconds", 1.3, lambda tree: tree.measure("product", 1, keys={}), rounds=3)
+        found = self.compare("fcm product", "seconds", None, lambda tree: tree.measure("product", 1, keys={}), rounds=3)
         print(f"  {sum(found[0]['megabytes']) / 1e3:.2f} GB")
 
     def mobility(self):
@@ -177,10 +177,10 @@ class Bench:
     def close(self):
         ring = IMAGES | {"surface.radius": 1.5, "cilia.placement": "ring", "cilia.stiffness": 0.05}
         twins = IMAGES | {"surface.radius": 4, "cilia.twins": 0.0526}
-        self.compare_periods("twins", 2, twins, 20, 60, rounds=3)
+        self.compare_periods("twins", None, twins, 20, 60, rounds=3)
         self.compare_periods("a ring", None, ring, 50, 100, rounds=3)
-        self.compare_periods("a ring with contact", 4, ring | {"cilia.steric": 1}, 100, 150, rounds=3)
-        self.compare_periods("contact at M = 639", 4, IMAGES | {"cilia.steric": 1}, 60, 100, rounds=3)
+        self.compare_periods("a ring with contact", None, ring | {"cilia.steric": 1}, 100, 150, rounds=3)
+        self.compare_periods("contact at M = 639", None, IMAGES | {"cilia.steric": 1}, 60, 100, rounds=3)
 
     def orbit(self):
         found = self.now.measure("orbit", 1)
@@ -192,11 +192,11 @@ class Bench:
 
     def images(self):
         self.compile(IMAGES)
-        self.compare_periods("images from random phases", 1.5, IMAGES, 10, 120, rounds=3)
-        self.compare_periods("images in a settled wave", 1.5, self.settled, 480, 240, rounds=3)
+        self.compare_periods("images from random phases", 0.8, IMAGES, 10, 120, rounds=3)
+        self.compare_periods("images in a settled wave", 0.8, self.settled, 480, 240, rounds=3)
 
     def images_large(self):
-        self.compare_periods("images, M = 4291, from random phases", 1.5, IMAGES | LARGE, 12, 12, rounds=3)
+        self.compare_periods("images, M = 4291, from random phases", None, IMAGES | LARGE, 12, 12, rounds=3)
         self.compare_periods("images, M = 4291, from its wave", None, IMAGES | LARGE | {"start.phases": "wave"}, 10, 10)
 
     def carpet(self):

@@ -17,7 +17,7 @@ from hpccilia.inputs.geometry import build_geometry
 from hpccilia.inputs.start import starting_state
 from hpccilia.parallel.team import world
 from hpccilia.simulation.observers.lists import stored_run_observers
-from hpccilia.simulation.preparation import time_choices
+from hpccilia.simulation.preparation import chooses_its_steps, time_choices
 from hpccilia.simulation.simulation import Simulation
 from hpccilia.solver.system import System
 from hpccilia.stopwatch import Stopwatch
@@ -109,9 +109,8 @@ def stepping(scratch, keys, warm_up, steps, papers_grid=False):
         settings = {"grid": plan.record()}
     system = System(ciliate, flow, TEAM, CLOCK, settings)
     scheme, steps_per_period = time_choices(job, ciliate).values()
-    simulation = Simulation.of(
-        system, scheme, steps_per_period, stored_run_observers(job, system, scheme, steps_per_period)
-    )
+    observers = stored_run_observers(job, system, scheme, steps_per_period)
+    simulation = Simulation.of(system, scheme, steps_per_period, observers, adapts=chooses_its_steps(job))
     simulation.begin(starting_state(job, ciliate))
     for _ in range(warm_up):
         simulation.step()

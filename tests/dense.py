@@ -55,8 +55,8 @@ def _periodic_blocks(s, heights, cell, a):
     Far out each ring adds half of the one before, which gives the rest of the sum.
     """
     total = _ring_of_images(s, heights, cell, a, 0, 2)
-    for inner in (2, 4, 8, 16, 32, 64, 128):
-        stride = np.maximum(inner / 12 // cell, 1)
+    for inner in 2 ** np.arange(1, 11):
+        stride = np.maximum(inner / 10 // cell, 1)
         ring = stride.prod() * _ring_of_images(s, heights, stride * cell, a, inner, 2 * inner)
         total += ring
     return total + ring

@@ -18,14 +18,20 @@ DATA = ROOT / "tests" / "data"
 
 
 @pytest.mark.parametrize(
-    "name", [*(f"format-{n + 1}" for n in range(FORMAT_VERSION)), "format-1-sphere", "format-2-fcm"]
+    "name",
+    [*(f"format-{n + 1}" for n in range(FORMAT_VERSION)), "format-1-sphere", "format-2-fcm", "format-3-far-flow"],
 )
 def test_a_stored_run_opens_and_resumes(tmp_path, name):
     stored = hpccilia.open_run(shutil.copytree(DATA / name, tmp_path / "old"))
     assert stored.time == pytest.approx([0, 1 / 30, 0.05])
     assert stored.summary()["finished"]
     longer = hpccilia.load_job(stored.directory / "resolved-job.yaml", {"time.periods": 0.1})
-    resumed, straight = hpccilia.run(longer, stored.directory), hpccilia.run(longer, tmp_path / "new")
+    resumed = hpccilia.run(longer, stored.directory)
+    fixed = {"time.periods": 0.1, "time.steps_per_period": read_setup(stored.directory).choices["steps_per_period"]}
+    is_fixed = json.loads((DATA / name / "status.json").read_text())["format_version"] < 4  # as all steps then were
+    straight = hpccilia.run(
+        hpccilia.load_job(stored.directory / "resolved-job.yaml", fixed) if is_fixed else longer, tmp_path / "new"
+    )
     assert resumed.launches[-1]["from_time"] == pytest.approx(0.05, abs=0.005)  # its last whole step
     np.testing.assert_allclose(resumed.psi1, straight.psi1, atol=1e-3)
 
@@ -37,6 +43,11 @@ def test_each_key_is_declared_with_the_first_format_that_stored_it(version):
     stored = {f"{section}.{name}" for section, values in sections.items() for name in values}
     assert stored == {name for name, key in KEYS.items() if key.since <= version}
     assert max(key.since for key in KEYS.values()) <= FORMAT_VERSION
+
+
+def test_one_sample_holds_the_far_flows_that_format_3_guessed():
+    with h5py.File(max((DATA / "format-3-far-flow" / "checkpoints").iterdir())) as file:
+        assert file["parts/solver/far_count"][()] > 0
 
 
 def test_a_run_of_format_2_keeps_its_grids():

@@ -6,7 +6,6 @@ from helpers import (
     PAIR,
     ROOT,
     TINY,
-    assert_same_run,
     generalised_forces,
     job,
     rates,
@@ -182,39 +181,13 @@ def test_steps_that_go_unchecked_in_a_wave_are_as_accurate_as_the_rest():
     simulation, errors = Simulation.of(system, "ab3", 120), []
     simulation.begin(state)
     for step in range(400):
-        unchecked = system.schedule.steps_left > 0
+        unchecked = system.shortcuts.steps_left > 0
         simulation.step()
         if unchecked and step % 37 == 0:
             expected = rates(exact.solve(simulation.instant.state))
             errors.append(np.abs(rates(simulation.now) - expected).max() / np.abs(expected).max())
     assert len(errors) >= 3
     assert max(errors) < 1e-3
-
-
-def test_steps_whose_far_flow_is_guessed_are_as_accurate_as_the_rest_and_resume_exactly(tmp_path):
-    keys = {"flow.engine": "images", "surface.radius": 4.5, "cilia.placement": "spiral"}
-    (system, state), exact = system_and_start(job(keys)), system_and_start(job(keys, flow_tolerance=2e-6))[0]
-    simulation, errors = Simulation.of(system, "ab3", 120), {True: [], False: []}
-    simulation.begin(state)
-    for step in range(50):
-        guessed = system._far.schedule.steps_left > 0
-        simulation.step()
-        if step > 25:
-            errors[guessed].append(relative_error(rates(simulation.now), rates(exact.solve(simulation.instant.state))))
-    assert len(errors[True]) > len(errors[False])
-    assert np.mean(errors[True]) < 1.3 * np.mean(errors[False]) < 3e-4
-    hpccilia.run(job(keys, time_periods=0.2), tmp_path / "twice")
-    assert_same_run(*(hpccilia.run(job(keys, time_periods=0.3), tmp_path / name) for name in ("twice", "once")))
-
-
-def test_the_far_flow_and_the_rest_add_up_to_the_whole():
-    system, state = system_and_start(job(GRID, cilia_count=400))
-    engine = system.engine
-    engine.begin(state, system.ciliate.forcing(state), np.zeros(engine.size))
-    whole, far_flow = engine.check().residual, engine.far_flow()
-    assert 1e-4 < np.linalg.norm(far_flow) / np.linalg.norm(whole) < 0.05
-    for _ in range(2):  # the first reuses a sum of far_flow's
-        assert relative_error(engine.check_with(far_flow).residual, whole) < 1e-6
 
 
 def test_the_work_of_a_product_grows_linearly_with_the_cilia():

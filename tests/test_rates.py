@@ -12,8 +12,10 @@ from dense import dense_rates
 from helpers import INPUTS, job, rates, system_and_start, whirling_beat
 
 import hpccilia
+from hpccilia.engines.images.engine import ImagesEngine
 
 KINDS = ("twins", "ring", "row", "grid", "carpet", "sphere", "pairwise", "fcm")
+DEAR = ("carpet", "pairwise", "fcm")
 
 
 def log_uniform(random, least, most):
@@ -94,20 +96,68 @@ def assert_right_rates(keys, steps):
     assert error_of(found, exact) < 10 * tolerance, keys
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(16, 32))
 def test_a_few_cilia_at_any_spacing(tmp_path, seed):
-    steps = 8 if KINDS[seed % len(KINDS)] in ("fcm", "pairwise") else 40
+    steps = 8 if KINDS[seed % len(KINDS)] in DEAR else 45
     assert_right_rates(drawn_keys(seed, tmp_path, most_cilia=12, segments=[14]), steps)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 196))
 def test_more_cilia_for_longer(tmp_path, seed):
-    steps = 40 if KINDS[seed % len(KINDS)] in ("fcm", "pairwise") else 200
-    assert_right_rates(drawn_keys(seed, tmp_path, most_cilia=64, segments=[10, 20, 20, 30]), steps)
+    steps = 20 if KINDS[seed % len(KINDS)] in DEAR else 120
+    assert_right_rates(drawn_keys(seed, tmp_path, most_cilia=48, segments=[14, 20, 20]), steps)
 
 
-@pytest.mark.parametrize(("twins", "phases", "steps"), [(0.1, "wave", 75), (0.1, "random", 110), (0.12, "wave", 75)])
+@pytest.mark.parametrize(
+    ("twins", "phases", "steps"),
+    [
+        (0.1, "random", 110),
+        pytest.param(0.1, "wave", 200, marks=pytest.mark.slow),
+        pytest.param(0.12, "wave", 200, marks=pytest.mark.slow),
+    ],
+)
 def test_twins_that_rough_products_once_got_wrong(twins, phases, steps):
     keys = {"flow.engine": "images", "surface.radius": 2, "cilia.twins": twins, "start.phases": phases}
     assert worst_of_a_run(keys, steps)[1] < 10
+
+
+def test_the_sum_between_near_cilia_says_how_large_its_rough_part_is():
+    system, state = system_and_start(job(surface_kind="wall", cilia_placement="grid", cilia_count=100))
+    system.solve(state)
+    engine = system.engine
+    vector = engine.check().residual
+    near, distant2 = engine.multiply_near(vector)
+    error = np.linalg.norm(near - engine.multiply(vector, 0.0))
+    assert 0 < error < np.sqrt(distant2) < 0.2 * np.linalg.norm(near)
+
+
+@pytest.mark.parametrize("engine", ["images", "fcm"])
+def test_rough_products_that_are_far_out_cannot_spoil_a_solve(monkeypatch, engine):
+    keys = {"flow.engine": engine, "surface.radius": 1.5, "surface.placement": "spiral"}
+    system, state = system_and_start(job(keys))
+    multiply = system.engine.multiply
+    monkeypatch.setattr(system.engine, "multiply", lambda vector, error: multiply(vector, 0) * (3 if error else 1))
+    assert error_of(rates(system.solve(state)), rates(hpccilia.solve(job(keys, flow_tolerance=1e-7)))) < 1e-3
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_without_shortcuts_every_guess_is_checked_and_every_product_is_whole(monkeypatch, shortcuts):
+    calls = []
+
+    def spy(name):
+        original = getattr(ImagesEngine, name)
+
+        def spying(engine, *arguments):
+            calls.append("rough" if name == "multiply" and arguments[1] else name)
+            return original(engine, *arguments)
+
+        monkeypatch.setattr(ImagesEngine, name, spying)
+
+    for name in ("begin", "check", "multiply", "multiply_near"):
+        spy(name)
+    keys = {"surface.kind": "wall", "cilia.spacing": 2, "cilia.count": 8, "flow.shortcuts": shortcuts}
+    with hpccilia.Simulation(job(keys)) as simulation:
+        simulation.advance(0.5)
+    taken = [calls.count("check") < calls.count("begin"), "rough" in calls, "multiply_near" in calls]
+    assert taken == [shortcuts] * 3

@@ -60,6 +60,19 @@ def test_each_scheme_has_its_order_in_phase_position_and_rotation(scheme):
     assert np.log2(np.divide(*errors)) == pytest.approx(ORDERS[scheme], abs=0.25)
 
 
+@pytest.mark.parametrize("scheme", ORDERS)
+def test_each_scheme_keeps_its_order_when_its_steps_change(scheme):
+    start = State.at_origin(np.array([0.1, 2.0]), np.array([0.2, -0.1]))
+    errors = []
+    for repeats in (16, 32):
+        stepper = make_stepper(scheme, tumbling, tumbling, build_ciliate(job(PAIR)), 1e-11, Team())
+        state, motion = start, tumbling(start)
+        for dt in np.tile([2, 1, 1, 2, 4, 4, 3], repeats) / (17 * repeats):
+            state, motion = stepper.step(state, motion, dt, state.time + dt)
+        errors.append(np.linalg.norm(np.concatenate([state.psi1, state.psi2]) - exact_tumble(start)[:4]))
+    assert np.log2(np.divide(*errors)) > ORDERS[scheme] - 0.3
+
+
 def test_bdf2_has_second_order_on_a_swimmer(tmp_path):
     def end(scheme, steps):
         keys = {"time_scheme": scheme, "time_steps_per_period": steps, "time_periods": 0.2, "flow_tolerance": 1e-9}
@@ -105,7 +118,7 @@ def test_a_step_that_cilia_cross_within_is_warned_of_with_the_steps_that_cure_it
         return hpccilia.run(job(keys, time_steps_per_period=steps), tmp_path / str(steps)).psi1[-1]
 
     exact = end(2400)
-    error = np.sqrt(np.mean((end(None) - exact) ** 2))
+    error = np.sqrt(np.mean((end(120) - exact) ** 2))
     estimate, steps = re.search(
         r"error of about (\S+) rad.*time.steps_per_period from 120 to (\d+)", caplog.text
     ).groups()

@@ -15,11 +15,11 @@ from hpccilia.engines.engine import Check, Engine, Stop
 from hpccilia.errors import SolveError
 from hpccilia.parallel.gmres import make_gmres
 from hpccilia.parallel.team import Team
-from hpccilia.solver.shortcuts import Shortcuts
+from hpccilia.solver.shortcuts import Shortcuts, product_error
 from hpccilia.stopwatch import Stopwatch
 
 _MOST_ROUNDS = 10
-_LEAST_GAIN = 2.0  # by which a round with shortcuts must divide the residual, or the next takes none
+_ROUNDS_WITH_SHORTCUTS = 3  # at most, and only while each lowers the residual
 _MARGIN = 0.7  # of the residual that would just pass, at which GMRES is to stop
 _STEP_GAIN = 0.25  # about what a step of Richardson's iteration leaves of a residual. It only sets GMRES's target.
 
@@ -47,6 +47,13 @@ class _Measured(NamedTuple):
 class Refinement:
     """For the solve that the engine has begun. Every method is collective."""
 
+    # Of that solve.
+    _unit: float  # one tolerance of a residual's norm
+    _rate_unit: float  # one tolerance of a rate
+    _takes_shortcuts: bool  # until they have failed it
+    _distant_flow: float  # the norm of all that its checks have summed roughly
+    _target: float  # the residual at which GMRES stops
+
     def __init__(self, engine: Engine, team: Team, shortcuts: Shortcuts, max_iterations: int, clock: Stopwatch) -> None:
         self._engine = engine
         self._team = team
@@ -63,54 +70,56 @@ class Refinement:
 
         The guess gets a step of Richardson's iteration even when x needs none, so that errors do not build up.
         """
-        stop = self._engine.stop if self._shortcuts.are_allowed else self._engine.strict_stop
-        self._stop = stop
+        self._takes_shortcuts = self._shortcuts.are_taken
         self._unit = max(tolerance * check.velocity_norm, 1e-300)
         self._rate_unit = max(tolerance * check.largest_rate, 1e-300)
+        self._distant_flow = 0.0
         left = self._measured(check.residual, check.residual_norm)
         guess_excess = left.excess(self._engine.unchecked_stop)
         to_unknowns = None
         to_guess = None
         iterations = 0
         rounds = 0
-        self._takes_shortcuts = self._shortcuts.are_allowed
-        self._distant_flow = 0.0  # the norm of all that has been summed roughly in the checks of this solve
-        while left.excess(stop) > 1:
+        while left.excess(self._stop) > 1:
             if rounds == _MOST_ROUNDS or iterations >= self._max_iterations:
                 raise SolveError(
-                    f"GMRES failed after {iterations} iterations, with {left.excess(stop):.2g} times the residual that"
-                    " is allowed; raise flow.max_iterations"
+                    f"GMRES failed after {iterations} iterations, with {left.excess(self._stop):.2g} times the residual"
+                    " that is allowed; raise flow.max_iterations"
                 )
-            proposed, count = self._proposed(left)
+            proposed, count = self._proposed(left, is_first=rounds == 0)
             step = self._engine.precondition(proposed)
             norm_before = left.norm
             left = self._after(left, step)
-            if _LEAST_GAIN * left.norm > norm_before:
-                self._takes_shortcuts = False
             to_unknowns = _sum(to_unknowns, step)
             to_guess = _sum(to_guess, proposed)
             iterations += count
             rounds += 1
-        if stop.takes_last_step and left.step is not None:
+            if left.excess(self._stop) > 1 and (left.norm > norm_before or rounds == _ROUNDS_WITH_SHORTCUTS):
+                self._takes_shortcuts = False
+        if self._stop.takes_last_step and left.step is not None:
             to_unknowns = _sum(to_unknowns, left.step)
         return Correction(to_unknowns, _sum(to_guess, left.residual), iterations, guess_excess)
+
+    @property
+    def _stop(self) -> Stop:
+        return self._engine.stop if self._takes_shortcuts else self._engine.strict_stop
 
     def _measured(self, residual: Array, norm: float) -> _Measured:
         if not math.isfinite(norm):
             raise SolveError("the forces are no longer finite")
         rms = norm / self._unit
-        if rms > self._stop.rms:
+        if rms > max(self._stop.rms, self._engine.unchecked_stop.rms):
             return _Measured(residual, norm, rms, 0.0, None)
         step = self._engine.precondition(residual)
         worst = self._team.greatest(self._engine.largest_rate_of(step)) / self._rate_unit
         return _Measured(residual, norm, rms, worst, step)
 
-    def _proposed(self, left: _Measured) -> tuple[Array, int]:
+    def _proposed(self, left: _Measured, is_first: bool) -> tuple[Array, int]:
         """A y whose A P⁻¹ y is about the residual, and the iterations that it took."""
         self._target = _MARGIN * left.norm / left.excess(self._stop)
         # Among cilia that are apart, a step of Richardson's iteration is as good as one of GMRES's, and is free.
-        ends_with_step = self._takes_shortcuts and self._stop.takes_last_step
-        if ends_with_step:
+        ends_with_step = self._stop.takes_last_step
+        if ends_with_step and is_first:
             self._target /= _STEP_GAIN
             if left.norm <= self._target:
                 return left.residual, 1
@@ -118,17 +127,17 @@ class Refinement:
             try:
                 proposed, iterations = self._gmres.solve(left.residual, left.norm, self._target, ends_with_step)
             except SolveError:
-                if not (self._takes_shortcuts and self._shortcuts.is_sparse):
+                if not self._takes_shortcuts:
                     raise
                 self._takes_shortcuts = False
-                return self._proposed(left)
+                return self._proposed(left, is_first)
             if ends_with_step:
                 proposed = proposed + self._gmres.left_over(left.residual, proposed)
         return proposed, iterations
 
     def _multiply(self, vector: Array) -> Array:
         """A P⁻¹ v."""
-        error = self._shortcuts.product_error(self._target, self._gmres.remaining()) if self._takes_shortcuts else 0.0
+        error = product_error(self._target, self._gmres.remaining()) if self._takes_shortcuts else 0.0
         return self._engine.multiply(self._engine.precondition(vector), error)
 
     def _after(self, left: _Measured, step: Array) -> _Measured:

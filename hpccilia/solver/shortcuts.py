@@ -16,7 +16,7 @@ _DENSE = 0.5  # in L: cilia whose anchors are closer screen each other, which ma
 class Shortcuts:
     """Every rank holds the same.
 
-    are_allowed: by the job. It covers all the others, and the last step of `refinement.py`.
+    are_allowed: by the job.
     is_sparse: whether the cilia stand far enough apart for rough products to help.
     cilia: their count.
     checks_every_guess: as the search for an orbit needs.
@@ -30,12 +30,17 @@ class Shortcuts:
     interval: int = 0
     steps_left: int = 0
 
+    @property
+    def are_taken(self) -> bool:
+        """Whether a solve may use rough products, end with a step of Richardson's iteration, or go unchecked."""
+        return self.are_allowed and self.is_sparse
+
     def skips_check(self, is_smooth: bool) -> bool:
         """Whether the next guess is taken as it is. If so, it is counted.
 
         is_smooth: whether nothing is going on that can change the flow within a few steps.
         """
-        if not self.are_allowed or self.checks_every_guess or not is_smooth or self.steps_left == 0:
+        if not self.are_taken or self.checks_every_guess or not is_smooth or self.steps_left == 0:
             return False
         self.steps_left -= 1
         return True
@@ -58,15 +63,14 @@ class Shortcuts:
             self.interval = max(self.interval - 1, 0)
         self.steps_left = self.interval
 
-    def product_error(self, target: float, remaining: float) -> float:
-        """The relative error allowed in a product of GMRES, which has the residual `remaining` and stops at `target`.
 
-        The error reaches the answer in proportion to what remains, so later products may be rougher. A rough product
-        only proposes a correction. Whether that is good enough is found by a check.
-        """
-        if not (self.are_allowed and self.is_sparse):
-            return 0.0
-        return _PRODUCT_ERROR * target / max(remaining, target, 1e-300)
+def product_error(target: float, remaining: float) -> float:
+    """The relative error allowed in a rough product of GMRES, which has a residual `remaining` and stops at `target`.
+
+    The error reaches the answer in proportion to what remains, so later products may be rougher. A rough product
+    only proposes a correction. Whether that is good enough is found by a check.
+    """
+    return _PRODUCT_ERROR * target / max(remaining, target, 1e-300)
 
 
 def is_sparse(ciliate: Ciliate) -> bool:

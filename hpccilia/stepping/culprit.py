@@ -39,7 +39,7 @@ def _reason(ciliate: Ciliate, state: State, cilium: int) -> str:
 
 
 def _sine_between(first: Array, second: Array) -> float:
-    cosine2 = (first @ second) ** 2 / max((first @ first) * (second @ second), 1e-300)
+    cosine2 = (first @ second) ** 2 / max(float((first @ first) * (second @ second)), 1e-300)
     return float(np.sqrt(max(1 - cosine2, 0)))
 
 

@@ -57,7 +57,7 @@ class LocalError:
     def forget(self) -> None:
         self._rates = np.zeros((0, 0))  # (k, 2M + 6), newest first
         self._lengths: tuple[float, ...] = ()  # of the substeps between those
-        self._tried = self._rates, self._lengths
+        self._tried: tuple[Array, tuple[float, ...]] = self._rates, self._lengths
 
     def over_allowed(self, start: Solution, reached: Solution, length: float, end: float) -> float:
         """The error of a substep of this `length` to the time `end`, in T, over what it is allowed."""

@@ -21,6 +21,9 @@ class Stepper(ABC):
     A step that raises leaves it as it was.
     """
 
+    history: Array
+    lengths: tuple[float, ...]
+
     def __init__(self) -> None:
         self.forget()
 
@@ -43,7 +46,7 @@ class Stepper(ABC):
 
     def forget(self) -> None:
         self.history = np.zeros((0, 0))
-        self.lengths: tuple[float, ...] = ()
+        self.lengths = ()
 
     def record(self) -> dict[str, Any]:
         return {"history": self.history, "lengths": self.lengths}

@@ -13,7 +13,7 @@ from hpccilia.engines.blobs.partition import Partition, curve_order
 from hpccilia.engines.blobs.preconditioner import Preconditioner
 from hpccilia.engines.blobs.shell import MultilevelShell
 from hpccilia.engines.blobs.unknowns import Unknowns, add_along_modes, fill_rigid_modes, onto_modes
-from hpccilia.engines.engine import Check, Engine, FlowSettings
+from hpccilia.engines.engine import Check, Engine, FlowSettings, Stop
 from hpccilia.engines.fcm.fast import FastFcm
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.solution import Probe, Solution
@@ -92,6 +92,8 @@ class BlobEngine(Engine):
         fill_rigid_modes(blobs, self._rigid_modes, self._unknowns.shell.start)
         self._point_count = len(ciliate.blobs) + len(ciliate.anchors) * ciliate.segments
         self._row_scales = self._make_row_scales()
+        if not flow.diagonal:
+            self.stop = Stop(rms=1.5, worst=5.0, takes_last_step=True)
 
     @abstractmethod
     def _make_mobility(self) -> Mobility:

@@ -82,6 +82,7 @@ class Coupling:
         self._constants = constants
         self._threads = team.threads if parts > 1 else Threads(1)
         self._patch = patch
+        self._near_margin = sharing.near_margin
         levels = Levels.of(constants.segments, sharing.dtype)
         self._coarsest_nodes = int(levels.starts[1])
         proxy_level = min(_PROXY_LEVEL, len(levels.starts) - 2)  # cilia of few segments have few levels
@@ -111,7 +112,7 @@ class Coupling:
         rough_distant = _deal(patch.rough_distant, levels, parts)
         dealt = []
         for index in range(parts):
-            near, _, inner_count = self._near_part(index, parts, levels.least_gaps(tolerance))
+            near, _, inner_count = self._near_part(index, parts, levels.near_gaps(tolerance, self._near_margin))
             rough_gaps = levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE))
             rough_near = near._replace(length=inner_count, least_gaps=rough_gaps)
             medium_near = near._replace(least_gaps=levels.least_gaps(max(tolerance, _MEDIUM_TOLERANCE)))

@@ -86,6 +86,12 @@ class Levels(NamedTuple):
         gaps = [*(max(gap * distance_factor(tolerance, exponent), _WHOLE_UNDER) for gap, exponent in laws), -np.inf]
         return np.maximum.accumulate(gaps[::-1])[::-1].copy()
 
+    def near_gaps(self, tolerance: float, margin: float) -> Array:
+        """The same for near pairs, whose kriged levels keep `margin` times further off. Those set the worst rate."""
+        gaps = self.least_gaps(tolerance)
+        gaps[:-1][np.diff(self.starts)[:-1] <= _MOST_KRIGED] *= margin
+        return gaps
+
 
 class Interpolation(NamedTuple):
     """The part of the compression that follows each cilium's shape. The kriged levels are the first few."""

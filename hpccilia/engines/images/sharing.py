@@ -14,6 +14,10 @@ from hpccilia.model.ciliate import Ciliate
 from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.balance import balanced_ranks
 
+_NEAR_MARGIN = 1.15
+_NEIGHBOURS = 16
+_USUAL_REACH = 2.3  # in L: to the furthest of so many neighbours, on the paper's ciliate
+
 
 @dataclass(frozen=True, eq=False)
 class Sharing:
@@ -23,6 +27,7 @@ class Sharing:
     origins (ranks, 3): the middle of each rank's cilia, in whole L. It measures positions from there, which keeps
         single precision accurate on a body of any size.
     dtype: the working precision.
+    near_margin: for `Levels.near_gaps`.
     tile_pairs (n, 2), tile_pair_ranks (n,): the pairs of tiles that are not far apart, and the rank that sums each.
     far (k, 2), far_ranks (k,): likewise the pairs of far clusters of `tree`, which is None if there are no pairs.
     """
@@ -30,6 +35,7 @@ class Sharing:
     tile_counts: Array
     origins: Array
     dtype: Any
+    near_margin: float
     tree: Tree | None
     tile_pairs: Array
     tile_pair_ranks: Array
@@ -47,6 +53,7 @@ class Sharing:
             tile_counts=tile_counts,
             origins=origins,
             dtype=flow.working_type(extent / ciliate.segment_radius),
+            near_margin=1.0,
             tree=None,
             tile_pairs=np.zeros((0, 2), int),
             tile_pair_ranks=np.zeros(0, int),
@@ -79,6 +86,7 @@ class Sharing:
             far_ranks = balanced_ranks(owners[middle_tiles[far]], np.ones(len(far)), midpoints, ranks)
         return replace(
             tiles,
+            near_margin=_near_margin(ciliate),
             tree=tree,
             tile_pairs=tile_pairs,
             tile_pair_ranks=tile_pair_ranks,
@@ -101,3 +109,12 @@ def _middle(anchors: Array) -> Array:
     if len(anchors) == 0:
         return np.zeros(3)
     return np.round((anchors.min(axis=0) + anchors.max(axis=0)) / 2)
+
+
+def _near_margin(ciliate: Ciliate) -> float:
+    """It grows as the fourth root of the cilia's density, up to four times the paper's, as the errors of pairs add."""
+    if len(ciliate.anchors) <= _NEIGHBOURS:
+        return _NEAR_MARGIN
+    distances, _ = ciliate.neighbours.nearest_others(_NEIGHBOURS)
+    closeness = _USUAL_REACH / np.quantile(distances[:, -1], 0.1)
+    return _NEAR_MARGIN * float(np.sqrt(np.clip(closeness, 1, 2)))
