@@ -11,7 +11,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 export OMPI_MCA_rmaps_base_oversubscribe = 1
 export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 
-.PHONY: install run test test-slow lint bench paper paper-branches paper-figures
+.PHONY: install run test test-slow test-oldest lint bench paper paper-branches paper-figures
 
 install: $(VENV)/installed
 
@@ -28,6 +28,9 @@ test: install
 
 test-slow: install
 	$(BIN)/python -m pytest -m slow
+
+test-oldest:
+	scripts/test-oldest.sh
 
 lint: install
 	$(BIN)/ruff check .

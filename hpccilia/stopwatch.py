@@ -4,7 +4,7 @@ import collections
 import contextlib
 from collections.abc import Iterator
 
-from hpccilia.native.compiler import working_seconds
+from hpccilia.native.waiting import working_seconds
 
 
 class Stopwatch:

@@ -69,3 +69,56 @@ def test_a_bound_kernel_keeps_its_arguments_alive():
     assert (call(1), result[0]) == ((4, 3), -6)
     with pytest.raises(TypeError, match="contiguous"):
         bind(scaled_sum, Mixed(np.zeros((3, 4)).T, 3, 1.0, None, True), result)
+
+
+FORMULA = "from hpccilia.native.jit import inlined\nSCALE = 2\n@inlined\ndef formula(x):\n    return SCALE * x + 1\n"
+PAIR = "from typing import NamedTuple\nOFFSET = 100\nclass Pair(NamedTuple):\n    first: int\n    second: int\n"
+USER = """
+from formula import formula
+from pair import OFFSET, Pair
+from hpccilia.native.jit import kernel
+@kernel
+def inner(x):
+    return formula(x)
+@kernel
+def outer(pair):
+    return inner(pair.first) + OFFSET
+print(outer(Pair(3, 4)), len(outer.stats.cache_hits))
+"""
+
+
+def test_a_warm_cache_is_not_stale_after_an_edit_to_any_file_that_goes_into_a_kernel(tmp_path):
+    def result(formula=FORMULA, pair=PAIR):
+        for name, text in {"formula": formula, "pair": pair, "user": USER}.items():
+            (tmp_path / f"{name}.py").write_text(text)
+        env = {"HPCCILIA_CACHE_DIR": str(tmp_path), "TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        return cli(module=(str(tmp_path / "user.py"),), env=env).stdout.split()
+
+    assert result() == ["107", "0"]
+    assert result(formula=FORMULA + "UNUSED = 1\n") == ["107", "1"]
+    assert result(formula=FORMULA.replace("+ 1", "- 1")) == ["105", "0"]
+    assert result(formula=FORMULA.replace("= 2", "= 3")) == ["110", "0"]
+    assert result(pair=PAIR.replace("100", "200")) == ["207", "0"]
+    assert result(pair=PAIR.replace("first", "x").replace("second", "first")) == ["109", "0"]
+
+
+BROKEN_INSIDE = """
+import numpy as np
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
+del CompileResult._rebuild, CompileResult._reduce, BaseContext.populate_array
+from hpccilia.native.binding import bind
+from hpccilia.native.jit import kernel
+print(bind(kernel(lambda values, scale: scale * values[1]), np.arange(3.0))(7))
+"""
+
+
+def test_kernels_run_the_plain_way_on_a_numba_that_lacks_the_private_parts_that_we_use(tmp_path):
+    done = cli(module=("-c", BROKEN_INSIDE), env={"HPCCILIA_CACHE_DIR": str(tmp_path), "TMPDIR": str(tmp_path)})
+    assert done.stdout == "7.0\n"
+    assert done.stderr.count("compiled kernels cannot be kept") == 1
+
+
+def test_doctor_fails_where_no_kernel_can_be_compiled():
+    report = cli("doctor", env={"NUMBA_DISABLE_JIT": "1", "HPCCILIA_STACK": "plain"}, expect=1).stdout
+    assert "FAIL  compiler" in report

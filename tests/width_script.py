@@ -9,10 +9,10 @@ import numpy as np
 
 import hpccilia
 from hpccilia.native.cholesky import factorise, substitute
-from hpccilia.native.compiler import working_seconds
 from hpccilia.native.jit import kernel
 from hpccilia.native.lanes import WIDTH, load, mask_of, select, store, total
 from hpccilia.native.strips import packed_strip, strip, strip_width
+from hpccilia.native.waiting import working_seconds
 
 SIZE, MODES = 7, 2
 ROWS = (SIZE + MODES) * (SIZE + MODES + 1) // 2

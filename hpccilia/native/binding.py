@@ -16,17 +16,39 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from hpccilia.arrays import Array
 from hpccilia.native.cache import KernelCache
-from hpccilia.native.jit import INLINED_OPTIONS, cached_dispatcher
+from hpccilia.native.fingerprint import of_signature
+from hpccilia.native.jit import INLINED_OPTIONS, cached_dispatcher, kernel
 
 
-def bind(kernel: Any, *fixed: object) -> Callable[..., Any]:
+def bind(function: Any, *fixed: object) -> Callable[..., Any]:
     """Like `functools.partial`, for `fixed` arguments that are C-contiguous arrays, numbers, None, or tuples of those.
 
     The arrays must from then on be written in place, and never replaced. The kernel must not return them.
     """
+    if not _can_bind():
+        return functools.partial(function, *fixed)
+    return _bound(function, fixed)
+
+
+@kernel
+def _trial(table: Array, scale: float, row: int) -> float:
+    return float(scale * table[row, -1])
+
+
+@functools.cache
+def _can_bind() -> bool:
+    """It builds arrays by parts of numba that are not documented. If those fail, kernels are called the plain way."""
+    try:
+        return bool(_bound(_trial, (np.arange(6.0).reshape(2, 3), 0.5))(1) == 2.5)
+    except Exception:
+        return False
+
+
+def _bound(function: Any, fixed: tuple[object, ...]) -> Callable[..., Any]:
     words = np.array(list(_words_of(fixed)), np.int64)
-    bound: Any = functools.partial(_entry(kernel, numba.typeof(fixed)), words.ctypes.data)
+    bound: Any = functools.partial(_entry(function, numba.typeof(fixed)), words.ctypes.data)
     bound.kept_alive = words, fixed
     return bound  # type: ignore[no-any-return]
 
@@ -70,10 +92,10 @@ def _read(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]) -
 
 
 @functools.cache
-def _entry(kernel: Any, fixed_types: Any) -> Any:
+def _entry(function: Any, fixed_types: Any) -> Any:
     """A kernel that takes the address of the words, and then the remaining arguments."""
-    options = kernel.own_options
-    body = numba.njit(**INLINED_OPTIONS, **options)(kernel.py_func)
+    options = function.own_options
+    body = numba.njit(**INLINED_OPTIONS, **options)(function.py_func)
 
     @intrinsic
     def fixed_at(typing: Any, address: Any) -> Any:
@@ -91,7 +113,7 @@ def _entry(kernel: Any, fixed_types: Any) -> Any:
         return body(*(fixed_at(address) + others))
 
     # Its symbol must differ from that of every other entry, even one that another process has compiled.
-    digest = zlib.crc32(f"{kernel.__module__} {fixed_types}".encode())
-    entry.__name__ = kernel.__name__
-    entry.__qualname__ = f"{kernel.__name__}_{digest:08x}"
-    return cached_dispatcher(entry, KernelCache(kernel.py_func, (sorted(options), fixed_types)), options)
+    digest = zlib.crc32(f"{function.__module__} {of_signature(fixed_types)}".encode())
+    entry.__name__ = function.__name__
+    entry.__qualname__ = f"{function.__name__}_{digest:08x}"
+    return cached_dispatcher(entry, KernelCache(function.py_func, options, fixed_types), options)

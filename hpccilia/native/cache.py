@@ -2,12 +2,14 @@
 
 numba's own cache writes an index and then the data, so a write that fails leaves the index naming an older kernel. Here
 an entry is one file, named by all that it was compiled from, and checked against its digest before it is loaded.
+That rests on parts of numba that it does not document. If they fail, the kernel is compiled as if there were no cache.
 """
 
 import contextlib
 import fcntl
 import functools
 import hashlib
+import importlib
 import logging
 import os
 import pickle
@@ -20,25 +22,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+import numpy as np
 
 from hpccilia.errors import HARMLESS
-from hpccilia.native.registers import REGISTER_BITS
+from hpccilia.native.fingerprint import fingerprint, of_signature
+from hpccilia.native.registers import REGISTER_BITS, processor
 
-INLINED_ELSEWHERE = (
-    "surfaces/greens.py",
-    "model/lone_cilium.py",
-    "model/periodic.py",
-    "model/rotations.py",
-    "engines/own_block.py",
-    "engines/images/layout.py",
-    "engines/images/clusters.py",
-    "engines/images/sources.py",
-    "engines/images/periodic/split.py",
-    "engines/fcm/tiles.py",
-)
 _LONGEST_WAIT = 120.0  # in seconds, for another process's compiling: a dead node's lock may never be released
 
 log = logging.getLogger("hpccilia")
@@ -53,10 +42,10 @@ def cache_candidates() -> list[Path]:
 
 @functools.cache
 def cache_directories() -> list[Path]:
-    """One under each root that is ours. Its name is a digest of the files that are inlined into others' kernels."""
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {REGISTER_BITS}".encode())
-    here = Path(__file__).parent
-    for path in [*sorted(here.glob("*.py")), *(here.parent / name for name in INLINED_ELSEWHERE)]:
+    """One under each root that is ours. Its name is a digest of the compiler, the processor and this folder's files."""
+    compiler = numba.__version__, np.__version__, sys.version, numba.config.OPT, numba.config.BOUNDSCHECK
+    digest = hashlib.sha256(f"{compiler} {processor()} {REGISTER_BITS}".encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     directories = []
     for root in cache_candidates():
@@ -95,44 +84,59 @@ def _say_once() -> None:
 
 
 @functools.cache
-def _source_of(file: str) -> bytes:
-    """As it was when it was imported."""
-    return Path(file).read_bytes()
+def _give_up_once(reason: type) -> None:
+    message = f"compiled kernels cannot be kept with numba {numba.__version__} ({reason.__name__}); the run goes on"
+    log.warning(message, extra=HARMLESS)
 
 
-class KernelCache(NullCache):
-    """Takes the place of a dispatcher's own. `variant` prints as all that it depends on, besides its file."""
+class KernelCache:
+    """Takes the place of a dispatcher's own. It also depends on numba's `options`, and on any `bound` types."""
 
-    def __init__(self, function: Callable[..., Any], variant: object) -> None:
+    cache_path = None  # which a dispatcher's statistics ask for
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], bound: Any = ()) -> None:
         self._function = function
-        self._source = _source_of(function.__code__.co_filename) + repr(variant).encode()
+        self._options = {name: sorted(value) if isinstance(value, set) else value for name, value in options.items()}
+        self._bound = bound
 
-    def _name(self, signature: Any, codegen: Any) -> str:
+    def _name(self, signature: Any) -> str:
         function = self._function
-        key = f"{function.__module__}.{function.__qualname__} {signature} {codegen.magic_tuple()}"
-        return f"{function.__name__}-{hashlib.sha256(self._source + key.encode()).hexdigest()[:24]}"
+        arguments = f"{of_signature(self._bound)} {of_signature(signature)}"
+        key = f"{function.__module__}.{function.__qualname__} {fingerprint(function)} {self._options} {arguments}"
+        return f"{function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         for directory in cache_directories():
-            with contextlib.suppress(OSError):
-                entry = (directory / self._name(signature, context.codegen())).read_bytes()
+            try:
+                entry = (directory / self._name(signature)).read_bytes()
                 if hashlib.sha256(entry[32:]).digest() == entry[:32]:
-                    return CompileResult._rebuild(context, *pickle.loads(entry[32:]))
+                    context.refresh()
+                    result_class = importlib.import_module("numba.core.compiler").CompileResult
+                    return result_class._rebuild(context, *pickle.loads(entry[32:]))
+            except OSError:
+                continue
+            except Exception as error:
+                _give_up_once(type(error))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        for directory in [] if result.library.has_dynamic_globals else cache_directories():
+        try:
+            if result.library.has_dynamic_globals:
+                return
+            content = importlib.import_module("numba.core.serialize").dumps(result._reduce())
+        except Exception as error:
+            return _give_up_once(type(error))
+        for directory in cache_directories():
             try:
-                return write_entry(directory / self._name(signature, result.codegen), dumps(result._reduce()))
+                return write_entry(directory / self._name(signature), content)
             except OSError as error:
                 _warn_once(directory, error.strerror)
 
     @contextlib.contextmanager
-    def turn(self, signature: Any, codegen: Any) -> Iterator[None]:
+    def turn(self, signature: Any) -> Iterator[None]:
         """One process compiles a missing entry, and the others wait to load it."""
         with contextlib.ExitStack() as stack:
-            paths = [directory / self._name(signature, codegen) for directory in cache_directories()]
+            paths = [directory / self._name(signature) for directory in cache_directories()]
             if not any(os.path.exists(path) for path in paths):
                 _say_once()
             deadline = time.monotonic() + _LONGEST_WAIT

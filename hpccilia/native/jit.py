@@ -1,5 +1,7 @@
 """numba decorators."""
 
+import contextlib
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -7,20 +9,28 @@ import numba
 from numba.extending import register_jitable
 
 from hpccilia.native.cache import KernelCache
-from hpccilia.native.compiler import InlinedCompiler, KernelCompiler, compiling
+from hpccilia.native.fingerprint import mark_as_compiled
+from hpccilia.native.waiting import compiling
 
-INLINED_OPTIONS = {
-    "forceinline": True,
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": InlinedCompiler,
-}
+
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that this numba has. They only save time."""
+    with contextlib.suppress(ImportError, AttributeError):
+        known = importlib.import_module("numba.core.cpu").CPUTargetOptions
+        return {name: value for name, value in options.items() if hasattr(known, name)}
+    return {}
+
+
+_KERNEL_OPTIONS = {"nogil": True, "error_model": "numpy"} | _if_known(no_cfunc_wrapper=True)
+INLINED_OPTIONS = {"forceinline": True, "error_model": "numpy"}
+INLINED_OPTIONS |= _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_NO_REFERENCE_COUNTS = _if_known(_nrt=False)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a hot loop that Python calls. It releases the GIL, so threads can share the work."""
-    return cached_dispatcher(function, KernelCache(function, sorted(options)), options)
+    mark_as_compiled(function)
+    return cached_dispatcher(function, KernelCache(function, options), options)
 
 
 def reordering_kernel(function: Callable[..., Any]) -> Any:
@@ -33,21 +43,26 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It cannot make arrays.
     """
-    return register_jitable(**INLINED_OPTIONS, _nrt=False)(function)  # type: ignore[no-any-return]
+    mark_as_compiled(function)
+    return register_jitable(**INLINED_OPTIONS, **_NO_REFERENCE_COUNTS)(function)  # type: ignore[no-any-return]
+
+
+def uncached_kernel(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(**_KERNEL_OPTIONS, **options)(function)
 
 
 def cached_dispatcher(function: Callable[..., Any], cache: KernelCache, options: dict[str, Any]) -> Any:
     """What `kernel` returns, with further `options` of numba's."""
-    dispatcher = numba.njit(
-        nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **options
-    )(function)
-    dispatcher._cache = cache
+    dispatcher = uncached_kernel(function, **options)
     dispatcher.own_options = options
-    compile_at_once = dispatcher.compile
+    # numba documents no way to give a kernel a cache. One that knows neither of these names just compiles it each time.
+    with contextlib.suppress(AttributeError):
+        compile_at_once = dispatcher.compile
 
-    def compile_in_turn(signature: Any) -> Any:
-        with compiling(), cache.turn(signature, dispatcher.targetctx.codegen()):
-            return compile_at_once(signature)
+        def compile_in_turn(signature: Any) -> Any:
+            with compiling(), cache.turn(signature):
+                return compile_at_once(signature)
 
-    dispatcher.compile = compile_in_turn
+        dispatcher.compile = compile_in_turn
+        dispatcher._cache = cache
     return dispatcher

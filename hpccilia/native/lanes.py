@@ -14,8 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 Lanes = Any  # in annotations: lanes inside a kernel, a NumPy array or a float outside
@@ -68,13 +67,15 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = N
     `result(vector)` is the type that it returns, if that is not the type of its lanes.
     """
 
-    @infer_global(function)
-    class Typing(AbstractTemplate):
-        def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
-            vector = _float_vector(arguments)
-            if vector is None or len(arguments) != arity:
-                return None
-            return (result(vector) if result else vector)(*map(types.unliteral, arguments))
+    def typed(*arguments: Any) -> Any:
+        vector = _float_vector(arguments)
+        if vector is None:
+            return None
+        return (result(vector) if result else vector)(*map(types.unliteral, arguments))
+
+    # numba reads the count of arguments from the signature.
+    by_arity = {1: lambda x: typed(x), 2: lambda x, y: typed(x, y), 3: lambda x, y, z: typed(x, y, z)}
+    type_callable(function)(lambda context: by_arity[arity])
 
     def lower(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
         vector: Any = _float_vector(signature.args)

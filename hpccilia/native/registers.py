@@ -27,6 +27,11 @@ def bits_with(features: str) -> int:
     return 256 if "+avx" in present else 128
 
 
+def processor() -> str:
+    """What numba compiles for."""
+    return f"{llvm.get_process_triple()} {config.CPU_NAME or llvm.get_host_cpu_name()} {_features()}"
+
+
 def _features() -> str:
     if config.CPU_FEATURES is not None:
         return str(config.CPU_FEATURES)

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import importlib.metadata
 import os
 import re
 import secrets
@@ -38,7 +39,7 @@ class Finding:
 
 def examine() -> list[Finding]:
     launcher.prefer_parallel_hdf5()
-    findings = [check_cache()]
+    findings = [check_cache(), check_compiler()]
     try:
         team = world()
     except HpcciliaError as error:
@@ -81,6 +82,20 @@ def check_cache() -> Finding:
         return Finding("note", "kernel cache", f"{preferred} cannot be written{problem}; using {directory}", cure)
     detail = f"{preferred} cannot be written{problem}; every run will compile for a minute"
     return Finding("FAIL", "kernel cache", detail, cure)
+
+
+def check_compiler() -> Finding:
+    """It compiles afresh, as a cached kernel would say nothing of this numba."""
+    version = f"numba {importlib.metadata.version('numba')}"
+    try:
+        is_right = importlib.import_module("hpccilia.native.trial").compiles_and_sums()
+    except Exception as error:
+        problem = f"cannot compile a kernel ({type(error).__name__}: {str(error).strip().partition(chr(10))[0]})"
+    else:
+        if is_right:
+            return Finding("ok", "compiler", f"{version} compiles a kernel, which gives the right answer")
+        problem = "compiles a kernel that gives a wrong answer"
+    return Finding("FAIL", "compiler", f"{version} {problem}", "unset NUMBA_DISABLE_JIT, or install another numba")
 
 
 def check_transforms(team: Team) -> Finding:

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from hpccilia.analysis.order import order_parameter
 from hpccilia.arrays import Array
 from hpccilia.job.values import format_duration
-from hpccilia.native.compiler import working_seconds
+from hpccilia.native.waiting import working_seconds
 from hpccilia.storage.status import Status, read_status, write_status
 
 _STATUS_SECONDS = 2.0

@@ -1,9 +1,7 @@
 """The groups of arrays that the engine's kernels share, the meaning of their rows, and the step common to its sums.
 
 A group that is bound to a kernel is built once, and its arrays are then written in place. Their real numbers are in the
-engine's working precision. `Constants` and `Point` are in `engines/own_block.py`.
-Other files' kernels inline this one, so `INLINED_ELSEWHERE` of `native/cache.py` lists it.
-"""
+engine's working precision. `Constants` and `Point` are in `engines/own_block.py`."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,4 @@
-"""The function w(ρ) that splits the Green's function, and how finely a tolerance needs the rest to be resolved.
-
-Other files' kernels inline this one, so `INLINED_ELSEWHERE` of `native/cache.py` lists it.
-"""
+"""The function w(ρ) that splits the Green's function, and how finely a tolerance needs the rest to be resolved."""
 
 import math
 from typing import Any, NamedTuple
