@@ -3,12 +3,13 @@
 A vector of unknowns z (2M + 2,) holds ψ₁, ψ₂, T and the value of the family's key.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, rms
 from hpccilia.engines.table import ENGINES
 from hpccilia.errors import HpcciliaError
 from hpccilia.inputs.assembly import flow_settings
@@ -22,6 +23,9 @@ from hpccilia.storage.orbits import Journal
 from hpccilia.storage.setup import Setup
 
 _CHEAP_SOLVE = 5e-3  # in seconds: a system that costs less even with exact sums is always solved so
+_SAME_PERIOD = 1e-3  # of a nudge: two releases' periods that differ by more would spoil the multipliers
+
+log = logging.getLogger("hpccilia")
 
 
 class Stopped(HpcciliaError):
@@ -75,7 +79,22 @@ class PeriodMap:
         if answer is None:
             answer = compute()
             self._journal.add(question, answer)
+        elif self._journal.is_inherited:
+            answer = self._checked(question, answer, compute())
         return answer
+
+    def _checked(self, question: Array, stored: Array, fresh: Array) -> Array:
+        """Keep an earlier release's periods only if this one repeats the first of them.
+
+        A derivative is the difference of two periods over a small nudge, which magnifies any change in the numerics.
+        """
+        if stored.shape == fresh.shape and rms(stored - fresh) <= _SAME_PERIOD * self.rough.nudge:
+            self._journal.is_inherited = False
+            return stored
+        log.info("an earlier release computed the periods of the orbit in hand differently, so they are done again")
+        self._journal.clear()
+        self._journal.add(question, fresh)
+        return fresh
 
     def _integrate(self, z: Array, precision: Precision, nudged: bool) -> Array:
         rows = self._ranks.integrate(self.family.at(z[-1]), z, self._scheme, self.steps, precision, nudged)

@@ -14,7 +14,7 @@ import numpy as np
 from hpccilia.analysis.floquet import Point, crossings
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, SolveError
-from hpccilia.job.load import job_to_text
+from hpccilia.job.load import job_from_text, job_to_text
 from hpccilia.orbits import start
 from hpccilia.orbits.branch import Follower
 from hpccilia.orbits.family import Family, changed, with_leaks_warned_of
@@ -29,7 +29,7 @@ from hpccilia.simulation.stopping import STOPPED_MARK, StopRequest
 from hpccilia.storage.files import MANIFEST_FILE, SEARCH_FILE, SETUP_FILE, read_json, write_json
 from hpccilia.storage.lock import DirectoryLock, holding
 from hpccilia.storage.orbits import Journal, read_branch, read_point
-from hpccilia.storage.setup import read_setup
+from hpccilia.storage.setup import differing_keys, read_setup
 from hpccilia.storage.status import Status, write_status
 
 _DOUBTFUL = 0.01  # a multiplier's error
@@ -101,7 +101,8 @@ class _Search:
         self._record: dict[str, Any] = stepping_for(self._ends) | {"scale": family.span}
         state = self._run.state(len(self._run.time) - 1)
         angles = hashlib.sha256(np.array([state.psi1, state.psi2]).tobytes()).hexdigest()
-        self._identity = {"state": angles, "job": job_to_text(setup.job), "key": family.key}
+        self._setup = setup
+        self._identity = {"state": angles, "job": job_to_text(setup.job), "digests": setup.digests, "key": family.key}
         self._journal = Journal(directory)
 
     @contextlib.contextmanager
@@ -127,10 +128,7 @@ class _Search:
         if not (directory / SEARCH_FILE).exists():
             return self._identity | self._record
         record = read_json(directory / SEARCH_FILE)
-        names = {"state": "from another state", "job": "with other settings", "key": "along another key"}
-        for name, value in self._identity.items():
-            if record[name] != value:
-                raise InputError(f"{directory} holds a search {names[name]}; choose another directory")
+        self._refuse_another_search(directory, record)
         before, now = ((each["scheme"], each["steps_per_period"]) for each in (record, self._record))
         if before != now and not is_stable(self._ends, *before):
             raise InputError(
@@ -138,6 +136,15 @@ class _Search:
                 f" go on from its last orbit in a new directory, with 'hpccilia orbit {directory} -o …'"
             )
         return record
+
+    def _refuse_another_search(self, directory: Path, record: dict[str, Any]) -> None:
+        for name, how in (("state", "from another state"), ("key", "along another key")):
+            if record[name] != self._identity[name]:
+                raise InputError(f"{directory} holds a search {how}; choose another directory")
+        stored_digests = record.get("digests", {})  # up to format 3, a search knew its files by their paths
+        if lines := differing_keys(job_from_text(record["job"]), stored_digests, self._setup.job, self._setup.digests):
+            heading = f"{directory} holds a search with other settings; choose another directory, or undo:"
+            raise InputError("\n  ".join([heading, *lines.values()]))
 
     def _guess(self) -> Array:
         """Nothing is written until the start has proved to be worth a search."""

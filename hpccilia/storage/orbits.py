@@ -12,7 +12,7 @@ import numpy as np
 from hpccilia.analysis.floquet import Orbit, Point
 from hpccilia.arrays import Array
 from hpccilia.errors import StorageError
-from hpccilia.storage.files import SEARCH_FILE, read_json, write_file
+from hpccilia.storage.files import FORMAT_VERSION, SEARCH_FILE, read_json, write_file
 from hpccilia.storage.hdf5 import hdf5_image, reading
 
 ORBIT_FILE, _JOURNAL_FILE = "orbit.h5", "periods.h5"
@@ -52,7 +52,7 @@ def read_branch(directory: Path) -> Branch | None:
 class Journal:
     """Every period that was computed for the orbit in hand. A search is deterministic, so it resumes by replaying them.
 
-    With no directory, nothing is stored.
+    With no directory, nothing is stored. It `is_inherited` while its periods are an earlier format's, and unchecked.
     """
 
     def __init__(self, directory: Path | None) -> None:
@@ -61,6 +61,7 @@ class Journal:
         self._questions: list[Array] = []
         self._answers: list[Array] = []
         self._asked = 0
+        self.is_inherited = False
 
     def resume(self) -> None:
         """Take up the stored periods. They only save time, so a damaged file is left behind."""
@@ -68,6 +69,7 @@ class Journal:
             with contextlib.suppress(StorageError), reading(self._path) as file:
                 answers = np.split(file["answers"][()], file["ends"][:-1])
                 self._questions, self._answers = list(file["starts"][()]), answers
+                self.is_inherited = int(file.attrs["format_version"]) < FORMAT_VERSION
 
     def replay(self, question: Array) -> Array | None:
         """The answer, if this is what was asked next before."""
@@ -75,6 +77,7 @@ class Journal:
             self._asked += 1
             return self._answers[self._asked - 1]
         del self._questions[self._asked :], self._answers[self._asked :]
+        self.is_inherited = False
         return None
 
     def add(self, question: Array, answer: Array) -> None:
@@ -85,12 +88,13 @@ class Journal:
             self.flush()
 
     def flush(self) -> None:
-        if self._path and self._questions:
+        if self._path and self._questions and not self.is_inherited:
             answers = {"answers": np.concatenate(self._answers), "ends": np.cumsum(list(map(len, self._answers)))}
             write_file(self._path, hdf5_image({"starts": np.array(self._questions)} | answers))
         self._written_at = time.monotonic()
 
     def clear(self) -> None:
         self._questions, self._answers, self._asked = [], [], 0
+        self.is_inherited = False
         if self._path:
             self._path.unlink(missing_ok=True)

@@ -159,18 +159,26 @@ def _keeps_every_setting(old: Job, new: Job) -> bool:
 
 def differences(stored: Setup, job: Job) -> list[str]:
     """One line for each key on which the job would give another trajectory than the stored one."""
-    old = flatten(stored.job)
-    stored_digests = stored.digests
     digests = input_digests(job)
-    lines = []
+    lines = differing_keys(stored.job, stored.digests, job, digests)
+    if stored.has_failed and "script.file" in digests:
+        lines.pop("script.file", None)
+    if stored.has_failed and _keeps_every_setting(stored.job, job):
+        lines.pop("script.settings", None)
+    return list(lines.values())
+
+
+def differing_keys(stored: Job, stored_digests: dict[str, str], job: Job, digests: dict[str, str]) -> dict[str, str]:
+    """The keys that bear on the motion and differ, each with a line that says how.
+
+    Every comparison with a stored job comes here. Its text will not do, because later releases have more keys.
+    """
+    old = flatten(stored)
+    lines = {}
     for key, value in flatten(job).items():
-        if key == "script.file" and key in digests and stored.has_failed:
-            continue
-        if key == "script.settings" and stored.has_failed and _keeps_every_setting(stored.job, job):
-            continue
         if key in digests and key in stored_digests:
             if digests[key] != stored_digests[key]:
-                lines.append(f"{key}: the content of {value} is not what {old[key]} held")
+                lines[key] = f"{key}: the content of {value} is not what {old[key]} held"
         elif key not in FREE_KEYS and value != old[key]:
-            lines.append(f"{key}: {plain_value(old[key])} there, {plain_value(value)} here")
+            lines[key] = f"{key}: {plain_value(old[key])} there, {plain_value(value)} here"
     return lines
