@@ -166,16 +166,27 @@ class Campaign:
     def adopt(self, cases: list[Case]) -> list[Case]:
         """The cases under the names that they have here. It refuses to change the job of a case that has started.
 
-        A new axis renames every case, so one whose job is already here takes that one's name.
+        A new axis renames every case, so one whose job is already here takes that one's name. So may a later
+        release, as a name spells a key without its section only while no other section has that key.
         """
         names = {case.name for case in cases}
         digest = cache(digest_of)
         others = {_identity(self.job(name), digest): name for name in self.cases if name not in names}
+        by_values = {
+            (_hashable(case["values"]), _identity(self.job(name), digest)): name
+            for name, case in self.cases.items()
+            if name not in names and set(case["values"]) & set(FREE_KEYS)
+        }
         mended_digests = cache(self._mended_digests)
         adopted = []
         for case in cases:
-            if case.name not in self.cases and not set(case.values) & set(FREE_KEYS):
-                case = dataclasses.replace(case, name=others.pop(_identity(case.job, digest), case.name))
+            if case.name not in self.cases:
+                identity = _identity(case.job, digest)
+                if set(case.values) & set(FREE_KEYS):  # which an identity leaves out
+                    name = by_values.pop((_hashable(case.values), identity), case.name)
+                else:
+                    name = others.pop(identity, case.name)
+                case = dataclasses.replace(case, name=name)
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))
                 lines = differences(setup, case.job)
