@@ -72,12 +72,30 @@ def test_ranks_cut_their_steps_alike(tmp_path):
 
 @pytest.mark.parametrize(
     "pulse",
-    [(0.501, 0.005), (0.499, 0.005), (0.5, 1 / 120), (0.0, 1e-3), (0.3, 1e-9), (0.2, 1e-4, 0.3), (0.1, 0.3, 0.9)],
+    [(0.501, 0.005), (0.499, 0.005), (0.5, 1 / 120), (0.0, 1e-3), (0.3, 1e-10), (0.2, 1e-4, 0.3), (0.1, 0.3, 0.9)],
 )
 def test_a_pulse_acts_in_full_and_is_in_the_mean_speed(tmp_path, pulse):
     run = hpccilia.run(job(BARE | {"schedule.surface.force": tap(*pulse)}), tmp_path)
     assert run.position[-1] == pytest.approx([0, 0, 1], abs=1e-6)
     assert run.summary()["speed"] == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("early", [3e-8, 3e-11, 2e-17, -1e-12])
+def test_a_corner_just_beside_a_whole_step_is_like_one_on_it(early):
+    def end(corner):
+        with hpccilia.Simulation(job(PAIR | {"schedule.flow.shear": [[corner, 0], [corner, 1]]})) as simulation:
+            simulation.advance(0.2)
+            return simulation.now.psi2
+
+    np.testing.assert_allclose(end(0.1 - early), end(0.1), atol=1e-4)
+
+
+def test_a_brief_torque_turns_a_sphere_by_its_impulse_and_leaves_the_other_steps_whole(tmp_path):
+    torque = [[0.1, [0, 0, 0]], [0.1, [0, 0, 1e6]], [0.1001, [0, 0, 1e6]], [0.1001, [0, 0, 0]]]
+    run = hpccilia.run(job(BARE | {"schedule.surface.torque": torque}), tmp_path)
+    half_angle = 100 / (8 * np.pi) / 2
+    assert run.orientation[-1] == pytest.approx([np.cos(half_angle), 0, 0, np.sin(half_angle)], abs=1e-3)
+    assert run.summary()["steps_per_period"] < 250
 
 
 def test_a_fixed_step_warns_of_a_pulse_that_it_cannot_follow(tmp_path, caplog):

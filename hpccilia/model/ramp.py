@@ -10,6 +10,7 @@ import numpy as np
 from hpccilia.arrays import Array
 
 _UNSETTLED_FOR = 0.25  # in T, after a corner
+_BRIEF = 0.1  # in T
 
 
 class Ramp:
@@ -40,6 +41,18 @@ class Ramp:
         start, end = self._times[passed - 1 : passed + 1]
         share = (time - start) / (end - start)
         return (1 - share) * self.values[passed - 1] + share * self.values[passed]
+
+    def lasting_share(self) -> float:
+        """Of its greatest size, the most that it reaches outside any brief pulse."""
+
+        def size(time: float) -> float:
+            return float(np.linalg.norm(self.at(time))) if time >= 0 else 0.0
+
+        lasting = [0.0]
+        for time, value in zip(self._times, self.values):
+            if 2 * max(size(time - _BRIEF), size(time + _BRIEF)) >= np.linalg.norm(value):
+                lasting.append(float(np.linalg.norm(value)))
+        return max(lasting) / self.greatest if self.greatest else 1.0
 
     def mean(self, start: float, length: float) -> Array:
         """Over a stretch of time, exactly."""

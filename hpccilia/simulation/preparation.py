@@ -183,6 +183,9 @@ def chooses_its_steps(job: Job) -> bool:
 
 def time_choices(job: Job, ciliate: Ciliate) -> dict[str, Any]:
     scheme, steps = choose_scheme(ciliate, job.time.scheme, job.time.steps_per_period, job.output.saves_per_period)
+    choices = {"scheme": scheme, "steps_per_period": steps}
+    if chooses_its_steps(job):
+        return choices
     if steps < stable_steps(ciliate, scheme):
         needed = stable_steps(ciliate, scheme)
         log.warning(f"the time step is too long for this spring: {scheme} needs {needed} steps a period to be stable")
@@ -191,9 +194,8 @@ def time_choices(job: Job, ciliate: Ciliate) -> dict[str, Any]:
         log.warning(
             f"the time step is too long to trust: {scheme} needs {needed} steps a period for a phase error of 1e-3"
         )
-    if not chooses_its_steps(job):
-        _warn_of_short_pulses(ciliate, steps)
-    return {"scheme": scheme, "steps_per_period": steps}
+    _warn_of_short_pulses(ciliate, steps)
+    return choices
 
 
 def _warn_of_short_pulses(ciliate: Ciliate, steps_per_period: int) -> None:

@@ -27,6 +27,7 @@ from hpccilia.stepping.stepper import Solve, Stepper
 _ERROR_POWER = 4  # a substep's error goes as this power of its length
 _SAFETY = 0.9  # on the length that would just meet the allowed error
 _MOST_GROWTH = 2.0  # from one substep to the next. Multistep schemes are unstable with much more.
+_SMOOTH_RATIOS = (1e-3, 4.01)  # of a substep to the one before. Beyond them, the earlier ones are of no use to it.
 _LEAST_CUT = 0.5  # of a substep that is tried again
 _MOST_CUT = 0.25
 _SHORTEST = 2.0**-24  # of the even step
@@ -88,6 +89,9 @@ class AdaptiveSteps(FixedSteps):
     def _start_afresh(self, progress: _Progress, time: float) -> None:
         state = dataclasses.replace(progress.now.state, time=time)
         progress.reach(Substep(state, self._solve(state)))
+        self._forget()
+
+    def _forget(self) -> None:
         self._stepper.forget()
         self._error.forget()
 
@@ -103,6 +107,9 @@ class AdaptiveSteps(FixedSteps):
     def _try(self, progress: _Progress, length: float, end: float) -> bool:
         """Whether a substep was good enough to keep. Either way it sets the length of the next."""
         state, motion = progress.now
+        lengths = self._stepper.lengths
+        if lengths and not _SMOOTH_RATIOS[0] < length / lengths[0] < _SMOOTH_RATIOS[1]:
+            self._forget()
         before = self._stepper.record()
         failure = None
         try:
@@ -119,9 +126,10 @@ class AdaptiveSteps(FixedSteps):
         else:
             self._stepper.restore(before)
             progress.redone += 1
-        is_too_short = not is_good and self._wanted < _SHORTEST * self._longest
-        if is_too_short or progress.redone + len(progress.passed) > _MOST_TRIES:
-            raise self._giving_up(progress.now, length, failure)
+        if not is_good and self._wanted < _SHORTEST * self._longest:
+            raise self._giving_up(progress.now, f"not even one of {length:.1g} T", failure)
+        if progress.redone + len(progress.passed) > _MOST_TRIES:
+            raise self._giving_up(progress.now, f"as {_MOST_TRIES} tries have not got through one whole step", failure)
         return is_good
 
     def _judged(self, start: Solution, reached: Solution, length: float, end: float) -> tuple[bool, float]:
@@ -141,9 +149,9 @@ class AdaptiveSteps(FixedSteps):
         verdict = self._team.from_root(np.array([is_good, wanted]))
         return bool(verdict[0]), float(verdict[1])
 
-    def _giving_up(self, now: Substep, length: float, failure: SolveError | None) -> SolveError:
+    def _giving_up(self, now: Substep, sign: str, failure: SolveError | None) -> SolveError:
         cause = self._team.on_root(lambda: culprit(self._ciliate, now.state, now.motion))
-        message = f"no time step will do at t = {now.state.time:.6g} T, not even one of {length:.1g} T. {cause}"
+        message = f"no time step will do at t = {now.state.time:.6g} T, {sign}. {cause}"
         return SolveError(f"{message}. In the last try, {failure}" if failure else message)
 
     def record(self) -> dict[str, Any]:

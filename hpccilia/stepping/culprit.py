@@ -40,7 +40,7 @@ def _reason(ciliate: Ciliate, state: State, cilium: int) -> str:
 
 def _sine_between(first: Array, second: Array) -> float:
     cosine2 = (first @ second) ** 2 / max(float((first @ first) * (second @ second)), 1e-300)
-    return float(np.sqrt(max(1 - cosine2, 0)))
+    return float(np.sqrt(max(1 - float(cosine2), 0)))
 
 
 def _nearest_cilium(ciliate: Ciliate, shape: Shape, cilium: int) -> tuple[int, float]:

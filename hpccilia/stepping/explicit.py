@@ -28,7 +28,9 @@ class RungeKutta(Stepper):
         self._solve = solve
 
     def step(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
-        return self.step_alone(state, motion, dt, end)
+        reached = self.step_alone(state, motion, dt, end)
+        self._keep(_NO_SLOPES, dt)
+        return reached
 
     def step_alone(self, state: State, motion: Solution, dt: float, end: float) -> tuple[State, Solution]:
         start = state

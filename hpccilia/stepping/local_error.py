@@ -23,6 +23,9 @@ _RATES_KEPT = 4  # a cubic foretells a smooth beat, whose errors cancel over a p
 _SOLVERS_ERROR = 4.0  # in tolerances of ‖ṙ‖
 _SHORT_HISTORY = 3  # fewer rates than this foretell far worse than the scheme that takes the first steps
 _SHORT_HISTORY_SCALE = 0.2
+# A steady rate is foretold exactly, however fast. These limit a substep all the same, in rad.
+_MOST_TURN = 0.15  # of the body
+_MOST_ADVANCE = 0.6  # of the phases, rms
 _LEAST_SHARE = 1 / 256  # of the even step: shorter substeps are allowed no less error, or a jump could not be passed
 # A contact's force jumps as its point moves from link to link, and a jammed cilium chatters across such a jump. That
 # error does not build up, so a substep which is already as short as a contact's relaxation may have so much more.
@@ -66,7 +69,7 @@ class LocalError:
             earlier = np.concatenate([start.omega1, start.omega2, start.velocity, start.angular_velocity])[None]
         weights = extrapolation_weights(earlier_times(self._lengths, length))
         rates = np.empty((min(len(earlier) + 1, _RATES_KEPT), earlier.shape[1]))
-        miss, size = _miss_and_size(
+        miss, size, advance, turn = _norms(
             reached.omega1, reached.omega2, reached.velocity, reached.angular_velocity, earlier, weights, rates
         )
         self._tried = rates, (length, *self._lengths[: _RATES_KEPT - 2])
@@ -78,7 +81,7 @@ class LocalError:
         allowed = tolerated_error(diffusion, self._share) * math.sqrt(max(length, self._least_length))
         if 0 < length * self._contact_rate <= 1:
             allowed *= _CHATTER
-        return float(error / allowed)
+        return float(max(error / allowed, min(length * max(turn / _MOST_TURN, advance / _MOST_ADVANCE), 1e9) ** 4))
 
     def accept(self) -> None:
         """The substep that was last judged is kept."""
@@ -95,10 +98,13 @@ class LocalError:
 
 
 @kernel
-def _miss_and_size(
+def _norms(
     omega1: Array, omega2: Array, velocity: Array, spin: Array, earlier: Array, weights: Array, rates: Array
-) -> tuple[float, float]:
-    """‖ṙ − Σᵢ weightsᵢ earlierᵢ‖ and ‖ṙ‖, for ṙ = (ω₁, ω₂, V, Ω). It fills `rates` with ṙ and the latest `earlier`."""
+) -> tuple[float, float, float, float]:
+    """‖ṙ − Σᵢ weightsᵢ earlierᵢ‖, ‖ṙ‖, ‖ω₁‖ and ‖Ω‖, for ṙ = (ω₁, ω₂, V, Ω).
+
+    It fills `rates` with ṙ and the latest of the `earlier` ones.
+    """
     cilia = len(omega1)
     _copy(omega1, rates, 0)
     _copy(omega2, rates, cilia)
@@ -115,7 +121,10 @@ def _miss_and_size(
         size2 += share * rates[0, k] * rates[0, k]
         for age in range(1, len(rates)):
             rates[age, k] = earlier[age - 1, k]
-    return np.sqrt(miss2), np.sqrt(size2)
+    advance2 = 0.0
+    for m in range(cilia):
+        advance2 += omega1[m] * omega1[m] / cilia
+    return np.sqrt(miss2), np.sqrt(size2), np.sqrt(advance2), np.sqrt(spin[0] ** 2 + spin[1] ** 2 + spin[2] ** 2)
 
 
 @inlined

@@ -55,26 +55,32 @@ def stable_steps(ciliate: Ciliate, name: str) -> int:
     return math.ceil(_STABILITY_MARGIN * (spring_rate / scheme.stable_step + contact_rate / contact_step))
 
 
-def accurate_steps(ciliate: Ciliate, name: str) -> int:
-    """More steps for faster cilia, a beat with stronger high harmonics than Fulford and Blake's, or a fast spin."""
+def accurate_steps(ciliate: Ciliate, name: str, adapts: bool = False) -> int:
+    """More steps for faster cilia, a beat with stronger high harmonics than Fulford and Blake's, or a fast spin.
+
+    A run that `adapts` leaves a brief spin to its substeps.
+    """
     harmonics = max(ciliate.filament.beat.quickness() / fulford_blake().quickness(), 1)
     highest_frequency = ciliate.frequencies.max(initial=1)
     steps = SCHEMES[name].accurate_steps * (ciliate.crowding if ciliate.dynamic else 1)
     if name == "multirate" and any(force.contact_rate for force in ciliate.forces):
         steps = max(steps, _STEPS_WITH_CONTACT)
-    turns = sum(force.turning_rate for force in ciliate.forces) / OMEGA0  # in a period
+    turns = 0.0  # in a period
+    for force in ciliate.forces:
+        turns += force.turning_rate / OMEGA0 * (force.ramp.lasting_share() if adapts and force.ramp else 1)
     return round(max(steps * harmonics * highest_frequency, SCHEMES[name].accurate_steps * turns))
 
 
 def choose_scheme(ciliate: Ciliate, scheme: str, steps_per_period: int | None, saves: int) -> tuple[str, int]:
     """The scheme and its steps a period, with `auto` and None filled in. Those steps are a multiple of the saves."""
+    adapts = scheme == "auto" and steps_per_period is None
 
     def steps(name: str) -> int:
-        needed = max(accurate_steps(ciliate, name), stable_steps(ciliate, name))
+        needed = max(accurate_steps(ciliate, name, adapts), stable_steps(ciliate, name))
         return steps_per_period or saves * math.ceil(needed / saves)
 
     def drawbacks(name: str) -> tuple[bool, float, float]:
-        shortfall = max(accurate_steps(ciliate, name) / steps(name), 1)
+        shortfall = max(accurate_steps(ciliate, name, adapts) / steps(name), 1)
         is_unstable = steps(name) < stable_steps(ciliate, name)
         return is_unstable, shortfall, steps(name) * SCHEMES[name].solves
 
