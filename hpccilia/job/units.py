@@ -1,18 +1,19 @@
 """Real units. A job may be written in them and results may be had in them, but all between is in L, T and η."""
 
-import functools
 import math
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hpccilia.errors import InputError
+from hpccilia.job.unit_reading import Powers, Reading, looks_mechanical, read_unit
 
 _QUANTITY = re.compile(r"\s*([-+\u2212]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.,]|[eEdD][-+]?\d)\s*(\S.*?)\s*")
-# Pint would work out any arithmetic, however long that took. So a unit is only names and small powers.
-_FACTOR = r"[^\W\d]+(?:\s*(?:\^|\*\*)?\s*-?\d(?!\d)|⁻?[¹²³])?"
-_UNIT = re.compile(rf"(?:1?\s*/\s*)?\(?{_FACTOR}\)?(?:(?:\s*[*/·.]\s*|\s+)\(?{_FACTOR}\)?){{0,6}}")
-_LONGEST_UNIT = 40  # characters
+_TWO_MEANINGS = {
+    "g": "grams or gravity; write kg or m/s^2",
+    "cps": "cycles a second or centipoise; write Hz or cP",
+    "a": "a year or a label; write yr, or leave out the space",
+}
 
 
 class Dimension(NamedTuple):
@@ -73,39 +74,34 @@ class Units:
         return self.length**dimension.length * self.period**dimension.time * self.viscosity**dimension.viscosity
 
 
-@functools.cache
-def _registry() -> Any:
-    import pint  # slow to import, and most jobs have no need of it
-
-    return pint.UnitRegistry()
-
-
 def split_quantity(value: Any) -> tuple[float, str] | None:
     """The number and the unit of text such as "20 um"; None for a plain number, or anything else."""
     found = _QUANTITY.fullmatch(value) if isinstance(value, str) and len(value) < 200 else None
     return (float(found[1].replace("\u2212", "-")), found[2]) if found else None
 
 
-def _parsed(unit: str) -> Any:
-    """Pint's unit. Raises ValueError."""
-    if len(unit) <= _LONGEST_UNIT and _UNIT.fullmatch(unit):
-        spelled = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", unit).replace(".", "*")
-        try:
-            return _registry().parse_units("1" + spelled if spelled.startswith("/") else spelled)
-        except Exception:  # Pint has many kinds for text that it cannot read
-            pass
-    raise ValueError(f"{unit[:_LONGEST_UNIT]!r} is not a unit that is known here")
+def _powers(dimension: Dimension) -> Powers:
+    return Powers(dimension.length, dimension.time, dimension.viscosity)
+
+
+def _wrong_kind(unit: str, dimension: Dimension) -> ValueError:
+    return ValueError(f"must be {dimension.name}, as in {dimension.si}, and {unit} is not one")
 
 
 def in_si(number: float, unit: str, dimension: Dimension) -> float:
-    """Raises ValueError for a unit of another kind."""
-    quantity = _registry().Quantity(1.0, _parsed(unit))
-    if not quantity.is_compatible_with(dimension.si):
-        raise ValueError(f"must be {dimension.name}, as in {dimension.si}, and {unit} is not one")
-    # Pint counts a radian as 1, so it would read one turn a second as 2π Hz.
-    if dimension is FREQUENCY and "radian" in str(quantity.to_root_units().units):
+    """Of a quantity that defines the model's units. Raises ValueError for a unit of another kind."""
+    reading = read_unit("cP" if dimension is VISCOSITY and unit in ("cps", "cPs") else unit)
+    if reading.real != _powers(dimension) or any(reading.own) or reading.turns not in (0, dimension is FREQUENCY):
+        raise _wrong_kind(unit, dimension)
+    if dimension is FREQUENCY and reading.has_angle:
         raise ValueError(f"must count beats, as Hz does, and {unit} counts an angle")
-    return number * float(quantity.to(dimension.si).magnitude)
+    if dimension is VISCOSITY and unit.startswith("M"):
+        raise ValueError(f"is in {unit}, whose M means a million; write a thousandth as m")
+    return number * reading.size
+
+
+def _in_model_units(number: float, reading: Reading, units: Units) -> float:
+    return rounded(number * reading.size / units.size_of(Dimension("", *reading.real, "")))
 
 
 def rounded(value: float) -> float:
@@ -146,27 +142,41 @@ def without_unit(value: Any, dimension: Dimension, units: Units | None) -> Any:
     number, unit = quantity
     if DIMENSIONS.get(unit) == dimension:
         return number
-    size = in_si(number, unit, dimension)
+    reading = read_unit(unit)
+    powers = Powers(*(real + own for real, own in zip(reading.real, reading.own)))
+    if powers == _powers(dimension) and reading.turns == 2:  # the variance of a phase
+        number *= (2 * math.pi) ** 2
+    elif powers == _powers(dimension) and reading.turns:
+        raise ValueError(f"is in {unit}, which could count turns or radians; write it with 1/s or rad/s")
+    elif powers._replace(time=powers.time + reading.turns) != _powers(dimension):  # a beat lasts T
+        raise _wrong_kind(unit, dimension)
+    if not any(reading.real):
+        return rounded(number * reading.size)
     if units is None:
         raise ValueError(f"is in {unit}, but the job has no `units` to say how long a cilium and a beat are")
-    return rounded(size / units.size_of(dimension))
+    return _in_model_units(number, reading, units)
 
 
 def without_any_unit(text: str, units: Units) -> Any:
-    """A mechanical quantity of any kind, in the model's units. Any other text is left as it is.
+    """A mechanical quantity of any kind, in the model's units. Other text is left as it is. Raises ValueError.
 
-    The unit must follow a space, as a label such as "3d" is not three days.
+    The unit must follow a space, as a label such as "3d" is not three days. A stored job is read again, so text that
+    has ever been left as it is must stay so.
     """
     quantity = split_quantity(text)
     if quantity is None or not text.rstrip().removesuffix(quantity[1])[-1:].isspace():
         return text
-    if set(re.findall("[A-Za-zµμ]+", quantity[1])) - {"rad"} in ({"L"}, {"T"}, {"L", "T"}):  # not litres and teslas
-        return quantity[0]
-    try:
-        base = _registry().Quantity(quantity[0], _parsed(quantity[1])).to_base_units()
-    except ValueError:
+    number, unit = quantity
+    if set(re.findall("[A-Za-zµμ]+", unit)) - {"rad"} in ({"L"}, {"T"}, {"L", "T"}):  # not litres and teslas
+        return number
+    if not looks_mechanical(unit):
         return text
-    powers = dict(base.dimensionality)
-    mass, length, time = (powers.pop(name, 0) for name in ("[mass]", "[length]", "[time]"))
-    value = base.magnitude / units.size_of(Dimension("", length + mass, time + mass, mass, ""))
-    return text if powers or not math.isfinite(value) else rounded(value)
+    reading = read_unit(unit)
+    if reading.own.length:
+        raise ValueError(f"is in {unit}, whose L could be a litre or the cilium's length; write l, or a length in µm")
+    if unit in _TWO_MEANINGS:
+        raise ValueError(f"is in {unit}, which could be {_TWO_MEANINGS[unit]}")
+    if re.search(r"/\s*[^\s(/*·.]+(?:\s*[*·.]\s*|\s+)[^\W\d]", unit):
+        raise ValueError(f"is in {unit}, where it is not clear how much follows the /; use brackets")
+    value = _in_model_units(number, reading, units)
+    return value if math.isfinite(value) else text
