@@ -1,6 +1,8 @@
 """MATLAB, NumPy and Excel files, wherever a table or a matrix is taken."""
 
+import fcntl
 import hashlib
+import re
 import zipfile
 
 import h5py
@@ -187,3 +189,80 @@ def test_a_campaign_copies_the_file_and_keeps_the_choice(tmp_path):
     data.unlink()
     copy = copies.stand_in(chosen(data, "b"), chosen(data, "b").relative_to(tmp_path))
     np.testing.assert_allclose(read_phases(copy, 4)[0], PHASES / 2)
+
+
+def save_hdf5_struct(path, by_reference):
+    """Its fields are in an order that neither the alphabet nor any number gives."""
+    names = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+    letters = cells([np.array(list(name), "S1") for name in names])
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, shape in zip(names, SHAPES):
+            file[f"frames/{name}"] = shape.T
+        if by_reference:
+            fields = file.create_dataset("#refs#/a", data=letters, dtype=h5py.vlen_dtype(np.dtype("S1")))
+            file["frames"].attrs["MATLAB_fields"] = fields.ref
+        else:
+            file["frames"].attrs.create("MATLAB_fields", letters, dtype=h5py.vlen_dtype(np.dtype("S1")))
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+@pytest.mark.parametrize("by_reference", [False, True])
+def test_an_hdf5_struct_keeps_its_order_and_needs_no_lock(tmp_path, by_reference):
+    save_hdf5_struct(tmp_path / "t.mat", by_reference)
+    with open(tmp_path / "t.mat", "rb") as holder:
+        fcntl.flock(holder, fcntl.LOCK_EX)
+        np.testing.assert_allclose(load_beat(tmp_path / "t.mat:frames", 20).sines, KNOWN.sines, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_numbers_are_read_from_among_matlabs_strings(tmp_path, reference):
+    save(tmp_path / "t.mat", phase=PHASES)
+    numbers = (tmp_path / "t.mat").read_bytes()[128:]
+    (tmp_path / "t.mat").write_bytes((reference / "matlab_strings.mat").read_bytes() + numbers)
+    np.testing.assert_array_equal(read_phases(tmp_path / "t.mat", 4)[0], PHASES)
+
+
+def rewrite(path, old, new):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, re.sub(old, new, content))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cell"),
+    [([[0.5, "=A1/5"], [1, "=A2/5"]], "B1"), ([["psi1", "psi2"], [0.5, 0.1], ["=A2*2", 0.1]], "A3")],
+)
+def test_a_formula_is_read_only_with_its_saved_value(tmp_path, rows, cell):
+    save(tmp_path / "t.xlsx", all=rows)
+    for unsaved in (b"<v/>", b"<v>0</v>"):  # as openpyxl and XlsxWriter leave it
+        rewrite(tmp_path / "t.xlsx", rb"</f><v ?/>|</f><v></v>", b"</f>" + unsaved)
+        with pytest.raises(hpccilia.InputError, match=f"cell {cell} is a formula whose value was not saved"):
+            read_phases(tmp_path / "t.xlsx", 2)
+    rewrite(tmp_path / "t.xlsx", b"</f><v>0<", b"</f><v>1<")
+    assert read_phases(tmp_path / "t.xlsx", 2)[0].tolist() == [0.5, 1]
+
+
+def test_a_formula_that_is_not_read_does_no_harm(tmp_path):
+    save(tmp_path / "t.xlsx", all=[["psi1", "note"], *([phase, "=A2"] for phase in PHASES)], sums=[["=all!A2"]])
+    np.testing.assert_array_equal(read_phases(tmp_path / "t.xlsx:all", 4)[0], PHASES)
+
+
+@pytest.mark.parametrize(
+    ("heading", "merged"),
+    [([["psi1", "psi2"], ["deg"]], "A2:B2"), ([["Angles (deg)"], ["psi1", "psi2"]], "A1:B1")],
+)
+def test_a_merged_cell_holds_for_all_that_it_spans(tmp_path, heading, merged):
+    book = openpyxl.Workbook()
+    book.create_sheet("notes").append(["none"])
+    book.active.title = "start "
+    for row in [*heading, [90, 9], [180]]:
+        book.active.append(row)
+    book.active.merge_cells(merged)
+    book.active.merge_cells("B3:B4")
+    book.save(tmp_path / "t.xlsx")
+    for choice in ("start ", "start"):
+        found = read_phases(chosen(tmp_path / "t.xlsx", choice), 2)
+        np.testing.assert_allclose(np.degrees(found), [[90, 180], [9, 9]])

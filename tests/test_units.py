@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import PAIR, ROOT, TINY, assert_same_run, cli, job, job_file
+from helpers import PAIR, ROOT, TINY, assert_same_run, build_ciliate, cli, job, job_file
 
 import hpccilia
 from hpccilia.job.load import job_from_text, job_to_text
@@ -129,3 +129,75 @@ def test_the_shipped_volvox_weighs_what_its_comment_says():
         4 / 3 * np.pi * radius**3 * 3 * 9.81, rel=0.01, abs=0
     )
     assert 8 * np.pi * values["surface.radius"] ** 3 / values["surface.bottom_heaviness"] == pytest.approx(66, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        *(
+            ("units.frequency", text, "33.0 Hz")
+            for text in ("33 cycles/s", "33 beats/s", "1980 rpm", "33 cps", "33 hz")
+        ),
+        *(("units.viscosity", text, "0.002 Pa s") for text in ("2 mPas", "2 cp", "2 cps", "2 cP", "2 mNs/m²")),
+        *(("cilia.noise", text, 0.5) for text in ("0.5 rad²/T", "0.5 rad^2/T", "0.5 /T", "0.5 rad²/beat", "12.5 s⁻¹")),
+        ("cilia.noise", "1 cycles^2/s", 4 * np.pi**2 / 25),
+        ("time.periods", "4 cycles", 4),
+        ("surface.radius", "40 microns", 2),
+        ("surface.bottom_heaviness", "4e-16 Nm", 1),
+        ("surface.bottom_heaviness", "800 pNµm", 2),
+        ("surface.bottom_heaviness", "3 ηL^3/T", 3),
+    ],
+)
+def test_a_unit_means_what_a_biologist_means(key, text, value):
+    assert flatten(job(UNITS | {key: text}))[key] == pytest.approx(value)
+
+
+def test_the_models_own_units_need_no_real_ones():
+    assert job({"cilia.noise": "0.5 rad²/T"}).cilia.noise == 0.5
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("units.length", "60 px", "depends on the camera"),
+        ("units.length", "20 Mm", "megameter"),
+        ("units.frequency", "500 fps", "depends on the camera"),
+        ("units.viscosity", "1 MPa s", "a million"),
+        ("surface.radius", "3 pc", "parsec"),
+        ("surface.bottom_heaviness", "3 PN um", "petanewton"),
+        ("flow.shear", "120 rpm", "turns or radians"),
+        ("script.settings.a", "60 px", "depends on the camera"),
+        ("script.settings.a", "3 dB", "decibel"),
+        ("script.settings.a", "3 dB/um", "decibel"),
+        ("script.settings.a", "2 g", "grams or gravity"),
+        ("script.settings.a", "2 L/s", "litre"),
+        ("script.settings.a", "2 pN/um s", "use brackets"),
+    ],
+)
+def test_a_unit_that_pint_would_mistake_is_refused(key, text, message):
+    with pytest.raises(hpccilia.InputError, match=f"{key}: .*{message}"):
+        job(UNITS | {key: text})
+
+
+def test_a_scripts_settings_count_cycles_and_keep_their_text_when_stored(tmp_path):
+    (tmp_path / "own.py").write_text("")
+    settings = {"wait": "4 cycles", "spin": "120 rpm", "drift": "40 um/cycle", "thick": "4 mPas", "turn": "180 deg"}
+    texts = {"calcium": "2 mM", "film": "30 frames", "spot": "5 pixels", "heat": "20 degC", "lag": "4 beats"}
+    found = job(UNITS, script_file=tmp_path / "own.py", script_settings=settings | texts)
+    assert found.script.settings == pytest.approx(
+        {"wait": 4, "spin": 2 / 25, "drift": 2, "thick": 2, "turn": np.pi} | texts
+    )
+    assert job_from_text(job_to_text(found)) == found
+
+
+def test_one_file_serves_several_keys_and_its_warnings_are_true(tmp_path, caplog):
+    path = tmp_path / "cilia.csv"
+    keys = UNITS | {"surface.kind": "wall", "cilia.placement": path, "cilia.properties": path, "start.phases": path}
+    path.write_text("x_um,y_um,frequency (rpm),phase\n0,0,1500,0\n10,30,1800,2\n")
+    np.testing.assert_allclose(hpccilia.run(job(keys, time_periods=0), tmp_path / "out").frequencies, [1, 1.2])
+    assert not caplog.records
+    path.write_text("x_px,y_px,frequency,phase,area\n0,0,1,0,7\n10,30,1,2,7\n")
+    build_ciliate(job(keys))
+    assert "with area left out" in caplog.text
+    assert "is in px" in caplog.text
+    assert "`units`" not in caplog.text

@@ -14,6 +14,7 @@ from hpccilia.inputs.beats import load_beat
 from hpccilia.inputs.checks import box_caveat, check_ciliate, refuse_coincident, warn_of_leaks
 from hpccilia.inputs.points import points_on
 from hpccilia.inputs.script import read_script
+from hpccilia.inputs.shared_file import read_by_others
 from hpccilia.job.properties import read_properties
 from hpccilia.job.schema import MAX_BLOBS, MAX_CILIA, Job
 from hpccilia.job.surface import body_of, placement_of, read_profile, surface_of
@@ -65,7 +66,9 @@ def _anchors(job: Job, surface: Surface) -> Array:
         if cilia.placement == name and max(getattr(cilia, name)) <= np.pi:
             log.warning(f"cilia.{name} looks like radians, but is read as degrees")
     if isinstance(cilia.placement, Path):
-        points = points_on(surface, cilia.placement, MAX_CILIA, job.units.scales)
+        points = points_on(
+            surface, cilia.placement, MAX_CILIA, job.units.scales, read_by_others(job, "cilia.placement")
+        )
         if cilia.count not in (None, len(points)):
             raise InputError(f"is {cilia.count}, but {cilia.placement} holds {len(points)} points", "cilia.count")
     else:
@@ -79,7 +82,10 @@ def _properties(job: Job, bases: int) -> dict[str, Array]:
     """Each cilium's. The file may have one row for both twins."""
     cilia, count = job.cilia, bases * (2 if job.cilia.twins else 1)
     found = {"detuning": draw_detuning(count, cilia.seed)} if cilia.frequency_spread else {}
-    for name, values in read_properties(cilia.properties, job.units.scales).items() if cilia.properties else ():
+    if cilia.properties is None:
+        return found
+    own = read_properties(cilia.properties, job.units.scales, read_by_others(job, "cilia.properties"))
+    for name, values in own.items():
         if len(values) not in (count, bases):
             raise InputError(f"{cilia.properties} has {len(values)} rows, but the job has {count} cilia")
         found[name] = np.repeat(values, count // len(values))

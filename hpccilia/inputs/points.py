@@ -10,6 +10,7 @@ import numpy as np
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.job.header import Layout
 from hpccilia.job.table import Columns, Table, read_table
 from hpccilia.job.units import Units
 from hpccilia.surfaces.surface import Surface
@@ -20,9 +21,9 @@ _ANGULAR = ("r", "theta", "phi"), ("r", "latitude", "phi"), ("r", "phi", "z"), (
 log = logging.getLogger("hpccilia")
 
 
-def points_on(surface: Surface, path: Path, most: int, real: Units | None = None) -> Array:
+def points_on(surface: Surface, path: Path, most: int, real: Units | None = None, read_elsewhere: Layout = ()) -> Array:
     """The file's points (n, 3), put on the surface. `real` are the job's units, if it has any."""
-    table = read_table(path, _CARTESIAN[0], *_ANGULAR, _CARTESIAN[1])
+    table = read_table(path, _CARTESIAN[0], *_ANGULAR, _CARTESIAN[1], read_elsewhere=read_elsewhere)
     if len(table.rows[-1]) > 3 and (len(table.rows) == 1 or (len(table.rows) == 2 and len(table.rows[0]) == 1)):
         points = _from_one_line(table)
     else:

@@ -9,7 +9,8 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, blaming
-from hpccilia.job.header import Column
+from hpccilia.inputs.shared_file import read_by_others
+from hpccilia.job.header import Column, Layout
 from hpccilia.job.schema import Job
 from hpccilia.job.table import Table, read_table
 from hpccilia.model.ciliate import Ciliate
@@ -29,7 +30,8 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     if isinstance(start.phases, Path):
         with blaming("start.phases"):
             from_run = end_of_run and start.phases.is_dir() and end_of_run(start.phases, ciliate)
-            psi1, psi2 = from_run or read_phases(start.phases, count, job.cilia.stiffness, ciliate.per_base)
+            elsewhere = read_by_others(job, "start.phases")
+            psi1, psi2 = from_run or read_phases(start.phases, count, job.cilia.stiffness, ciliate.per_base, elsewhere)
     elif start.phases == "random":
         psi1 = np.random.default_rng(start.seed).uniform(0, 2 * np.pi, count)
     elif start.phases == "wave" and start.mode:
@@ -42,16 +44,19 @@ def starting_state(job: Job, ciliate: Ciliate, end_of_run: EndOfRun | None = Non
     return State.at_origin(psi1, psi2 if ciliate.dynamic else np.zeros(count), start.axis)
 
 
-def read_phases(path: Path, count: int, stiffness: float | None = None, per_base: int = 1) -> tuple[Array, Array]:
+def read_phases(
+    path: Path, count: int, stiffness: float | None = None, per_base: int = 1, read_elsewhere: Layout = ()
+) -> tuple[Array, Array]:
     """ψ₁ and ψ₂, from one line a cilium, or from the authors' one line of k, the period, every ψ₁ and every ψ₂.
 
     Twins may share a line.
     """
-    table = read_table(path, ("cilium", "psi1", "psi2"), ("psi1", "psi2"), ("cilium", "psi1"), ("psi1",))
+    layouts = ("cilium", "psi1", "psi2"), ("psi1", "psi2"), ("cilium", "psi1"), ("psi1",)
+    table = read_table(path, *layouts, read_elsewhere=read_elsewhere)
     if len(table.header) == 2 and table.places and "psi2" not in table.places and _are_two_angles(*table.header):
         table = read_table(path)  # by position, with a warning
     if per_base > 1 and len(table.rows) * per_base == count > per_base:
-        psi1, psi2 = read_phases(path, count // per_base)
+        psi1, psi2 = read_phases(path, count // per_base, read_elsewhere=read_elsewhere)
         return np.repeat(psi1, per_base), np.repeat(psi2, per_base)
     first, one_line = np.array(table.rows[0]), len(table.rows) == 1 and not table.places
     if one_line and len(first) == 2 + 2 * count:

@@ -9,6 +9,7 @@ Layout = tuple[str, ...]
 
 ANGLE_UNITS = {"rad": 1.0, "deg": math.pi / 180, "cycles": 2 * math.pi, "pi": math.pi}  # in radians
 LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}  # in metres
+FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "1/min": 1 / 60, "rad/s": 1 / (2 * math.pi)}  # in Hz
 _UNIT_SPELLINGS = {
     "rad": "radian radians rads",
     "deg": "degree degrees degs °",
@@ -21,8 +22,9 @@ _UNIT_SPELLINGS = {
     "1/t": "",
     "l": "",
     "t": "",
-    "hz": "1/s",
-    **dict.fromkeys(("m", "cm", "mm", "nm", "ms"), ""),
+    "hz": "1/s /s s-1 s^-1 s\u22121 hertz cps cycles/s beats/s",
+    "1/min": "rpm bpm cpm cycles/min beats/min",
+    **dict.fromkeys(("m", "cm", "mm", "nm", "ms", "khz", "rad/s"), ""),
 }
 _UNITS = {spelling: unit for unit, others in _UNIT_SPELLINGS.items() for spelling in (unit, *others.split())}
 _NO_UNIT = ("", "-", "1", "none", "au", "a.u.", "#")
@@ -98,6 +100,21 @@ def _column(text: str) -> Column:
 def is_units(line: str) -> bool:
     units = [_unit(cell) for cell in _cells(line)]
     return (any(units) or "-" in line) and all(unit is None or unit in _UNITS for unit in units)
+
+
+def known_unit_in(name: str) -> str | None:
+    """The unit in a column's name, if it is a known one."""
+    unit = _column(name).unit
+    return unit if unit in _UNITS else None
+
+
+def with_units_above(columns: list[Column], above: str) -> list[Column]:
+    """A line above the names may give a unit to each of a group of columns. A title has no more than one."""
+    units = [known_unit_in(cell) or _UNITS.get(_plain(cell)) for cell in re.split(_SEPARATORS, above)]
+    if len(list(filter(None, units))) < 2:
+        return columns
+    units += [None] * len(columns)
+    return [Column(column.text, column.name, column.unit or unit) for column, unit in zip(columns, units)]
 
 
 def names_a_unit(line: str) -> bool:

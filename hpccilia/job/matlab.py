@@ -33,11 +33,21 @@ def matlab_arrays(path: Path) -> dict[str, Array]:
     if version == 1:
         _check_unpacked_size(path)
     declared = Allowance(path)
-    for _, shape, _ in scipy.io.whosmat(str(path), appendmat=False):
-        declared.spend(8 * math.prod(shape))
-    variables = scipy.io.loadmat(str(path), appendmat=False)
-    named = [(name, value) for name, value in variables.items() if not name.startswith("__")]
-    return dict(found for name, value in named for found in _arrays_in(name, value))
+    arrays: dict[str, Array] = {}
+    with open(path, "rb") as file:
+        pieces = [piece for _, piece in scipy.io.matlab.varmats_from_mat(file)] if version == 1 else [file]
+        for piece in pieces:
+            try:
+                contents = scipy.io.whosmat(piece)
+            except TypeError:
+                if version != 1:
+                    raise
+                continue  # a string, a table, a date or another object, which has no shape
+            declared.spend(8 * sum(math.prod(shape) for _, shape, _ in contents))
+            for name, value in scipy.io.loadmat(piece).items():
+                if not name.startswith("__"):
+                    arrays.update(_arrays_in(name, value))
+    return arrays
 
 
 def _check_unpacked_size(path: Path) -> None:
@@ -69,6 +79,11 @@ def _arrays_in(name: str, value: Any) -> Iterator[tuple[str, Array]]:
             yield from _arrays_in(f"{name}.{index + 1}", element)
 
 
+def _field_name(field: Any) -> str:
+    """MATLAB saves it as an array of single letters."""
+    return field if isinstance(field, str) else bytes(field).decode(errors="replace")
+
+
 def _version_7_3(path: Path) -> dict[str, Array]:
     """This version is HDF5, with each array transposed, and with references for cells."""
     import h5py
@@ -78,6 +93,13 @@ def _version_7_3(path: Path) -> dict[str, Array]:
     def members(group: Any) -> dict[str, Any]:
         # Other links, like a dataset's external storage, lead to other files.
         names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
+        fields = group.attrs.get("MATLAB_fields", ())
+        if isinstance(fields, h5py.Reference):  # to a list that is too long for an attribute
+            allowance.spend(_BYTES_A_CELL * group.file[fields].size)
+            fields = group.file[fields][()]
+        # HDF5 lists them alphabetically, so that f10 comes before f2.
+        places = {_field_name(field): place for place, field in enumerate(np.ravel(fields))}
+        names.sort(key=lambda name: places.get(name, len(places)))
         return {name: group[name] for name in names if not name.startswith("#")}
 
     def arrays_in(name: str, node: Any) -> Iterator[tuple[str, Array]]:
@@ -102,5 +124,6 @@ def _version_7_3(path: Path) -> dict[str, Array]:
         for number, reference in enumerate(references[()].ravel(), start=1):
             yield from arrays_in(f"{name}.{number}{ending}", references.file[reference])
 
-    with h5py.File(path, "r") as file:
+    # HDF5 does not lock a file that Python has opened, and many clusters' file systems have no locks.
+    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
         return dict(found for name, node in members(file).items() for found in arrays_in(name, node))

@@ -9,6 +9,7 @@ from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 
 MAX_TABLE_BYTES = 256 * 2**20
+UNSAVED_FORMULA = "=?"  # and then the cell's name, in place of a formula whose value was not saved
 
 
 @dataclass(frozen=True)

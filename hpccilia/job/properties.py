@@ -8,6 +8,7 @@ import numpy as np
 
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError
+from hpccilia.job.header import FREQUENCY_UNITS, Layout
 from hpccilia.job.table import read_table
 from hpccilia.job.units import Units
 
@@ -23,9 +24,9 @@ _RANGES = {"frequency": (0.01, 100), "tilt": (-2 * np.pi, 2 * np.pi), "stiffness
 log = logging.getLogger("hpccilia")
 
 
-def read_properties(path: Path, real: Units | None = None) -> dict[str, Array]:
+def read_properties(path: Path, real: Units | None = None, read_elsewhere: Layout = ()) -> dict[str, Array]:
     """Those that its header names, each (rows,): the frequency in 1/T, the tilt in radians, and k."""
-    table = read_table(path, *_LAYOUTS)
+    table = read_table(path, *_LAYOUTS, read_elsewhere=read_elsewhere)
     if not table.places:
         raise InputError(f"{path} needs a header that names any of {', '.join(_NAMES)}")
     columns = table.columns("the columns that the header names", counted=len(table.places) > 1)
@@ -33,8 +34,8 @@ def read_properties(path: Path, real: Units | None = None) -> dict[str, Array]:
         name: columns.angle(name, "deg") if name == "tilt" else columns[name] for name in _NAMES if name in columns
     }
     unit = columns.units.get("frequency")
-    if real and unit == "hz":
-        found["frequency"] = found["frequency"] * real.period
+    if real and unit in FREQUENCY_UNITS:
+        found["frequency"] = found["frequency"] * FREQUENCY_UNITS[unit] * real.period
         unit = "1/t"
     for name, values in found.items():
         low, high = _RANGES[name]

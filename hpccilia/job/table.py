@@ -1,10 +1,11 @@
 """Tables of numbers, in any common layout."""
 
 import csv
+import itertools
 import logging
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +24,16 @@ from hpccilia.job.header import (
     match,
     names_a_unit,
     parse_header,
+    with_units_above,
 )
-from hpccilia.job.parts import MAX_TABLE_BYTES, Part, Sheet, is_vector
+from hpccilia.job.parts import MAX_TABLE_BYTES, UNSAVED_FORMULA, Part, Sheet, is_vector
 from hpccilia.job.text import parse_number, read_text
 from hpccilia.job.units import Units
 
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 _SPREADSHEET_ERROR = r"N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?"
 _COMMENT = re.compile(rf"(#(?!{_SPREADSHEET_ERROR})|(?:^|\s)!|//|^\s*%).*")
+_EMPTY_CELLS = re.compile(r"[\s\"]*[,;|][\s\",;|]*")
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 
 log = logging.getLogger("hpccilia")
@@ -67,17 +70,22 @@ class Columns:
         units = [self.units.get(name) for name in names]
         given = sorted({unit for unit in units if unit})
         scales = np.ones(len(names))
-        if real and in_cilium_lengths and given and set(given) <= set(LENGTH_UNITS):
-            scales = np.array([LENGTH_UNITS[unit or given[0]] / real.length for unit in units])
+        if real and in_cilium_lengths and given and set(given) <= {*LENGTH_UNITS, "l"}:
+            metres = LENGTH_UNITS | {"l": real.length}
+            scales = np.array([metres[unit or given[0]] / real.length for unit in units])
             return np.column_stack([self[name] for name in names]) * scales
         if set(units) <= set(LENGTH_UNITS):
             scales = np.array([LENGTH_UNITS[str(unit)] / LENGTH_UNITS[str(units[0])] for unit in units])
         elif len(given) > 1:
             log.warning(f"{self.path}: {' and '.join(given)} cannot be converted, so they are taken as one unit")
         if in_cilium_lengths and given not in ([], ["l"]):
+            unknown = [unit for unit in given if unit not in LENGTH_UNITS and unit != "l"]
+            other_way = "convert it to µm" if real else "give the job `units`"
+            if unknown and not real:
+                other_way = f"convert it to µm and {other_way}"
             log.warning(
-                f"{self.path} is in {given[0]}, but is read in cilium lengths; divide it by the cilium's length,"
-                " or give the job `units`"
+                f"{self.path} is in {(unknown or [unit for unit in given if unit != 'l'])[0]}, but is read in cilium"
+                f" lengths; divide it by the cilium's length in that unit, or {other_way}"
             )
         return np.column_stack([self[name] for name in names]) * scales
 
@@ -87,6 +95,7 @@ class Table:
     """The rows of numbers in a file, and the line that each came from.
 
     If the header names a layout, the rows hold just that, and `places` says where in the `header` each column was.
+    `read_elsewhere` are the columns that another key of the job takes from the same file.
     """
 
     path: Path
@@ -94,6 +103,7 @@ class Table:
     lines: list[int]
     header: list[Column] = field(default_factory=list)
     places: dict[str, int] | None = None
+    read_elsewhere: Layout = ()
 
     def array(self, widths: tuple[int, ...], expected: str, counted: bool = True) -> Array:
         """The rows, which must all have the same one of `widths`.
@@ -124,7 +134,11 @@ class Table:
     def labelled(self, rows: Array, names: Layout) -> Columns:
         """Give the rows these names, and warn of whatever in the header that leaves unheeded."""
         places = self.places or dict(zip(names, range(len(self.header))))
-        unread = [each.text for at, each in enumerate(self.header) if at not in places.values() and not each.is_label]
+        unread = [
+            column.text
+            for at, column in enumerate(self.header)
+            if at not in places.values() and not column.is_label and not any(map(column.means, self.read_elsewhere))
+        ]
         if self.places and unread:
             log.warning(f"{self.path}: it is read for {', '.join(names)}, with {', '.join(unread)[:200]} left out")
         elif not self.places and any(column.text for column in self.header):
@@ -136,7 +150,7 @@ class Table:
         return Columns(self.path, dict(zip(names, rows.T.copy())), units, self.lines[-len(rows) :])
 
 
-def read_table(path: Path, *layouts: Layout, gaps: bool = False) -> Table:
+def read_table(path: Path, *layouts: Layout, gaps: bool = False, read_elsewhere: Layout = ()) -> Table:
     """Read a table from text, or from the arrays or the sheet that the path chooses.
 
     If a header names all the columns of one of `layouts`, just those are read, in that order. With `gaps`, an empty
@@ -144,8 +158,10 @@ def read_table(path: Path, *layouts: Layout, gaps: bool = False) -> Table:
     """
     parts = chosen_parts(path)
     if parts is None:
-        return _from_lines(path, read_text(file_of(path), MAX_TABLE_BYTES).split("\n"), layouts, gaps)
-    return table_of(path, parts, *layouts, gaps=gaps)
+        table = _from_lines(path, read_text(file_of(path), MAX_TABLE_BYTES).split("\n"), layouts, gaps)
+    else:
+        table = table_of(path, parts, *layouts, gaps=gaps)
+    return replace(table, read_elsewhere=read_elsewhere)
 
 
 def table_of(path: Path, parts: dict[str, Part], *layouts: Layout, gaps: bool = False) -> Table:
@@ -187,6 +203,8 @@ def _from_array(path: Path, matrix: Array, header: list[Column], places: dict[st
 def _from_lines(path: Path, lines: list[str], layouts: tuple[Layout, ...], gaps: bool) -> Table:
     """Read numbers separated by spaces, tabs, commas or semicolons, skipping comments, blank lines and a heading."""
     lines = [line.translate(_LOOKALIKES) for line in lines]
+    if gaps:
+        lines = _with_empty_cells_kept(lines)
     numbered = [(number, _COMMENT.sub("", line).strip()) for number, line in enumerate(lines, start=1)]
     numbered = [(number, line) for number, line in numbered if line.strip(",;|\"' \t")]
     count = _heading_length([line for _, line in numbered], layouts)
@@ -198,7 +216,20 @@ def _from_lines(path: Path, lines: list[str], layouts: tuple[Layout, ...], gaps:
     header, places, separator = _choose_header(path, heading, list(filter(None, comments)), numbered, layouts)
     wanted = places and list(places.values())
     rows = [_parse_row(path, number, line, separator, wanted or None, gaps) for number, line in numbered]
-    return Table(path, rows, [number for number, _ in numbered], header, places)
+    by_line = {number: row for (number, _), row in zip(numbered, rows)}
+    if gaps and not places:
+        between = range(numbered[0][0], numbered[-1][0])
+        by_line |= {number: [math.nan] for number in between if _EMPTY_CELLS.fullmatch(lines[number - 1])}
+    return Table(path, [by_line[number] for number in sorted(by_line)], sorted(by_line), header, places)
+
+
+def _with_empty_cells_kept(lines: list[str]) -> list[str]:
+    """Tabs that part a full grid of cells become semicolons, so that an empty cell keeps its place."""
+    rows = [line for line in lines if line.strip() and not _COMMENT.search(line) and _is_data(line)]
+    is_grid = len({line.count("\t") for line in rows}) == 1
+    if is_grid and not any(re.search(r"[;|]|\S +\S|,\s*\t", line) for line in rows):
+        return [line.replace("\t", ";") for line in lines]
+    return lines
 
 
 def _heading_length(lines: list[str], layouts: tuple[Layout, ...]) -> int:
@@ -219,7 +250,8 @@ def _choose_header(
     for lines in (heading, comments):
         units = lines[-1] if lines and is_units(lines[-1]) and not match(parse_header(lines[-1]), layouts) else ""
         names = lines[:-1] if units else lines
-        candidates += [(line, parse_header(line, units), lines is heading) for line in reversed(names[-5:])]
+        for above, line in reversed(list(itertools.pairwise(["", *names]))[-5:]):
+            candidates.append((line, with_units_above(parse_header(line, units), above), lines is heading))
         if units and not names:
             candidates.append((units, parse_header("," * (len(parse_header(units)) - 1), units), lines is heading))
     for line, header, certain in candidates:
@@ -256,7 +288,12 @@ def _cells(line: str, separator: str) -> list[str]:
 def _is_data(line: str) -> bool:
     """Whether a line is numbers rather than a title: a first row with one bad value must not pass as a heading."""
     cells = [cell for cell in re.split(r"[\s,;|\"']+", line) if cell]
-    numeric = [(parse_number(cell) is not None or cell.lower().lstrip("+-") in ("nan", "inf")) for cell in cells]
+    numeric = [
+        parse_number(cell) is not None
+        or cell.lower().lstrip("+-") in ("nan", "inf")
+        or cell.startswith(UNSAVED_FORMULA)
+        for cell in cells
+    ]
     return all(numeric) or 2 * sum(numeric) > len(cells)
 
 
@@ -289,6 +326,11 @@ def _parse_row(path: Path, number: int, line: str, separator: str, wanted: list[
         value = parse_number(cell.strip("\"' \t").replace(",", "."))
         if gaps and cell.strip("\"' \t").lower() in ("", "nan", "#n/a"):
             value = math.nan
+        elif cell.startswith(UNSAVED_FORMULA):
+            raise InputError(
+                f"{path}: cell {cell.removeprefix(UNSAVED_FORMULA)} is a formula whose value was not saved; open the"
+                " workbook in a spreadsheet program, recalculate it, and save it again"
+            )
         elif value is None or not math.isfinite(value):
             raise InputError(f"{path}, line {number}: {cell.strip()[:40]!r} is not a finite number")
         row.append(value)
