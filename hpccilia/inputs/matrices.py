@@ -1,6 +1,7 @@
 """Traces saved as a matrix for each coordinate, as one array of three axes, or as a cell for each frame."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def read_matrices(paths: Sequence[Path], frames: str | None = None) -> Traces:
     if len({matrix.shape for matrix in matrices}) > 1:
         sizes = ", ".join(f"{name} is {len(m)} × {m.shape[1]}" for name, m in zip(names, matrices))
         raise InputError(f"the matrices must be of one size, but {sizes}")
-    points = _without_numbering(np.stack(matrices, axis=-1))
+    points, row_numbers, column_numbers = _without_numbering(np.stack(matrices, axis=-1))
     if min(points.shape[:2]) < 3 or np.isinf(points).any() or np.isnan(points).any(axis=-1).all():
         raise InputError(f"{paths[0]}: a matrix of traces needs finite numbers, in at least 3 rows and 3 columns")
     if len(unpaired := np.argwhere(np.isnan(points).any(axis=-1) & ~np.isnan(points).all(axis=-1))):
@@ -62,7 +63,7 @@ def read_matrices(paths: Sequence[Path], frames: str | None = None) -> Traces:
         points = points.swapaxes(0, 1)
     roles = ", ".join(f"{name} as {axis}" for name, axis in zip(names, "xyz"))
     log.info(f"{roles}: each {'row' if by_rows else 'column'} is taken as a frame, of {points.shape[1]} points")
-    return _without_gaps(paths[0].name, np.arange(len(points), dtype=float), list(points))
+    return _without_gaps(paths[0].name, row_numbers if by_rows else column_numbers, list(points))
 
 
 def _matrices_in(path: Path, name: str, part: Part) -> dict[str, Array]:
@@ -89,20 +90,30 @@ def _matrix(table: Table) -> Array:
     return np.array([row + [np.nan] * (max(widths) - len(row)) for row in table.rows])
 
 
-def _without_numbering(points: Array) -> Array:
-    """Spreadsheets and pandas number the rows and the columns, alike in every matrix."""
+def _without_numbering(points: Array) -> tuple[Array, Array, Array]:
+    """The points, and the numbers of their rows and columns.
+
+    Spreadsheets and pandas write those alike in every matrix, and they skip the frames that were lost.
+    """
 
     def counts(edge: Array) -> bool:
-        numbers = edge[1:]  # the corner may be empty
-        return len(numbers) > 1 and bool((np.diff(numbers, axis=0) == 1).all() and not np.ptp(numbers, axis=1).any())
+        numbers = edge[1:][~np.isnan(edge[1:]).all(axis=1)]  # the corner may be empty
+        steps = np.diff(numbers, axis=0)
+        return len(numbers) > 1 and bool(((steps > 0) & (steps % 1 == 0)).all() and not np.ptp(numbers, axis=1).any())
 
-    if counts(points[0]):
+    top = int(counts(points[0]))
+    left = int(len(points) > top and counts(points[top:, 0]))
+    if top:
         log.info("the first row of each matrix only numbers the columns, and is left out")
-        points = points[1:]
-    if len(points) and counts(points[:, 0]):
+    if left:
         log.info("the first column of each matrix only numbers the rows, and is left out")
-        points = points[:, 1:]
-    return points
+    inner = points[top:, left:]
+
+    def times(edge: Array, is_numbering: int) -> Array:
+        rises = is_numbering and (np.diff(edge) > 0).all()
+        return edge if rises else np.arange(len(edge), dtype=float)
+
+    return inner, times(points[top:, 0, 0], left), times(points[0, left:, 0], top)
 
 
 def _frames_are_rows(name: str, points: Array) -> bool:
@@ -140,6 +151,7 @@ def _travel(edge: Array) -> float:
 
 def _from_cells(path: Path, parts: dict[str, Part]) -> Traces:
     """Each part is one frame's points, as its rows or its columns."""
+    parts = {name: part for name, part in parts.items() if isinstance(part, Sheet) or not np.isnan(part).all()}
     cells = {name: part for name, part in parts.items() if not isinstance(part, Sheet) and part.ndim == 2}
     heights = {len(cell) for cell in cells.values()}
     widths = {cell.shape[1] for cell in cells.values()}
@@ -149,13 +161,23 @@ def _from_cells(path: Path, parts: dict[str, Part]) -> Traces:
             " perhaps z of one frame"
         )
     shapes = [(cell if widths in ({2}, {3}) else cell.T).astype(float) for cell in cells.values()]
-    # An empty cell is a frame that was lost, so the cells' own numbers are their times.
-    numbers = [name.rpartition(".")[2] for name in cells]
-    times = np.arange(len(shapes), dtype=float)
-    if all(map(str.isdecimal, numbers)) and (np.diff(np.array(numbers, float)) > 0).all():
-        times = np.array(numbers, float)
+    times = _numbers_in(list(cells))
+    order = np.argsort(times)
     log.info(f"{path.name}: each of the {len(shapes)} cells is taken as a frame")
-    return _without_gaps(path.name, times, shapes)
+    return _without_gaps(path.name, times[order], [shapes[index] for index in order])
+
+
+def _numbers_in(names: list[str]) -> Array:
+    """The times of frames: the one number in which their names differ, which skips lost ones, or else their places."""
+    places = np.arange(len(names), dtype=float)
+    if len({re.sub(r"\d+", "0", name) for name in names}) > 1:
+        return places
+    numbers = np.array([re.findall(r"\d+", name) for name in names], float)
+    varying = [column for column in numbers.T if np.ptp(column)]
+    if len(varying) != 1 or len(set(varying[0])) < len(names):
+        return places
+    # An alphabetical order, with f10 before f2, is no one's choice.
+    return varying[0] if (np.diff(varying[0]) > 0).all() or names == sorted(names) else places
 
 
 def _without_gaps(name: str, times: Array, shapes: list[Array]) -> Traces:

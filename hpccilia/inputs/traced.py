@@ -12,7 +12,7 @@ from hpccilia.errors import InputError
 from hpccilia.inputs.matrices import holds_shapes, read_matrices
 from hpccilia.job.header import Layout, match, parse_header
 from hpccilia.job.table import Columns, Table, read_table
-from hpccilia.model.traces import Folded, Traces, fold
+from hpccilia.model.traces import Folded, Gap, Traces, fold
 
 _SHAPES = ("x", "y", "z"), ("x", "y"), ("s", "angle")
 COEFFICIENTS = ("component", "power", "harmonic", "cos", "sin")
@@ -22,7 +22,7 @@ _POOR_FIT_ADVICE = (
     f", which is over {_POOR_FIT} L: the tracing is rough, or its cycles differ. See the figure of `hpccilia beat`, and"
     " try its --period, or fewer cycles"
 )
-_WIDE_GAP = 2.0  # of the longest step between two frames
+_DOUBTFUL, _UNKNOWN = 0.02, 0.05  # in L, of the shapes that bridge a gap
 
 log = logging.getLogger("hpccilia")
 
@@ -141,13 +141,15 @@ def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
         log.info(
             f"{name}: the period {how} is {folded.period:.4g} in the file's time, and {covered:.2f} are folded together"
         )
-    elif folded.gap > _WIDE_GAP:
+    elif folded.falls_short:
         log.warning(
             f"{name}: the traces do not come back to where they began, but are taken as one period, of"
             f" {folded.period:.4g}; trace a whole period, or give `hpccilia beat --period`"
         )
     else:
         log.info(f"{name}: the traces do not repeat, and are taken as one period, of {folded.period:.4g}")
+    if folded.gap:
+        _judge_gap(name, folded.gap, folded.error)
     _, powers, harmonics = folded.beat.cosines.shape
     poor = folded.error > _POOR_FIT
     log.log(
@@ -156,3 +158,14 @@ def fitted(name: str, traces: Traces, period: float | None = None) -> Folded:
         f" rms error {folded.error:.2g} L{_POOR_FIT_ADVICE if poor else ''}",
     )
     return folded
+
+
+def _judge_gap(name: str, gap: Gap, error: float) -> None:
+    """A rough tracing is in doubt everywhere, so a gap counts only if it is worse than the fit's `error`."""
+    where = f"{name}: no frame shows the {gap.share:.0%} of the period between frames {gap.after:g} and {gap.before:g}"
+    if gap.doubt > max(_UNKNOWN, 1.5 * error):
+        raise InputError(f"{where}, and that gap is too wide to bridge; trace a frame in it, or another period")
+    log.log(
+        logging.WARNING if gap.doubt > max(_DOUBTFUL, error) else logging.INFO,
+        f"{where}; that gap is bridged smoothly, with shapes that may be out by {gap.doubt:.1g} L",
+    )

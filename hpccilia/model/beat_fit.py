@@ -24,7 +24,7 @@ def fit_beat(shapes: list[Array], phases: Array, most_harmonics: int = MOST_HARM
     gaps = [np.linalg.norm(np.diff(shape, axis=0), axis=1) for shape in shapes]
     length = float(np.mean([gap.sum() for gap in gaps]))
     placings = [[np.cumsum(gap) / gap.sum() for gap in gaps]]
-    if all(gap.max() < _EVEN_SPACING * gap.min() for gap in gaps):
+    if all(map(is_evenly_spaced, gaps)):
         placings.append([np.arange(1, len(gap) + 1) / len(gap) for gap in gaps])
     points = np.concatenate([shape[1:] for shape in shapes]) / length
     point_phases = np.repeat(phases, [len(gap) for gap in gaps])
@@ -37,6 +37,11 @@ def fit_beat(shapes: list[Array], phases: Array, most_harmonics: int = MOST_HARM
     ]
     _, beat, error = min(fits, key=lambda fit: fit[0])
     return beat, error
+
+
+def is_evenly_spaced(links: Array) -> bool:
+    """Of the distances between a shape's points."""
+    return bool(links.max() < _EVEN_SPACING * links.min())
 
 
 def harmonic_basis(phases: Array, harmonics: int) -> Array:

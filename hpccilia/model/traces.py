@@ -10,10 +10,18 @@ from hpccilia.arrays import Array
 from hpccilia.errors import InputError
 from hpccilia.model.beat import Beat
 from hpccilia.model.beat_fit import MOST_HARMONICS, fit_beat, harmonic_basis
+from hpccilia.model.beat_gaps import bridge, smoothness
 
 _SAMPLES = 12  # along a shape, where shapes are compared
 _ALIKE = 0.25  # of the mean squared distance between two shapes: under this, a shift may be a period
+_FOLDED = 0.35  # of the shapes' variance: a fit that leaves less may have the period
 _SEARCHED_FRAMES, _FITTED_POINTS = 3000, 20_000
+_LOST = 1.4  # times the usual step: a longer one has lost a frame
+_HARMLESS = 0.051  # of the period: a gap that even the highest harmonic cannot hide in
+_WIDE_CLOSING = 2.0  # times the longest move in one frame
+_FEWEST_TO_JUDGE = 8  # frames, to tell whether the last ones were lost
+_DECISIVE = 10.0  # in the log of the evidence
+_TOO_FEW = "a beat needs at least 4 different frames"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +35,37 @@ class Traces:
     def length(self) -> float:
         return float(np.mean([np.linalg.norm(np.diff(shape, axis=0), axis=1).sum() for shape in self.shapes]))
 
-    def outlines(self) -> Array:
-        """Each shape at even shares of its length, from its own base: (frames, ·)."""
+    def only(self, frames: Array) -> "Traces":
+        return Traces(self.times[frames], [self.shapes[frame] for frame in frames])
+
+    def outlines(self, unit: float | None = None) -> Array:
+        """Each shape at even shares of its length, from its own base, over `unit` or the mean length: (frames, ·)."""
         rows = []
         for shape in self.shapes:
             along = np.append(0, np.cumsum(np.linalg.norm(np.diff(shape, axis=0), axis=1)))
             rows.append([np.interp(np.linspace(0, along[-1], _SAMPLES), along, x - x[0]) for x in shape.T])
-        return np.reshape(rows, (len(rows), -1)) / self.length
+        return np.reshape(rows, (len(rows), -1)) / (unit or self.length)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The phases between two frames, at times `after` and `before`, that no frame shows.
+
+    It is a `share` of the period, and the shapes that bridge it may be out by `doubt`, as an rms in L.
+    """
+
+    after: float
+    before: float
+    share: float
+    doubt: float
 
 
 @dataclass(frozen=True, eq=False)
 class Folded:
     """`beat` is in the traces' axes, over their mean length. `phases` are the frames', and `error` is rms, in L.
 
-    `repeats` says that the period was seen in the traces, and `gap` is otherwise the step from the last frame back to
-    the first, over the longest between two frames.
+    `repeats` says that the period was seen in the traces, and `falls_short` that they end well before they are back
+    where they began. `gap` is the most doubtful one, if there are any.
     """
 
     beat: Beat
@@ -49,42 +73,132 @@ class Folded:
     phases: Array
     error: float
     repeats: bool
-    gap: float
+    falls_short: bool
+    gap: Gap | None
 
 
 def fold(traces: Traces, period: float | None = None) -> Folded:
     """Traces that do not repeat are taken as one period, which a last frame like the first closes."""
     times, outlines = traces.times - traces.times[0], traces.outlines()
-    steps = np.linalg.norm(np.diff(outlines, axis=0), axis=1)
-    closing = float(np.linalg.norm(outlines[-1] - outlines[0]))
-    closed = len(steps) > 0 and closing <= 0.3 * min(steps[0], steps[-1])
-    if len(times) - closed < 4 or not steps.any():
-        raise InputError("a beat needs at least 4 different frames")
-    found = period or _repeat_time(times[:_SEARCHED_FRAMES], outlines[:_SEARCHED_FRAMES])
+    if len(times) < 4 or not np.ptp(outlines, axis=0).any():
+        raise InputError(_TOO_FEW)
+    found = period or _found_period(times[:_SEARCHED_FRAMES], outlines[:_SEARCHED_FRAMES])
     if found is None:
-        whole, used = times[-1] + (0 if closed else np.median(np.diff(times))), len(times) - closed
-        phases = 2 * np.pi * times / whole
-        beat, error = fit_beat(traces.shapes[:used], phases[:used])
-        return Folded(beat, float(whole), phases, error, False, closing / steps.max())
+        return _one_period(traces, outlines)
     if found < 3.5 * np.diff(times).min():
         raise InputError(f"a period of {found:g} holds too few frames, which are {np.diff(times).min():g} apart")
     phases = _phases(times, outlines, found, period is None)
     # Fewer frames spare a long film's memory. They are drawn at random, so that they cover all phases.
     count = max(_FITTED_POINTS // max(map(len, traces.shapes)), 200)
     chosen = np.sort(np.random.default_rng(0).permutation(len(times))[:count])
-    beat, error = fit_beat([traces.shapes[i] for i in chosen], phases[chosen], _supported_harmonics(phases, outlines))
-    return Folded(beat, period or float(2 * np.pi / np.polyfit(times, phases, 1)[0]), phases, error, True, 0.0)
+    added, missing, gap = _bridged(traces.only(chosen), phases[chosen], _frame_time(times) / found)
+    if added:
+        outlines = np.vstack([outlines, Traces(missing, added).outlines(traces.length)])
+    harmonics = _supported_harmonics(np.append(phases, missing), outlines)
+    beat, error = fit_beat(traces.only(chosen).shapes + added, np.append(phases[chosen], missing), harmonics)
+    period = period or float(2 * np.pi / np.polyfit(times, phases, 1)[0])
+    return Folded(beat, period, phases, error, repeats=True, falls_short=False, gap=gap)
+
+
+def _frame_time(times: Array) -> float:
+    """The usual time between frames, even if half of them were lost."""
+    steps = np.diff(times)
+    return float(np.median(steps[steps < _LOST * np.quantile(steps, 0.25, method="lower")]))
+
+
+def _one_period(traces: Traces, outlines: Array) -> Folded:
+    times = traces.times - traces.times[0]
+    step = _frame_time(times)
+    moves = np.linalg.norm(np.diff(outlines, axis=0), axis=1) * step / np.diff(times)
+    closing = float(np.linalg.norm(outlines[-1] - outlines[0]))
+    closed = bool(closing <= 0.3 * min(moves[0], moves[-1]))
+    used = traces.only(np.arange(len(times) - closed))
+    if len(used.times) < 4:
+        raise InputError(_TOO_FEW)
+    closing_frames = 0 if closed else _closing_frames(used, step, 2 * closing / max(moves[0] + moves[-1], 1e-12))
+    whole = float(times[-1] + closing_frames * step)
+    phases = 2 * np.pi * times / whole
+    added, missing, gap = _bridged(used, phases[: len(used.times)], step / whole)
+    beat, error = fit_beat(used.shapes + added, np.append(phases[: len(used.times)], missing))
+    falls_short = closing_frames > 1 or closing > _WIDE_CLOSING * moves.max()
+    return Folded(beat, whole, phases, error, repeats=False, falls_short=falls_short, gap=gap)
+
+
+def _closing_frames(traces: Traces, step: float, stride: float) -> int:
+    """The steps from the last frame back to the first: one, unless the beat is far smoother with the last ones lost.
+
+    `stride` is how many it would take in a straight line, at the speed of the two ends.
+    """
+    times = traces.times - traces.times[0]
+    if len(times) < _FEWEST_TO_JUDGE or stride < _LOST:
+        return 1
+    counts = np.unique(np.geomspace(1, max(min(2 * stride + 1, times[-1] / step), 1), 30).round())
+    evidence = smoothness(traces.shapes, [2 * np.pi * times / (times[-1] + count * step) for count in counts])
+    if evidence.max() < evidence[0] + _DECISIVE:
+        return 1
+    # A jerk among the lost frames makes any longer gap look smoother.
+    return int(counts[evidence.argmax()] if evidence.argmax() < len(counts) - 1 else min(round(stride), counts[-1]))
+
+
+def _bridged(traces: Traces, phases: Array, frame_share: float) -> tuple[list[Array], Array, Gap | None]:
+    """Shapes to fill the gaps among the phases, their own phases, and the most doubtful gap.
+
+    `frame_share` is the share of the period from one frame to the next.
+    """
+    order = np.argsort(phases % (2 * np.pi))
+    starts = phases[order] % (2 * np.pi)
+    shares = np.diff(starts, append=starts[0] + 2 * np.pi) / (2 * np.pi)
+    wide = np.flatnonzero(shares > max(_LOST * frame_share, _HARMLESS))
+    if not len(wide):
+        return [], np.zeros(0), None
+    pieces = np.maximum(np.round(shares[wide] / max(frame_share, _HARMLESS / 2)), 2).astype(int)
+    missing = np.concatenate(
+        [starts[at] + 2 * np.pi * shares[at] * np.arange(1, count) / count for at, count in zip(wide, pieces)]
+    )
+    filling = bridge(traces.shapes, phases, missing)
+    worst = np.repeat(wide, pieces - 1)[filling.doubts.argmax()]
+    gap = Gap(
+        after=float(traces.times[order[worst]]),
+        before=float(traces.times[order[(worst + 1) % len(order)]]),
+        share=float(shares[worst]),
+        doubt=float(filling.doubts.max() / traces.length),
+    )
+    return list(filling.shapes), missing, gap
+
+
+def _found_period(times: Array, outlines: Array) -> float | None:
+    """In a short film, lost frames may hide the repeat. The period that folds the rest together best is then surer."""
+    repeat = _repeat_time(times, outlines)
+    step = _frame_time(times)
+    has_lost_frames = np.diff(times).max() > _LOST * step
+    if not has_lost_frames or len(times) < 2 * _FEWEST_TO_JUDGE or (repeat and times[-1] > 3 * repeat):
+        return repeat
+    periods = np.geomspace(max(times[-1] / 4, 4 * step), times[-1] / 1.15, 150)
+    misfits = np.array([_misfit(2 * np.pi * times / period, outlines, 2) for period in periods])
+    inner = misfits[1:-1]
+    # The shortest good one is taken, as twice the period folds about as well.
+    is_good = inner < min(_FOLDED * outlines.var(axis=0).mean(), 1.5 * misfits.min())
+    best = periods[1:-1][is_good & (inner < misfits[:-2]) & (inner <= misfits[2:])]
+    if not len(best) or (repeat and abs(repeat / best[0] - 1) < 0.03):
+        return repeat
+    return float(best[0])
 
 
 def _repeat_time(times: Array, outlines: Array) -> float | None:
     """The first shift τ at which the mean of |X(t + τ) − X(t)|² has a deep minimum, with the motion alike too."""
     centred = outlines - outlines.mean(axis=0)
     reduced = centred @ np.linalg.svd(centred, full_matrices=False)[2][:6].T
-    curve, step = CubicSpline(times, reduced), float(np.median(np.diff(times)))
+    curve = CubicSpline(times, reduced)
+    step = _frame_time(times)
+    # The curve is only a guess where several frames in a row were lost.
+    is_traced = np.diff(times) < 2.5 * step
     shifts = np.linspace(0, times[-1], min(int(4 * times[-1] / step), 4 * _SEARCHED_FRAMES) + 1)
 
     def unlike(shift: float, derivative: int = 0) -> float:
         early = np.linspace(0, times[-1] - shift, 200)
+        traced = is_traced[np.searchsorted(times[1:-1], [early, early + shift])].all(axis=0)
+        if traced.any():
+            early = early[traced]
         first, second = curve(early, derivative), curve(early + shift, derivative)
         scale = ((first**2 + second**2).mean() if derivative else 2 * (reduced**2).mean()) + 1e-300
         return float(((second - first) ** 2).mean() / scale)
