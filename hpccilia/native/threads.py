@@ -1,5 +1,6 @@
 """Threads within a rank. Kernels release the GIL, so plain Python threads run them side by side."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,10 +15,16 @@ def share(count: int, part: int, parts: int) -> slice:
 class Threads:
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(max(count - 1, 1))
+        self._make_pool()
+
+    def _make_pool(self) -> None:
+        self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
+        self._process = os.getpid()
 
     def each(self, work: Callable[[int], object]) -> None:
         """Call work(thread) once on every thread, and wait for all."""
+        if self._process != os.getpid():  # a fork copies the pool, but not its threads
+            self._make_pool()
         others = [self._pool.submit(work, thread) for thread in range(1, self.count)]
         work(0)
         for other in others:
