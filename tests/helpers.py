@@ -31,7 +31,6 @@ SERIES = ("time", "psi1", "psi2", "position", "orientation", "velocity", "angula
 TINY = {"surface.radius": 1.0, "surface.blobs": 301, "surface.placement": "spiral", "cilia.placement": "spiral"}
 TINY |= {"cilia.count": 7, "cilia.segments": 8, "cilia.tilt": 20}
 PAIR = {"surface.kind": "wall", "cilia.placement": "pair"}
-# Taken before MPI starts in this process: it adds variables that would confuse a child's MPI.
 ENVIRONMENT = os.environ | {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",

@@ -166,3 +166,11 @@ def test_a_shell_of_several_tasks_starts_one_process_or_its_own_ranks(cluster, t
     )
     assert "error" not in output
     assert [hpccilia.open_run(tmp_path / name).launches[0]["ranks"] for name in launches] == [1, 2, 2]
+
+
+@needs_mpi
+def test_one_task_of_srun_needs_no_pmi(cluster, tmp_path):
+    run = command("run", job_file(tmp_path, PAIR, time_periods=0.05), "-o", tmp_path / "out")
+    cluster.call("srun", "-n", "1", "--mpi=none", *run, env={"H5PY_ALWAYS_USE_MPI": "1"})
+    finished = hpccilia.open_run(tmp_path / "out")
+    assert finished.finished and "PETSc" in finished.launches[0]["stack"]

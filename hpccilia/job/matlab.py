@@ -12,6 +12,7 @@ import scipy.io
 
 from hpccilia.arrays import Array
 from hpccilia.job.parts import Allowance, holds_numbers
+from hpccilia.parallel.launcher import load_hdf5
 
 HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of an element that zlib has packed
@@ -71,6 +72,7 @@ def _arrays_in(name: str, value: Any) -> Iterator[tuple[str, Array]]:
 
 def _version_7_3(path: Path) -> dict[str, Array]:
     """This version is HDF5, with each array transposed, and with references for cells."""
+    load_hdf5()
     import h5py
 
     allowance = Allowance(path)

@@ -8,6 +8,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import os
 import socket
 import sys
 import traceback
@@ -38,6 +39,7 @@ class Team:
         self.size: int = 1 if comm is None else comm.Get_size()
         self.bytes_sent = 0
         self._is_working = False
+        self._process = os.getpid()
         self.threads = Threads(threads or self._thread_count())
 
     def _thread_count(self) -> int:
@@ -157,6 +159,8 @@ class Team:
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         """Keep the BLAS to one thread, and end every rank if one fails alone: the others would wait for ever."""
+        if self.size > 1 and self._process != os.getpid():
+            raise InputError("a forked process cannot use what the ranks made together; make its own from the job")
         return contextlib.nullcontext() if self._is_working else self._working()
 
     @contextlib.contextmanager
@@ -219,7 +223,7 @@ def _row_size(rows: Array) -> int:
 
 @functools.cache
 def world() -> Team:
-    """All the processes that the launcher started."""
+    """All the processes that the launcher started. A child of one of them works alone."""
     launched = launcher.launched_tasks()
     if missing := launcher.missing_stack():
         if launched > 1:
@@ -238,4 +242,9 @@ def world() -> Team:
             f"the launcher started {launched} separate copies of rank 0; use the mpirun of the MPI that mpi4py was"
             " built with, or give srun the right --mpi (see 'srun --mpi=list')"
         )
+    if MPI.COMM_WORLD.Get_size() > 1 and launcher.is_a_child():  # a fork, whose MPI belongs to its parent
+        return Team()
     return Team(MPI.COMM_WORLD)
+
+
+os.register_at_fork(after_in_child=world.cache_clear)

@@ -3,6 +3,6 @@
 Every file is written whole under another name, synced and renamed, and never opened for writing again.
 """
 
-from hpccilia.parallel.launcher import prefer_parallel_hdf5
+from hpccilia.parallel.launcher import load_hdf5
 
-prefer_parallel_hdf5()
+load_hdf5()
