@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -17,10 +16,12 @@ from hpccilia.errors import InputError
 from hpccilia.job.schema import Job
 from hpccilia.orbits.period_map import Stopped
 from hpccilia.orbits.search import Request, search
+from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import world
+from hpccilia.results.place import Place
 from hpccilia.results.run import Run
 from hpccilia.simulation.loop import simulate
-from hpccilia.simulation.preparation import checked_job, new_setup, system_for, time_choices
+from hpccilia.simulation.preparation import new_setup, require_same_job, system_for, time_choices
 from hpccilia.simulation.script import Script
 from hpccilia.simulation.stopping import StopRequest
 from hpccilia.stopwatch import Stopwatch
@@ -33,7 +34,9 @@ def solve(job: Job) -> Solution:
     """
     team = world()
     with team.working():
-        setup = new_setup(checked_job(job), team)
+        require_same(team, "solve", dict)
+        require_same_job(team, "solve", job)
+        setup = new_setup(job, team)
         scripted = None
         if setup.geometry.script is not None:
             steps_per_period = team.on_root(lambda: time_choices(setup.job, setup.ciliate))["steps_per_period"]
@@ -48,11 +51,14 @@ def run(job: Job, directory: str | os.PathLike[str], *, walltime: float | None =
     It checkpoints and returns early on USR1 or TERM, or before `walltime` seconds pass; `finished` is then False.
     On Ctrl-C it checkpoints, and then raises KeyboardInterrupt.
     """
+    # Only rank 0's clock counts, so each rank may pass what is left of its own time.
     with StopRequest(walltime).listening() as stop:
-        simulate(checked_job(job), Path(directory), world(), stop)
+        team = world()
+        place = team.together(lambda: Place(directory))
+        simulate(job, place.absolute, team, stop)
     if stop.signal_name == "SIGINT":
         raise KeyboardInterrupt
-    return Run(directory)
+    return Run(place.path)
 
 
 def find_orbit(
@@ -65,16 +71,25 @@ def find_orbit(
 
     With a `directory` the orbit is kept there, and an interrupted search resumes. `overrides` change the run's keys.
     """
-    if not isinstance(run, Run | str | os.PathLike):
-        raise InputError(f"expected a run or its directory, not {type(run).__name__}")
-    request = Request(run.directory if isinstance(run, Run) else Path(run), overrides or {})
+    team = world()
+    with team.working():
+        request = team.together(lambda: _orbit_request(run, overrides))
+        kept_in = team.together(lambda: Place(directory).absolute if directory else None)
+        arguments = {"the run": request.run, "the directory": kept_in, "overrides": request.overrides}
+        require_same(team, "find_orbit", lambda: arguments)
     with StopRequest().listening() as stop:
         try:
-            return search(request, Path(directory) if directory else None, world(), stop).points[0].orbit
+            return search(request, kept_in, team, stop).points[0].orbit
         except Stopped:
             if stop.signal_name == "SIGINT":
                 raise KeyboardInterrupt from None
             raise
+
+
+def _orbit_request(run: Run | str | os.PathLike[str], overrides: Mapping[str, Any] | None) -> Request:
+    if not isinstance(run, Run | str | os.PathLike):
+        raise InputError(f"expected a run or its directory, not {type(run).__name__}")
+    return Request(Place(run.directory if isinstance(run, Run) else run).absolute, dict(overrides or {}))
 
 
 def mobility(
@@ -88,4 +103,7 @@ def mobility(
     """
     team = world()
     with team.working():
-        return PointMobility(team, as_points(points), radius, engine, box, tolerance)
+        flat = team.together(lambda: as_points(points))
+        arguments = {"points": flat, "radius": radius, "engine": engine, "box": box, "tolerance": tolerance}
+        require_same(team, "mobility", lambda: arguments)
+        return PointMobility(team, flat, radius, engine, box, tolerance)

@@ -9,6 +9,7 @@ from hpccilia.campaign import manifest
 from hpccilia.campaign.table import campaign_rows, cells_of, columns_of
 from hpccilia.errors import InputError
 from hpccilia.results.extras import optional
+from hpccilia.results.place import Place
 from hpccilia.results.run import Run
 from hpccilia.results.summary import QUANTITIES
 
@@ -17,10 +18,15 @@ class Campaign:
     """The cases of a sweep. It needs no MPI, and they may still be going."""
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
-        self.directory = Path(directory)
+        self._place = Place(directory)
         if not manifest.is_campaign(self.directory):
             raise InputError(f"{self.directory} holds a single run; open it with hpccilia.open_run")
-        self._manifest = manifest.Campaign.open(self.directory)
+        self._manifest = manifest.Campaign.open(self._place.absolute)
+
+    @property
+    def directory(self) -> Path:
+        """Its path as it was given, or in full once the working directory has changed."""
+        return self._place.path
 
     def __repr__(self) -> str:
         return f"<Campaign {self.directory}: {len(self._manifest.cases)} cases>"
@@ -29,7 +35,7 @@ class Campaign:
     def runs(self) -> dict[str, Run]:
         """The run of each case that has saved a state, by the case's name."""
         return {
-            name: Run(self._manifest.run_directory(name))
+            name: Run(self.directory / self._manifest.run_directory(name).relative_to(self._place.absolute))
             for name in self._manifest.cases
             if self._manifest.has_frames(name)
         }

@@ -9,6 +9,7 @@ from hpccilia.engines.fcm.ordering import compact_order
 from hpccilia.engines.fcm.pairs import PairSum
 from hpccilia.engines.fcm.plan import choose_plan
 from hpccilia.errors import InputError
+from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import Team
 from hpccilia.stopwatch import Stopwatch
 
@@ -49,6 +50,7 @@ class PointMobility(LinearOperator):
         forces = np.asarray(forces, float).reshape(-1, 3)
         velocities = np.empty(forces.shape)
         with self._team.working():
+            require_same(self._team, "a product with the mobility", lambda: {"forces": forces})
             velocities[self._order] = self._team.join(self._mobility.apply(forces[self._own]), len(forces))
         return velocities.ravel()
 

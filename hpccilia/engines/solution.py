@@ -1,5 +1,6 @@
 """What one solve gives."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +13,7 @@ from hpccilia.errors import InputError
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.shear import Ambient
 from hpccilia.model.state import State
+from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import Team
 
 
@@ -27,6 +29,18 @@ class Probe:
         self._team = team
         self.state = state
         self._own_part = own_part
+
+    def checked_points(self, points: ArrayLike, frame: str) -> Array:
+        """A user's points as (n, 3), if they and the frame can be used, and are the same on all ranks. Collective."""
+
+        def arguments() -> dict[str, Any]:
+            if frame not in ("laboratory", "lab", "body"):
+                raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r}")
+            return {"points": as_points(points), "frame": "laboratory" if frame == "lab" else frame}
+
+        with self._team.working() if self._team.size > 1 else contextlib.nullcontext():
+            require_same(self._team, "flow", lambda: arguments() | {"the time": self.state.time})
+        return as_points(points)
 
     def on_body_axes(self, points: Array) -> Array:
         """The laboratory's velocity at rank 0's points (n, 3), both written along the body's axes. Collective."""
@@ -76,13 +90,11 @@ class Solution:
 
         `frame` is "laboratory" or "body". In that, points are fixed in the body, and the velocity is relative to it.
         """
-        if frame not in ("laboratory", "lab", "body"):
-            raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r}")
         if self._probe is None:
             raise InputError("a stored copy of a solution does not hold its flow; solve again")
         state = self._probe.state
         rotation = rotation_matrix(state.orientation)
-        flat = as_points(points)
+        flat = self._probe.checked_points(points, frame)
         if frame == "body":
             body_motion = self.velocity @ rotation + np.cross(self.angular_velocity @ rotation, flat)
             velocities = self._probe.on_body_axes(flat) - body_motion

@@ -63,10 +63,12 @@ def job_from_document(
         values = {key: _in_model_units(key, value, units) for key, value in values.items() if value is not None}
         sweep = document.content.get("sweep") or {}
         values = kind_defaults(_validate(values, sweep, context)) | values
-        values |= size_defaults(_validate(values, sweep, context), set(values))
+        sized = size_defaults(_validate(values, sweep, context), set(values))
+        values |= sized
         job = _validate(values, sweep, context)
         check_rules(job)
     job._document = document
+    job._sized_by_default = frozenset(sized)
     return job
 
 

@@ -616,6 +616,7 @@ class Job(Section):
     units: UnitsSection = UnitsSection.model_validate({})
     sweep: dict[str, Any] = Field(default_factory=dict)
     _document: Document = PrivateAttr(default_factory=lambda: Document("the job", {}))
+    _sized_by_default: frozenset[str] = PrivateAttr(frozenset())  # keys whose values were rounded from its size
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Job) and self.__dict__ == other.__dict__

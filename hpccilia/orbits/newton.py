@@ -27,6 +27,10 @@ class NoOrbit(SolveError):
         super().__init__(f"Newton's method stalled at a residual of {rms(miss):.1e} rad")
         self.miss = miss
 
+    def __reduce__(self) -> tuple[type["NoOrbit"], tuple[Array]]:
+        """An exception is otherwise made again from its message."""
+        return NoOrbit, (self.miss,)
+
 
 class Newton:
     """`scale` is as for `Linearised`."""

@@ -28,7 +28,7 @@ from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import State
 from hpccilia.results.ending import Ending
 from hpccilia.storage.orbits import Branch, read_branch, read_point
-from hpccilia.storage.setup import read_setup
+from hpccilia.storage.setup import Setup, read_setup
 from hpccilia.storage.trajectory import SCRIPTED, Trajectory
 
 if TYPE_CHECKING:
@@ -52,12 +52,29 @@ class Recording:
     dissipation = _stored("dissipation")
 
     def __init__(self, directory: Path) -> None:
-        setup = read_setup(directory)
-        self.directory, self.ciliate, self.launches = directory, setup.ciliate, setup.launches
-        self._setup, self.job, self.bases, self.surface = setup, setup.job, self.ciliate.anchors, self.ciliate.surface
+        self.directory = directory
+        self._take_setup(read_setup(directory))
         self.trajectory = Trajectory(directory)
         if len(self.trajectory) == 0:
             raise InputError(f"the run in {directory} has saved no state yet")
+
+    def _take_setup(self, setup: Setup) -> None:
+        self._setup = setup
+        self.job = setup.job
+        self.launches = setup.launches
+        self.ciliate = setup.ciliate
+        self.bases = setup.ciliate.anchors
+        self.surface = setup.ciliate.surface
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only what has been read. Its solver and its ciliate may hold kernels, so a copy makes its own."""
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        uncached_setup = dataclasses.replace(self._setup)
+        return arrays | {"directory": self.directory, "trajectory": self.trajectory, "_setup": uncached_setup}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._take_setup(self._setup)
 
     @property
     def finished(self) -> bool:

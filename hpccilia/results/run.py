@@ -1,6 +1,7 @@
 """The public view of a run directory. Every name here without an underscore is promised to later releases."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpccilia.analysis.squirmer import Modes
-from hpccilia.arrays import Array
+from hpccilia.arrays import Array, as_points
 from hpccilia.errors import InputError
+from hpccilia.parallel.agreement import require_same
 from hpccilia.results import transport
 from hpccilia.results.labelled import dataset
+from hpccilia.results.place import Place
 from hpccilia.results.recording import Recording
 from hpccilia.results.replay import analysts
 from hpccilia.results.summary import logged, summarise
@@ -48,8 +51,19 @@ class Run:
     finished = _recorded("finished", "Whether it has reached time.periods, or has settled as time.until allows")
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
-        self.directory = Path(directory)
-        self._recording = Recording(self.directory)
+        self._place = Place(directory)
+        self._recording = Recording(self._place.absolute)
+
+    @property
+    def directory(self) -> Path:
+        """Its path as it was given, or in full once the working directory has changed."""
+        return self._place.path
+
+    def _require_same(self, call: str, arguments: Callable[[], dict[str, Any]]) -> None:
+        team = analysts()
+        own = {"the run": self._place.absolute, "the number of frames": len(self._recording.trajectory)}
+        with team.working():
+            require_same(team, call, lambda: own | arguments())
 
     def __repr__(self) -> str:
         return f"<Run {self.directory}: {len(self.bases)} cilia, t = 0 to {self.time[-1]:g} T>"
@@ -92,6 +106,7 @@ class Run:
 
         By default they are the summary's. Under MPI it is collective.
         """
+        self._require_same("mean_flow", lambda: {"points": as_points(points), "periods": periods})
         return transport.mean_flow(self._recording, points, periods)
 
     def tracers(self, points: ArrayLike, periods: float = 1.5) -> Array:
@@ -100,6 +115,7 @@ class Run:
 
         Under MPI it is collective.
         """
+        self._require_same("tracers", lambda: {"points": as_points(points), "periods": periods})
         times = transport.even_times(*transport.last_stretch(self._recording, periods))
         paths = transport.tracer_paths(self._recording, points, times).points
         return paths.reshape(len(times), *np.shape(points)) if np.ndim(points) > 2 else paths
@@ -111,6 +127,7 @@ class Run:
         """
         from hpccilia.results.feeding import uptakes  # slow to import
 
+        self._require_same("uptake", lambda: {"diffusivity": diffusivity, "resolution": resolution})
         (found,) = uptakes(self._recording, [diffusivity], resolution)
         for caveat in found.sherwood.caveats:
             transport.warn_of(caveat, analysts())

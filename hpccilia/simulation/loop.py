@@ -10,6 +10,7 @@ from hpccilia.errors import HpcciliaError, ScriptError, SolveError, StorageError
 from hpccilia.inputs.size import Size
 from hpccilia.job.schema import Job
 from hpccilia.job.values import parse_duration
+from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import Team
 from hpccilia.simulation.observers.frames import Frames
 from hpccilia.simulation.observers.lists import stored_run_observers
@@ -19,6 +20,7 @@ from hpccilia.simulation.preparation import (
     launch_record,
     new_setup,
     require_memory,
+    require_same_job,
     stored_setup,
     system_for,
     time_choices,
@@ -46,6 +48,8 @@ log = logging.getLogger("hpccilia")
 def simulate(job: Job, directory: Path, team: Team, stop: StopRequest) -> bool:
     """Run the job in the directory, from wherever it got to. Returns whether it reached the end. Collective."""
     with team.working(), contextlib.ExitStack() as stack:
+        require_same(team, "run", lambda: {"the directory": directory})
+        require_same_job(team, "run", job)
         lock = team.together(lambda: stack.enter_context(holding(directory)) if team.rank == 0 else None)
         job = team.on_root(lambda: job)
         team.on_root(lambda: stop.watch(directory))

@@ -55,6 +55,16 @@ class Now:
         self.settings = own.settings
         self.memory = own.memory
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A read-only view of a dict cannot be pickled, so a copy has plain ones."""
+        return {
+            name: dict(value) if isinstance(value, MappingProxyType) else value for name, value in vars(self).items()
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, _read_only(value) if isinstance(value, np.ndarray) else value)
+
     def __repr__(self) -> str:
         return f"<{len(self.psi1)} cilia at t = {self.time:g} T>"
 
@@ -88,6 +98,11 @@ class SolvedNow(Now):
         self.iterations = motion.iterations
         self.pumping = None if motion.pumping is None else _read_only(motion.pumping)
         self._flow = flow
+        self._motion = motion
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Under MPI a script's `flow` calls on the other ranks, which a copy cannot."""
+        return super().__getstate__() | {"_flow": self._motion.flow}
 
     def flow(self, points: ArrayLike, frame: str = "laboratory") -> Array:
         """The fluid's velocity, in L/T, at `points` (..., 3) in L, in the "laboratory" or the "body" `frame`."""

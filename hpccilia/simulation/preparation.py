@@ -26,6 +26,7 @@ from hpccilia.job.load import job_from_document, located_errors, parse_overrides
 from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.schema import Job, flatten
 from hpccilia.model.ciliate import Ciliate
+from hpccilia.parallel.agreement import disagreement, is_same
 from hpccilia.parallel.launcher import STACK
 from hpccilia.parallel.team import Team
 from hpccilia.solver.slip import slip_power
@@ -61,6 +62,26 @@ def checked_job(job: Job) -> Job:
     if not isinstance(job, Job):
         raise InputError(f"expected a job from hpccilia.load_job, not {type(job).__name__}")
     return job
+
+
+def require_same_job(team: Team, call: str, job: Job) -> None:
+    """Collective. Ranks may round a default count differently, and may each have their own copy of an input file."""
+    team.together(lambda: checked_job(job))
+    first = team.on_root(lambda: job)
+    first_values = flatten(first)
+    unlike = {key: value for key, value in flatten(job).items() if not is_same(first_values[key], value)}
+    if not team.any([bool(unlike)])[0]:
+        return
+    first_digests = team.on_root(lambda: input_digests(job))
+
+    def compare() -> None:
+        for key, value in unlike.items():
+            is_rounded = key in first._sized_by_default & job._sized_by_default
+            is_a_copy = isinstance(value, Path) and key in first_digests and digest_of(value) == first_digests[key]
+            if not (is_rounded or is_a_copy):
+                raise disagreement(call, f"the job's {key}", team.rank, first_values[key], value)
+
+    team.together(compare)
 
 
 def new_setup(job: Job, team: Team) -> Setup:

@@ -4,18 +4,19 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
 from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.model.state import State
+from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import world
 from hpccilia.simulation.now import ScriptsOwn, SolvedNow
 from hpccilia.simulation.observers.lists import warning_observers
 from hpccilia.simulation.observers.observer import Instant, Observer
-from hpccilia.simulation.preparation import checked_job, chooses_its_steps, new_setup, system_for, time_choices
+from hpccilia.simulation.preparation import chooses_its_steps, new_setup, require_same_job, system_for, time_choices
 from hpccilia.simulation.script import Script
 from hpccilia.solver.system import System
 from hpccilia.stepping.adaptive import AdaptiveSteps
@@ -35,6 +36,17 @@ def _control(system: System, scheme: str, dt: float, adapts: bool, fineness: int
     return AdaptiveSteps(stepper, dt, fineness, system.solve, error, ciliate, system.team)
 
 
+def _name_of(script: Any) -> str | None:
+    """Of a module or a class, or of an instance's class."""
+    return None if script is None else str(getattr(script, "__name__", type(script).__name__))
+
+
+def _checked_periods(periods: float) -> float:
+    if not isinstance(periods, numbers.Real) or not 0 <= periods < math.inf:
+        raise InputError(f"periods must be a finite number that is not negative, not {str(periods)[:40]}")
+    return float(periods)
+
+
 class Simulation:
     """A job's ciliate in memory, at its starting state. It writes nothing. Under MPI every method is collective.
 
@@ -50,7 +62,9 @@ class Simulation:
     def __init__(self, job: Job, script: Any = None) -> None:
         team = world()
         with team.working():
-            setup = new_setup(checked_job(job), team)
+            require_same(team, "Simulation", lambda: {"the script": _name_of(script)})
+            require_same_job(team, "Simulation", job)
+            setup = new_setup(job, team)
             choices = team.on_root(lambda: time_choices(setup.job, setup.ciliate))
             scheme = choices["scheme"]
             steps_per_period = choices["steps_per_period"]
@@ -104,6 +118,9 @@ class Simulation:
     def __repr__(self) -> str:
         return f"<Simulation of {len(self.instant.state.psi1)} cilia at t = {self.instant.state.time:g} T>"
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Simulation holds a solver, and cannot be pickled or copied; its job and its `now` can")
+
     def __enter__(self) -> "Simulation":
         return self
 
@@ -131,9 +148,8 @@ class Simulation:
 
     def advance(self, periods: float) -> None:
         """Go on for so many `periods`, in T. If that is not a whole number of steps, the last is shorter."""
-        if not isinstance(periods, numbers.Real) or not 0 <= periods < math.inf:
-            raise InputError(f"periods must be a finite number that is not negative, not {str(periods)[:40]}")
         with self._team.working():
+            require_same(self._team, "advance", lambda: {"periods": _checked_periods(periods)})
             end = self._team.on_root(lambda: self.instant.state.time + float(periods))
             for _ in range(self.whole_steps_to(end)):
                 self.step()
