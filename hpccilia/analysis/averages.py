@@ -32,11 +32,6 @@ class Window:
             through_spline(time[first:], values[first:], lambda spline: spline.integrate(self.start, self.end)) / span
         )
 
-    def mean_from_integrals(self, time: Array, integrals: Array) -> Array:
-        """The same from their running integrals."""
-        start, end = CubicSpline(time, integrals)([self.start, self.end])
-        return (end - start) / (self.end - self.start)
-
 
 def through_spline(time: Array, values: Array, measure: Callable[[CubicSpline], Array]) -> Array:
     """A linear `measure` (...) of the cubic spline through values (n, ...), such as its value at some time.
@@ -51,6 +46,25 @@ def through_spline(time: Array, values: Array, measure: Callable[[CubicSpline], 
     return total
 
 
+def _common_phase(psi1: Array) -> Array:
+    """The mean (n,) of phases (n, M), without those that slip against the rest."""
+    advance = psi1[-1] - psi1[0]
+    typical = np.sort(advance)[len(advance) // 2]
+    return psi1[:, np.abs(advance - typical) < np.pi].mean(axis=1)
+
+
+def turn_times(time: Array, psi1: Array, window: Window) -> Array:
+    """When each of a window's periods begins, and then its end: (periods + 1,)."""
+    phase = _common_phase(psi1)
+    wanted = phase[-1] - 2 * np.pi * np.arange(window.periods, -1, -1)
+    times = np.interp(wanted, np.maximum.accumulate(phase), time)
+    # One step of Newton's method, which noise must not take beyond the next row.
+    spline = CubicSpline(time, phase)
+    row = np.diff(time)[np.minimum(np.searchsorted(time, times), len(time) - 1) - 1]
+    times -= np.clip((spline(times) - wanted) / np.maximum(spline(times, 1), 1e-12), -row / 2, row / 2)
+    return np.array([window.start, *times[1:-1], window.end])
+
+
 def last_periods(time: Array, psi1: Array, most: int = PERIODS) -> Window:
     """The window in which the mean phase made its last `most` turns. `psi1` (n, M) is not wrapped.
 
@@ -59,9 +73,7 @@ def last_periods(time: Array, psi1: Array, most: int = PERIODS) -> Window:
     start, end = float(time[0]), float(time[-1])
     if len(time) < 2 or psi1.shape[1] == 0:
         return Window(start, end, 0, None)
-    advance = psi1[-1] - psi1[0]
-    typical = np.sort(advance)[len(advance) // 2]
-    phase = psi1[:, np.abs(advance - typical) < np.pi].mean(axis=1)
+    phase = _common_phase(psi1)
     turns = (phase[-1] - phase[0]) / (2 * np.pi)
     periods = min(int(max(turns, 0) + 1e-6), most)
     if periods == 0:

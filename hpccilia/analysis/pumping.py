@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
 
 from hpccilia.analysis.averages import Window, last_periods
 from hpccilia.arrays import Array
@@ -23,10 +24,13 @@ class PumpingHistory(NamedTuple):
     def of(cls, rows: Array) -> "PumpingHistory":
         return cls(rows[:, 0], rows[:, 1], rows[:, 2:])
 
+    def integral(self) -> CubicSpline:
+        return CubicSpline(self.time, cumulative_trapezoid(self.pumping, self.time, axis=0, initial=0))
+
     def mean(self, window: Window) -> Array:
         if window.end == window.start:
             return self.pumping[-1]
-        return window.mean_from_integrals(self.time, cumulative_trapezoid(self.pumping, self.time, axis=0, initial=0))
+        return np.diff(self.integral()([window.start, window.end]), axis=0)[0] / (window.end - window.start)
 
     def mean_at_its_end(self) -> Array:
         return self.mean(last_periods(self.time, self.mean_psi1[:, None], _FIRST_PERIODS))

@@ -6,24 +6,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpccilia.analysis.averages import RECENT
+from hpccilia.analysis.kept_rows import KeptRows
 from hpccilia.analysis.thinned import ThinnedPhases
 from hpccilia.arrays import Array
 from hpccilia.native.binding import bind
 from hpccilia.native.jit import inlined, kernel, reordering_kernel
 
 AVERAGED = ("speed", "angular_speed", "dissipation", "order_parameter", "mean_psi2", "in_effective_stroke")
+TALLIED = (*AVERAGED, "velocity_x", "velocity_y", "pumping_x", "pumping_y")  # formats 2 and 3 have only the first
 THINNED_BEYOND = 50_000  # bases: a whole tally takes 4.8 kB a cilium
 _FOLLOWED_CILIA = 2048  # by a thinned tally, in every row
 _ROWS_A_BEAT = 30
+_LONGEST_ADVANCE = 2 * np.pi / 10  # of the mean phase between two rows, in rad, however fast the cilia beat
+_STROKE = TALLIED.index("in_effective_stroke")
+NO_PUMPING = np.zeros(2)
 _TURNS_A_RADIAN = 1 / (2 * np.pi)
 _TAYLOR_TERMS = 11  # (π/2)²²/22! is below rounding
 _COSINE_SERIES = np.array([(-1) ** n / math.factorial(2 * n) for n in reversed(range(_TAYLOR_TERMS))])
 _SINC_SERIES = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(_TAYLOR_TERMS))])
-_COLUMNS = 1 + len(AVERAGED)  # before the phases
+_COLUMNS = 1 + len(TALLIED)  # before the phases
 
 
 class Sample(NamedTuple):
-    """A ciliate at one time: its angles (M,), its body's quaternion (4,) and motion (3,), and its power."""
+    """A ciliate at one time: its angles (M,), its body's quaternion (4,) and motion (3,), its power, and any
+    pumping (2,)."""
 
     time: float
     psi1: Array
@@ -32,10 +38,11 @@ class Sample(NamedTuple):
     velocity: Array
     angular_velocity: Array
     dissipation: float
+    pumping: Array = NO_PUMPING
 
 
 class _Running(NamedTuple):
-    """row: the present one. integrands: each of `AVERAGED` now. tipped_at (M,): when each cilium last tipped far."""
+    """row: the present one. integrands: each of `TALLIED` now. tipped_at (M,): when each cilium last tipped far."""
 
     row: Array
     integrands: Array
@@ -43,10 +50,11 @@ class _Running(NamedTuple):
 
 
 class Tally:
-    """A row is the time, ∫ dt of each of `AVERAGED`, and every ψ₁. It keeps about 30 a beat, for the last 20.
+    """A row is the time, ∫ dt of each of `TALLIED`, and every ψ₁. It keeps about 30 a beat, for the last 20.
 
-    The integrals are by the trapezium rule, which is spectrally accurate over whole periods. `stroke` is
-    `Stroke.passed`. A cilium has tipped far when ψ₂ is beyond the angle `tipped`.
+    The velocities are along the body's axes. The integrals are by the trapezium rule, which is spectrally accurate
+    over whole periods. `stroke` is `Stroke.passed`.
+    A cilium has tipped far when ψ₂ is beyond the angle `tipped`.
 
     If it is `thinned`, its rows follow only a sample of the cilia, and `ThinnedPhases` has them all.
     """
@@ -57,12 +65,19 @@ class Tally:
         self._followed = _scattered(cilia, _FOLLOWED_CILIA) if thinned else slice(None)
         self._running = _Running(
             row=np.full(_COLUMNS + cilia, np.nan),
-            integrands=np.zeros(len(AVERAGED)),
+            integrands=np.zeros(len(TALLIED)),
             tipped_at=np.full(cilia, -np.inf),
         )
         self._add = bind(_add, np.ascontiguousarray(stroke), tipped, self._running)
-        self._ring = np.zeros((math.ceil(RECENT * steps_per_beat / self._stride) + 1, len(self._present_row())))
-        self._count = 0
+        self._kept = KeptRows(math.ceil(RECENT * steps_per_beat / self._stride) + 1, len(self._present_row()))
+        self._has_cilia = cilia > 0
+        self._progress = 0.0  # the mean of ψ₁ now
+        self._is_present_kept = False
+
+    @property
+    def integrals(self) -> Array:
+        """So far, of each of `TALLIED`."""
+        return self._running.row[1:_COLUMNS]
 
     def _present_row(self) -> Array:
         row = self._running.row
@@ -70,23 +85,27 @@ class Tally:
 
     def observe(self, step: int | None, sample: Sample) -> None:
         """A substep, or a last and shorter step, has no number."""
-        self._add(_size_of_phasor_sum(sample.psi1), *sample)
-        if not self._count or (step is not None and step % self._stride == 0):
-            self._ring[self._count % len(self._ring)] = self._present_row()
-            self._count += 1
-            if self._thinned:
-                self._thinned.keep(step or 0, sample.time, sample.psi1)
+        self._progress = self._add(_size_of_phasor_sum(sample.psi1), *sample)
+        is_due = not len(self._kept) or (step is not None and step % self._stride == 0)
+        self._is_present_kept = is_due or self._progress - self._kept.latest_progress > _LONGEST_ADVANCE
+        if self._is_present_kept:
+            self._kept.add(self._present_row(), self._progress, self._has_cilia)
+        if is_due and self._thinned:
+            self._thinned.keep(step or 0, sample.time, sample.psi1)
 
-    def record(self) -> dict[str, Array]:
+    def record(self) -> dict[str, Any]:
         """All that it holds. The rows are in order, and end with the present."""
         now = self._running
-        kept = np.arange(max(self._count - len(self._ring), 0), self._count) % len(self._ring)
-        earlier = kept[self._ring[kept, 0] < now.row[0]][1 - len(self._ring) :]
-        rows = [*(self._ring[place] for place in earlier), self._present_row()]
+        rows, progress = self._kept.in_order()
+        if not self._is_present_kept:
+            rows.append(self._present_row())
+            progress.append(self._progress)
         record = {
             "time": np.array([row[0] for row in rows]),
             "integrals": np.array([row[1:_COLUMNS] for row in rows]),
             "psi1": np.array([row[_COLUMNS:] for row in rows]),
+            "progress": np.array(progress),
+            "is_present_kept": self._is_present_kept,
             "values": now.integrands.copy(),
             "tipped_at": now.tipped_at.copy(),
         }
@@ -95,15 +114,24 @@ class Tally:
         return record
 
     def restore(self, step: int, record: dict[str, Array]) -> None:
-        sums = np.column_stack([record["time"], record["integrals"]])[-len(self._ring) :]
-        psi1 = record["psi1"][-len(self._ring) :]
+        """What an earlier format did not tally is NaN in its rows, and is integrated from here on."""
+        sums = np.column_stack([record["time"], with_all_columns(record["integrals"])])
+        psi1 = record["psi1"]
+        progress = record.get("progress", psi1.sum(axis=1) / max(psi1.shape[1], 1))
         present = self._thinned.restore(record) if self._thinned else psi1[-1]
-        self._running.row[:] = np.append(sums[-1], present)
-        self._running.integrands[:] = record["values"]
+        self._running.row[:] = np.append(np.nan_to_num(sums[-1]), present)
+        self._running.integrands[:] = with_all_columns(record["values"])
         self._running.tipped_at[:] = record["tipped_at"]
-        self._count = len(sums) if step % self._stride == 0 else len(sums) - 1
-        self._ring[: self._count, :_COLUMNS] = sums[: self._count]
-        self._ring[: self._count, _COLUMNS:] = psi1[: self._count]
+        self._progress = float(progress[-1])
+        self._is_present_kept = bool(record.get("is_present_kept", step % self._stride == 0))
+        for row in range(len(sums) if self._is_present_kept else len(sums) - 1):
+            self._kept.add(np.append(sums[row], psi1[row]), progress[row], self._has_cilia)
+
+
+def with_all_columns(values: Array) -> Array:
+    """Values (..., k) of the first of `TALLIED`, with NaN for the rest."""
+    missing = np.full((*values.shape[:-1], len(TALLIED) - values.shape[-1]), np.nan)
+    return np.concatenate([values, missing], axis=-1)
 
 
 def _scattered(cilia: int, count: int) -> Array:
@@ -142,16 +170,21 @@ def _size_of_phasor_sum(psi1: Array) -> float:
 
 
 @kernel
-def _add(stroke: Array, tipped: float, running: _Running, phasor_sum: float, *fields: Any) -> None:
-    """Take `running` on to the time of the `Sample` with these `fields`, whose |Σ exp(iψ₁)| is `phasor_sum`."""
+def _add(stroke: Array, tipped: float, running: _Running, phasor_sum: float, *fields: Any) -> float:
+    """Take `running` on to the time of the `Sample` with these `fields`, whose |Σ exp(iψ₁)| is `phasor_sum`.
+
+    Returns the mean of ψ₁.
+    """
     sample = Sample(*fields)
     row, integrands, tipped_at = running
     is_first = np.isnan(row[0])
     phases = row[_COLUMNS:]
+    progress = 0.0
     tipping = 0.0
     in_stroke = 0.0
     for m in range(len(phases)):
         psi1 = sample.psi1[m]
+        progress += psi1
         tipping += sample.psi2[m]
         before = phases[m]
         if is_first or abs(psi1 - before) < 1e-6:
@@ -161,14 +194,31 @@ def _add(stroke: Array, tipped: float, running: _Running, phasor_sum: float, *fi
         if abs(sample.psi2[m]) > tipped:
             tipped_at[m] = sample.time
     w, x, y, z = sample.orientation[0], sample.orientation[1], sample.orientation[2], sample.orientation[3]
+    first_axis = 1 - 2 * (y * y + z * z), 2 * (x * y + z * w), 2 * (x * z - y * w)
+    second_axis = 2 * (x * y - z * w), 1 - 2 * (x * x + z * z), 2 * (y * z + x * w)
     axis = 2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)
-    speed = turning = 0.0
-    for i in range(3):
-        speed += sample.velocity[i] * axis[i]
-        turning += sample.angular_velocity[i] * axis[i]
     count = max(len(sample.psi1), 1)
-    integrands[-1] = in_stroke  # which is already the step's mean
-    for i, value in enumerate((speed, turning, sample.dissipation, phasor_sum / count, tipping / count, in_stroke)):
-        row[1 + i] = 0.0 if is_first else row[1 + i] + (sample.time - row[0]) * (integrands[i] + value) / 2
+    integrands[_STROKE] = in_stroke  # which is already the step's mean
+    values = (
+        _along(sample.velocity, axis),
+        _along(sample.angular_velocity, axis),
+        sample.dissipation,
+        phasor_sum / count,
+        tipping / count,
+        in_stroke,
+        _along(sample.velocity, first_axis),
+        _along(sample.velocity, second_axis),
+        sample.pumping[0],
+        sample.pumping[1],
+    )
+    for i, value in enumerate(values):
+        before = value if np.isnan(integrands[i]) else integrands[i]
+        row[1 + i] = 0.0 if is_first else row[1 + i] + (sample.time - row[0]) * (before + value) / 2
         integrands[i] = value
     row[0] = sample.time
+    return progress / count
+
+
+@inlined
+def _along(vector: Array, axis: tuple[float, float, float]) -> float:
+    return float(vector[0] * axis[0] + vector[1] * axis[1] + vector[2] * axis[2])

@@ -26,6 +26,7 @@ STATES = (
     "patterned",
     "unlocked",
     "disordered",
+    "stalled",
 )
 _LOCAL_COHERENCE = 0.6
 SMOOTH = 0.9  # the local coherence of a pattern that is ordered, though it is no single wave

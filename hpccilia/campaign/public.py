@@ -40,13 +40,13 @@ class Campaign:
             if self._manifest.has_frames(name)
         }
 
-    def table(self, si: bool = False) -> Any:
+    def table(self, si: bool = False, periods: int | None = None) -> Any:
         """A pandas DataFrame with a row for every case, started or not, and the columns of `summary.csv`.
 
-        With `si` they are in SI units, by the job's `units`.
+        With `si` they are in SI units, by the job's `units`. The means are over the last ten, or so many, `periods`.
         """
         pandas = optional("pandas")
-        rows = campaign_rows(self._manifest, si)
+        rows = campaign_rows(self._manifest, si, periods)
         table = pandas.DataFrame([cells_of(row) for row in rows], columns=columns_of(rows))
         return table.astype(dict.fromkeys(QUANTITIES, float))
 

@@ -14,9 +14,10 @@ from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.job.units import TIME, Dimension, Units, rounded
 from hpccilia.results.carpet import PAIRS
+from hpccilia.results.means import checked_periods
 from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
-from hpccilia.results.summary import LABELS, QUANTITIES, show, summarise
+from hpccilia.results.summary import LABELS, QUANTITIES, VECTORS, show, summarise
 
 log = logging.getLogger("hpccilia")
 
@@ -26,13 +27,28 @@ _PARTS_OF_PAIRS = {
     for key in PAIRS
     for index, suffix in enumerate("mn" if key.endswith("mode") else "xy")
 }
+_PARTS_OF_VELOCITY = {f"velocity_{axis}": ("velocity", index) for index, axis in enumerate("xyz")}
+# The means whose standard errors have columns, such as speed_error.
+_WITH_ERRORS = (
+    "period",
+    "order_parameter",
+    "speed",
+    "angular_speed",
+    "dissipation",
+    "efficiency",
+    "mean_psi2",
+    "in_effective_stroke",
+    "pumping_speed",
+    "pumping_efficiency",
+)
 
 
-def campaign_rows(campaign: Campaign, si: bool = False) -> list[dict[str, Any]]:
+def campaign_rows(campaign: Campaign, si: bool = False, periods: int | None = None) -> list[dict[str, Any]]:
     """One row a case: its name, status and error, `values` of the keys that vary, and its summary so far, or Nones.
 
-    With `si`, all that has a dimension is in SI units, by each case's own `units`.
+    With `si`, all that has a dimension is in SI units, by each case's own `units`. `periods` is the summary's.
     """
+    periods = checked_periods(periods)
     rows = []
     for name, values in with_progress(list(campaign.values().items()), "summarising the cases"):
         status = campaign.status(name)
@@ -42,10 +58,10 @@ def campaign_rows(campaign: Campaign, si: bool = False) -> list[dict[str, Any]]:
             "error": status.error,
             "values": values,
         }
-        row |= dict.fromkeys([*LABELS, *QUANTITIES, *PAIRS]) | {"caveats": []}
+        row |= dict.fromkeys([*LABELS, *QUANTITIES, *VECTORS, "standard_errors"]) | {"caveats": []}
         if campaign.has_frames(name):
             try:
-                row |= summarise(Recording(campaign.run_directory(name)))
+                row |= summarise(Recording(campaign.run_directory(name)), periods)
             except HpcciliaError as error:
                 row |= {"status": "unreadable", "error": str(error)}
         rows.append(_in_si(row, campaign) if si else row)
@@ -99,7 +115,10 @@ def caveat_lines(rows: list[dict[str, Any]]) -> list[str]:
 
 def cells_of(row: dict[str, Any]) -> dict[str, Any]:
     """A row with one plain value under each column's name."""
-    parts = {name: (row[key] or (None, None))[index] for name, (key, index) in _PARTS_OF_PAIRS.items()}
+    parts = {
+        name: row[key] and row[key][index] for name, (key, index) in (_PARTS_OF_PAIRS | _PARTS_OF_VELOCITY).items()
+    }
+    parts |= {f"{key}_error": (row["standard_errors"] or {}).get(key) for key in _WITH_ERRORS}
     return row | parts | row["values"] | {"caveats": " | ".join(row["caveats"]) or None}
 
 
@@ -135,7 +154,18 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
 def columns_of(rows: list[dict[str, Any]]) -> list[str]:
     varied = rows[0]["values"] if rows else ()
     parts = _PARTS_OF_PAIRS if any(row["cell"] for row in rows) else ()
-    return ["case", "status", *varied, *LABELS, *QUANTITIES, *parts, "error", "caveats"]
+    return [
+        "case",
+        "status",
+        *varied,
+        *LABELS,
+        *QUANTITIES,
+        *parts,
+        *_PARTS_OF_VELOCITY,
+        *(f"{key}_error" for key in _WITH_ERRORS),
+        "error",
+        "caveats",
+    ]
 
 
 def csv_text(rows: list[dict[str, Any]]) -> str:

@@ -53,8 +53,9 @@ def _frames(run: "Recording", start: float | None, end: float | None, every: int
 @click.option(
     "--csv", "csv_path", type=PATH, metavar="FILE", help="For a campaign's table.  [default: DIR/summary.csv]"
 )
+@click.option("--periods", type=click.IntRange(1), metavar="N", help="Average over the last N beats.  [default: 10]")
 @si_option
-def analyse(directory: Path, as_json: bool, csv_path: Path | None, si: bool) -> None:
+def analyse(directory: Path, as_json: bool, csv_path: Path | None, periods: int | None, si: bool) -> None:
     """Summarise a run, or tabulate a campaign."""
     from hpccilia.campaign.table import brief_table, campaign_rows, csv_text, warn_of
     from hpccilia.results.recording import Recording
@@ -65,10 +66,10 @@ def analyse(directory: Path, as_json: bool, csv_path: Path | None, si: bool) -> 
     if isinstance(source, Recording):
         if si:
             source.real_units  # noqa: B018  It refuses a run with none. The summary of any other has both kinds.
-        summary = summarise(source)
+        summary = summarise(source, periods)
         print_json(logged(summary)) if as_json else print_table(summary_rows(summary))
         return
-    rows = campaign_rows(source, si)
+    rows = campaign_rows(source, si, periods)
     table_path = csv_path or directory / ("summary-si.csv" if si else "summary.csv")
     print_json({"cases": rows}) if as_json else print_table(brief_table(rows))
     warn_of(rows)

@@ -16,7 +16,7 @@ from hpccilia.parallel.team import Team
 from hpccilia.simulation.stopping import StopRequest
 
 # What a trial's summary says of itself as a run, which would mislead.
-_OF_A_RUN = ("finished", "ended_early", "settled_at", "settling_seen", "caveats")
+_OF_A_RUN = ("finished", "ended_early", "settled_at", "settling_seen", "standard_errors", "caveats")
 
 log = logging.getLogger("hpccilia")
 

@@ -8,7 +8,7 @@ from hpccilia.convergence.changes import ANGLES
 from hpccilia.convergence.study import Study
 from hpccilia.convergence.trials import AS_RUN
 from hpccilia.results.carpet import PAIRS
-from hpccilia.results.summary import LABELS, QUANTITIES, show
+from hpccilia.results.summary import LABELS, QUANTITIES, VECTORS, show
 
 # These say how a trial was run, and not what it found.
 _BOOKKEEPING = {
@@ -27,7 +27,7 @@ _ROUNDING = 1e-10  # a smaller value is zero by symmetry, and a share of it mean
 
 def change_rows(study: Study) -> list[list[str]]:
     """A heading, and for each label and number that applies, its value as run and its change in each trial."""
-    names = {label: (label, "") for label in LABELS} | PAIRS | QUANTITIES
+    names = {label: (label, "") for label in LABELS} | PAIRS | QUANTITIES | VECTORS
     names["ring_wavenumbers"] = ("wave numbers of the rings", "")
     rows = [["", "as run", *study.changes]]
     for key, (label, unit) in names.items():

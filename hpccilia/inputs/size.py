@@ -87,7 +87,7 @@ class Size:
     def disk(self) -> float:
         """Bytes of trajectory, set-up and checkpoints."""
         frames = self.job.time.periods * self.job.output.saves_per_period + 1
-        return frames * (16 * self.cilia + 140) + 3 * (self._guess_bytes + self._tally_bytes + 140 * self.points) + 1e5
+        return frames * (16 * self.cilia + 240) + 3 * (self._guess_bytes + self._tally_bytes + 140 * self.points) + 1e5
 
     def wall_seconds(self, cores: int) -> float:
         """On so many 2 GHz cores."""

@@ -48,11 +48,14 @@ class Beat:
         waves = (1j * harmonics) ** dpsi * np.exp(1j * np.outer(psi1, harmonics))
         return np.einsum("imn,pn->pmi", self.cosines - 1j * self.sines, waves).real
 
-    def mean_length(self) -> float:
-        """The arclength ∫|∂ξ/∂s| ds, averaged over the phase."""
+    def lengths(self) -> Array:
+        """The arclength ∫|∂ξ/∂s| ds at even phases, in L."""
         nodes, weights = np.polynomial.legendre.leggauss(64)
         tangents = self.shape((nodes + 1) / 2, even_phases(256), ds=1)
-        return float(np.mean(np.linalg.norm(tangents, axis=-1) @ weights) / 2)
+        return np.linalg.norm(tangents, axis=-1) @ weights / 2
+
+    def mean_length(self) -> float:
+        return float(np.mean(self.lengths()))
 
     def normalised(self) -> "Beat":
         """The same beat, scaled to a mean arclength of 1."""

@@ -41,7 +41,7 @@ def spectrum(figure: Figure, run: Recording, frame: int) -> None:
 
 def pumping(figure: Figure, run: Recording, _: int) -> None:
     history = last_pumping(run)
-    means = history.mean(run.ending.window)
+    means = run.ending.means["pumping_x"], run.ending.means["pumping_y"]
     shown = history.time >= run.ending.last.start - SAME_TIME
     for axis, axes in zip((1, 0), figure.subplots(1, 2)):
         axes.plot(history.time[shown], history.pumping[shown, axis])

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from hpccilia.analysis.by_surface import measure_wave
-from hpccilia.analysis.pumping import PumpingHistory, pumping_efficiency
+from hpccilia.analysis.pumping import PumpingHistory
 from hpccilia.results.recording import Recording
 
 # The keys that hold a pair of numbers, with their labels and units.
@@ -27,16 +25,10 @@ def carpet_summary(run: Recording) -> dict[str, Any]:
     cell = run.surface.cell
     if cell is None:
         return {}
-    pumping = last_pumping(run).mean(run.ending.window)
-    dissipation = run.ending.means["dissipation"]
-    has_efficiency = dissipation > 0 and not run.loads
     return {
         "cell": cell.tolist(),
         "starting_mode": _starting_mode(run),
-        "pumping": pumping.tolist(),
         "starting_pumping": PumpingHistory.of(run.ending.recent["first_pumping"]).mean_at_its_end().tolist(),
-        "pumping_speed": float(np.linalg.norm(pumping)),
-        "pumping_efficiency": pumping_efficiency(pumping, dissipation, cell) if has_efficiency else None,
     }
 
 

@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
 
 
 def saves_follow_the_beat(run: Recording) -> bool:
-    return run.job.output.saves_per_period * run.ciliate.beat_period >= SAVES_TO_FOLLOW_A_BEAT - 0.5
+    return run.job.output.saves_per_period * run.beat_period >= SAVES_TO_FOLLOW_A_BEAT - 0.5
 
 
 def settling_verdict(run: Recording) -> Verdict:
@@ -57,7 +57,9 @@ def is_unlocked(run: Recording) -> bool:
 
 
 def final_state(run: Recording, verdict: Verdict) -> Wave:
-    """The last period's wave, unless the cilia slip through it; or have settled, in a pattern that looks like none."""
+    """The last period's wave, unless the cilia have stalled or slip through it; or have settled in no wave."""
+    if run.ending.stalled:
+        return Wave("stalled")
     wave = run.ending.wave
     if verdict.settled_at is None:
         return Wave("unlocked") if is_unlocked(run) else wave

@@ -1,89 +1,195 @@
 """The last stretch of a run, from which its state and averages are taken."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation
 
-from hpccilia.analysis.averages import PERIODS, RECENT, along_body_axis, last_periods
+from hpccilia.analysis.averages import PERIODS, RECENT, Window, along_body_axis, last_periods
 from hpccilia.analysis.by_surface import measure_row, measure_wave, phase_field
 from hpccilia.analysis.frequencies import gained_turns
 from hpccilia.analysis.origin import PhaseField
-from hpccilia.analysis.tally import AVERAGED
+from hpccilia.analysis.pumping import PumpingHistory
+from hpccilia.analysis.stalling import stalled_window
+from hpccilia.analysis.tally import TALLIED, with_all_columns
 from hpccilia.analysis.thinned import in_order_of_time
 from hpccilia.analysis.waves import RowProfile, Wave
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.forces.spring import HARDENING_ANGLE
-from hpccilia.storage.trajectory import Trajectory
+from hpccilia.storage.trajectory import PUMPING, Trajectory
 
 TALLIED_BEATS = 12  # that a tally must hold, to be used
 _SNAPSHOTS = 6
+_MOST_FRAMES = 4000  # that are read in place of a tally
+
+
+def saved_values(ciliate: Ciliate, trajectory: Trajectory, frames: slice) -> dict[str, Array]:
+    """Each of `TALLIED`, at these frames."""
+    read = partial(trajectory.read, frames=frames)
+    count = max(len(ciliate.anchors), 1)
+
+    def summed(name: str, term: Callable[[Array], Array]) -> Array:
+        return np.concatenate([term(block).sum(axis=1) for block in trajectory.blocks(name, frames)])
+
+    to_body = Rotation.from_quat(np.roll(read("orientation"), -1, axis=1)).inv()
+    velocity = to_body.apply(read("velocity"))
+    pumping = read(PUMPING) if PUMPING in trajectory.optional_shapes else np.zeros((len(velocity), 2))
+    return {
+        "speed": along_body_axis(read("velocity"), read("orientation")),
+        "angular_speed": along_body_axis(read("angular_velocity"), read("orientation")),
+        "dissipation": read("dissipation"),
+        "order_parameter": np.abs(summed("psi1", lambda psi1: np.exp(1j * psi1))) / count,
+        "mean_psi2": summed("psi2", np.asarray) / count,
+        "in_effective_stroke": summed("psi1", ciliate.stroke.holds),
+        "velocity_x": velocity[:, 0],
+        "velocity_y": velocity[:, 1],
+        "pumping_x": pumping[:, 0],
+        "pumping_y": pumping[:, 1],
+    }
+
+
+def _turns(first: Array, last: Array) -> float:
+    """That the median cilium makes between these phases (M,)."""
+    return float(np.median(last - first)) / (2 * np.pi) if len(first) else 0.0
 
 
 class Ending:
     """Its `time` and `psi1` are in memory. `window` is its last ten emergent periods, and `last` its last one.
     `phases` (M,) are the means over that one, and `snapshots` (6, M) are spread through it.
+    If the cilia have `stalled`, both windows come after they stopped, and hold no periods.
 
     They come from the run's tally of every step. If it is not `tallied`, they come from the saved `frames`.
     If the tally is `thinned`, the times before its last two beats are a beat apart.
     """
 
     def __init__(self, ciliate: Ciliate, time: Array, trajectory: Trajectory) -> None:
-        self._ciliate, self._trajectory = ciliate, trajectory
+        self._ciliate = ciliate
+        self._trajectory = trajectory
+        self._frame_times = time
         self._one_a_base = slice(None, None, ciliate.per_base)
-        self.frames = slice(
-            min(int(np.searchsorted(time, time[-1] - RECENT * ciliate.beat_period)), max(len(time) - 2, 0)), None
-        )
         self.recent = tally = trajectory.recent() or {}
-        # A run of format 1 begins its tally when it is resumed, and format 2 kept 20 T however slow the beat.
-        needed_from = max(time[-1] - TALLIED_BEATS * ciliate.beat_period, 0)
-        self.tallied = bool(tally) and tally["time"][-1] >= time[-1] and tally["time"][0] <= needed_from
+        self.tallied = self._has_enough(tally)
         if self.tallied:
-            self.time, self.psi1 = tally["time"], tally["psi1"]
+            self.time = tally["time"]
+            self.psi1 = tally["psi1"]
         else:
-            self.time, self.psi1 = time[self.frames], trajectory.read("psi1", self.frames)
-        self.window = last_periods(self.time, self.psi1)
-        self.last = last_periods(self.time, self.psi1, most=1)
+            frames = self._frames_of_last_beats()
+            self.time = time[frames]
+            self.psi1 = trajectory.read("psi1", frames)
+        self._followed = self.time, self.psi1
+        self._stop = stalled_window(self.time, self.psi1, ciliate.beat_period)
+        self.stalled = self._stop is not None
+        self.window = self.last_periods(PERIODS)
+        self.last = self.last_periods(1)
+        self.frames = self._frames_from(min(self.time[0], time[-1] - RECENT * ciliate.beat_period))
+        if self.tallied:
+            self.frames = self._frames_from(min(self.last.start, time[-1] - RECENT * ciliate.beat_period))
         self.thinned = self.tallied and "thinned_psi1" in tally
         if self.thinned:  # so far it has had only a sample of the cilia
             self.time, self.psi1 = in_order_of_time(tally["thinned_time"], tally.pop("thinned_psi1"))
         times = np.linspace(self.last.start, self.last.end, _SNAPSHOTS + 1)[1:]
         self.snapshots = self.psi1[np.abs(self.time - times[:, None]).argmin(axis=1)]
 
+    def _has_enough(self, tally: dict[str, Array]) -> bool:
+        """Format 1 begins its tally when it is resumed, and formats 2 and 3 kept 20 T however slow the beat."""
+        end = self._frame_times[-1]
+        if not tally or tally["time"][-1] < end:
+            return False
+        turns = _turns(tally["psi1"][0], tally["psi1"][-1])
+        if tally["time"][0] <= 0 or turns >= TALLIED_BEATS:
+            return True
+        free_period = self._ciliate.beat_period
+        if tally["time"][0] > end - TALLIED_BEATS * free_period:
+            return False
+        is_at_rest = len(self._ciliate.anchors) == 0 or stalled_window(tally["time"], tally["psi1"], free_period)
+        return turns >= 2 or bool(is_at_rest)
+
+    def _frames_from(self, start: float) -> slice:
+        times = self._frame_times
+        return slice(min(int(np.searchsorted(times, start)), max(len(times) - 2, 0)), None)
+
+    def _frames_of_last_beats(self) -> slice:
+        first = self._frames_from(self._frame_times[-1] - RECENT * self._ciliate.beat_period).start
+        count = len(self._frame_times)
+
+        def psi1_at(frame: int) -> Array:
+            return self._trajectory.read("psi1", slice(frame, frame + 1))[0]
+
+        while first and len(self._ciliate.anchors) and count - first < _MOST_FRAMES / 2:
+            if _turns(psi1_at(first), psi1_at(count - 1)) >= TALLIED_BEATS:
+                break
+            first = max(2 * first - count, 0)
+        return slice(first, None)
+
+    @property
+    def beats(self) -> bool:
+        """Whether it has cilia that do."""
+        return len(self._ciliate.anchors) > 0 and not self.stalled
+
+    def last_periods(self, most: int) -> Window:
+        """So many emergent periods, or as many as it holds. After a stall, up to so many free beats."""
+        if self._stop is None:
+            return last_periods(*self._followed, most)
+        end = self._stop.end
+        return Window(max(self._stop.start, end - most * self._ciliate.beat_period), end, 0, None)
+
     def saved(self) -> dict[str, Array]:
-        """Each of `AVERAGED`, at the frames."""
-        read = partial(self._trajectory.read, frames=self.frames)
-        count = max(len(self._ciliate.anchors), 1)
+        """Each of `TALLIED`, at the frames."""
+        return saved_values(self._ciliate, self._trajectory, self.frames)
 
-        def summed(name: str, term: Callable[[Array], Array]) -> Array:
-            return np.concatenate([term(block).sum(axis=1) for block in self._trajectory.blocks(name, self.frames)])
+    @cached_property
+    def integral(self) -> Callable[[ArrayLike], Array]:
+        """What gives ∫ dt of each of `TALLIED`, (n, k), up to times (n,) within `time`."""
+        integrals = with_all_columns(self.recent["integrals"]) if self.tallied else np.full((1, len(TALLIED)), np.nan)
+        is_tallied = np.isfinite(integrals).all(axis=0)
+        time = self._followed[0]
+        if len(time) < 2:
+            return lambda times: np.zeros((len(times), len(TALLIED)))
+        if is_tallied.all():
+            return CubicSpline(time, integrals)  # type: ignore[no-any-return]
+        untallied = self._integral_of_frames()
+        if not self.tallied:
+            return untallied
+        tallied = CubicSpline(time, np.nan_to_num(integrals))
+        return lambda times: np.where(is_tallied, tallied(times), untallied(times))
 
-        return {
-            "speed": along_body_axis(read("velocity"), read("orientation")),
-            "angular_speed": along_body_axis(read("angular_velocity"), read("orientation")),
-            "dissipation": read("dissipation"),
-            "order_parameter": np.abs(summed("psi1", lambda psi1: np.exp(1j * psi1))) / count,
-            "mean_psi2": summed("psi2", np.asarray) / count,
-            "in_effective_stroke": summed("psi1", self._ciliate.stroke.holds),
-        }
+    def _integral_of_frames(self) -> Callable[[ArrayLike], Array]:
+        """Frames up to format 3 lack a carpet's pumping, which its last steps then give."""
+        frames = self._frames_from(self._frame_times[max(np.searchsorted(self._frame_times, self.time[0]) - 1, 0)])
+        saved = saved_values(self._ciliate, self._trajectory, frames)
+        values = np.nan_to_num(np.column_stack([saved[name] for name in TALLIED]))
+        of_frames = CubicSpline(self._frame_times[frames], values).antiderivative()
+        if "last_pumping" not in self.recent:
+            return of_frames  # type: ignore[no-any-return]
+        of_steps = PumpingHistory.of(self.recent["last_pumping"]).integral()
+        return lambda times: np.column_stack([of_frames(times)[:, :-2], of_steps(times)])
 
     @cached_property
     def means(self) -> dict[str, float]:
-        """Each of `AVERAGED`, over the window."""
-        if self.tallied and self.window.end > self.window.start:
-            means = self.window.mean_from_integrals(self.recent["time"], self.recent["integrals"])
-            return dict(zip(AVERAGED, means.tolist()))
-        return {name: float(self.window.mean(self.time, values)) for name, values in self.saved().items()}
+        """Each of `TALLIED`, over the window."""
+        window = self.window
+        if window.end == window.start:
+            return {name: float(values[-1]) for name, values in self.saved().items()}
+        start, end = self.integral([window.start, window.end])
+        return dict(zip(TALLIED, ((end - start) / (window.end - window.start)).tolist()))
 
-    @cached_property
-    def tipped(self) -> int:
-        """How many cilia pass the angle at which the spring hardens, in the window."""
+    @property
+    def velocity(self) -> Array:
+        """The mean of V along the body's axes, (3,)."""
+        return np.array([self.means[name] for name in ("velocity_x", "velocity_y", "speed")])
+
+    def tipped_since(self, start: float) -> int:
+        """How many cilia have passed the angle at which the spring hardens."""
         if self.tallied:
-            return int((self.recent["tipped_at"] >= self.window.start).sum())
-        psi2 = self._trajectory.read("psi2", self.frames)[self.time >= self.window.start]
-        return int((np.abs(psi2).max(axis=0) > HARDENING_ANGLE).sum())
+            return int((self.recent["tipped_at"] >= start).sum())
+        blocks = self._trajectory.blocks("psi2", slice(int(np.searchsorted(self._frame_times, start)), None))
+        return int((np.max([np.abs(block).max(axis=0) for block in blocks], axis=0) > HARDENING_ANGLE).sum())
 
     @property
     def middle(self) -> int:
@@ -104,7 +210,8 @@ class Ending:
 
     @cached_property
     def phases(self) -> Array:
-        return self.last.mean(self.time, self.psi1)
+        start = max(self.last.start, self.time[0])  # a thinned tally may not reach back through a very slow beat
+        return dataclasses.replace(self.last, start=start).mean(self.time, self.psi1)
 
     @cached_property
     def wave(self) -> Wave:

@@ -51,6 +51,10 @@ def dataset(run: Recording, si: bool) -> Any:
             values,
             {"long_name": "from the script"},
         )
+    if run.pumping is not None and "pumping" not in variables:
+        variables["pumping"] = variable(
+            ("time", "axis"), np.pad(run.pumping, ((0, 0), (0, 1))), "L/T", "flow far above"
+        )
     coordinates = {
         "time": variable(("time",), run.time, "T", "time"),
         "cilium": np.arange(len(run.bases)),

@@ -29,7 +29,7 @@ from hpccilia.model.state import State
 from hpccilia.results.ending import Ending
 from hpccilia.storage.orbits import Branch, read_branch, read_point
 from hpccilia.storage.setup import Setup, read_setup
-from hpccilia.storage.trajectory import SCRIPTED, Trajectory
+from hpccilia.storage.trajectory import PUMPING, SCRIPTED, Trajectory
 
 if TYPE_CHECKING:
     from hpccilia.results.flow import FlowSolver
@@ -120,6 +120,21 @@ class Recording:
         return np.concatenate([holds(block).sum(axis=1) for block in self.trajectory.blocks("psi1")])
 
     @cached_property
+    def pumping(self) -> Array | None:
+        """(n, 2), of a carpet. It is NaN in frames that an earlier format stored."""
+        if self.surface.cell is None:
+            return None
+        if PUMPING not in self.trajectory.optional_shapes:
+            return np.full((len(self.time), 2), np.nan)
+        return self.trajectory.read(PUMPING)
+
+    @property
+    def beat_period(self) -> float:
+        """The length of the last beat that really happened, in T; or the free one, if the cilia have made none."""
+        last = self.ending.last
+        return last.period if last.periods and last.period else self.ciliate.beat_period
+
+    @cached_property
     def orbit(self) -> Orbit | None:
         """If this is one period of an orbit."""
         point = read_point(self.directory)
@@ -162,7 +177,7 @@ class Recording:
 
     def script_names(self, group: str) -> list[str]:
         """Of what its script gave, in the OBSERVED or the SCRIPTED group."""
-        names = self.trajectory.script_shapes if self.job.script.file else ()
+        names = self.trajectory.optional_shapes if self.job.script.file else ()
         return sorted(name.removeprefix(group + "/") for name in names if name.startswith(group + "/"))
 
     def scripted_at(self, frame: int) -> dict[str, Array]:

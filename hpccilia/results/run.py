@@ -44,6 +44,7 @@ class Run:
     speed = _recorded("speed", "(n,): V · ê")
     angular_speed = _recorded("angular_speed", "(n,): Ω · ê")
     in_effective_stroke = _recorded("in_effective_stroke", "(n,): how many cilia are in their effective stroke")
+    pumping = _recorded("pumping", "(n, 2): the flow far above a carpet; None on any other surface")
     bases = _recorded("bases", "(M, 3): the point of the surface under each cilium, in the body frame")
     frequencies = _recorded("frequencies", "(M,): each cilium's free frequency, in 1/T")
     job = _recorded("job", "The job, with every default filled in")
@@ -72,6 +73,8 @@ class Run:
         """Some frames of a stored quantity or of a script's observation, such as read("psi1", slice(-300, None))."""
         if name not in frame_shapes(0):
             observed = self._recording.script_names(OBSERVED)
+            if name == "pumping" and name not in observed and self.pumping is not None:
+                return np.array(self.pumping[frames])
             if name not in observed:
                 raise InputError(f"{name!r} is not stored; choose from {', '.join([*frame_shapes(0), *observed])}")
             name = f"{OBSERVED}/{name}"
@@ -79,9 +82,12 @@ class Run:
             raise InputError("frames must be a slice that runs forward")
         return self._recording.trajectory.read(name, frames)
 
-    def summary(self) -> dict[str, Any]:
-        """The state and the mean propulsion over the last ten emergent periods. docs/analysis.md lists the keys."""
-        return logged(summarise(self._recording))
+    def summary(self, periods: int | None = None) -> dict[str, Any]:
+        """The state, and the mean propulsion over the last ten emergent periods or so many `periods`.
+
+        docs/analysis.md lists the keys.
+        """
+        return logged(summarise(self._recording, periods))
 
     def to_xarray(self, si: bool = False) -> Any:
         """The arrays above as an xarray Dataset, labelled and with units. It needs the `tables` extra.

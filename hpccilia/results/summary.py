@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpccilia.analysis.averages import RECENT, efficiency
+from hpccilia.analysis.averages import RECENT
 from hpccilia.analysis.frequencies import advances, advances_from_first, gained_turns
 from hpccilia.analysis.order import wrapped
 from hpccilia.arrays import Array
@@ -14,6 +14,7 @@ from hpccilia.results.carpet import PAIRS, carpet_summary
 from hpccilia.results.caveats import caveats
 from hpccilia.results.coordination import final_state, saves_follow_the_beat, settling_verdict
 from hpccilia.results.ending import Ending
+from hpccilia.results.means import Means, checked_periods
 from hpccilia.results.recording import Recording
 
 log = logging.getLogger("hpccilia")
@@ -29,6 +30,7 @@ QUANTITIES = {
     "wavelength": ("wavelength", "L"),
     "wavelength_end_to_end": ("wavelength, end to end", "L"),
     "wavenumber": ("wave number", ""),
+    "coherence_length": ("coherence length", "L"),
     "origin_theta": ("origin θ", "rad"),
     "origin_phi": ("origin φ", "rad"),
     "wave_direction": ("wave's direction, from the stroke", "rad"),
@@ -54,21 +56,27 @@ QUANTITIES = {
     "steps_redone": ("steps done again", ""),
 }
 
+# The same for the keys that hold several.
+VECTORS = PAIRS | {"velocity": ("velocity along the body's axes", "L/T")}
 
-def summarise(run: Recording) -> dict[str, Any]:
-    """Every key is always there; one that does not apply is None."""
-    ending, drag = run.ending, run.surface.axial_drag
-    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, *PAIRS])
+
+def summarise(run: Recording, periods: int | None = None) -> dict[str, Any]:
+    """Every key is always there; one that does not apply is None. The means are over so many emergent `periods`."""
+    ending = run.ending
+    periods = checked_periods(periods)
+    means = Means(run, periods)
+    summary: dict[str, Any] = dict.fromkeys([*LABELS, *QUANTITIES, *VECTORS])
     summary |= dict.fromkeys(["row_phases", "ring_wavenumbers", "settling_seen"])
     summary |= {"time": float(run.time[-1]), "finished": run.finished, "ended_early": run.ended_early}
-    summary |= {"period": ending.window.period, "averaged_periods": ending.window.periods}
-    summary |= {name: ending.means[name] for name in ("speed", "angular_speed", "dissipation")}
-    if drag and summary["dissipation"] > 0 and not run.loads:
-        summary["efficiency"] = efficiency(drag, summary["speed"], summary["dissipation"])
+    summary |= {"averaged_periods": means.window.periods} | means.values()
     if len(run.bases):
-        summary |= _coordination(run, ending) | _locking(run, ending) | _tipping(run, ending) | _along_row(run, ending)
+        summary |= _coordination(run, ending) | _locking(run, ending) | _along_row(run, ending)
+        summary |= _tipping(run, means.window.start)
     summary |= carpet_summary(run) | _steps(run)
-    summary["caveats"] = caveats(run, summary)
+    # A window of the user's may reach back to before the state settled.
+    is_steady = summary["settled_at"] is not None and (periods is None or summary["settled_at"] <= means.window.start)
+    summary["standard_errors"] = None if is_steady else means.standard_errors()
+    summary["caveats"] = caveats(run, summary, means, periods)
     summary["si"] = _in_si(summary, run.job.units.scales) if run.job.units.scales else None
     return summary
 
@@ -85,11 +93,17 @@ def _steps(run: Recording) -> dict[str, Any]:
 
 
 def _in_si(summary: dict[str, Any], units: Units) -> dict[str, Any]:
-    dimensions = {key: DIMENSIONS[unit] for key, (_, unit) in (QUANTITIES | PAIRS).items() if unit in DIMENSIONS}
-    return {
-        key: None if summary[key] is None else np.multiply(summary[key], units.size_of(dimension)).tolist()
-        for key, dimension in dimensions.items()
+    sizes = {
+        key: units.size_of(DIMENSIONS[unit]) for key, (_, unit) in (QUANTITIES | VECTORS).items() if unit in DIMENSIONS
     }
+    in_si = {
+        key: None if summary[key] is None else np.multiply(summary[key], size).tolist() for key, size in sizes.items()
+    }
+    errors = summary["standard_errors"]
+    in_si["standard_errors"] = errors and {
+        key: np.multiply(error, sizes.get(key, 1)).tolist() for key, error in errors.items()
+    }
+    return in_si
 
 
 def logged(summary: dict[str, Any]) -> dict[str, Any]:
@@ -102,15 +116,14 @@ def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
     verdict = settling_verdict(run)
     wave = vars(final_state(run, verdict)).copy()
     wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
-    wave |= {"settled_at": verdict.settled_at, "settling_seen": verdict.seen}
-    return wave | {name: ending.means[name] for name in ("order_parameter", "in_effective_stroke")}
+    return wave | {"settled_at": verdict.settled_at, "settling_seen": verdict.seen}
 
 
 def _locking(run: Recording, ending: Ending) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if run.ciliate.per_base == 2:
         found["twin_lag"] = float(np.median(np.abs(wrapped(ending.phases[1::2] - ending.phases[::2]))))
-    if len(run.bases) > 1 and (advance := _late_advances(run, ending)) is not None:
+    if len(run.bases) > 1 and ending.beats and (advance := _late_advances(run, ending)) is not None:
         found["frequency_spread"] = float(advance.std() / advance.mean())
         found["slips"] = int(np.abs(np.round(gained_turns(advance))).sum())
     return found
@@ -120,7 +133,7 @@ def _late_advances(run: Recording, ending: Ending) -> Array | None:
     """Over the second half of the run; or, if it saved too sparsely for that, over as much of it as the tally holds."""
     half = run.time[-1] / 2
     if half < ending.time[0] and saves_follow_the_beat(run):
-        first, end = np.searchsorted(run.time, [half, half + RECENT / 2 * run.ciliate.beat_period])
+        first, end = np.searchsorted(run.time, [half, half + RECENT / 2 * run.beat_period])
         mean_psi1 = np.concatenate([block.mean(axis=1) for block in run.trajectory.blocks("psi1", slice(first, end))])
 
         def saved(rows: slice) -> Array:
@@ -134,10 +147,9 @@ def _late_advances(run: Recording, ending: Ending) -> Array | None:
     return advances(ending.time[late], psi1.mean(axis=1), lambda rows: psi1[rows], psi1[-1])
 
 
-def _tipping(run: Recording, ending: Ending) -> dict[str, Any]:
+def _tipping(run: Recording, since: float) -> dict[str, Any]:
     return {
-        "mean_psi2": ending.means["mean_psi2"],
-        "tipped": ending.tipped,
+        "tipped": run.ending.tipped_since(since),
         "lowest_height": float(run.trajectory.read("lowest_height", slice(-1, None))[0]),
         "contacts": int(run.trajectory.read("contacts", slice(-1, None))[0]),
     }
@@ -162,15 +174,24 @@ def show(value: Any) -> str:
     return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
+def _with_error(summary: dict[str, Any], key: str) -> str:
+    error = (summary["standard_errors"] or {}).get(key)
+    if not np.any(error):
+        return show(summary[key])
+    return f"{show(summary[key])} ± {np.max(error):.2g}"
+
+
 def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """Labels and values, with units, of what applies."""
     details = ", ".join(filter(None, (summary["direction"], summary["handedness"])))
     rows = [("state", summary["state"] + (f" ({details})" if details else ""))] if summary["state"] else []
     if summary["ring_wavenumbers"] and not summary["wavenumber"]:
         rows.append(("wave numbers of the rings", ", ".join(map(str, summary["ring_wavenumbers"]))))
-    for key, (label, unit) in (PAIRS | QUANTITIES).items():
+    for key, (label, unit) in (PAIRS | QUANTITIES | VECTORS).items():
+        if key == "velocity" and not any(summary[key][:2]):
+            continue
         if summary[key] is not None:
-            text = f"{show(summary[key])} {unit}".strip()
+            text = f"{_with_error(summary, key)} {unit}".strip()
             if summary["si"] and key in summary["si"]:
                 name, size = SHOWN_IN[unit]
                 text += f" = {show(np.divide(summary['si'][key], size).tolist())} {name}"

@@ -19,6 +19,10 @@ _FRAMES_A_FLUSH = 256  # the fewest between flushes that nobody asked for: the t
 # The groups of a script's values in a frame. Each value is NaN in the frames at which the script did not give it.
 OBSERVED = "observed"  # what its `after_step` returned
 SCRIPTED = "scripted"  # and its `forcing`
+# The group of those that not every run has, and that no frame has up to format 3. They too are NaN where they lack.
+MEASURED = "measured"
+INTEGRALS = f"{MEASURED}/integrals"  # the tally's, so far
+PUMPING = f"{MEASURED}/pumping"  # of a carpet
 _RECENT_FILE = "trajectory/recent.h5"
 
 
@@ -42,8 +46,8 @@ def _block_starts(directory: Path) -> list[int]:
     )
 
 
-def _script_shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:
-    groups = (file[group] for group in (OBSERVED, SCRIPTED) if group in file)
+def _optional_shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:
+    groups = (file[group] for group in (OBSERVED, SCRIPTED, MEASURED) if group in file)
     return {dataset.name[1:]: dataset.shape[1:] for group in groups for dataset in group.values()}
 
 
@@ -62,12 +66,12 @@ class Trajectory:
         return self.starts[-1]
 
     @cached_property
-    def script_shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of one frame of each value that a script gave, by its name, such as "observed/response"."""
+    def optional_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of one frame of each value that is in a group, by its name, such as "observed/response"."""
         shapes: dict[str, tuple[int, ...]] = {}
         for first in self.starts[:-1]:
             with reading(_block_path(self._directory, first)) as file:
-                shapes |= _script_shapes(file)
+                shapes |= _optional_shapes(file)
         return shapes
 
     def blocks(self, name: str, frames: slice = slice(None)) -> Iterator[Array]:
@@ -79,8 +83,8 @@ class Trajectory:
             ]
             if here:
                 with reading(_block_path(self._directory, first)) as file:
-                    if name not in file and name in self.script_shapes:
-                        values = np.full((len(here), *self.script_shapes[name]), np.nan)
+                    if name not in file and name in self.optional_shapes:
+                        values = np.full((len(here), *self.optional_shapes[name]), np.nan)
                     else:
                         values = file[name][here.start - first : here[-1] + 1 - first : here.step]
                 if len(values) < len(here):
@@ -119,17 +123,17 @@ class TrajectoryWriter:
             with reading(path) as file:
                 if len(file["time"]) < self._held:
                     raise StorageError(f"{path} lacks frames that came before the checkpoint")
-                shapes |= _script_shapes(file)
+                shapes |= _optional_shapes(file)
                 self._block = {name: file[name][: self._held] for name in shapes}
         self._make_room(shapes)
 
-    def append(self, frame: Mapping[str, Any], script_values: Mapping[str, Array] | None = None) -> None:
-        """`script_values` are by their names with their groups. Each keeps its shape from frame to frame."""
-        if script_values:
-            frame = {**frame, **script_values}
-            if not script_values.keys() <= self._block.keys():
+    def append(self, frame: Mapping[str, Any], optional: Mapping[str, Array] | None = None) -> None:
+        """`optional` are by their names with their groups. Each keeps its shape from frame to frame."""
+        if optional:
+            frame = {**frame, **optional}
+            if not optional.keys() <= self._block.keys():
                 shapes = {name: values.shape[1:] for name, values in self._block.items()}
-                shapes |= {name: value.shape for name, value in script_values.items()}
+                shapes |= {name: value.shape for name, value in optional.items()}
                 if self._held >= _frames_in_a_block(shapes):
                     self._begin_next_block()
                 self._make_room(shapes)

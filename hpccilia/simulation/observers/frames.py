@@ -9,7 +9,7 @@ from hpccilia.parallel.team import Team
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
 from hpccilia.stopwatch import Stopwatch
 from hpccilia.storage.lock import DirectoryLock
-from hpccilia.storage.trajectory import TrajectoryWriter
+from hpccilia.storage.trajectory import MEASURED, TrajectoryWriter
 
 
 class Frames(Observer):
@@ -98,7 +98,8 @@ class Frames(Observer):
         for observer in self._others:
             frame |= observer.frame_values()
             script_values |= observer.script_values()
-        self._writer.append(frame, script_values)
+        measured = {name: values for name, values in frame.items() if name.startswith(MEASURED + "/")}
+        self._writer.append(frame, measured | script_values)
 
     def flush(self) -> None:
         """Put the frames so far on disk."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpccilia.analysis.settling import Settling
-from hpccilia.analysis.tally import THINNED_BEYOND, Sample, Tally
+from hpccilia.analysis.tally import NO_PUMPING, THINNED_BEYOND, Sample, Tally
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import Ciliate
@@ -11,6 +11,7 @@ from hpccilia.model.forces.spring import HARDENING_ANGLE
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import State
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
+from hpccilia.storage.trajectory import INTEGRALS
 
 _TURNED = 0.005  # in rad: once the axis has turned so far, the 40 beats that settling needs begin again
 
@@ -24,6 +25,7 @@ def _sample(state: State, motion: Solution) -> Sample:
         motion.velocity,
         motion.angular_velocity,
         float(motion.dissipation),
+        NO_PUMPING if motion.pumping is None else motion.pumping,
     )
 
 
@@ -56,6 +58,9 @@ class Averages(Observer):
     def restore(self, now: Instant, record: Record) -> None:
         self._tally = self._new_tally()
         self._tally.restore(now.step, record)
+
+    def frame_values(self) -> Record:
+        return {INTEGRALS: self._tally.integrals}
 
     def results(self) -> Record:
         return self.record()

@@ -9,6 +9,9 @@ from hpccilia.analysis.averages import RECENT
 from hpccilia.analysis.pumping import FIRST_BEATS
 from hpccilia.arrays import Array
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
+from hpccilia.storage.trajectory import PUMPING
+
+_LEAST_ADVANCE = 2 * np.pi / 400  # of the mean phase between two of the first rows, in rad, so that slow beats fit too
 
 
 def _row(now: Instant) -> Array:
@@ -22,7 +25,6 @@ class Pumping(Observer):
     name = "pumping"
 
     def __init__(self, steps_per_beat: float) -> None:
-        self._first_count = math.ceil(FIRST_BEATS * steps_per_beat) + 1
         self._first: list[Array] = []
         self._last: deque[Array] = deque(maxlen=math.ceil((RECENT + 1) * steps_per_beat))
 
@@ -32,8 +34,16 @@ class Pumping(Observer):
     def observe(self, now: Instant) -> None:
         row = _row(now)
         self._last.append(row)
-        if len(self._first) < self._first_count:
+        if not self._first or self._belongs_with_first(mean_psi1=row[1]):
             self._first.append(row)
+
+    def _belongs_with_first(self, mean_psi1: float) -> bool:
+        reached = self._first[-1][1]
+        is_next = _LEAST_ADVANCE <= mean_psi1 - reached < np.pi  # an earlier format's may have ended long ago
+        return bool(is_next and reached - self._first[0][1] < 2 * np.pi * FIRST_BEATS - 1e-6)
+
+    def frame_values(self) -> Record:
+        return {PUMPING: self._last[-1][2:]}
 
     def record(self) -> Record:
         return {"first_pumping": np.array(self._first), "last_pumping": np.array(self._last)}

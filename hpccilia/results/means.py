@@ -1,0 +1,132 @@
+"""The summary's means over a window, and their standard errors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from hpccilia.analysis.averages import efficiency, last_periods, turn_times
+from hpccilia.analysis.pumping import pumping_efficiency
+from hpccilia.analysis.settling import sampled_cilia
+from hpccilia.analysis.standard_error import MOST_BATCHES, standard_error
+from hpccilia.analysis.tally import TALLIED
+from hpccilia.arrays import Array, as_number
+from hpccilia.errors import InputError
+from hpccilia.results.ending import saved_values
+from hpccilia.results.recording import Recording
+from hpccilia.storage.trajectory import INTEGRALS
+
+_NUDGE = 1e-4  # of a batch's departure from the mean, by which a quantity that is not linear in it is differentiated
+_BATCHES_WITHOUT_BEATS = 10
+
+
+def checked_periods(periods: Any) -> int | None:
+    if periods is None:
+        return None
+    number = as_number(periods)
+    if not (number > 0 and number.is_integer()):
+        raise InputError(f"periods must be a whole number above 0, not {periods!r:.40}")
+    return int(number)
+
+
+class Means:
+    """Over the last so many emergent `periods`, or as many as the run has; by default, over the ending's window.
+
+    A window that is longer than the tally is `from_frames`, each of which holds the tally's integrals so far.
+    """
+
+    def __init__(self, run: Recording, periods: int | None) -> None:
+        self._run = run
+        ending = run.ending
+        self.window = ending.last_periods(periods) if periods else ending.window
+        self.from_frames = bool(periods and ending.beats and self.window.periods < periods and ending.time[0] > 0)
+        if self.from_frames:
+            self._take_frames(periods or 0)
+        else:
+            self._time = ending.time
+            self._psi1 = ending.psi1
+            self._integral = ending.integral
+
+    def _take_frames(self, periods: int) -> None:
+        run = self._run
+        sample = sampled_cilia(len(run.bases))
+        self._time = run.time
+        self._psi1 = np.concatenate([block[:, sample] for block in run.trajectory.blocks("psi1")])
+        self.window = last_periods(self._time, self._psi1, periods)
+        frames = slice(max(int(np.searchsorted(run.time, self.window.start)) - 1, 0), None)
+        stored = run.trajectory.read(INTEGRALS, frames) if INTEGRALS in run.trajectory.optional_shapes else np.nan
+        if np.isfinite(stored).all():
+            self._integral = CubicSpline(run.time[frames], stored)
+        else:
+            saved = saved_values(run.ciliate, run.trajectory, frames)
+            values = np.nan_to_num(np.column_stack([saved[name] for name in TALLIED]))
+            self._integral = CubicSpline(run.time[frames], values).antiderivative()
+
+    def values(self) -> dict[str, Any]:
+        """By the summary's keys."""
+        return _plain(self._derived(self._overall()))
+
+    def _overall(self) -> Array:
+        """Each of `TALLIED`, and then the period."""
+        window = self.window
+        if window.end == window.start:
+            means = [self._run.ending.means[name] for name in TALLIED]
+        else:
+            means = np.diff(self._integral([window.start, window.end]), axis=0)[0] / (window.end - window.start)
+        return np.append(means, window.period or np.nan)
+
+    def standard_errors(self) -> dict[str, Any] | None:
+        """Of each of the `values`, from how the stretches of the window differ. None if it has under two beats."""
+        window = self.window
+        if window.periods >= 2:
+            turns = np.linspace(0, window.periods, min(window.periods, MOST_BATCHES) + 1).round().astype(int)
+            edges = turn_times(self._time, self._psi1, window)[turns]
+        elif not self._run.ending.beats and window.end > window.start:
+            turns = np.arange(_BATCHES_WITHOUT_BEATS + 1)
+            edges = np.linspace(window.start, window.end, len(turns))
+        else:
+            return None
+        overall = self._overall()
+        lengths = np.diff(edges)
+        # What each stretch adds to the error of a ratio of sums.
+        of_means = (np.diff(self._integral(edges), axis=0) - np.outer(lengths, overall[:-1])) / lengths.mean()
+        of_period = (lengths - np.diff(turns) * overall[-1]) / np.diff(turns).mean()
+        departures = np.column_stack([of_means, of_period])
+        return _plain(_errors_of(self._derived, overall, departures))
+
+    def _derived(self, numbers: Array) -> dict[str, Any]:
+        """The summary's values that apply, from an array such as `_overall` gives."""
+        run = self._run
+        means = dict(zip((*TALLIED, "period"), numbers))
+        found: dict[str, Any] = {name: means[name] for name in ("speed", "angular_speed", "dissipation")}
+        found["velocity"] = np.array([means["velocity_x"], means["velocity_y"], means["speed"]])
+        if self.window.period:
+            found["period"] = means["period"]
+        if len(run.bases):
+            found |= {name: means[name] for name in ("order_parameter", "mean_psi2", "in_effective_stroke")}
+        has_efficiency = means["dissipation"] > 0 and not run.loads
+        if has_efficiency and run.surface.axial_drag:
+            found["efficiency"] = efficiency(run.surface.axial_drag, means["speed"], means["dissipation"])
+        if run.surface.cell is not None:
+            found["pumping"] = np.array([means["pumping_x"], means["pumping_y"]])
+            found["pumping_speed"] = np.linalg.norm(found["pumping"])
+            if has_efficiency:
+                found["pumping_efficiency"] = pumping_efficiency(
+                    found["pumping"], means["dissipation"], run.surface.cell
+                )
+        return found
+
+
+def _errors_of(derived: Callable[[Array], dict[str, Any]], overall: Array, departures: Array) -> dict[str, Array]:
+    """By the delta method, from each stretch's `departures` (n, k) from the `overall` numbers (k,)."""
+    at_mean = derived(overall)
+    nudged = [derived(overall + _NUDGE * departure) for departure in departures]
+    return {
+        name: standard_error(np.array([each.get(name, value) - value for each in nudged]) / _NUDGE)
+        for name, value in at_mean.items()
+    }
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(value, float).tolist() for name, value in values.items()}
