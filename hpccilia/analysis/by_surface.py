@@ -10,30 +10,64 @@ from functools import singledispatch
 import numpy as np
 
 from hpccilia.analysis.carpet import carpet_wave
+from hpccilia.analysis.chance import MOST_PATCHES, beats_chance, patches_of
 from hpccilia.analysis.origin import PhaseField
+from hpccilia.analysis.wave_shapes import best_gradient, mode_trials, plane_trials, sphere_trials
 from hpccilia.analysis.waves import (
     FEWEST_FOR_A_WAVE,
+    TRAVELLING,
     RowProfile,
     Wave,
+    rate_of_fall,
     row_profile,
     sphere_wave,
     stand_in_rings,
     wall_wave,
 )
+from hpccilia.angles import directions, spherical_angles
 from hpccilia.arrays import Array
 from hpccilia.surfaces.body import Body
 from hpccilia.surfaces.sphere import Sphere
 from hpccilia.surfaces.surface import Surface
 from hpccilia.surfaces.wall import PeriodicWall, Wall
 
+_FEW = 3  # so many cilia may have like phases by chance
+_TUFTED = 1.5  # cilia to a patch, on average
+_SHORTEST = 1.4  # the highest wave number that patches can show, over π/spacing: the corner of a lattice's zone
+
+
+def measure_wave(surface: Surface, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
+    """The wave in the phases, if it is more than chance would give. A pair's lag always counts as one."""
+    wave = _best_wave(surface, anchors, strokes, phases, snapshots)
+    if wave.state not in TRAVELLING or len(phases) <= 2:
+        return wave
+    patches = patches_of(surface.neighbours(anchors), phases)
+    count = len(patches.sizes)
+    if count == 1 or patches.sizes.max() > max(len(phases) / 2, _FEW):
+        return wave  # a long one, which is seen within that patch
+    is_in_tufts = len(phases) >= _TUFTED * count
+    if wave.ring_wavenumbers and not is_in_tufts:
+        return wave  # whose windings have been put to a test of their own
+    if count > MOST_PATCHES:
+        members = patches.members
+        is_wave = not is_in_tufts or (
+            _best_wave(surface, anchors[members], strokes[members], phases[members], snapshots[:, members]).state
+            in TRAVELLING
+        )
+    else:
+        spacing = surface.neighbours(patches.centres).usual_spacing()
+        highest = max(_SHORTEST * np.pi / spacing, 1.2 * 2 * np.pi / (wave.wavelength or np.inf))
+        is_wave = beats_chance(patches.phases, _trial_waves(surface, patches.centres, highest))
+    return wave if is_wave else Wave("disordered")
+
 
 @singledispatch
-def measure_wave(surface: Surface, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
-    """The wave in the phases. Every surface must have this."""
+def _best_wave(surface: Surface, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
+    """The wave that fits the phases. Every surface must have this, and the next two."""
     raise NotImplementedError(f"no way is registered to measure a wave on a {type(surface).__name__}")
 
 
-@measure_wave.register
+@_best_wave.register
 def _wave_on_a_body(body: Body, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
     """As on the sphere whose meridians are as long."""
     wave = sphere_wave(body.meridian_length / np.pi * body.on_unit_sphere(anchors), phases, snapshots)
@@ -47,14 +81,62 @@ def _wave_on_a_body(body: Body, anchors: Array, strokes: Array, phases: Array, s
     return dataclasses.replace(wave, wavelength=2 * np.pi * widest / wave.wavenumber)
 
 
-@measure_wave.register
+@_best_wave.register
 def _wave_on_a_wall(wall: Wall, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
     return wall_wave(wall.neighbours(anchors), phases, strokes[0])
 
 
-@measure_wave.register
+@_best_wave.register
 def _wave_on_a_carpet(wall: PeriodicWall, anchors: Array, strokes: Array, phases: Array, snapshots: Array) -> Wave:
     return carpet_wave(wall.neighbours(anchors), wall.cell, phases, strokes[0])
+
+
+@singledispatch
+def _trial_waves(surface: Surface, points: Array, highest: float) -> Array:
+    """The phases (K, P) at points (P, 3) of all the waves that might be fitted, up to a wave number in rad/L."""
+    raise NotImplementedError
+
+
+@_trial_waves.register
+def _trials_on_a_body(body: Body, points: Array, highest: float) -> Array:
+    return sphere_trials(body.on_unit_sphere(body.onto(points)), highest * body.meridian_length / np.pi)
+
+
+@_trial_waves.register
+def _trials_on_a_wall(wall: Wall, points: Array, highest: float) -> Array:
+    return plane_trials(points, highest)
+
+
+@_trial_waves.register
+def _trials_on_a_carpet(wall: PeriodicWall, points: Array, highest: float) -> Array:
+    return mode_trials(points, wall.cell, highest)
+
+
+@singledispatch
+def less_the_wave(surface: Surface, anchors: Array, strokes: Array, phases: Array, wave: Wave) -> Array:
+    """The phases (M,) once the gradient of a travelling wave has been taken out."""
+    raise NotImplementedError
+
+
+@less_the_wave.register
+def _less_a_wave_on_a_body(body: Body, anchors: Array, strokes: Array, phases: Array, wave: Wave) -> Array:
+    points = body.on_unit_sphere(anchors)
+    angle, azimuth = spherical_angles(points)
+    if wave.origin:
+        angle = np.arccos(np.clip(points @ directions(*np.array(wave.origin)), -1, 1))
+    elif wave.wavenumber:
+        phases = phases + (1 if wave.handedness == "dexioplectic" else -1) * wave.wavenumber * azimuth
+    return phases + rate_of_fall(angle, phases) * angle
+
+
+@less_the_wave.register
+def _less_a_wave_on_a_wall(wall: Wall, anchors: Array, strokes: Array, phases: Array, wave: Wave) -> Array:
+    assert wave.wavelength and wave.wave_direction is not None
+    heading = np.arctan2(strokes[0, 1], strokes[0, 0]) + wave.wave_direction
+    gradient = -2 * np.pi / wave.wavelength * np.array([np.cos(heading), np.sin(heading)])
+    if wall.cell is None:  # where it came from differences between neighbours, whose error would add up
+        gradient = best_gradient(anchors[:, :2], phases, gradient)
+    return phases - anchors[:, :2] @ gradient
 
 
 @singledispatch

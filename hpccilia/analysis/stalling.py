@@ -8,20 +8,21 @@ from hpccilia.arrays import Array
 
 _LEAST_STOP = 2.0  # in free beats
 _OVER_LAST_BEAT = 1.5  # a stop that is no longer than so many of the beat before it may be a dwell within the next
-_CREEP = 0.3  # in rad: the most that a stalled cilium moves in the second half of its stop
+_CREEP = 0.3  # in rad: the most that a stalled cilium gains in the second half of its stop
 _SLOWING = 3.0  # by which it has slowed since the first half, which a steady slow beat does not
 _STILL = 0.01  # in rad a free beat
 
 
 def stalled_window(time: Array, psi1: Array, free_period: float) -> Window | None:
-    """A stretch at the end of `time` (n,) in which most of the phases (n, M) stand still; None if they do not.
+    """A stretch at the end of `time` (n,) in which most of the phases (n, M) get no further; None if they do.
 
-    The stop is taken to begin when the median cilium was last half a turn short of its final phase.
+    A stalled cilium may still rock to and fro, so what counts is the furthest that it has got. The stop is taken to
+    begin when the median cilium was last half a turn short of that.
     """
     if len(time) < 3 or psi1.shape[1] == 0:
         return None
-    sample = psi1[:, sampled_cilia(psi1.shape[1])]
-    to_go = np.median(np.abs(sample[-1] - sample), axis=1)
+    furthest = np.maximum.accumulate(psi1[:, sampled_cilia(psi1.shape[1])], axis=0)
+    to_go = np.median(furthest[-1] - furthest, axis=1)
     end = float(time[-1])
     began = _last_time_beyond(time, to_go, np.pi)
     last_beat = began - _last_time_beyond(time, to_go, 3 * np.pi)

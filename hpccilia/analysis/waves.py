@@ -28,6 +28,7 @@ STATES = (
     "disordered",
     "stalled",
 )
+TRAVELLING = ("symplectic", "quasi-symplectic", "antiplectic", "diaplectic")
 _LOCAL_COHERENCE = 0.6
 SMOOTH = 0.9  # the local coherence of a pattern that is ordered, though it is no single wave
 _RING_COHERENCE = 0.6
@@ -133,7 +134,7 @@ def _spread_wave(anchors: Array, phases: Array, snapshots: Array, spacing: float
     # A tie goes to the winding: round a thin band, rings about a sideways pole fit an azimuthal wave nearly as well.
     if winding and winding_fit > ring_fit - 0.05:
         return _azimuthal(winding, radius)
-    fall = _rate_of_fall(angle, phases)
+    fall = rate_of_fall(angle, phases)
     if abs(fall) * np.ptp(angle) < _FLAT_SPHERE:
         return Wave("synchronous")
     theta, phi = map(float, spherical_angles(np.sign(fall) * origin))
@@ -216,7 +217,7 @@ def _best_winding(polar: Array, azimuth: Array, phases: Array, most: int) -> tup
     return int(best[np.abs(best).argmin()]), float(fits.max())
 
 
-def _rate_of_fall(angle: Array, phases: Array) -> float:
+def rate_of_fall(angle: Array, phases: Array) -> float:
     """The κ for which ψ₁ + κ·angle is most nearly uniform.
 
     It needs no unwrapping, and gives little weight to the poles, so defects there hardly disturb it.

@@ -10,14 +10,15 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from hpccilia.analysis.averages import PERIODS, RECENT, Window, along_body_axis, last_periods
-from hpccilia.analysis.by_surface import measure_row, measure_wave, phase_field
+from hpccilia.analysis.by_surface import less_the_wave, measure_row, measure_wave, phase_field
+from hpccilia.analysis.coherence import coherence_length
 from hpccilia.analysis.frequencies import gained_turns
 from hpccilia.analysis.origin import PhaseField
 from hpccilia.analysis.pumping import PumpingHistory
 from hpccilia.analysis.stalling import stalled_window
 from hpccilia.analysis.tally import TALLIED, with_all_columns
 from hpccilia.analysis.thinned import in_order_of_time
-from hpccilia.analysis.waves import RowProfile, Wave
+from hpccilia.analysis.waves import TRAVELLING, RowProfile, Wave
 from hpccilia.angles import directions
 from hpccilia.arrays import Array
 from hpccilia.model.ciliate import Ciliate
@@ -221,6 +222,15 @@ class Ending:
         return measure_wave(
             ciliate.surface, ciliate.anchors[one], ciliate.frames[one, 0], self.phases[one], self.snapshots[:, one]
         )
+
+    @cached_property
+    def coherence_length(self) -> float | None:
+        surface = self._ciliate.surface
+        anchors = self._ciliate.anchors[self._one_a_base]
+        phases = self.phases[self._one_a_base]
+        if self.wave.state in TRAVELLING:
+            phases = less_the_wave(surface, anchors, self._ciliate.frames[self._one_a_base, 0], phases, self.wave)
+        return coherence_length(surface.neighbours(anchors), phases)
 
     @cached_property
     def row(self) -> RowProfile | None:

@@ -116,6 +116,7 @@ def _coordination(run: Recording, ending: Ending) -> dict[str, Any]:
     verdict = settling_verdict(run)
     wave = vars(final_state(run, verdict)).copy()
     wave["origin_theta"], wave["origin_phi"] = wave.pop("origin") or (None, None)
+    wave["coherence_length"] = None if ending.stalled else ending.coherence_length
     return wave | {"settled_at": verdict.settled_at, "settling_seen": verdict.seen}
 
 
