@@ -17,6 +17,7 @@ from hpccilia.errors import InputError
 from hpccilia.inputs.preflight import check_cases
 from hpccilia.inputs.size import Size
 from hpccilia.job.choice import file_of
+from hpccilia.job.document import TEXT_TAG
 from hpccilia.job.load import job_from_text, job_to_text, plain_value
 from hpccilia.job.schema import KEYS, Job, flatten
 from hpccilia.job.settings import KEY as SETTINGS
@@ -36,7 +37,8 @@ from hpccilia.storage.setup import FREE_KEYS, Setup, differences, digest_of, rea
 from hpccilia.storage.status import Status, read_status, write_status
 
 LAUNCH_MARK = "--- started "  # begins each launch's part of a case's log
-_QUICK_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_QUICK_LOADER: Any = type("QuickLoader", (getattr(yaml, "CSafeLoader", yaml.SafeLoader),), {})
+_QUICK_LOADER.add_constructor(TEXT_TAG, lambda loader, node: node.value)
 
 
 def is_campaign(directory: Path) -> bool:
@@ -164,29 +166,11 @@ class Campaign:
             write_status(self.run_directory(name), dataclasses.replace(status, state="failed", error=error))
 
     def adopt(self, cases: list[Case]) -> list[Case]:
-        """The cases under the names that they have here. It refuses to change the job of a case that has started.
-
-        A new axis renames every case, so one whose job is already here takes that one's name. So may a later
-        release, as a name spells a key without its section only while no other section has that key.
-        """
-        names = {case.name for case in cases}
-        digest = cache(digest_of)
-        others = {_identity(self.job(name), digest): name for name in self.cases if name not in names}
-        by_values = {
-            (_hashable(case["values"]), _identity(self.job(name), digest)): name
-            for name, case in self.cases.items()
-            if name not in names and set(case["values"]) & set(FREE_KEYS)
-        }
+        """The cases under the names that they have here. It refuses to change the job of a case that has started."""
         mended_digests = cache(self._mended_digests)
         adopted = []
-        for case in cases:
-            if case.name not in self.cases:
-                identity = _identity(case.job, digest)
-                if set(case.values) & set(FREE_KEYS):  # which an identity leaves out
-                    name = by_values.pop((_hashable(case.values), identity), case.name)
-                else:
-                    name = others.pop(identity, case.name)
-                case = dataclasses.replace(case, name=name)
+        for case, name in zip(cases, self._names_for(cases)):
+            case = dataclasses.replace(case, name=name)
             if (self.run_directory(case.name) / SETUP_FILE).exists():
                 setup = read_setup(self.run_directory(case.name))
                 lines = differences(setup, case.job)
@@ -201,6 +185,34 @@ class Campaign:
                     raise InputError("\n  ".join([heading, *lines]))
             adopted.append(case)
         return adopted
+
+    def _names_for(self, cases: list[Case]) -> list[str]:
+        """A new axis renames every case, so one whose job is already here takes that one's name.
+
+        So may a later release, as a name spells a key without its section only while no other section has that key.
+        A case that is new takes no name that is here, nor one that differs from that only by capitals.
+        """
+        unclaimed = dict(self.cases)
+        own_names = [_claim_own_name(case, unclaimed) for case in cases]
+        digest = cache(digest_of)
+        others = {_identity(self.job(name), digest): name for name in unclaimed}
+        by_values = {
+            (_hashable(stored["values"]), _identity(self.job(name), digest)): name
+            for name, stored in unclaimed.items()
+            if set(stored["values"]) & set(FREE_KEYS)
+        }
+        taken = {name.lower() for name in self.cases}
+        names = []
+        for case, name in zip(cases, own_names):
+            if name is None and set(case.values) & set(FREE_KEYS):  # which an identity leaves out
+                name = by_values.pop((_hashable(case.values), _identity(case.job, digest)), None)
+            elif name is None:
+                name = others.pop(_identity(case.job, digest), None)
+            if name is None:
+                name = case.spellings.first_free(taken) if case.name.lower() in taken else case.name
+            taken.add(name.lower())
+            names.append(name)
+        return names
 
     def _mended_digests(self) -> set[str | None]:
         """Of the scripts that cases have gone on with after a failure. None stands for one that is still to come."""
@@ -233,6 +245,17 @@ class Campaign:
             }
         (self.directory / "logs").mkdir(exist_ok=True)
         self.save()
+
+
+def _claim_own_name(case: Case, unclaimed: dict[str, dict[str, Any]]) -> str | None:
+    """Remove and give the one of its names that is stored with its values. The paths of files may have changed."""
+    files = {key for key, value in flatten(case.job).items() if isinstance(value, Path)}
+    compared = {key: value for key, value in case.values.items() if key not in files}
+    for name in (case.name, *case.spellings):
+        if name in unclaimed and compared.items() <= unclaimed[name]["values"].items():
+            del unclaimed[name]
+            return name
+    return None
 
 
 def _identity(job: Job, digest: Callable[[Path], str | None]) -> tuple[Any, ...]:

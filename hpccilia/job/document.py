@@ -16,6 +16,14 @@ from hpccilia.job.text import read_text
 MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 200_000  # after aliases are expanded
+TEXT_TAG = "!text"
+
+
+class Text(str):
+    """A script's setting that stays text, even if it looks like a number."""
+
+
+yaml.SafeDumper.add_representer(Text, lambda dumper, text: dumper.represent_scalar(TEXT_TAG, str(text)))
 
 
 @dataclass
@@ -80,6 +88,8 @@ class _Converter:
                 " check its aliases"
             )
         if isinstance(node, yaml.ScalarNode):
+            if node.tag == TEXT_TAG:
+                return Text(node.value)
             return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):
             return [self.convert(item, prefix, depth + 1) for item in node.value]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpccilia.errors import InputError
+from hpccilia.job.document import Text
 from hpccilia.job.text import parse_number
 from hpccilia.job.units import Units, without_any_unit
 
@@ -44,7 +45,7 @@ def _typed(value: Any, units: Units | None) -> Any:
         return {str(name): _typed(item, units) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_typed(item, units) for item in value]
-    if isinstance(value, str | Path):
+    if isinstance(value, str | Path) and not isinstance(value, Text):
         value = _from_text(str(value), units)
     if isinstance(value, float) and not np.isfinite(value):
         raise ValueError("must be finite")

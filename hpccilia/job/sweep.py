@@ -1,16 +1,19 @@
 """A job's `sweep:` section, expanded into cases with stable names."""
 
-import hashlib
 import itertools
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hpccilia.errors import InputError
+from hpccilia.job.case_names import Spellings, spellings_of
+from hpccilia.job.case_names import short_key as short_key
+from hpccilia.job.document import Text
 from hpccilia.job.effects import idle_keys
 from hpccilia.job.load import check_key, job_from_document, located_errors, plain_value, read_job
 from hpccilia.job.schema import KEYS, SECTIONS, Job, flatten
@@ -20,8 +23,7 @@ from hpccilia.job.units import split_quantity
 from hpccilia.job.values import StandIn, degrees, whole_number
 
 MAX_CASES = 10_000
-_LONGEST_NAME = 120
-_UNSAFE = re.compile(r"[^A-Za-z0-9._+-]+")  # in the name of a case
+_DIGITS = re.compile(r"\d{1,18}")
 
 Axis = list[dict[str, Any]]  # one dict of keys for each step along the axis
 
@@ -33,6 +35,7 @@ class Case:
     name: str
     values: dict[str, Any]  # of the swept keys
     job: Job
+    spellings: Spellings
 
 
 def load_cases(path: Path, overrides: Mapping[str, Any], stand_in: StandIn | None = None) -> list[Case]:
@@ -43,15 +46,35 @@ def load_cases(path: Path, overrides: Mapping[str, Any], stand_in: StandIn | Non
         axes = [[_without(step, overrides) for step in axis] for axis in _axes(document.content.get("sweep") or {})]
         if (count := math.prod(map(len, axes))) > MAX_CASES:
             raise InputError(f"has {count} cases; the limit is {MAX_CASES}", "sweep")
-    cases: dict[str, Case] = {}
+    alike: dict[str, list[Case]] = {}  # by their short names
+    cases = []
     for steps in itertools.product(*axes):
         swept = {key: value for step in steps for key, value in step.items()}
         job = job_from_document(document, path.parent, swept | dict(overrides), stand_in=stand_in)
         values = {key: value for key, value in with_single_settings(flatten(job)).items() if key in swept}
-        name = _name(values, swept)
-        cases[name] = Case(name, {key: plain_value(value) for key, value in values.items()}, job)
-    _warn_of_repeats(list(cases.values()))
-    return list(cases.values())
+        spellings = spellings_of(values, swept)
+        case = Case(spellings.short, {key: plain_value(value) for key, value in values.items()}, job, spellings)
+        namesakes = alike.setdefault(case.name, [])
+        if all(case.values != other.values for other in namesakes):
+            namesakes.append(case)
+            cases.append(case)
+    listed = math.prod(len(list(filter(None, axis))) or 1 for axis in axes)
+    if len(cases) < listed:
+        log.warning(f"the sweep repeats a value, so its {listed} combinations make only {len(cases)} case(s)")
+    _warn_of_repeats(cases)
+    return _named_apart(cases)
+
+
+def _named_apart(cases: list[Case]) -> list[Case]:
+    """None keeps a name that several would have, so that the order of the values does not matter."""
+    counts = Counter(case.name.lower() for case in cases)
+    taken = set(counts)
+    named = []
+    for case in cases:
+        name = case.name if counts[case.name.lower()] == 1 else case.spellings.first_free(taken)
+        taken.add(name.lower())
+        named.append(replace(case, name=name))
+    return named
 
 
 def with_single_settings(values: dict[str, Any]) -> dict[str, Any]:
@@ -104,12 +127,24 @@ def _axis(together: dict[str, Any], where: str) -> Axis:
             )
             if not columns[key] or given is None:
                 raise ValueError("has no values")
+            if setting_name(key):
+                columns[key] = _with_labels_kept(key, columns[key])
         except ValueError as error:
             raise InputError(str(error), f"{where}.{key}") from None
     if len({len(column) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{key} has {len(column)}" for key, column in columns.items())
         raise InputError(f"keys that vary together need equally many values, but {lengths}", where)
     return [dict(zip(columns, step)) for step in zip(*columns.values())]
+
+
+def _with_labels_kept(key: str, values: list[Any]) -> list[Any]:
+    """Beside 7, 007 can only be a label, and not the number that it otherwise is."""
+    numbers = {text: int(text) for text in values if type(text) is str and _DIGITS.fullmatch(text)}
+    counts = Counter(numbers.values())
+    labels = [text for text, number in numbers.items() if counts[number] > 1 and text != str(number)]
+    for label in labels:
+        log.warning(f"{key}: {label} stays text, as another of the values is also the number {numbers[label]}")
+    return [Text(value) if value in labels else value for value in values]
 
 
 def _range(key: str, given: dict[str, Any]) -> list[Any]:
@@ -147,37 +182,3 @@ def _range_of_numbers(key: str, given: dict[str, Any]) -> list[float]:
     if scale == "log":
         return [float(f"{first * (last / first) ** (i / max(count - 1, 1)):.6g}") for i in range(count)]
     return [float(f"{round(first + i * step, 14):.12g}") for i in range(count)]
-
-
-def short_key(key: str) -> str:
-    """The key without its section, unless another section has that key too."""
-    if name := setting_name(key):
-        return f"settings.{name}"
-    short = key.partition(".")[2]
-    return short if sum(other.partition(".")[2] == short for other in KEYS) == 1 and "." not in short else key
-
-
-def _name(values: dict[str, Any], typed: dict[str, Any]) -> str:
-    """Such as stiffness=0.005_start.seed=1. It depends on the case's own values alone, and is safe in any shell."""
-
-    def spell(key: str, value: Any) -> str:
-        if isinstance(value, Path):
-            return re.sub(r"[^A-Za-z0-9.-]+", "-", value.stem)[:30] + "-" + _digest(str(typed[key]))
-        if isinstance(value, tuple | list):
-            return ",".join(spell(key, item) for item in value)
-        if isinstance(value, float):
-            return repr(value + 0.0).removesuffix(".0")
-        text = str(value).replace(":", ".")
-        return _UNSAFE.sub("-", text)[:30] + "-" + _digest(text) if _UNSAFE.search(text) else text
-
-    name = "_".join(f"{_safe_key(key)}={spell(key, value)}" for key, value in values.items()) or "base"
-    return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}-{_digest(name)}"
-
-
-def _safe_key(key: str) -> str:
-    short = short_key(key)
-    return _UNSAFE.sub("-", short) + _digest(short) if _UNSAFE.search(short) else short
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:6]
