@@ -118,7 +118,7 @@ def test_a_mistake_gives_its_line_and_the_run_goes_on_once_it_is_mended(tmp_path
         ("def forcing(now):\n    return {'q1': now.settings['gain']}\n", "own.py, line 2: KeyError: 'gain'"),
         ("def forcing(now):\n    now.psi1[0] = 0\n", "own.py, line 2: ValueError"),
         ("\ndef forcing(now):\n    return {'q1': [1, 2, 3]}\n", "own.py, line 2: forcing returned q1 .* shape"),
-        ("def after_step(now):\n    now.memory['a'] = 'text'\n", "own.py, line 1: after_step left .* only numbers"),
+        ("def after_step(now):\n    now.memory['a'] = [len]\n", "own.py, line 1: after_step left .* only numbers"),
         ("def after_step(now):\n    return {'psi1': 1}\n", "every run stores that"),
         ("def after_step(now):\n    return {'../a': 1}\n", "plain words"),
         ("def after_step(now):\n    return {'a': [0] * round(now.time * 120)}\n", "shape .2,., but it had .1,."),

@@ -92,7 +92,7 @@ def test_after_step_is_called_once_a_step_and_forcing_cannot_change_the_memory()
 
     now = advanced(job(PAIR, time_scheme="rk4", time_steps_per_period=50), 0.05, after_step=after_step)
     assert now.memory == {"times": pytest.approx([0.02, 0.04, 0.05]), "elapsed": pytest.approx(0.05)}
-    with pytest.raises(hpccilia.InputError, match=r"test_simulation.py, line \d+: AttributeError"):
+    with pytest.raises(hpccilia.InputError, match=r"test_simulation.py, line \d+: forcing cannot change now.memory"):
         advanced(job(PAIR), 0, forcing=lambda now: now.memory.update(calls=1))
 
 

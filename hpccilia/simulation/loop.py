@@ -188,6 +188,7 @@ class _Launch:
             f" {team.size} rank(s) × {team.threads.count} thread(s); stack: {team.stack}"
         )
         self._own_rows = system.own_rows
+        self._script = script
         observers = stored_run_observers(self._job, system, scheme, steps)
         saves = self._job.output.saves_per_period
         saved = [script, *observers] if script else observers
@@ -305,6 +306,8 @@ class _Launch:
     def _checkpoint(self) -> None:
         """Frames go first, so that no checkpoint is ever ahead of the trajectory."""
         began = time.monotonic()
+        if self._script:
+            self._script.look_at_globals()
         self._frames.flush()
         with self._clock("storage"):
             self._checkpoints.write(self._simulation.checkpoint())

@@ -1,8 +1,9 @@
 """One instant, as a user sees it. Every name here without an underscore is promised to later releases."""
 
+import logging
+import weakref
 from collections.abc import Callable, Mapping
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,25 @@ from hpccilia.engines.solution import Solution
 from hpccilia.model.ciliate import Ciliate
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.model.state import State
+from hpccilia.simulation.memory import copy_of
+from hpccilia.simulation.read_only import SETTINGS_ADVICE, ForcingsMemory, PastMemory, ReadOnlyError, read_only_settings
+
+_OF_FORCING = "have a script's forcing(now) return q1, q2, frequency, force or torque"
+# What to do instead of assigning to each of these names.
+ADVICE = {
+    "memory": "change what it holds, as in now.memory['name'] = value, or use its clear() and update()",
+    "settings": SETTINGS_ADVICE,
+    **dict.fromkeys(("time", "dt"), "call advance(periods), or set time.steps_per_period in the job"),
+    **dict.fromkeys(("bases", "normals"), "set cilia.placement in the job"),
+    **dict.fromkeys(
+        ("psi1", "psi2", "position", "orientation", "rotation"), f"give the start in the job, or {_OF_FORCING}"
+    ),
+    **dict.fromkeys(("omega1", "omega2", "velocity", "angular_velocity", "force", "torque"), _OF_FORCING),
+    **dict.fromkeys(("dissipation", "clearance", "iterations", "pumping", "flow"), _OF_FORCING),
+    **dict.fromkeys(("q1", "q2", "frequency"), _OF_FORCING),
+}
+
+log = logging.getLogger("hpccilia")
 
 
 def _read_only(array: Array) -> Array:
@@ -21,16 +41,36 @@ def _read_only(array: Array) -> Array:
 
 
 def read_only_memory(memory: Mapping[str, Any]) -> Mapping[str, Any]:
-    return MappingProxyType(
+    return ForcingsMemory(
         {name: _read_only(value) if isinstance(value, np.ndarray) else value for name, value in memory.items()}
     )
 
 
-class ScriptsOwn(NamedTuple):
-    """What belongs to a script."""
+class ScriptsOwn:
+    """What belongs to a script. `warnings` are those that it has drawn."""
 
-    settings: Mapping[str, Any]
-    memory: Any
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.settings = read_only_settings(settings)
+        self.memory: dict[Any, Any] = {}
+        self.warnings: set[str] = set()
+        self._shown_in: list[weakref.ref[Now]] = []
+
+    def warn_once(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.add(message)
+            log.warning(message)
+
+    def show_in(self, now: "Now") -> None:
+        self._shown_in.append(weakref.ref(now))
+
+    def leave_copies(self) -> None:
+        """Before the memory changes, each `now` that somebody has kept gets a copy. So only a kept one costs any."""
+        kept = [now for reference in self._shown_in if (now := reference()) is not None]
+        if kept:
+            past = PastMemory(copy_of(self.memory, {}, shared=Now))
+            for now in kept:
+                vars(now)["memory"] = past
+        self._shown_in.clear()
 
 
 class Now:
@@ -43,27 +83,58 @@ class Now:
     settings, memory: a script's own.
     """
 
+    time: float
+    dt: float
+    psi1: Array
+    psi2: Array
+    position: Array
+    orientation: Array
+    bases: Array
+    normals: Array
+    settings: Mapping[str, Any]
+    memory: Any
+    _own: ScriptsOwn | None
+
     def __init__(self, ciliate: Ciliate, state: State, dt: float, own: ScriptsOwn) -> None:
-        self.time = state.time
-        self.dt = dt
-        self.psi1 = _read_only(state.psi1)
-        self.psi2 = _read_only(state.psi2)
-        self.position = _read_only(state.position)
-        self.orientation = _read_only(state.orientation)
-        self.bases = _read_only(ciliate.anchors)
-        self.normals = _read_only(ciliate.frames[:, 1])
-        self.settings = own.settings
-        self.memory = own.memory
+        vars(self).update(
+            time=state.time,
+            dt=dt,
+            psi1=_read_only(state.psi1),
+            psi2=_read_only(state.psi2),
+            position=_read_only(state.position),
+            orientation=_read_only(state.orientation),
+            bases=_read_only(ciliate.anchors),
+            normals=_read_only(ciliate.frames[:, 1]),
+            settings=own.settings,
+            memory=self._memory_of(own),
+            _own=own,
+        )
+
+    def _memory_of(self, own: ScriptsOwn) -> Any:
+        """How often `forcing` is called depends on the scheme, so it must change nothing."""
+        return read_only_memory(own.memory)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "memory" and value is self.memory:  # as `now.memory |= …` ends
+            return
+        if name in ADVICE:
+            raise ReadOnlyError(f"now.{name} cannot be set; {ADVICE[name]}")
+        if self._own:
+            self._own.warn_once(f"setting now.{name} has no effect on the simulation; keep it in now.memory")
+        vars(self)[name] = value
+
+    def __delattr__(self, name: str) -> None:
+        if name in ADVICE:
+            raise ReadOnlyError(f"now.{name} cannot be deleted; {ADVICE[name]}")
+        super().__delattr__(name)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A read-only view of a dict cannot be pickled, so a copy has plain ones."""
-        return {
-            name: dict(value) if isinstance(value, MappingProxyType) else value for name, value in vars(self).items()
-        }
+        return vars(self) | {"_own": None, "memory": dict(self.memory)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
-            setattr(self, name, _read_only(value) if isinstance(value, np.ndarray) else value)
+            vars(self)[name] = _read_only(value) if isinstance(value, np.ndarray) else value
+        vars(self)["settings"] = read_only_settings(self.settings)
 
     def __repr__(self) -> str:
         return f"<{len(self.psi1)} cilia at t = {self.time:g} T>"
@@ -77,6 +148,19 @@ class Now:
 class SolvedNow(Now):
     """The same with its motion: all that a `Solution` has."""
 
+    omega1: Array
+    omega2: Array
+    velocity: Array
+    angular_velocity: Array
+    dissipation: float
+    force: Array
+    torque: Array
+    clearance: Array
+    iterations: int
+    pumping: Array | None
+    _flow: Callable[[ArrayLike, str], Array]
+    _motion: Solution
+
     def __init__(
         self,
         ciliate: Ciliate,
@@ -87,18 +171,24 @@ class SolvedNow(Now):
         flow: Callable[[ArrayLike, str], Array],
     ) -> None:
         super().__init__(ciliate, state, dt, own)
-        self.omega1 = _read_only(motion.omega1)
-        self.omega2 = _read_only(motion.omega2)
-        self.velocity = _read_only(motion.velocity)
-        self.angular_velocity = _read_only(motion.angular_velocity)
-        self.dissipation = motion.dissipation
-        self.force = _read_only(motion.force)
-        self.torque = _read_only(motion.torque)
-        self.clearance = _read_only(motion.clearance)
-        self.iterations = motion.iterations
-        self.pumping = None if motion.pumping is None else _read_only(motion.pumping)
-        self._flow = flow
-        self._motion = motion
+        vars(self).update(
+            omega1=_read_only(motion.omega1),
+            omega2=_read_only(motion.omega2),
+            velocity=_read_only(motion.velocity),
+            angular_velocity=_read_only(motion.angular_velocity),
+            dissipation=motion.dissipation,
+            force=_read_only(motion.force),
+            torque=_read_only(motion.torque),
+            clearance=_read_only(motion.clearance),
+            iterations=motion.iterations,
+            pumping=None if motion.pumping is None else _read_only(motion.pumping),
+            _flow=flow,
+            _motion=motion,
+        )
+
+    def _memory_of(self, own: ScriptsOwn) -> Any:
+        own.show_in(self)
+        return own.memory
 
     def __getstate__(self) -> dict[str, Any]:
         """Under MPI a script's `flow` calls on the other ranks, which a copy cannot."""

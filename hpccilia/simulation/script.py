@@ -1,10 +1,8 @@
 """A user's own functions, as a force and an observer. They run on rank 0 alone, so the ranks cannot disagree."""
 
-import copy
 import dataclasses
+import json
 import re
-from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,26 +10,29 @@ import numpy as np
 from hpccilia.arrays import Array
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError, ScriptError
-from hpccilia.model.ciliate import Ciliate
-from hpccilia.model.forces.scripted import Scripted, parts_of
-from hpccilia.model.state import Forcing, State
 from hpccilia.parallel.leader import led_by_root
 from hpccilia.parallel.team import Team
-from hpccilia.simulation.now import Now, ScriptsOwn, SolvedNow, read_only_memory
+from hpccilia.simulation.memory import Undo, separate_arrays
+from hpccilia.simulation.now import ScriptsOwn, SolvedNow
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
-from hpccilia.simulation.script_file import ScriptFunction, functions_of, script_from
+from hpccilia.simulation.script_file import FUNCTIONS, ScriptFunction, functions_of, script_from
+from hpccilia.simulation.script_force import ScriptForce, as_dict
+from hpccilia.simulation.script_warnings import GlobalsWatch, SavesWatch, idle_functions, is_time_to_look
+from hpccilia.simulation.stored_memory import NotStorable, Packed, as_numbers, unpacked
 from hpccilia.storage.setup import Setup
 from hpccilia.storage.trajectory import OBSERVED, SCRIPTED, frame_shapes
 
 _NAME = re.compile(r"[^\W\d][\w -]{0,63}")
 _MOST_OBSERVED = 10**7  # numbers a frame
+_ITEMS_UNDONE = 100  # of a collection in a Simulation's memory, or as many as there are cilia
+_STORABLE = "numbers, text, None, arrays, generators of random numbers, and lists, tuples, sets and dicts of those"
 
 
 class Script(Observer):
     """The job's script, or the object that is `given`. Making one is collective, and it is on every rank.
 
     As an observer it calls `after_step`, during which the other ranks help with `now.flow`. They then get a copy of the
-    memory. It must be the first, so that no other has seen a step that it fails on.
+    memory. It is shown a step first, so that no other has seen one that it fails on.
 
     dt: the length of a step, in T.
     is_stored: whether its memory and observations must be such as checkpoints and frames can hold.
@@ -44,13 +45,21 @@ class Script(Observer):
         self._team = team
         self._is_stored = is_stored
         self._functions: dict[str, ScriptFunction] = {}
+        self._globals: dict[str, Any] = {}  # of a job's script
+        self._globals_watch: GlobalsWatch | None = None
+        self._saves_watch = SavesWatch()
+        self._caveats: list[str] = []
+        self._has_resumed = False
+        self._lists_become_arrays = False  # as they did up to format 3, and so still do in a run that began then
+        self._undo: Undo | None = None
+        self.own = ScriptsOwn(setup.job.script.settings)
         self._names = team.on_root(lambda: self._load(setup, given))
-        self.own = ScriptsOwn(MappingProxyType(copy.deepcopy(setup.job.script.settings)), {})
-        self._force = _ScriptForce(self._functions.get("forcing"), setup.ciliate, dt, self.own)
+        self._force = ScriptForce(self._functions.get("forcing"), setup.ciliate, dt, self.own)
         self.ciliate = setup.ciliate
         if "forcing" in self._names:
             self.ciliate = dataclasses.replace(self.ciliate, forces=(self._force, *self.ciliate.forces))
         self._values: dict[str, Array] = {}  # of the latest step, by their names in a frame
+        self._earlier_values = self._values
         self._shapes: dict[str, tuple[int, ...]] = {}  # of all that has ever been observed
 
     @classmethod
@@ -61,10 +70,26 @@ class Script(Observer):
         return None if given is None and setup.geometry.script is None else cls(setup, given, dt, team, is_stored)
 
     def _load(self, setup: Setup, given: Any) -> list[str]:
-        if setup.geometry.script is not None and setup.job.script.file:
-            given = script_from(setup.geometry.script, setup.job.script.file)
+        source = setup.geometry.script
+        if source is not None and setup.job.script.file:
+            given = script_from(source, setup.job.script.file)
+            self._globals = vars(given)
+            self._globals_watch = GlobalsWatch(given, with_shared_generators=self._is_stored and "random" in source)
+        for name in idle_functions(given, source):
+            self._caveat(f"the script's {name} is never called; only forcing(now) and after_step(now) are")
         self._functions = functions_of(given)
+        for name in FUNCTIONS:
+            if name not in self._functions and getattr(given, name, None) is not None:
+                self._caveat(f"the script's {name} is not a function, and is never called")
         return list(self._functions)
+
+    def _caveat(self, message: str) -> None:
+        self.own.warn_once(message)
+        if message not in self._caveats:
+            self._caveats.append(message)
+
+    def caveats(self) -> list[str]:
+        return self._caveats
 
     def begin(self, now: Instant) -> None:
         self._values = self._scripted()
@@ -72,41 +97,106 @@ class Script(Observer):
     def _scripted(self) -> dict[str, Array]:
         return {f"{SCRIPTED}/{name}": values for name, values in self._force.values.items()}
 
+    def before_step(self) -> None:
+        """Note what `undo_step` puts back."""
+        self._earlier_values = self._values
+        if "after_step" not in self._names:
+            self._undo = None
+        elif self._is_stored:
+            self._undo = Undo(self.own.memory)
+        else:
+            self._undo = Undo(self.own.memory, max(_ITEMS_UNDONE, len(self.ciliate.anchors)))
+
+    def undo_step(self, has_seen_it: bool) -> None:
+        self._values = self._earlier_values
+        if self._undo is None:
+            return
+        self._undo.put_back()
+        if has_seen_it and not self._undo.is_whole and self._team.rank == 0:
+            self.own.warn_once(
+                "the step was undone, and after_step will see it again, but what it changed within a large array,"
+                " a long list or an object of your own in now.memory stays changed"
+            )
+
     def observe(self, now: Instant) -> None:
         if "after_step" not in self._names:
             self._values = self._scripted()
+        else:
+            memory = led_by_root(self._team, now.motion, lambda motion: self._after_step(now, motion))
+            if self._team.rank != 0:
+                self._set_memory(memory)
+        if is_time_to_look(now.step):
+            self.look_at_globals()
+
+    def look_at_globals(self) -> None:
+        """Warn of those that have changed. It matters to the results only once the run has been resumed."""
+        if self._globals_watch is None:
             return
-        memory = led_by_root(self._team, now.motion, lambda motion: self._after_step(now, motion))
-        if self._team.rank != 0:
-            self._set_memory(memory)
+        warn = self._caveat if self._has_resumed else self.own.warn_once
+        kept = () if self._has_resumed else self.own.memory.values()
+        for name, is_generator in self._globals_watch.changed(but=kept).items():
+            if is_generator:
+                warn(
+                    f"the script draws from the global generator {name}, which starts afresh at each restart, so that"
+                    " its draws may repeat; keep a generator in now.memory, and draw from that in after_step"
+                )
+            else:
+                warn(f"the script changes its global {name}, which starts afresh at each restart; use now.memory")
 
     def _after_step(self, now: Instant, motion: Solution) -> dict[str, Any]:
-        """Returns the memory. In a stored run, a failure leaves that as it was."""
+        """Returns the memory."""
         function = self._functions["after_step"]
-        solved = SolvedNow(self.ciliate, now.state, now.dt, self.own, now.motion, motion.flow)
-        memory = self.own.memory
+        returned = function(SolvedNow(self.ciliate, now.state, now.dt, self.own, now.motion, motion.flow))
+        separate_arrays(self.own.memory, self._globals.values())
         if not self._is_stored:
-            function(solved)
-            return memory
-        before = copy.deepcopy(memory)
-        try:
-            observed = self._observations(function(solved), f"{function.place} returned")
-            self._set_memory(_storable(memory, f"{function.place} left in now.memory"))
-        except ScriptError:
-            self._set_memory(before)
-            raise
+            if returned is not None and not (isinstance(returned, dict) and len(returned) == 0):
+                self.own.warn_once(
+                    f"{function.place} returns something, but only a run saves that; in a Simulation, use now.memory"
+                )
+            return self.own.memory
+        observed = self._observations(returned, f"{function.place} returned")
+        self._make_memory_storable(f"{function.place} left")
         self._shapes |= {name: values.shape for name, values in observed.items()}
+        self._saves_watch.returned.update(observed)
         self._values = self._scripted() | {f"{OBSERVED}/{name}": values for name, values in observed.items()}
-        return memory
+        return self.own.memory
+
+    def _make_memory_storable(self, opening: str) -> None:
+        """What a checkpoint would change is changed at once, so that a restart changes nothing."""
+        memory = self.own.memory
+        for name, value in memory.items():
+            if self._lists_become_arrays and isinstance(value, list | tuple) and as_numbers(value) is not None:
+                memory[name] = as_numbers(value)
+                self.own.warn_once(
+                    f"now.memory[{name!r}] becomes an array at each step, as it did in the release that began this"
+                    " run; a new run would keep it as it is"
+                )
+            try:
+                packed = Packed((name, memory[name]))
+            except NotStorable as error:
+                raise ScriptError(
+                    f"{opening} {error} in now.memory[{name!r}], but a run keeps only {_STORABLE}"
+                ) from None
+            if packed.converted:
+                memory[name] = unpacked(packed.record())[1]
+                self.own.warn_once(
+                    f"{opening} a {min(packed.converted)} in now.memory[{name!r}], which a run turns into plain numbers"
+                    f" and a Simulation does not; use only {_STORABLE}"
+                )
 
     def _observations(self, returned: Any, opening: str) -> dict[str, Array]:
         observed = {}
-        for name, value in _storable(_as_dict(returned, opening), opening).items():
+        for name, value in as_dict(returned, opening).items():
+            if not (isinstance(name, str) and _NAME.fullmatch(name)):
+                raise ScriptError(f"{opening} the name {str(name)[:40]!r}, but a name must be plain words")
             if name in frame_shapes(0):
                 raise ScriptError(f"{opening} {name!r}, but every run stores that; choose another name")
-            if np.iscomplexobj(value):
+            numbers = as_numbers(value)
+            if numbers is None:
+                raise ScriptError(f"{opening} {name!r}, but a run can save only numbers, and arrays of them")
+            if np.iscomplexobj(numbers):
                 raise ScriptError(f"{opening} {name!r}, but it is complex; return its two parts")
-            observed[name] = np.array(value, float)
+            observed[name] = np.asarray(numbers, float)
             if observed[name].shape != self._shapes.get(name, observed[name].shape):
                 shapes = f"the shape {observed[name].shape}, but it had {self._shapes[name]} before"
                 raise ScriptError(f"{opening} {name!r} with {shapes}")
@@ -119,95 +209,46 @@ class Script(Observer):
         self.own.memory.update(memory)
 
     def script_values(self) -> Record:
+        """It is asked once for each frame."""
+        names = [name.partition("/")[2] for name in self._values if name.startswith(OBSERVED)]
+        for name in self._saves_watch.missed_by(names):
+            self._caveat(
+                f"after_step returned {name!r} between two saves and at neither, so those values are not stored;"
+                " keep it in now.memory and return it at every step, or raise output.saves_per_period"
+            )
         return self._values
 
     def record(self) -> Record:
-        record = {f"memory.{name}": value for name, value in self.own.memory.items()}
+        notes = {
+            "lists_become_arrays": self._lists_become_arrays,
+            "returned": sorted(self._saves_watch.returned),
+            "saved": sorted(self._saves_watch.saved),
+            "caveats": self._caveats,
+        }
+        record: Record = Packed(self.own.memory).record()
         record |= {f"shape.{name}": np.array(shape, np.int64) for name, shape in self._shapes.items()}
         record |= {name.replace("/", "."): values for name, values in self._values.items()}
-        return record | {"memory_order": np.frombuffer("/".join(self.own.memory).encode(), np.uint8)}
+        return record | {"notes": np.frombuffer(json.dumps(notes).encode(), np.uint8)}
 
     def restore(self, now: Instant, record: Record) -> None:
         def group(prefix: str) -> dict[str, Any]:
             return {key.partition(".")[2]: value for key, value in record.items() if key.startswith(prefix + ".")}
 
-        names = filter(None, record["memory_order"].tobytes().decode().split("/"))
-        self._set_memory(_storable({name: record[f"memory.{name}"] for name in names}, "a checkpoint holds"))
+        self._has_resumed = now.state.time > 0
+        if "memory_tree" in record:
+            notes = json.loads(record["notes"].tobytes())
+            self._set_memory(unpacked(record))
+            self._lists_become_arrays = notes["lists_become_arrays"]
+            self._saves_watch = SavesWatch(notes["returned"], notes["saved"])
+            self._caveats = list(dict.fromkeys([*notes["caveats"], *self._caveats]))
+        else:
+            names = filter(None, record["memory_order"].tobytes().decode().split("/"))
+            self._set_memory({name: as_numbers(record[f"memory.{name}"]) for name in names})
+            self._lists_become_arrays = True
+            self._saves_watch = SavesWatch(saved=group(OBSERVED))
         self._shapes = {name: tuple(shape.tolist()) for name, shape in group("shape").items()}
         self._values = {
             f"{kind}/{name}": np.asarray(values)
             for kind in (SCRIPTED, OBSERVED)
             for name, values in group(kind).items()
         }
-
-
-class _ScriptForce(Scripted):
-    """What `forcing(now)` returns. `ciliate` has the job's own forces."""
-
-    def __init__(self, function: ScriptFunction | None, ciliate: Ciliate, dt: float, own: ScriptsOwn) -> None:
-        super().__init__()
-        self._function = function
-        self._ciliate = ciliate
-        self._dt = dt
-        self._own = own
-
-    def add(self, state: State, forcing: Forcing) -> None:
-        assert self._function, "only rank 0 adds forces"
-        # How often it is called depends on the scheme, so it must change nothing.
-        own = self._own._replace(memory=read_only_memory(self._own.memory))
-        opening = f"{self._function.place} returned"
-        given = _as_dict(self._function(Now(self._ciliate, state, self._dt, own)), opening)
-        parts = parts_of(forcing)
-        for name in given:
-            if name not in parts:
-                raise ScriptError(f"{opening} {name!r}; it may return {', '.join(parts)}")
-            if name in ("q1", "q2") and not self._ciliate.dynamic:
-                raise ScriptError(f"{opening} {name}, but prescribed cilia answer to no force")
-            if name in ("force", "torque") and not self._ciliate.free:
-                raise ScriptError(f"{opening} a {name}, but a fixed body cannot take one")
-        self.values = {
-            name: _checked(name, value, parts[name].shape, f"{opening} {name} at t = {state.time:g} T")
-            for name, value in given.items()
-        }
-        super().add(state, forcing)
-
-
-def _as_dict(returned: Any, opening: str) -> Mapping[Any, Any]:
-    if not isinstance(returned, Mapping | None):
-        raise ScriptError(f"{opening} {type(returned).__name__}, but must return a dict or nothing")
-    return returned or {}
-
-
-def _checked(name: str, value: Any, shape: tuple[int, ...], opening: str) -> Array:
-    """One number may stand for all the cilia, but not for a vector."""
-    try:
-        if np.iscomplexobj(value):
-            raise ScriptError(f"{opening}, but it is complex")
-        values = np.array(value, float)
-    except ScriptError:
-        raise
-    except (TypeError, ValueError):
-        raise ScriptError(f"{opening}, but not as numbers") from None
-    if values.shape != shape and (values.ndim or name in ("force", "torque")):
-        raise ScriptError(f"{opening} with the shape {values.shape}; it must be {shape}")
-    if not np.isfinite(values).all():
-        raise ScriptError(f"{opening}, but it is not finite")
-    if name == "frequency" and (values < 0).any():
-        raise ScriptError(f"{opening}, but it is negative")
-    return np.broadcast_to(values, shape)
-
-
-def _storable(values: Mapping[Any, Any], opening: str) -> dict[str, Any]:
-    """As they would come back from a checkpoint: plain numbers, and arrays. So a restart changes nothing."""
-    stored = {}
-    for name, value in values.items():
-        if not (isinstance(name, str) and _NAME.fullmatch(name)):
-            raise ScriptError(f"{opening} the name {str(name)[:40]!r}, but a name must be plain words")
-        try:
-            array = np.array(value, order="C")
-        except (TypeError, ValueError):
-            array = np.array(None)
-        if array.dtype.kind not in "biufc":
-            raise ScriptError(f"{opening} {name!r}, but a run can keep only numbers, and arrays of them")
-        stored[name] = array if array.ndim else array.item()
-    return stored

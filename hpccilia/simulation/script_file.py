@@ -18,7 +18,9 @@ def _described(error: BaseException, file: str | None) -> str:
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
     place = f"{file}, line {frames[-1].lineno}" if frames else file or "the script"
     kind = "" if isinstance(error, HpcciliaError) else f"{type(error).__name__}: "
-    return f"{place}: {kind}{error}".removesuffix(": ")
+    is_read_only = type(error) is ValueError and "read-only" in str(error)
+    advice = "; change a copy of the array, and act on the cilia by what forcing returns" if is_read_only else ""
+    return f"{place}: {kind}{error}".removesuffix(": ") + advice
 
 
 def script_from(source: str, path: Path) -> types.ModuleType:

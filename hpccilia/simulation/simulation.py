@@ -1,5 +1,6 @@
 """The one object that steps. Users, the run loop and the search for orbits all drive it."""
 
+import contextlib
 import dataclasses
 import math
 import numbers
@@ -13,10 +14,12 @@ from hpccilia.job.schema import SAME_TIME, Job
 from hpccilia.model.state import State
 from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import world
-from hpccilia.simulation.now import ScriptsOwn, SolvedNow
+from hpccilia.simulation.interrupts import HeldInterrupt
+from hpccilia.simulation.now import ADVICE, ScriptsOwn, SolvedNow
 from hpccilia.simulation.observers.lists import warning_observers
 from hpccilia.simulation.observers.observer import Instant, Observer
 from hpccilia.simulation.preparation import chooses_its_steps, new_setup, require_same_job, system_for, time_choices
+from hpccilia.simulation.read_only import ReadOnlyError
 from hpccilia.simulation.script import Script
 from hpccilia.solver.system import System
 from hpccilia.stepping.adaptive import AdaptiveSteps
@@ -73,6 +76,7 @@ class Simulation:
             control = _control(system, scheme, 1 / steps_per_period, chooses_its_steps(setup.job), fineness=1)
             observers = warning_observers(system, scheme, steps_per_period)
             self._take_parts(system, control, steps_per_period, observers, scripted)
+            self._holds_interrupts = team.size == 1  # ranks could not agree on the step at which to stop
             self.begin(setup.start)
 
     @classmethod
@@ -108,8 +112,11 @@ class Simulation:
         self._team = system.team
         self._control = control
         self._steps_per_period = steps_per_period
+        self._script = script
+        self._after_script = list(observers)
         self._observers = [script, *observers] if script else list(observers)
-        self._own = script.own if script else ScriptsOwn({}, {})
+        self._own = script.own if script else ScriptsOwn({})
+        self._holds_interrupts = False  # the commands have their own way to stop
         self._closed = False
         # Even steps are counted from the start, or from the last uneven one.
         self._origin_step = 0
@@ -117,6 +124,17 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<Simulation of {len(self.instant.state.psi1)} cilia at t = {self.instant.state.time:g} T>"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A subclass may have what attributes it likes."""
+        if name != "instant" and not name.startswith("_") and type(self) is Simulation:
+            if name in ADVICE or name == "now":
+                raise ReadOnlyError(f"simulation.{name} cannot be set; {ADVICE.get(name, ADVICE['psi1'])}")
+            if not hasattr(Simulation, name):
+                self._own.warn_once(
+                    f"setting simulation.{name} has no effect on the simulation; make a new one from another job"
+                )
+        object.__setattr__(self, name, value)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Simulation holds a solver, and cannot be pickled or copied; its job and its `now` can")
@@ -135,16 +153,22 @@ class Simulation:
 
     @property
     def now(self) -> SolvedNow:
-        """The present state and its motion. It stays as it is when the simulation goes on, except for its `memory`."""
+        """The present state and its motion. Its `memory` is the script's own until the next step, and then a copy."""
         state = self.instant.state
         motion = self.instant.motion
         return SolvedNow(self._system.ciliate, state, 1 / self._steps_per_period, self._own, motion, motion.flow)
 
     def step(self) -> None:
-        """Take one step, of `now.dt` periods. If it raises SolveError, or the script fails, it stays where it was."""
+        """Take one step, of `now.dt` periods. If it raises SolveError, or the script fails, it stays where it was.
+
+        Ctrl-C waits for the end of the step. A second one does not, and the step is then undone.
+        """
+        with self._team.working(), HeldInterrupt() if self._holds_interrupts else contextlib.nullcontext():
+            self._take_even_step()
+
+    def _take_even_step(self) -> None:
         end = self._origin_time + (self.instant.step + 1 - self._origin_step) / self._steps_per_period
-        with self._team.working():
-            self._take_step(1 / self._steps_per_period, end, even=True)
+        self._take_step(1 / self._steps_per_period, end, even=True)
 
     def advance(self, periods: float) -> None:
         """Go on for so many `periods`, in T. If that is not a whole number of steps, the last is shorter."""
@@ -168,9 +192,8 @@ class Simulation:
         dt = time - self.instant.state.time
         if dt <= SAME_TIME:
             return
-        self._take_step(dt, time, even=False, angles=angles)
-        self._origin_step = self.instant.step
-        self._origin_time = time
+        with HeldInterrupt() if self._holds_interrupts else contextlib.nullcontext():
+            self._take_step(dt, time, even=False, angles=angles)
 
     def _take_step(self, dt: float, end: float, even: bool, angles: tuple[Array, Array] | None = None) -> None:
         if self._closed:
@@ -179,6 +202,12 @@ class Simulation:
         noise = self._system.ciliate.noise
         kicks = noise.kicks(start.step, start.state.time, dt, len(start.state.psi1)) if noise else None
         before = self._control.record()
+        origin = (self._origin_step, self._origin_time)
+        script = self._script
+        has_seen_it = False
+        self._own.leave_copies()
+        if script:
+            script.before_step()
         try:
             step = self._control.step(start.state, start.motion, dt, end, kicks)
             state = dataclasses.replace(step.state, psi1=angles[0], psi2=angles[1]) if angles else step.state
@@ -192,12 +221,33 @@ class Simulation:
                 redone=step.redone,
                 controlled=self._control.adapts,
             )
-            for observer in self._observers:
-                observer.observe(instant)
+            if script:
+                has_seen_it = True
+                script.observe(instant)
+            if not even:
+                self._origin_step = instant.step
+                self._origin_time = end
+            self.instant = instant
         except BaseException:
+            self.instant = start
+            self._origin_step, self._origin_time = origin
             self._control.restore(before)
+            if script:
+                self._own.leave_copies()
+                script.undo_step(has_seen_it)
             raise
-        self.instant = instant
+        self._show_to_observers()
+
+    def _show_to_observers(self) -> None:
+        """They cannot forget a step, so it stands, and an interruption of one waits for the others."""
+        interruption = None
+        for observer in self._after_script:
+            try:
+                observer.observe(self.instant)
+            except KeyboardInterrupt as error:
+                interruption = error
+        if interruption:
+            raise interruption
 
     def begin(self, state: State) -> None:
         """Start from this state, at its time."""
