@@ -8,23 +8,30 @@ from typing import Any
 
 
 class HeldInterrupt:
-    """Within its `with` block a first Ctrl-C waits for the block's end. A second does not wait."""
+    """Within its `with` block a first Ctrl-C waits for the block's end. A second does not wait.
+
+    Blocks may be nested. Only the outermost changes the handler, which would be a tenth of a small step.
+    """
 
     def __init__(self) -> None:
         self._handler: Callable[[int, FrameType | None], Any] | None = None
         self._is_waiting = False
+        self._depth = 0
 
-    def __enter__(self) -> "HeldInterrupt":
-        handler = signal.getsignal(signal.SIGINT)
-        if callable(handler) and threading.current_thread() is threading.main_thread():
-            self._handler = handler
-            signal.signal(signal.SIGINT, self._hold)
-        return self
+    def __enter__(self) -> None:
+        if self._depth == 0:
+            handler = signal.getsignal(signal.SIGINT)
+            self._handler = None
+            if callable(handler) and threading.current_thread() is threading.main_thread():
+                self._handler = handler
+                signal.signal(signal.SIGINT, self._hold)
+        self._depth += 1
 
     def __exit__(self, *_: object) -> None:
-        if self._handler:
+        self._depth -= 1
+        if self._handler and self._depth == 0:
             signal.signal(signal.SIGINT, self._handler)
-            self._deliver()
+        self._deliver()
 
     def _hold(self, number: int, frame: FrameType | None) -> None:
         if self._is_waiting:

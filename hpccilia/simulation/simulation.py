@@ -61,6 +61,7 @@ class Simulation:
     """
 
     instant: Instant
+    _held_interrupt: contextlib.AbstractContextManager[None]
 
     def __init__(self, job: Job, script: Any = None) -> None:
         team = world()
@@ -76,7 +77,8 @@ class Simulation:
             control = _control(system, scheme, 1 / steps_per_period, chooses_its_steps(setup.job), fineness=1)
             observers = warning_observers(system, scheme, steps_per_period)
             self._take_parts(system, control, steps_per_period, observers, scripted)
-            self._holds_interrupts = team.size == 1  # ranks could not agree on the step at which to stop
+            if team.size == 1:  # ranks could not agree on the step at which to stop
+                self._held_interrupt = HeldInterrupt()
             self.begin(setup.start)
 
     @classmethod
@@ -116,7 +118,7 @@ class Simulation:
         self._after_script = list(observers)
         self._observers = [script, *observers] if script else list(observers)
         self._own = script.own if script else ScriptsOwn({})
-        self._holds_interrupts = False  # the commands have their own way to stop
+        self._held_interrupt = contextlib.nullcontext()  # the commands have their own way to stop
         self._closed = False
         # Even steps are counted from the start, or from the last uneven one.
         self._origin_step = 0
@@ -163,16 +165,13 @@ class Simulation:
 
         Ctrl-C waits for the end of the step. A second one does not, and the step is then undone.
         """
-        with self._team.working(), HeldInterrupt() if self._holds_interrupts else contextlib.nullcontext():
-            self._take_even_step()
-
-    def _take_even_step(self) -> None:
         end = self._origin_time + (self.instant.step + 1 - self._origin_step) / self._steps_per_period
-        self._take_step(1 / self._steps_per_period, end, even=True)
+        with self._team.working(), self._held_interrupt:
+            self._take_step(1 / self._steps_per_period, end, even=True)
 
     def advance(self, periods: float) -> None:
         """Go on for so many `periods`, in T. If that is not a whole number of steps, the last is shorter."""
-        with self._team.working():
+        with self._team.working(), self._held_interrupt:
             require_same(self._team, "advance", lambda: {"periods": _checked_periods(periods)})
             end = self._team.on_root(lambda: self.instant.state.time + float(periods))
             for _ in range(self.whole_steps_to(end)):
@@ -192,7 +191,7 @@ class Simulation:
         dt = time - self.instant.state.time
         if dt <= SAME_TIME:
             return
-        with HeldInterrupt() if self._holds_interrupts else contextlib.nullcontext():
+        with self._held_interrupt:
             self._take_step(dt, time, even=False, angles=angles)
 
     def _take_step(self, dt: float, end: float, even: bool, angles: tuple[Array, Array] | None = None) -> None:
