@@ -8,7 +8,7 @@ from helpers import TINY, job, rates, solve_crossing
 import hpccilia
 from hpccilia.parallel.decomposition import Decomposition
 from hpccilia.parallel.team import world
-from hpccilia.solver.system import System
+from hpccilia.solver.refinement import Refinement
 
 FEWER_TILES_THAN_RANKS = {"flow.engine": "images", "flow.tolerance": 1e-9, "surface.radius": 1.5, "cilia.count": 12}
 FEWER_TILES_THAN_RANKS |= {"cilia.twins": 0.06, "cilia.basal_stiffness": 0.02, "cilia.steric": 0.1, "cilia.noise": 0.01}
@@ -68,5 +68,5 @@ if __name__ == "__main__":
         np.savez(f"{sys.argv[2]}-{world().rank}", threads=world().threads.count, **answers())
     else:
         if world().rank == 1:
-            System._multiply = None  # so that this rank alone fails, in mid-solve
+            Refinement._multiply = None  # so that this rank alone fails, in mid-solve
         hpccilia.run(job(TINY), sys.argv[2])

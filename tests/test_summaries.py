@@ -21,7 +21,7 @@ from hpccilia.surfaces.surface import Placement
 SWIMMER = TINY | {"flow.engine": "images"}
 RING = {"flow.engine": "images", "surface.radius": 1.5, "cilia.placement": "ring", "cilia.count": 12}
 RING |= {"cilia.stiffness": 0.02}
-CROSSING_ROW = {"surface.kind": "wall", "cilia.count": 8, "cilia.stiffness": 0.02}
+CROSSING_ROW = {"surface.kind": "wall", "cilia.count": 8, "cilia.stiffness": 0.02, "time.scheme": "ab3"}
 
 
 def frequencies(folder, values):

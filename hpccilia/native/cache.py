@@ -84,8 +84,8 @@ def _say_once() -> None:
 
 
 @functools.cache
-def _give_up_once(reason: type) -> None:
-    message = f"compiled kernels cannot be kept with numba {numba.__version__} ({reason.__name__}); the run goes on"
+def _give_up_once(reason: str) -> None:
+    message = f"compiled kernels cannot be kept with numba {numba.__version__} ({reason}); the run goes on"
     log.warning(message, extra=HARMLESS)
 
 
@@ -116,7 +116,7 @@ class KernelCache:
             except OSError:
                 continue
             except Exception as error:
-                _give_up_once(type(error))
+                _give_up_once(type(error).__name__)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -125,7 +125,7 @@ class KernelCache:
                 return
             content = importlib.import_module("numba.core.serialize").dumps(result._reduce())
         except Exception as error:
-            return _give_up_once(type(error))
+            return _give_up_once(type(error).__name__)
         for directory in cache_directories():
             try:
                 return write_entry(directory / self._name(signature), content)

@@ -151,7 +151,7 @@ class Ending:
         is_tallied = np.isfinite(integrals).all(axis=0)
         time = self._followed[0]
         if len(time) < 2:
-            return lambda times: np.zeros((len(times), len(TALLIED)))
+            return lambda times: np.zeros((np.size(times), len(TALLIED)))
         if is_tallied.all():
             return CubicSpline(time, integrals)  # type: ignore[no-any-return]
         untallied = self._integral_of_frames()

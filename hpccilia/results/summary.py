@@ -176,7 +176,7 @@ def show(value: Any) -> str:
 
 
 def _with_error(summary: dict[str, Any], key: str) -> str:
-    error = (summary["standard_errors"] or {}).get(key)
+    error = (summary["standard_errors"] or {}).get(key, 0)
     if not np.any(error):
         return show(summary[key])
     return f"{show(summary[key])} ± {np.max(error):.2g}"

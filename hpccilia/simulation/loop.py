@@ -136,8 +136,8 @@ class _Launch:
             with contextlib.suppress(HpcciliaError):
                 self._frames.flush()  # with no new checkpoint, as the latest steps may already be wild
             message = (
-                f"at t = {self._time:.3f} T: {error}. To go on with a shorter step, or with time.scheme: auto and no"
-                " time.steps_per_period, use a new directory"
+                f"at t = {self._time:.3f} T: {error}. To go on, shorten the time step, or give time.scheme: auto and no"
+                " time.steps_per_period; use a new directory"
             )
         message += f" and start.phases={self._directory}"
         if has_script:
