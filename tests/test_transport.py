@@ -22,6 +22,7 @@ from hpccilia.model.rotations import rotation_matrix
 SWIMMER = TINY | {"flow.engine": "images", "cilia.count": 12, "start.phases": "wave", "time.periods": 2.5}
 LONE_IN_A_CELL = {"surface.kind": "wall", "surface.periodic": True, "cilia.placement": "grid", "cilia.count": 1}
 LONE_IN_A_CELL |= {"cilia.spacing": 1.5, "cilia.segments": 8}
+BARE = {"surface.radius": 1, "cilia.count": 0, "flow.engine": "images"}
 POINTS = np.array([[0.3, 0.2, 2.4], [2.5, -1.0, 0.5], [0, -3, -2.0]])
 
 
@@ -79,6 +80,22 @@ def test_a_towed_spheres_stream_function_is_constant_along_a_tracers_path(towed)
     assert r.min() > 1
     assert paths[-1, 3, 2] < -2
     assert towed.mean_flow(starts) == pytest.approx(towed_flow(starts), abs=1e-6)
+
+
+def test_in_the_laboratory_a_towed_and_spun_sphere_has_stokess_two_flows(tmp_path):
+    spin = np.array([3.0, 0, 0])
+    loads = {"surface.force": [0, 0, 6 * np.pi], "surface.torque": (8 * np.pi * spin).tolist()}
+    run = hpccilia.run(job(BARE | loads, time_periods=1.5), tmp_path)
+    rotlet = np.cross(spin, POINTS) / np.linalg.norm(POINTS, axis=1, keepdims=True) ** 3
+    expected = towed_flow(POINTS) + np.array([0, 0, 1]) + rotlet
+    assert run.mean_flow(POINTS, frame="laboratory") == pytest.approx(expected, abs=1e-5)
+    with pytest.raises(hpccilia.InputError, match="frame must be"):
+        run.mean_flow(POINTS, frame="camera")
+
+
+def test_far_from_a_swimmer_the_laboratory_sees_still_fluid(swimmer):
+    far = [30.0, 0, 0]
+    assert np.abs(swimmer.mean_flow(far, 1, "laboratory")).max() < 0.01 * np.abs(swimmer.mean_flow(far, 1)).max()
 
 
 def test_a_squirmers_mean_flow_is_blakes(tmp_path):

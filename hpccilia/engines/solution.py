@@ -17,6 +17,13 @@ from hpccilia.parallel.agreement import require_same
 from hpccilia.parallel.team import Team
 
 
+def checked_frame(frame: Any) -> str:
+    """A user's frame, as "laboratory" or "body"."""
+    if not isinstance(frame, str) or frame not in ("laboratory", "lab", "body"):
+        raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r:.40}")
+    return "laboratory" if frame == "lab" else frame
+
+
 class Probe:
     """The flow of one solve. It keeps what it needs, so later solves do not change it.
 
@@ -34,9 +41,7 @@ class Probe:
         """A user's points as (n, 3), if they and the frame can be used, and are the same on all ranks. Collective."""
 
         def arguments() -> dict[str, Any]:
-            if frame not in ("laboratory", "lab", "body"):
-                raise InputError(f"frame must be 'laboratory' or 'body', not {frame!r}")
-            return {"points": as_points(points), "frame": "laboratory" if frame == "lab" else frame}
+            return {"points": as_points(points), "frame": checked_frame(frame)}
 
         with self._team.working() if self._team.size > 1 else contextlib.nullcontext():
             require_same(self._team, "flow", lambda: arguments() | {"the time": self.state.time})

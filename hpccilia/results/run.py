@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hpccilia.analysis.squirmer import Modes
 from hpccilia.arrays import Array, as_points
+from hpccilia.engines.solution import checked_frame
 from hpccilia.errors import InputError
 from hpccilia.parallel.agreement import require_same
 from hpccilia.results import transport
@@ -101,13 +102,17 @@ class Run:
         velocities = [self._recording.solution(saved).flow(points, frame) for saved in frames]
         return np.reshape(velocities, times.shape + np.shape(points))
 
-    def mean_flow(self, points: ArrayLike, periods: int | None = None) -> Array:
-        """The mean velocity at points (..., 3), in the body frame, over the last whole emergent `periods`.
+    def mean_flow(self, points: ArrayLike, periods: int | None = None, frame: str = "body") -> Array:
+        """The mean velocity at points (..., 3), over the last whole emergent `periods`, or the summary's.
 
-        By default they are the summary's. Under MPI it is collective.
+        In the "body" frame, points are fixed in the body, and the velocity is relative to it. In the "laboratory"
+        frame, they are measured from the centre and move with it, but do not turn, and the velocity is the
+        laboratory's. Under MPI it is collective.
         """
-        self._require_same("mean_flow", lambda: {"points": as_points(points), "periods": periods})
-        return transport.mean_flow(self._recording, points, periods)
+        self._require_same(
+            "mean_flow", lambda: {"points": as_points(points), "periods": periods, "frame": checked_frame(frame)}
+        )
+        return transport.mean_flow(self._recording, points, periods, frame)
 
     def tracers(self, points: ArrayLike, periods: float = 1.5) -> Array:
         """The paths (times, n, 3), in the body frame, of tracers that start at points (n, 3) so many `periods` (in T)

@@ -1,4 +1,4 @@
-"""The flow of a stored run over time: its mean, and the paths of tracers. Both are in the body frame."""
+"""The flow of a stored run over time: its mean, and the paths of tracers."""
 
 import logging
 import math
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hpccilia.analysis.averages import Window, last_periods, through_spline
 from hpccilia.analysis.order import wrapped
 from hpccilia.arrays import Array, as_number, as_points, rms
-from hpccilia.engines.solution import Solution
+from hpccilia.engines.solution import Solution, checked_frame
 from hpccilia.errors import InputError
 from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import SAME_TIME
@@ -61,7 +61,16 @@ def _repeats(run: Recording) -> bool:
     return is_steady and drift_of_phases(run, window) < _REPEATS_WITHIN
 
 
-def _averaging_window(run: Recording, periods: int | None) -> Window:
+def _keeps_its_bearing(run: Recording) -> bool:
+    """Whether the body hardly turns in the summary's window."""
+    window = run.ending.window
+    late = slice(run.frame_at(window.start), None)
+    return bool(
+        np.linalg.norm(run.angular_velocity[late], axis=1).max() * (window.end - window.start) < _REPEATS_WITHIN
+    )
+
+
+def _averaging_window(run: Recording, periods: int | None, frame: str) -> Window:
     """With no cilia there is no period, and the last T is taken."""
     end = float(run.time[-1])
     if len(run.bases) == 0:
@@ -72,11 +81,22 @@ def _averaging_window(run: Recording, periods: int | None) -> Window:
         if window.periods < periods:
             raise InputError(f"periods is {periods}, but the end of the run holds only {window.periods} whole ones")
         return window
-    return ending.last if _repeats(run) else ending.window
+    repeats = _repeats(run) and (frame == "body" or _keeps_its_bearing(run))
+    return ending.last if repeats else ending.window
 
 
-def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> Array:
-    """The mean of the flow at points (..., 3), by the midpoint rule, which is spectral over whole periods."""
+def _flow_at(replay: Replay, time: float, points: Array, frame: str) -> Array:
+    if frame == "body":
+        return replay.solution(time).flow(points, "body")
+    return replay.solution(time).flow(replay.state(time).position + points, "laboratory")
+
+
+def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None, frame: str = "body") -> Array:
+    """The mean of the flow at points (..., 3), by the midpoint rule, which is spectral over whole periods.
+
+    In the laboratory's frame the points are measured from the body's centre, along the laboratory's axes.
+    """
+    frame = checked_frame(frame)
     if periods is not None:
         number = as_number(periods)
         if not (number > 0 and number.is_integer()):
@@ -85,7 +105,7 @@ def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> 
     team = analysts()
     with team.working():
         flat = team.on_root(lambda: as_points(points))
-        window = team.on_root(lambda: _averaging_window(run, periods))
+        window = team.on_root(lambda: _averaging_window(run, periods, frame))
         replay = Replay(run, window.start, window.end, team)
         warn_of(replay.caveat, team)
         if len(run.bases) and not window.periods:
@@ -95,7 +115,7 @@ def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None) -> 
         count = 1 + _SAMPLES_A_PERIOD * (window.periods or math.ceil(span))
         times = window.start + span * (np.arange(count) + 0.5) / count
         own_times = with_progress(times[team.share(count)].tolist(), "mean flow")
-        flows = (replay.solution(time).flow(flat, "body") for time in own_times)
+        flows = (_flow_at(replay, time, flat, frame) for time in own_times)
         own_sum = team.together(lambda: sum(flows, np.zeros(flat.shape)))
         return team.sum(own_sum).reshape(np.shape(points)) / count
 
