@@ -18,11 +18,13 @@ from hpccilia.cli import commands
 from hpccilia.engines.blobs import engine as blob_engines
 from hpccilia.engines.images import domain
 from hpccilia.model.rotations import rotation_matrix
+from hpccilia.results.driving import script_miss
 
 SWIMMER = TINY | {"flow.engine": "images", "cilia.count": 12, "start.phases": "wave", "time.periods": 2.5}
 LONE_IN_A_CELL = {"surface.kind": "wall", "surface.periodic": True, "cilia.placement": "grid", "cilia.count": 1}
 LONE_IN_A_CELL |= {"cilia.spacing": 1.5, "cilia.segments": 8}
 BARE = {"surface.radius": 1, "cilia.count": 0, "flow.engine": "images"}
+SHAKE = "import math\n\ndef forcing(now):\n    return {'force': [0, 0, 50 * math.cos(60 * math.pi * now.time)]}\n"
 POINTS = np.array([[0.3, 0.2, 2.4], [2.5, -1.0, 0.5], [0, -3, -2.0]])
 
 
@@ -129,6 +131,12 @@ def test_tracers_follow_the_flow_of_the_simulation_itself(swimmer):
     assert relative_error(swimmer.tracers(POINTS, 0.5)[-1] - POINTS, expected - POINTS) < 5e-3
 
 
+def test_tracers_do_not_depend_on_what_was_asked_of_the_run_before(swimmer):
+    first = hpccilia.open_run(swimmer.directory).tracers(POINTS, 0.2)
+    swimmer.mean_flow(POINTS, 1)
+    assert swimmer.tracers(POINTS, 0.2) == pytest.approx(first, abs=1e-7)
+
+
 def test_a_run_with_few_saves_is_solved_between_them_or_says_that_it_cannot_be(swimmer, tmp_path, caplog):
     sparse = hpccilia.run(job(SWIMMER, output_saves_per_period=1), tmp_path / "sparse")
     noisy = hpccilia.run(job(SWIMMER, output_saves_per_period=4, cilia_noise=0.01), tmp_path / "noisy")
@@ -147,7 +155,7 @@ def test_a_stretch_that_strays_from_its_saves_when_it_is_solved_again_says_so(tm
     assert "strayed from the saved ones" in caplog.text
 
 
-def test_a_beat_that_is_faster_and_sharper_than_a_free_one_is_followed_or_warned_of(tmp_path, caplog):
+def test_a_beat_that_is_faster_and_sharper_than_a_free_one_is_followed(tmp_path, caplog):
     keys = LONE_IN_A_CELL | {"cilia.spacing": 0.6, "cilia.segments": 20, "cilia.stiffness": 0.1, "time.periods": 1.4}
     sharp = hpccilia.run(job(keys, time_steps_per_period=600), tmp_path / "sharp")
     summary = sharp.summary()
@@ -156,8 +164,73 @@ def test_a_beat_that_is_faster_and_sharper_than_a_free_one_is_followed_or_warned
 
     (tmp_path / "fast.py").write_text("def forcing(now):\n    return {'frequency': 4.0}\n")
     fast = hpccilia.run(job(LONE_IN_A_CELL, script_file=tmp_path / "fast.py", time_periods=0.3), tmp_path / "fast")
-    fast.tracers([[0, 0, 10]], 0.05)
-    assert "30 saves per period are too few" in caplog.text
+    dense = hpccilia.run(
+        job(LONE_IN_A_CELL, script_file=tmp_path / "fast.py", time_periods=0.3, output_saves_per_period=240),
+        tmp_path / "dense",
+    )
+    caplog.clear()
+    moved, expected = (run.tracers([[0, 0, 10]], 0.05)[-1] - [0, 0, 10] for run in (fast, dense))
+    assert relative_error(moved, expected) < 0.01
+    assert not caplog.text
+
+
+@pytest.mark.slow
+def test_a_scripts_force_that_the_saves_alias_is_warned_of_and_is_followed_by_more_saves(tmp_path, caplog):
+    (tmp_path / "shake.py").write_text(SHAKE)
+    keys = TINY | {"flow.engine": "images", "time.steps_per_period": 480, "time.periods": 1.1}
+    shaken = keys | {"script.file": tmp_path / "shake.py"}
+    still = hpccilia.run(job(keys), tmp_path / "still")
+    dense = hpccilia.run(job(shaken, output_saves_per_period=240), tmp_path / "dense")
+    aliased = hpccilia.run(job(shaken), tmp_path / "aliased")
+    caplog.clear()
+    # The 30 shakes of a period cancel, but for a part of one, which is at most 0.8 · 2/60π.
+    assert dense.mean_flow([0, 0, 4]) == pytest.approx(still.mean_flow([0, 0, 4]), abs=0.02)
+    assert "miss by 5% of its size" in caplog.text
+    aliased.tracers([[0, 0, 4]], 0.05)
+    assert "30 saves per period are too few to follow its script's forcing" in caplog.text
+    assert "output.saves_per_period=480" in caplog.text
+
+
+def test_what_the_saves_miss_of_a_script_outlasts_a_resume_and_an_older_run_says_that_it_is_unknown(tmp_path, caplog):
+    (tmp_path / "shake.py").write_text(SHAKE)
+    keys = BARE | {"script.file": tmp_path / "shake.py", "time.steps_per_period": 240}
+    straight = hpccilia.run(job(keys, time_periods=0.1), tmp_path / "straight")
+    hpccilia.run(job(keys, time_periods=0.05), tmp_path / "resumed")
+    resumed = hpccilia.run(job(keys, time_periods=0.1), tmp_path / "resumed")
+    for run in (straight, resumed):  # the rms of 1 − cos, over that of cos
+        assert script_miss(run._recording, 0, 0.1) == pytest.approx(np.sqrt(3))
+    straight.mean_flow([0, 0, 4])
+    assert "too few to follow its script's forcing" in caplog.text
+    del resumed._recording.ending.recent["script_misses_from"]
+    resumed.tracers([[0, 0, 4]], 0.05)
+    assert "did not watch its script's forcing" in caplog.text
+
+
+@pytest.mark.parametrize("steps", [None, 60])
+def test_a_tracer_follows_a_sphere_that_turns_far_between_two_saves(tmp_path, caplog, steps):
+    run = hpccilia.run(job(BARE, flow_shear=200, time_periods=0.3, time_steps_per_period=steps), tmp_path)
+    caplog.clear()
+    assert run.tracers([[0, 0, 1.1]], 0.2)[-1, 0, 1] == pytest.approx(0.618, abs=2e-3)
+    assert not caplog.text
+
+
+def test_a_brief_shear_counts_for_just_as_long_as_it_lasts(tmp_path):
+    pulse = [[0.41, 0], [0.41, 25], [0.45, 25], [0.45, 0]]
+    keys = {"surface.kind": "wall", "cilia.placement": "grid", "cilia.count": 1, "cilia.motion": "prescribed"}
+    calm = hpccilia.run(job(keys, cilia_segments=6, time_periods=1), tmp_path / "calm")
+    run = hpccilia.run(job(keys | {"schedule.flow.shear": pulse}, cilia_segments=6, time_periods=1), tmp_path / "run")
+    aside = [[30.0, 0, 2]]
+    assert run.mean_flow(aside) - calm.mean_flow(aside) == pytest.approx(np.array([[0, 2, 0]]), abs=1e-4)
+    assert run.tracers(aside, 1)[-1, 0] == pytest.approx([30, 2, 2], abs=1e-3)
+
+
+def test_a_brief_torque_between_two_saves_turns_the_tracers_by_its_angle(tmp_path):
+    torque = [0, 0, 8 * np.pi * 100]  # for 0.02 T, so the sphere turns by 2 rad
+    pulse = [[0.105, [0, 0, 0]], [0.105, torque], [0.125, torque], [0.125, [0, 0, 0]]]
+    run = hpccilia.run(job(BARE | {"schedule.surface.torque": pulse}, time_periods=0.2), tmp_path)
+    angle = -2 * (1 - 2.0**-3)
+    assert run.tracers([[2.0, 0, 0]], 0.2)[-1, 0] == pytest.approx([2 * np.cos(angle), 2 * np.sin(angle), 0], abs=1e-4)
+    assert run.mean_flow([2.0, 0, 0], frame="laboratory") == pytest.approx([0, 2 / 0.2 / 4, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
@@ -249,4 +322,4 @@ def test_three_ranks_export_the_mean_flow_and_the_tracers_that_one_finds(swimmer
     assert relative_error(mean.point_data["mean_velocity"], expected) < 1e-3
     entries = ElementTree.parse(tmp_path / "tracers.pvd").findall("Collection/DataSet")
     first, last = (meshio.read(tmp_path / entries[index].get("file")).points for index in (0, -1))
-    assert swimmer.tracers(in_body_frame(first, -7), 0.2)[-1] == pytest.approx(in_body_frame(last, -1), abs=1e-4)
+    assert swimmer.tracers(in_body_frame(first, -7), 0.2)[-1] == pytest.approx(in_body_frame(last, -1), abs=1e-5)

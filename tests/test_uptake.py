@@ -155,6 +155,21 @@ def test_with_no_flow_or_only_a_spin_the_sherwood_number_is_one(tmp_path):
     assert (sherwood.peclet, sherwood.caveats) == (0, [])
 
 
+def test_a_sphere_that_is_towed_and_spun_along_x_feeds_as_it_does_along_z(tmp_path):
+    run = hpccilia.run(job(TOWED, surface_force=[18.85, 0, 0], surface_torque=[250, 0, 0]), tmp_path)
+    (found,) = feeding_of_runs.uptakes(run._recording, [0.1], 54)
+    assert found.sherwood == pytest.approx(1.886, abs=2e-3)
+    most = np.unravel_index(found.finest.local.argmax(), found.finest.local.shape)
+    assert found.finest.grid.directions()[most] == pytest.approx([1, 0, 0], abs=0.05)
+
+
+def test_a_brief_load_in_the_last_period_is_a_caveat(tmp_path):
+    pulse = [[0.41, [0, 0, 0]], [0.42, [0, 0, 50]], [0.43, [0, 0, 0]]]
+    run = hpccilia.run(job(BARE | {"schedule.surface.force": pulse}, time_periods=1), tmp_path)._recording
+    (caveat,) = feeding_of_runs._caveats_of_the_flow(run, Replay(run, 1, 1, analysts()))
+    assert "abruptly" in caveat
+
+
 def test_a_towed_run_has_its_sherwood_number_within_the_error_that_it_gives(tmp_path, monkeypatch, caplog):
     run = hpccilia.run(job(TOWED, units_length="20 um", units_frequency="25 Hz"), tmp_path)
     monkeypatch.setattr(feeding_of_runs, "_PROMISED", 1e-3)

@@ -21,6 +21,7 @@ class EvenFrame:
     def __init__(self, replay: Replay, window: Window) -> None:
         self._replay = replay
         self._start = window.start
+        self._end = window.end
         first = self._body(window.start)
         net_turn = (first.inv() * self._body(window.end)).as_rotvec()
         self._spin = first.apply(net_turn) / (window.end - window.start)  # along the laboratory's axes, in rad/T
@@ -32,6 +33,14 @@ class EvenFrame:
 
     def _turned(self, time: float) -> Rotation:
         return Rotation.from_rotvec(self._spin * (time - self._start))
+
+    def mean_motion(self) -> Array:
+        """Its velocity in L/T and its spin in rad/T, (2, 3) along its own axes."""
+        times = np.linspace(self._start, self._end, _INSTANTS + 1)
+        moves = np.diff([self._replay.state(time).position for time in times], axis=0)
+        to_its_axes = Rotation.concatenate([self._turned(time) * self._first for time in times[1:]]).inv()
+        velocity = to_its_axes.apply(moves).sum(axis=0) / (self._end - self._start)
+        return np.array([velocity, self._first.inv().apply(self._spin)])
 
     def flow(self, time: float, points: Array) -> Array:
         """The velocity (n, 3) relative to it, in L/T, at points (n, 3). Both are along its axes."""

@@ -11,22 +11,24 @@ import numpy as np
 
 from hpccilia.analysis.averages import Window
 from hpccilia.analysis.by_surface import has_squirming_modes
-from hpccilia.arrays import as_number
+from hpccilia.arrays import Array, as_number
 from hpccilia.errors import InputError, SolveError
 from hpccilia.inputs.assembly import flow_settings
 from hpccilia.job.schedule import is_ever_on, ramp_of
 from hpccilia.job.units import DIFFUSIVITY, without_unit
 from hpccilia.model.rotations import rotation_matrix
 from hpccilia.parallel.team import Team
+from hpccilia.results.driving import corners_within, script_rate
 from hpccilia.results.even_frame import EvenFrame
 from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
-from hpccilia.results.replay import Replay, analysts
+from hpccilia.results.replay import Replay, analysts, caveat_of_script
 from hpccilia.results.transport import drift_of_phases
 from hpccilia.uptake.fluxes import Conserver, PeriodicFlow
 from hpccilia.uptake.grid import Faces, Grid
 from hpccilia.uptake.sampling import Sampling
 from hpccilia.uptake.solve import Feeding, error_of, feeding
+from hpccilia.uptake.turning import grid_axes, turned_back
 
 log = logging.getLogger("hpccilia")
 
@@ -118,6 +120,14 @@ def _motion_is_changing(run: Recording) -> bool:
     return bool(np.linalg.norm(now - before) > 0.01 * np.linalg.norm(now) + 1e-9)
 
 
+def _is_driven_unevenly(run: Recording) -> bool:
+    """In its last period, or with no cilia its last T."""
+    end = float(run.time[-1])
+    start = run.ending.last.start if len(run.bases) else max(end - 1, 0)
+    most_change = _SAMPLES if len(run.bases) else _MOST_CHANGE
+    return bool(corners_within(run, start, end)) or script_rate(run, start, end) * (end - start) > most_change
+
+
 def _caveats_of_the_flow(run: Recording, replay: Replay) -> Iterator[str]:
     if _change_under_loads(run, replay) * run.surface.girth > _MOST_CHANGE * _mean_speed(run, replay) ** 2:
         yield (
@@ -126,6 +136,13 @@ def _caveats_of_the_flow(run: Recording, replay: Replay) -> Iterator[str]:
         )
     elif not len(run.bases) and _motion_is_changing(run):
         yield "the flow round the sphere is still changing; the uptake is as if its last instant went on for ever"
+    elif _is_driven_unevenly(run):
+        yield (
+            "a schedule or a script changes the forcing abruptly in the last period; the uptake is from a few instants,"
+            " as if they repeated, and may be out by far more than its error"
+        )
+    if not len(run.bases) and (caveat := caveat_of_script(run, max(run.time[-1] - 1, 0), run.time[-1])):
+        yield caveat
     if len(run.bases):
         drift = drift_of_phases(run, run.ending.last)
         if drift > _MOST_DRIFT:
@@ -135,7 +152,17 @@ def _caveats_of_the_flow(run: Recording, replay: Replay) -> Iterator[str]:
             )
 
 
-def _sampled(run: Recording, replay: Replay, rings: int, team: Team) -> PeriodicFlow:
+def _grid_axes(run: Recording, replay: Replay) -> Array | None:
+    """From the motion in the frame in which the flow is sampled."""
+    window = _period_of(run)
+    if window.periods:
+        velocity, spin = EvenFrame(replay, window).mean_motion()
+    else:
+        velocity, spin = np.array([run.velocity[-1], run.angular_velocity[-1]]) @ rotation_matrix(run.orientation[-1])
+    return grid_axes(velocity, spin, run.surface.girth)
+
+
+def _sampled(run: Recording, replay: Replay, axes: Array | None, rings: int, team: Team) -> PeriodicFlow:
     """The ranks share the times. Beyond a periodic box's wall the flow is held at its value there."""
     window = _period_of(run)
     radius = run.surface.girth
@@ -146,19 +173,21 @@ def _sampled(run: Recording, replay: Replay, rings: int, team: Team) -> Periodic
     count = _SAMPLES + rings // _RINGS_A_SAMPLE if window.periods else 1
     times = np.linspace(window.start, window.end, count, endpoint=False)
     conserver = Conserver(grid)
+    turn = np.eye(3) if axes is None else axes
+    points = sampling.points @ turn.T
 
     def own_fluxes() -> list[Faces]:
         frame = EvenFrame(replay, window) if window.periods else None
         fluxes = []
         for time in with_progress(times[team.share(count)].tolist(), f"the flow on {math.prod(grid.shape)} cells"):
-            flow = frame.flow(time, sampling.points) if frame else replay.solution(time).flow(sampling.points, "body")
-            fluxes.append(conserver.fluxes(sampling.on_cells(flow)))
+            flow = frame.flow(time, points) if frame else replay.solution(time).flow(points, "body")
+            fluxes.append(conserver.fluxes(sampling.on_cells(flow @ turn)))
         return fluxes
 
     own = team.together(own_fluxes)
     samples = []
-    for turn in range(team.counts(count).max()):  # one at a time, as a message must stay under 2 GB
-        samples.append(team.collect(own[turn] if turn < len(own) else None))
+    for index in range(team.counts(count).max()):  # one at a time, as a message must stay under 2 GB
+        samples.append(team.collect(own[index] if index < len(own) else None))
     in_order = [fluxes for of_a_rank in zip(*samples) for fluxes in of_a_rank if fluxes is not None]
     return PeriodicFlow(grid, in_order, window.end - window.start)
 
@@ -183,14 +212,17 @@ def uptakes(run: Recording, diffusivities: Sequence[Any], resolution: int | None
         wanted = team.on_root(lambda: [checked_diffusivity(run, each) for each in diffusivities])
         window = team.on_root(lambda: _period_of(run))
         replay = Replay(run, window.start, window.end, team)
+        axes = team.on_root(lambda: _grid_axes(run, replay))
         found: dict[float, list[Feeding]] = {diffusivity: [] for diffusivity in wanted}
         for rings in team.on_root(lambda: _resolutions(_USUAL_RESOLUTION if resolution is None else resolution)):
             unsure = team.on_root(lambda: [each for each, states in found.items() if not _is_good_enough(states)])
             if unsure:
-                _refine(found, unsure, _sampled(run, replay, rings, team), team)
+                _refine(found, unsure, _sampled(run, replay, axes, rings, team), team)
         caveats = team.on_root(lambda: [*filter(None, [replay.caveat]), *_caveats_of_the_flow(run, replay)])
         speed = _mean_speed(run, replay)
-        return team.on_root(lambda: [_uptake(each, found[each], speed, caveats) for each in wanted if each in found])
+        return team.on_root(
+            lambda: [_uptake(each, found[each], axes, speed, caveats) for each in wanted if each in found]
+        )
 
 
 def _error(states: list[Feeding]) -> float:
@@ -242,8 +274,8 @@ def _mean_speed(run: Recording, replay: Replay) -> float:
     return float(np.linalg.norm(travel)) / (window.end - window.start)
 
 
-def _uptake(diffusivity: float, states: list[Feeding], speed: float, caveats: list[str]) -> Uptake:
-    finest = states[-1]
+def _uptake(diffusivity: float, states: list[Feeding], axes: Array | None, speed: float, caveats: list[str]) -> Uptake:
+    finest = states[-1] if axes is None else turned_back(states[-1], axes)
     sherwood = Sherwood(finest.sherwood)
     sherwood.error = _error(states)
     sherwood.peclet = speed * finest.grid.radius / diffusivity

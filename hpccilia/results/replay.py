@@ -1,6 +1,9 @@
 """A stored run at any time within a stretch of it, and not only at its saves."""
 
+import bisect
+import itertools
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +16,14 @@ from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.state import State
 from hpccilia.parallel.launcher import launched_tasks
 from hpccilia.parallel.team import Team, world
+from hpccilia.results.driving import MOST_SCRIPT_MISS, corners_within, frame_before, script_miss, scripted_between
 from hpccilia.results.recording import Recording
-from hpccilia.storage.trajectory import SCRIPTED
 
 _FEWEST_SAVES = 15  # per beat of the fastest cilium. With fewer, the saves may not even show what they miss.
 _MOST_MISS = 1.5e-3  # of the splines, in rad rms. The paper's ciliate has 0.9e-3 at the default 30 saves.
-_MOST_DEPARTURE = 0.05  # of the phases from their saves, in rad rms, when a stretch is run again
+_MOST_TURN = 0.3  # of the body from one save to the next, in rad
+_SAVES_A_PIECE = 3  # at least, between two corners of a schedule
+_MOST_DEPARTURE = 0.05  # of the phases or the body from their saves, in rad rms, when a stretch is run again
 _FIELDS = ("psi1", "psi2", "position", "orientation")
 _SPARE_FRAMES = 3  # beyond each end of the stretch, which steady the splines there
 
@@ -35,9 +40,10 @@ class _Known(NamedTuple):
     fields: dict[str, Array]
 
 
-def can_be_run_again(run: Recording) -> bool:
-    """Whether its angles alone fix what happens next, which noise or a script's forcing rules out."""
-    return run.ciliate.noise is None and not run.script_names(SCRIPTED)
+def _turns(first: Array, second: Array) -> Array:
+    """The angles, in rad, between orientations (..., 4)."""
+    cosines = np.abs((first * second).sum(axis=-1)) / (np.linalg.norm(first, axis=-1) * np.linalg.norm(second, axis=-1))
+    return 2 * np.arccos(np.minimum(cosines, 1))
 
 
 def fastest_frequency(run: Recording, start: float, end: float) -> float:
@@ -61,8 +67,8 @@ def _miss_of_splines(time: Array, angles: Array) -> float:
     return rms(difference)
 
 
-def _saves_needed(run: Recording, saved: _Known) -> float:
-    """Per T, to follow the cilia over that stretch. The miss of a spline falls at least as the cube of its spacing."""
+def _saves_for_the_cilia(run: Recording, saved: _Known) -> float:
+    """Per T, to follow them over that stretch. The miss of a spline falls at least as the cube of its spacing."""
     miss = _miss_of_splines(saved.time, saved.fields["psi2"])
     if run.ciliate.noise is None:  # with it, ψ₁ is rough however often it is saved
         miss = max(miss, _miss_of_splines(saved.time, saved.fields["psi1"]))
@@ -70,74 +76,145 @@ def _saves_needed(run: Recording, saved: _Known) -> float:
     return max(for_the_splines, _FEWEST_SAVES * fastest_frequency(run, saved.time[0], saved.time[-1]))
 
 
+def _fastest_turning(run: Recording, saved: _Known) -> float:
+    """In rad/T, at the saves or between them."""
+    at_saves = run.angular_velocity[frame_before(run, saved.time[0]) : frame_before(run, saved.time[-1]) + 1]
+    orientations = saved.fields["orientation"]
+    between = _turns(orientations[:-1], orientations[1:]) / np.diff(saved.time)
+    return float(max(np.linalg.norm(at_saves, axis=1).max(), between.max(initial=0)))
+
+
+def _saves_needed(run: Recording, saved: _Known) -> float:
+    """Per T, to follow the cilia, the body's turning and the schedules over that stretch."""
+    if len(run.bases) == 0 and not run.ciliate.free:
+        return 0.0
+    shortest_piece = np.diff(corners_within(run, saved.time[0] - SAME_TIME, saved.time[-1])).min(initial=np.inf)
+    for_the_schedules = min(_SAVES_A_PIECE / shortest_piece, run.even_steps_per_period)
+    return max(_saves_for_the_cilia(run, saved), _fastest_turning(run, saved) / _MOST_TURN, for_the_schedules)
+
+
+def _nearest(times: Array, corners: list[float]) -> list[int]:
+    return [int(np.abs(times - corner).argmin()) for corner in corners]
+
+
+def _has_corners_between_saves(run: Recording, saved: _Known) -> bool:
+    corners = corners_within(run, saved.time[0], saved.time[-1])
+    return bool((np.abs(saved.time[_nearest(saved.time, corners)] - corners) > SAME_TIME).any())
+
+
+def _advice(run: Recording, saves: float) -> str:
+    return f"go on in a new directory, with start.phases={run.directory} and output.saves_per_period={math.ceil(saves)}"
+
+
+def caveat_of_script(run: Recording, start: float, end: float) -> str | None:
+    """Unless the saves are known to follow the script's forcing, if there is any, over that stretch."""
+    miss = script_miss(run, start, end)
+    saves = run.job.output.saves_per_period
+    if miss is None:
+        return (
+            "the run is from a release that did not watch its script's forcing between the saves, so its flow is right"
+            f" only if {saves} saves per period follow that forcing"
+        )
+    if miss <= MOST_SCRIPT_MISS:
+        return None
+    enough = min(2 * saves * math.sqrt(miss / MOST_SCRIPT_MISS), run.even_steps_per_period)
+    return (
+        f"the run's {saves} saves per period are too few to follow its script's forcing, which they miss by"
+        f" {miss:.0%} of its size, so its flow may be out by as much; {_advice(run, enough)}"
+    )
+
+
 class Replay:
     """From `start` to `end`, in T. Under MPI, making it is collective.
 
-    States lie on cubic splines through the saves. If those are too few, the stretch is run again from the save before
-    it. Noise or a script's forcing cannot be run again, so then there is a `caveat`, as there is if it strays.
+    States lie on cubic splines through the saves, which start afresh at each corner of a schedule. If the saves are too
+    few, the stretch is run again from the save before it. Noise cannot be run again, nor can a script's forcing that
+    the saves miss. Then there is a `caveat`, as there is if it strays.
     """
 
     def __init__(self, run: Recording, start: float, end: float, team: Team) -> None:
         self._run = run
-        self.caveat: str | None = None
         known = team.together(lambda: self._saved(start, end))
+        self.caveat = team.on_root(lambda: caveat_of_script(run, start, end) if end > start else None)
         saves = run.job.output.saves_per_period
-        needed = team.on_root(lambda: _saves_needed(run, known))
-        is_sparse = saves < needed and end > start
-        if is_sparse and can_be_run_again(run):
-            known = team.on_root(lambda: self._run_again(start, end))
-            self.caveat = team.on_root(lambda: self._departure_from_the_saves(known))
-        elif is_sparse:
-            self.caveat = (
-                f"the run's {saves} saves per period are too few to follow its flow, and with noise or a script it"
-                f" cannot be solved between them; go on in a new directory, with start.phases={run.directory} and"
-                f" output.saves_per_period={math.ceil(2 * needed)}"
+        needed = team.on_root(lambda: _saves_needed(run, known) if end > start else 0.0)
+        if run.ciliate.noise is None and not self.caveat:
+            if team.on_root(lambda: saves < needed or (needed > 0 and _has_corners_between_saves(run, known))):
+                known = team.on_root(lambda: self._run_again(start, end, _fastest_turning(run, known)))
+                self.caveat = team.on_root(lambda: self._departure_from_the_saves(known))
+        elif saves < needed:
+            too_few = (
+                f"the run's {saves} saves per period are too few to follow its flow, and with"
+                f" {'noise' if run.ciliate.noise else 'its script'} it cannot be solved between them;"
+                f" {_advice(run, 2 * needed)}"
             )
-        degree = min(3, len(known.time) - 1)
-        self._splines = {name: make_interp_spline(known.time, known.fields[name], degree) for name in _FIELDS}
-
-    def _frame_before(self, time: float) -> int:
-        return int(np.searchsorted(self._run.time, time + SAME_TIME)) - 1
+            self.caveat = "; also, ".join(filter(None, [self.caveat, too_few]))
+        self._known = known
+        self._fit_splines()
+        team.together(lambda: run.flow_solver.forget())
 
     def _saved(self, start: float, end: float) -> _Known:
         run = self._run
-        frames = slice(max(self._frame_before(start) - _SPARE_FRAMES, 0), self._frame_before(end) + 2 + _SPARE_FRAMES)
+        frames = slice(max(frame_before(run, start) - _SPARE_FRAMES, 0), frame_before(run, end) + 2 + _SPARE_FRAMES)
         return _Known(run.time[frames], {name: run.trajectory.read(name, frames) for name in _FIELDS})
 
-    def _run_again(self, start: float, end: float) -> _Known:
-        first = self._run.state(self._frame_before(start))
-        states = self._run.flow_solver.run_on(first, end)
+    def _run_again(self, start: float, end: float, turning: float) -> _Known:
+        run = self._run
+        first = run.state(frame_before(run, start))
+        longest_step = _MOST_TURN / turning if turning else math.inf
+        passed = run.flow_solver.run_on(first, end, partial(scripted_between, run), longest_step)
+        # The two sides of a corner are one state.
+        states = [first, *(state for last, state in itertools.pairwise(passed) if state.time - last.time > SAME_TIME)]
         fields = {name: np.array([getattr(state, name) for state in states]) for name in _FIELDS}
         return _Known(np.array([state.time for state in states]), fields)
 
     def _departure_from_the_saves(self, again: _Known) -> str | None:
         """Disordered cilia magnify the solver's error, and so may not take the same course twice."""
-        saved = self._run.state(self._frame_before(again.time[-1]))
-        if saved.psi1.size == 0:
-            return None
-        psi1 = make_interp_spline(again.time, again.fields["psi1"], 1)(saved.time)
-        departure = rms(psi1 - saved.psi1)
+        saved = self._run.state(frame_before(self._run, again.time[-1]))
+        orientation = make_interp_spline(again.time, again.fields["orientation"], 1)(saved.time)
+        departure = float(_turns(orientation, saved.orientation))
+        if saved.psi1.size:
+            psi1 = make_interp_spline(again.time, again.fields["psi1"], 1)(saved.time)
+            departure = max(departure, rms(psi1 - saved.psi1))
         if departure <= _MOST_DEPARTURE:
             return None
         return (
             f"the run's saves are too few to follow its flow, so it was solved again from t = {again.time[0]:g} T, and"
-            f" its phases strayed from the saved ones by {departure:.2g} rad rms; take fewer periods, or more saves"
+            f" its angles strayed from the saved ones by {departure:.2g} rad rms; take fewer periods, or more saves"
         )
 
+    def _fit_splines(self) -> None:
+        time, fields = self._known
+        last = len(time) - 1
+        joints = sorted(set(_nearest(time, corners_within(self._run, time[0], time[-1]))) - {0, last})
+        self._joint_times = time[joints].tolist()
+        self._splines = []
+        for first, final in itertools.pairwise([0, *joints, last]):
+            rows = slice(first, final + 1)
+            degree = min(3, final - first)
+            self._splines.append([make_interp_spline(time[rows], fields[name][rows], degree) for name in _FIELDS])
+
     def state(self, time: float) -> State:
-        psi1, psi2, position, orientation = (self._splines[name](time) for name in _FIELDS)
+        splines = self._splines[bisect.bisect(self._joint_times, time)]
+        psi1, psi2, position, orientation = (spline(time) for spline in splines)
         return State(psi1, psi2, position, orientation / np.linalg.norm(orientation), float(time))
 
     def solution(self, time: float) -> Solution:
         """On this rank alone."""
-        return self._run.flow_solver.at(self.state(time), self._scripted(time))
+        return self._run.flow_solver.at(self.state(time), scripted_between(self._run, time))
 
-    def _scripted(self, time: float) -> dict[str, Array]:
-        """What the script's `forcing` returned, along a straight line between two saves."""
-        run = self._run
-        before = self._frame_before(time)
-        after = min(before + 1, len(run.time) - 1)
-        share = (time - run.time[before]) / (run.time[after] - run.time[before]) if after > before else 0.0
-        first = run.scripted_at(before)
-        second = run.scripted_at(after)
-        return {name: values + share * (second.get(name, values) - values) for name, values in first.items()}
+    def _rows_round(self, start: float, end: float) -> slice:
+        first, last = np.searchsorted(self._known.time, [start + SAME_TIME, end - SAME_TIME])
+        return slice(max(first - 1, 0), last + 1)
+
+    def turning(self, start: float, end: float) -> float:
+        """The body's fastest in that part of the stretch, in rad/T."""
+        rows = self._rows_round(start, end)
+        orientations = self._known.fields["orientation"][rows]
+        return float((_turns(orientations[:-1], orientations[1:]) / np.diff(self._known.time[rows])).max(initial=0))
+
+    def speed(self, start: float, end: float) -> float:
+        """The body's greatest in that part of the stretch, in L/T."""
+        rows = self._rows_round(start, end)
+        distances = np.linalg.norm(np.diff(self._known.fields["position"][rows], axis=0), axis=1)
+        return float((distances / np.diff(self._known.time[rows])).max(initial=0))

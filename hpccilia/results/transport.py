@@ -1,7 +1,9 @@
 """The flow of a stored run over time: its mean, and the paths of tracers."""
 
+import itertools
 import logging
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +12,22 @@ from numpy.typing import ArrayLike
 from hpccilia.analysis.averages import Window, last_periods, through_spline
 from hpccilia.analysis.order import wrapped
 from hpccilia.arrays import Array, as_number, as_points, rms
-from hpccilia.engines.solution import Solution, checked_frame
+from hpccilia.engines.solution import checked_frame
 from hpccilia.errors import InputError
 from hpccilia.job.schedule import ramp_of
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.parallel.team import Team
+from hpccilia.results.driving import corners_within, script_rate
 from hpccilia.results.progress import with_progress
 from hpccilia.results.recording import Recording
-from hpccilia.results.replay import Replay, analysts, can_be_run_again, fastest_frequency
+from hpccilia.results.replay import Replay, analysts, fastest_frequency
+from hpccilia.storage.trajectory import SCRIPTED
 
 log = logging.getLogger("hpccilia")
 
 _SAMPLES_A_PERIOD = 37
+_SAMPLES_A_RADIAN = 4  # of the body's turning, or of the phase of a script's forcing
+_GAUSS_POINTS = 4  # in each panel, where the flow does not repeat smoothly
 _REPEATS_WITHIN = 0.02  # in rad rms, over the summary's window
 _SAME_PERIOD = 1e-4  # relative
 _ROWS_A_PERIOD = 30  # of the tracers' paths
@@ -33,6 +39,20 @@ _LEAST_HEIGHT = 1e-9  # of a tracer, in L
 class Paths(NamedTuple):
     time: Array  # (times,)
     points: Array  # (times, n, 3)
+
+
+class _Rule(NamedTuple):
+    """For a mean over time."""
+
+    times: Array  # (n,)
+    weights: Array  # (n,), which add up to 1
+
+
+class _Step(NamedTuple):
+    """Of the tracers. One that ends on a corner of a schedule ends a rounding error sooner, before any jump."""
+
+    start: float
+    end: float
 
 
 def warn_of(caveat: str | None, team: Team) -> None:
@@ -54,7 +74,9 @@ def _repeats(run: Recording) -> bool:
     Cilia in synchrony always return to their phases, so the period's length must hold steady too.
     """
     window = run.ending.window
-    if not window.periods or run.loads or not can_be_run_again(run):
+    if not window.periods or run.loads or run.ciliate.noise or run.script_names(SCRIPTED):
+        return False
+    if corners_within(run, window.start, math.inf):
         return False
     last = run.ending.last
     is_steady = math.isclose(last.end - last.start, (window.end - window.start) / window.periods, rel_tol=_SAME_PERIOD)
@@ -85,6 +107,33 @@ def _averaging_window(run: Recording, periods: int | None, frame: str) -> Window
     return ending.last if repeats else ending.window
 
 
+def _averaging_rule(run: Recording, replay: Replay, window: Window) -> _Rule:
+    """The midpoint rule, which is spectral over whole periods of a flow that the beat alone sets.
+
+    Otherwise Gauss's, in panels that end on the schedules' corners, and follow the body's turning and any script.
+    """
+    span = window.end - window.start
+    if span == 0:
+        return _Rule(np.array([window.end]), np.ones(1))
+    # One more than a multiple of the periods, so that each period is sampled at other phases.
+    count = 1 + _SAMPLES_A_PERIOD * (window.periods or math.ceil(span))
+    of_the_script = script_rate(run, window.start, window.end)
+
+    def needed_a_period(start: float, end: float) -> float:
+        return _SAMPLES_A_RADIAN * max(replay.turning(start, end), of_the_script)
+
+    corners = corners_within(run, window.start, window.end - SAME_TIME)
+    if not corners and needed_a_period(window.start, window.end) * span <= count:
+        return _Rule(window.start + span * (np.arange(count) + 0.5) / count, np.full(count, 1 / count))
+    edges = [window.start]
+    for start, end in itertools.pairwise([window.start, *corners, window.end]):
+        samples = (end - start) * max(2 * count / span, needed_a_period(start, end))
+        edges += np.linspace(start, end, 1 + math.ceil(samples / _GAUSS_POINTS))[1:].tolist()
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    halves = np.diff(edges)[:, None] / 2
+    return _Rule((np.array(edges)[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights / span).ravel())
+
+
 def _flow_at(replay: Replay, time: float, points: Array, frame: str) -> Array:
     if frame == "body":
         return replay.solution(time).flow(points, "body")
@@ -92,7 +141,7 @@ def _flow_at(replay: Replay, time: float, points: Array, frame: str) -> Array:
 
 
 def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None, frame: str = "body") -> Array:
-    """The mean of the flow at points (..., 3), by the midpoint rule, which is spectral over whole periods.
+    """The mean of the flow at points (..., 3).
 
     In the laboratory's frame the points are measured from the body's centre, along the laboratory's axes.
     """
@@ -110,14 +159,11 @@ def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None, fra
         warn_of(replay.caveat, team)
         if len(run.bases) and not window.periods:
             warn_of("the run is shorter than one beat, so its mean flow depends on where in the beat it ends", team)
-        span = window.end - window.start
-        # One more than a multiple of the periods, so that each period is sampled at other phases.
-        count = 1 + _SAMPLES_A_PERIOD * (window.periods or math.ceil(span))
-        times = window.start + span * (np.arange(count) + 0.5) / count
-        own_times = with_progress(times[team.share(count)].tolist(), "mean flow")
-        flows = (_flow_at(replay, time, flat, frame) for time in own_times)
-        own_sum = team.together(lambda: sum(flows, np.zeros(flat.shape)))
-        return team.sum(own_sum).reshape(np.shape(points)) / count
+        rule = team.on_root(lambda: _averaging_rule(run, replay, window))
+        own = with_progress(list(zip(*rule))[team.share(len(rule.times))], "mean flow")
+        terms = (weight * _flow_at(replay, time, flat, frame) for time, weight in own)
+        own_sum = team.together(lambda: sum(terms, np.zeros(flat.shape)))
+        return team.sum(own_sum).reshape(np.shape(points))
 
 
 def last_stretch(run: Recording, periods: Any) -> tuple[float, float]:
@@ -141,10 +187,10 @@ def tracer_paths(run: Recording, points: ArrayLike, times: Array) -> Paths:
     with team.working():
         flat = team.on_root(lambda: _in_the_fluid(run, as_points(points)))
         times = team.on_root(lambda: times)
-        steps = team.on_root(lambda: np.ceil(np.diff(times) * _steps_a_period(run, times) - 1e-6).astype(int))
         replay = Replay(run, times[0], times[-1], team)
+        steps = team.on_root(lambda: _tracer_steps(run, replay, times))
         warn_of(replay.caveat, team)
-        own = team.together(lambda: _followed(run, replay, flat[team.share(len(flat))], times, steps))
+        own = team.together(lambda: _followed(run, replay, flat[team.share(len(flat))], steps))
         return Paths(times, np.concatenate(team.collect(own), axis=1))
 
 
@@ -156,38 +202,47 @@ def _in_the_fluid(run: Recording, points: Array) -> Array:
     return points
 
 
-def _steps_a_period(run: Recording, times: Array) -> float:
-    late = slice(run.frame_at(times[0]), None)
-    turning = np.linalg.norm(run.angular_velocity[late], axis=1).max()
-    swimming = np.linalg.norm(run.velocity[late], axis=1).max() / run.surface.girth
+def _tracer_steps(run: Recording, replay: Replay, times: Array) -> list[list[_Step]]:
+    """From each of the times to the next."""
     slipping = sum(degree * abs(mode) for degree, mode in enumerate(run.job.surface.slip, 1)) / run.surface.girth
-    strain_rate = turning + swimming + slipping + ramp_of(run.job, "flow.shear").greatest
-    return float(max(_STEPS_A_BEAT * fastest_frequency(run, times[0], times[-1]), strain_rate / _LONGEST_STEP))
+    shear = ramp_of(run.job, "flow.shear")
+    for_the_beat = _STEPS_A_BEAT * fastest_frequency(run, times[0], times[-1])
+    for_the_script = _SAMPLES_A_RADIAN * script_rate(run, times[0], times[-1]) / 2  # a step takes two samples
+
+    def steps_within(start: float, end: float) -> list[_Step]:
+        shearing = max(abs(float(shear.at(start))), abs(float(shear.at(end))))
+        strain_rate = replay.turning(start, end) + replay.speed(start, end) / run.surface.girth + slipping + shearing
+        count = math.ceil((end - start) * max(for_the_beat, for_the_script, strain_rate / _LONGEST_STEP) - 1e-6)
+        return [_Step(*ends) for ends in itertools.pairwise(np.linspace(start, end, 1 + count).tolist())]
+
+    rows = []
+    for start, end in itertools.pairwise(times.tolist()):
+        corners = corners_within(run, start, end)
+        ends = [*(math.nextafter(corner, -math.inf) for corner in corners), end]
+        rows.append([step for piece in zip([start, *corners], ends) for step in steps_within(*piece)])
+    return rows
 
 
-def _followed(run: Recording, replay: Replay, points: Array, times: Array, steps: Array) -> Array:
-    """The paths (times, n, 3), with so many `steps` from each time to the next."""
+def _followed(run: Recording, replay: Replay, points: Array, steps: list[list[_Step]]) -> Array:
+    """The paths (times, n, 3), with these `steps` from each time to the next."""
 
     def outside(places: Array) -> Array:
         return run.surface.lifted(places, _LEAST_HEIGHT)[:, :3]
 
-    def velocity(solution: Solution, places: Array) -> Array:
-        return solution.flow(outside(places), "body")
+    def velocity(time: float, places: Array) -> Array:
+        return solution_at(time).flow(outside(places), "body")
 
     if len(points) == 0:  # as there are more ranks than tracers
-        return np.zeros((len(times), 0, 3))
+        return np.zeros((1 + len(steps), 0, 3))
+    solution_at = lru_cache(maxsize=1)(replay.solution)
     rows = [points]
-    last = replay.solution(times[0])
-    for row in with_progress(range(len(steps)), "tracers"):
-        dt = (times[row + 1] - times[row]) / steps[row]
-        for time in times[row] + dt * np.arange(steps[row]):
-            first = last
-            middle = replay.solution(time + dt / 2)
-            last = replay.solution(time + dt)
-            k1 = velocity(first, points)
-            k2 = velocity(middle, points + dt / 2 * k1)
-            k3 = velocity(middle, points + dt / 2 * k2)
-            k4 = velocity(last, points + dt * k3)
+    for row in with_progress(steps, "tracers"):
+        for start, end in row:
+            dt = end - start
+            k1 = velocity(start, points)
+            k2 = velocity(start + dt / 2, points + dt / 2 * k1)
+            k3 = velocity(start + dt / 2, points + dt / 2 * k2)
+            k4 = velocity(end, points + dt * k3)
             points = outside(points + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4))
         rows.append(points)
     return np.array(rows)

@@ -15,6 +15,7 @@ from hpccilia.parallel.team import Team
 from hpccilia.simulation.observers.frames import Frames
 from hpccilia.simulation.observers.lists import stored_run_observers
 from hpccilia.simulation.observers.measures import SettlingWatch
+from hpccilia.simulation.observers.script_misses import ScriptMisses
 from hpccilia.simulation.preparation import (
     chooses_its_steps,
     launch_record,
@@ -190,6 +191,8 @@ class _Launch:
         self._own_rows = system.own_rows
         observers = stored_run_observers(self._job, system, scheme, steps)
         saves = self._job.output.saves_per_period
+        if script and team.rank == 0:
+            observers.append(ScriptMisses(script, saves, steps))
         saved = [script, *observers] if script else observers
         self._frames = Frames(self._directory, team, saves, steps, saved, self._lock, self._clock)
         self._simulation = Simulation.of(system, scheme, steps, [*observers, self._frames], script, adapts)

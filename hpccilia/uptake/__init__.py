@@ -8,6 +8,7 @@ in a frame that travels with it, with lengths in L and times in T. The Sherwood 
 sphere, over the 4πDRc∞ that diffusion alone would give.
 
 grid.py       The cells, in r, θ and φ.
+turning.py    The axis of the grid.
 sampling.py   The points at which the flow is needed.
 fluxes.py     From velocities to fluxes through the faces of the cells, which conserve volume.
 operator.py   ∂w/∂t, by finite volumes.

@@ -6,6 +6,9 @@ from hpccilia.arrays import Array
 from hpccilia.model.forces.term import Force
 from hpccilia.model.state import Forcing, State
 
+# What each of a script's values amounts to when it is not given.
+NEUTRAL = {"q1": 0.0, "q2": 0.0, "frequency": 1.0, "force": 0.0, "torque": 0.0}
+
 
 def parts_of(forcing: Forcing) -> dict[str, Array]:
     """The arrays that a script may change, by the names under which it gives their values."""

@@ -12,6 +12,10 @@ from hpccilia.storage.lock import DirectoryLock
 from hpccilia.storage.trajectory import TrajectoryWriter
 
 
+def is_save_due(now: Instant, saves_per_period: int, steps_per_period: int) -> bool:
+    return not now.even or now.step * saves_per_period % steps_per_period < saves_per_period
+
+
 class Frames(Observer):
     """Saves a frame at the first step on or after each multiple of 1/`saves_per_period`, and after an uneven step.
 
@@ -54,15 +58,12 @@ class Frames(Observer):
         self._count = count
         self._on_root(open_writer)
 
-    def _is_due(self, step: int) -> bool:
-        return step * self._saves % self._steps < self._saves
-
     def begin(self, now: Instant) -> None:
         self._open(now, 0)
         self._save(now)
 
     def observe(self, now: Instant) -> None:
-        if self._is_due(now.step) or not now.even:
+        if is_save_due(now, self._saves, self._steps):
             self._save(now)
 
     def record(self) -> Record:
@@ -71,7 +72,7 @@ class Frames(Observer):
     def restore(self, now: Instant, record: Record) -> None:
         """Raises StorageError if the frames before the checkpoint are damaged."""
         self._open(now, int(record["count"]))
-        self._saved_step = now.step if self._is_due(now.step) else -1
+        self._saved_step = now.step if is_save_due(now, self._saves, self._steps) else -1
 
     def close(self, now: Instant) -> None:
         """The final time is always saved. Off the regular frames, it is replaced when the run is extended."""
