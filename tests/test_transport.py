@@ -206,11 +206,30 @@ def test_what_the_saves_miss_of_a_script_outlasts_a_resume_and_an_older_run_says
     assert "did not watch its script's forcing" in caplog.text
 
 
-@pytest.mark.parametrize("steps", [None, 60])
-def test_a_tracer_follows_a_sphere_that_turns_far_between_two_saves(tmp_path, caplog, steps):
-    run = hpccilia.run(job(BARE, flow_shear=200, time_periods=0.3, time_steps_per_period=steps), tmp_path)
+def test_a_tracer_follows_a_sphere_that_turns_far_between_two_saves(tmp_path, caplog):
+    run = hpccilia.run(job(BARE, flow_shear=200, time_periods=0.3), tmp_path)
     caplog.clear()
     assert run.tracers([[0, 0, 1.1]], 0.2)[-1, 0, 1] == pytest.approx(0.618, abs=2e-3)
+    assert not caplog.text
+
+
+def test_fixed_steps_in_which_the_body_turns_far_are_cut_when_they_are_run_again(tmp_path):
+    run = hpccilia.run(
+        job(BARE, surface_torque=[0, 0, 800 * np.pi], time_periods=0.05, time_steps_per_period=60), tmp_path
+    )
+    expected = 2 * np.exp(-5j * (1 - 2.0**-3))
+    assert run.tracers([[2.0, 0, 0]], 0.05)[-1, 0] == pytest.approx([expected.real, expected.imag, 0], abs=1e-3)
+    assert run.mean_flow([2.0, 0, 0], frame="laboratory") == pytest.approx([0, 100 / 4, 0], abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_mean_flow_over_a_stalled_cilium_is_that_after_it_stopped(tmp_path, caplog):
+    keys = {"surface.kind": "wall", "surface.periodic": True, "cilia.placement": "grid", "cilia.count": 1}
+    keys |= {"cilia.spacing": 2, "schedule.flow.shear": [[4, 0], [4.5, 15]], "time.periods": 14}
+    run = hpccilia.run(job(keys), tmp_path)
+    caplog.clear()
+    for periods in (None, 2):
+        assert run.mean_flow([0, 0, 6], periods)[1] == pytest.approx(89.8, abs=0.1)
     assert not caplog.text
 
 

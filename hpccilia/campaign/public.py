@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hpccilia.campaign import manifest
+from hpccilia.campaign.column_units import units_of
+from hpccilia.campaign.statistics import MEANS, point_keys, state_rows, statistics_columns
 from hpccilia.campaign.table import campaign_rows, cells_of, columns_of
 from hpccilia.errors import InputError
 from hpccilia.results.extras import optional
@@ -44,11 +46,30 @@ class Campaign:
         """A pandas DataFrame with a row for every case, started or not, and the columns of `summary.csv`.
 
         With `si` they are in SI units, by the job's `units`. The means are over the last ten, or so many, `periods`.
+        Its `attrs["units"]` has the unit of each column that has one.
         """
         pandas = optional("pandas")
         rows = campaign_rows(self._manifest, si, periods)
         table = pandas.DataFrame([cells_of(row) for row in rows], columns=columns_of(rows))
-        return table.astype(dict.fromkeys(QUANTITIES, float))
+        return _with_units(table.astype(dict.fromkeys(QUANTITIES, float)), si)
+
+    def statistics(self, si: bool = False, periods: int | None = None) -> Any:
+        """A pandas DataFrame with a row for each point of the sweep and each state that its seeds reach.
+
+        It counts the `seeds` in that state, and has their `share` of those that have started. Each quantity is their
+        mean, and NAME_spread their standard deviation. The arguments and `attrs` are those of `table`.
+        """
+        pandas = optional("pandas")
+        rows = campaign_rows(self._manifest, si, periods)
+        keys = point_keys(rows)
+        cells = [state | state["values"] for state in state_rows(rows, keys)]
+        table = pandas.DataFrame(cells, columns=statistics_columns(keys))
+        return _with_units(table.astype({name + part: float for name in MEANS for part in ("", "_spread")}), si)
+
+
+def _with_units(table: Any, si: bool) -> Any:
+    table.attrs["units"] = units_of(table.columns, si)
+    return table
 
 
 def open_campaign(directory: str | os.PathLike[str]) -> Campaign:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hpccilia.campaign.column_units import with_unit
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.errors import HpcciliaError, InputError
 from hpccilia.job.schema import KEYS
@@ -148,7 +149,9 @@ def brief_table(rows: list[dict[str, Any]]) -> list[list[str]]:
     if any(row["caveats"] for row in rows):
         columns.append("caveats")
     counted = [cells_of(row) | {"caveats": len(row["caveats"]) or None} for row in rows]
-    return [columns, *([show(cells[key]) for key in columns] for cells in counted)]
+    si = any(row.get("is_si") for row in rows)
+    heading = [with_unit(column, column, si) for column in columns]
+    return [heading, *([show(cells[key]) for key in columns] for cells in counted)]
 
 
 def columns_of(rows: list[dict[str, Any]]) -> list[str]:

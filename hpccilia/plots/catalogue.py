@@ -8,6 +8,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from hpccilia.analysis.by_surface import covers_an_area
+from hpccilia.campaign.statistics import by_values, is_seed
 from hpccilia.drawing.table import DRAWINGS
 from hpccilia.errors import InputError
 from hpccilia.job.effects import followed_schedules
@@ -16,8 +17,10 @@ from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
 from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, snapshots, sweeps, tracers
+from hpccilia.plots.heat_maps import heat_map, heat_map_size
 from hpccilia.plots.real_units import put_in_real_units
 from hpccilia.plots.style import keep_noise_flat, new_figure
+from hpccilia.plots.sweep_labels import point_names, words_for
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
 
@@ -149,7 +152,7 @@ def render_movie(run: Recording, name: str, frames: range, extension: str, si: b
 
 
 def _level_count(rows: sweeps.Rows, keys: Sequence[str]) -> int:
-    return len({str([row["values"][key] for key in keys]) for row in rows})
+    return len(by_values(rows, keys))
 
 
 def _varied_keys(rows: sweeps.Rows) -> list[str]:
@@ -162,7 +165,7 @@ def _varied_keys(rows: sweeps.Rows) -> list[str]:
             for key in varied
             if key not in SIZED_KEYS or _level_count(rows, [size, key]) > _level_count(rows, [size])
         ]
-    return [key for key in varied if not key.endswith(".seed")] or varied
+    return [key for key in varied if not is_seed(key)] or varied
 
 
 def phase_diagram(rows: sweeps.Rows) -> Picture | None:
@@ -171,7 +174,7 @@ def phase_diagram(rows: sweeps.Rows) -> Picture | None:
     if not keys or all(row["order_parameter"] is None for row in rows):
         return None
     key = max(keys, key=lambda each: _level_count(rows, [each]))
-    caption = f"The phase diagram: the state and order parameter against {key}"
+    caption = f"The phase diagram: the state and order parameter against {words_for(key)}"
     return _against_key(rows, "order_parameter", key, keys, "phase-diagram", caption, marked_keys=0)
 
 
@@ -192,7 +195,27 @@ def _against_key(
     draw = partial(
         sweeps.against_key, rows=rows, quantity=quantity, key=key, panels_by=panels_by, markers_by=markers_by
     )
-    return Picture(name, caption, (3 + 3 * across, 0.6 + 2.6 * down), draw)
+    height = 3.3 if sweeps.has_seeds(rows, key) else 2.6
+    return Picture(name, caption, (3 + 3 * across, 0.6 + height * down), draw)
+
+
+def _heat_maps(rows: sweeps.Rows, quantity: str, across: str, up: str) -> list[Picture]:
+    """One for each set of values of any other keys but the seeds."""
+    others: list[str] = []
+    for key in rows[0]["values"]:
+        if not is_seed(key) and _level_count(rows, [across, up, *others, key]) > _level_count(
+            rows, [across, up, *others]
+        ):
+            others.append(key)
+    groups = by_values(rows, others)
+    caption = f"{QUANTITIES[quantity][0].capitalize()} over {words_for(across)} and {words_for(up)}"
+    pictures = []
+    for number, (group, title) in enumerate(zip(groups, point_names(groups, others)), 1):
+        if any(row[quantity] is not None for row in group):
+            draw = partial(heat_map, rows=group, quantity=quantity, across=across, up=up, title=title)
+            name = f"{quantity}-map-{number}" if others else f"{quantity}-map"
+            pictures.append(Picture(name, caption, heat_map_size(group, across, up), draw))
+    return pictures
 
 
 def _of_whole_campaign(rows: sweeps.Rows) -> list[Picture]:
@@ -223,9 +246,9 @@ def campaign_pictures(rows: sweeps.Rows, quantities: Sequence[str], against: Seq
         label = QUANTITIES[quantity][0].capitalize()
         for key in keys:
             name = f"{quantity}-{short_key(key)}"
-            caption = f"{label} against {key}"
-            pictures.append(_against_key(rows, quantity, key, _varied_keys(rows), name, caption, marked_keys=1))
+            caption = f"{label} against {words_for(key)}"
+            marked_keys = 0 if sweeps.has_seeds(rows, key) else 1  # the bars of shares have no shapes
+            pictures.append(_against_key(rows, quantity, key, _varied_keys(rows), name, caption, marked_keys))
         if len(keys) == 2:
-            draw = partial(sweeps.heat_map, rows=rows, quantity=quantity, across=keys[0], up=keys[1])
-            pictures.append(Picture(f"{quantity}-map", f"{label} over both keys", (5.5, 3.8), draw))
+            pictures += _heat_maps(rows, quantity, across=keys[0], up=keys[1])
     return pictures

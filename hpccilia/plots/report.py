@@ -8,6 +8,7 @@ from typing import Any
 
 import hpccilia
 from hpccilia.campaign.manifest import Campaign
+from hpccilia.campaign.statistics import brief_statistics, has_repeats, point_keys
 from hpccilia.campaign.table import brief_table, campaign_rows, caveat_lines
 from hpccilia.job.load import job_to_text
 from hpccilia.plots.catalogue import (
@@ -129,10 +130,17 @@ def campaign_report(campaign: Campaign, si: bool = False) -> str:
         f"{finished} of {len(rows)} cases have finished. {units}",
         *map(_figure, filter(None, [phase_diagram(rows)])),
         '<div class="states">' + "".join(map(_figure, with_progress(states, "drawing the states"))) + "</div>",
-        _table(brief_table(rows)),
+        *_over_seeds(rows),
+        "<h2>Cases</h2>" + _table(brief_table(rows)),
         *(f'<p class="note">Note: {escape(line)}.</p>' for line in caveat_lines(rows)),
         _in_columns(campaign_pictures(rows, (), ())),
     )
+
+
+def _over_seeds(rows: list[dict[str, Any]]) -> list[str]:
+    if not has_repeats(rows, point_keys(rows)):
+        return []
+    return ["<h2>Each state's mean ± s.d. over seeds</h2>" + _table(brief_statistics(rows))]
 
 
 def _state_pictures(campaign: Campaign, rows: list[dict[str, Any]]) -> list[Picture]:

@@ -1,155 +1,162 @@
-"""A summary quantity across a campaign. `rows` are those of `campaign.table.campaign_rows`."""
+"""A summary quantity against one key of a campaign. `rows` are those of `campaign.table.campaign_rows`."""
 
 from collections.abc import Sequence
-from itertools import count
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import offset_copy
 
-from hpccilia.analysis.waves import STATES
-from hpccilia.job.schema import KEYS
-from hpccilia.job.sweep import short_key
-from hpccilia.job.units import DIMENSIONS
-from hpccilia.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, SKY, YELLOW, literal
-from hpccilia.results.summary import QUANTITIES, show
+from hpccilia.campaign.statistics import by_values, has_repeats, point_keys, state_of, state_rows
+from hpccilia.plots.sweep_labels import axis_label, look_of, name_ticks, point_names, state_names, use_logarithmic_x
 
 Rows = list[dict[str, Any]]
 _SHAPES = "os^Dv<>pPX"  # for more series than these, the markers are numbers
-_LOOKS = {  # each state's colour and marker
-    "synchronous": (YELLOW, "P"),
-    "symplectic": (BLUE, "o"),
-    "quasi-symplectic": (GREEN, "D"),
-    "antiplectic": (PINK, "v"),
-    "diaplectic": (ORANGE, "^"),
-    "patterned": (SKY, "s"),
-    "unlocked": ("black", "*"),
-    "disordered": (GREY, "X"),
-}
-
-
-def _label(name: str, rows: Rows) -> str:
-    """Of an axis that shows a quantity of the summary, or a job key."""
-    key = KEYS.get(name)
-    label, unit = QUANTITIES.get(name) or (literal(name), key.axis_unit if key else "")
-    dimension = key.dimension if key else DIMENSIONS.get(unit)
-    if dimension and rows[0].get("is_si"):
-        unit = dimension.si
-    return f"{label} ({unit})" if unit else label
+_ROOM_FOR_BARS = 60  # in points, across a panel
 
 
 def levels_of(rows: Rows, key: str) -> list[Any]:
     values = [row["values"][key] for row in rows]
-    return (
-        sorted(set(values))
-        if all(isinstance(value, int | float) for value in values)
-        else list(dict.fromkeys(map(str, values)))
-    )
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return sorted(set(values))
+    return list(dict.fromkeys(map(str, values)))
 
 
-def _place(row: dict[str, Any], key: str, levels: list[Any]) -> int:
-    return levels.index(str(row["values"][key]) if isinstance(levels[0], str) else row["values"][key])
+def place_among(levels: list[Any], value: Any) -> int:
+    return levels.index(str(value) if isinstance(levels[0], str) else value)
 
 
-def _name_ticks(axis: Any, levels: list[Any]) -> None:
-    shown = range(0, len(levels), len(levels) // 12 + 1)
-    axis.set_ticks(shown, [_short(levels[i]) for i in shown])
+def _abscissa(row: dict[str, Any], key: str, levels: list[Any]) -> Any:
+    value = row["values"][key]
+    return place_among(levels, value) if isinstance(levels[0], str) else value
 
 
-def _grouped(rows: Rows, keys: Sequence[str]) -> dict[str, Rows]:
-    """By their values of these keys, in words."""
-    groups: dict[tuple[str, ...], Rows] = {}
-    for row in rows:
-        groups.setdefault(tuple(str(row["values"][key]) for key in keys), []).append(row)
-    named: dict[str, Rows] = {}
-    for group in groups.values():
-        name = ", ".join(f"{short_key(key)} = {_short(group[0]['values'][key])}" for key in keys)
-        named[f"{name} ({len(named) + 1})" if name in named else name] = group
-    return named
+def has_seeds(rows: Rows, key: str) -> bool:
+    """Whether any case repeats another with a different seed, unless that seed is the `key` itself."""
+    return has_repeats(rows, [key, *point_keys(rows)])
 
 
 def against_key(
     figure: Figure, rows: Rows, quantity: str, key: str, panels_by: Sequence[str] = (), markers_by: Sequence[str] = ()
 ) -> None:
-    """One marker a case, coloured by its state, and hollow if it has not finished.
+    """One marker a case, coloured by its state, and hollow if it has not finished. With seeds, each marker is a state's
+    mean with its spread, and bars below give each state's share.
 
     Each set of values of the keys `panels_by` has a panel of its own, and each of `markers_by` a shape of its own.
     """
-    groups = _grouped(rows, panels_by)
-    series = _grouped(rows, markers_by) if markers_by else {}
-    shapes = dict(zip(series, _SHAPES if len(series) <= len(_SHAPES) else (f"${n}$" for n in count(1))))
-    shape_of = {row["case"]: shapes[name] for name, members in series.items() for row in members}
-    panels = figure.subplots(*panel_grid(len(groups)), sharex=True, sharey=True, squeeze=False).ravel()
-    for axes, (title, group) in zip(panels, groups.items()):
-        scatter(axes, group, quantity, key, levels_of(rows, key), shape_of)
-        axes.set_title(title)
-        axes.label_outer()
-    for axes in panels[len(groups) :]:
+    groups = by_values(rows, panels_by)
+    series = by_values(rows, markers_by) if markers_by else []
+    shapes = list(_SHAPES) if len(series) <= len(_SHAPES) else [f"${n}$" for n in range(1, len(series) + 1)]
+    shape_of = {row["case"]: shape for shape, members in zip(shapes, series) for row in members}
+    levels = levels_of(rows, key)
+    with_seeds = has_seeds(rows, key)
+    down, across = panel_grid(len(groups))
+    heights = [3, 1] if with_seeds else [1]
+    grid = figure.subplots(down * len(heights), across, sharex=True, squeeze=False, height_ratios=heights * down)
+    panels = grid[:: len(heights)].ravel()
+    lowest = grid[len(heights) - 1 :: len(heights)].ravel()
+    for index, (group, title) in enumerate(zip(groups, point_names(groups, panels_by))):
+        axes = panels[index]
+        if index:
+            axes.sharey(panels[0])
+        if with_seeds:
+            _over_seeds(axes, lowest[index], group, quantity, key, levels, shape_of)
+            _finish_axes(axes, rows, quantity, key, levels)
+            axes.set_xlabel("")
+        else:
+            scatter(axes, group, quantity, key, levels, shape_of)
+        axes.set_title(title.replace(", ", ",\n") if len(title) > 40 else title)
+        is_at_the_foot = index + across >= len(groups)
+        lowest[index].set_xlabel(axis_label(key, rows) if is_at_the_foot else "")
+        lowest[index].tick_params(labelbottom=is_at_the_foot)
+        if isinstance(levels[0], str):
+            name_ticks(lowest[index].xaxis, levels)
+        for each in {axes, lowest[index]} if index % across else ():
+            each.set_ylabel("")
+            each.tick_params(labelleft=False)
+    for axes in [*panels[len(groups) :], *lowest[len(groups) :]]:
         axes.set_axis_off()
-    for name, shape in shapes.items():
+    for name, shape in zip(point_names(series, markers_by) if series else (), shapes):
         panels[0].plot([], [], marker=shape, linestyle="", color="0.3", markersize=6, label=name)
-    shared_legend(figure)
+    shared_legend(figure, "mean ± s.d. over seeds" if with_seeds else None)
 
 
-def shared_legend(figure: Figure) -> None:
+def shared_legend(figure: Figure, title: str | None = None) -> None:
     entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
-    figure.legend(entries.values(), entries, loc="outside right center", ncols=1 + len(entries) // 16)
+    figure.legend(entries.values(), entries, loc="outside right center", ncols=1 + len(entries) // 16, title=title)
 
 
 def panel_grid(count: int) -> tuple[int, int]:
-    return -(-count // 3), min(count, 3)
+    return (2, 2) if count == 4 else (-(-count // 3), min(count, 3))
 
 
-def _short(value: Any) -> str:
-    return literal(show(value).rpartition("/")[2])
+def _marker_style(axes: Any, state: str | None, finished: bool, shape: str | None) -> dict[str, Any]:
+    """It also enters the state in the legend. Given a `shape`, only the colour tells the state."""
+    colour, marker = look_of(state)
+    face = colour if finished else "none"
+    style: dict[str, Any] = {"color": colour, "mfc": face, "markersize": 6, "marker": shape or marker, "linestyle": ""}
+    label = (state or "no cilia") + ("" if finished else ", unfinished")
+    if label not in axes.get_legend_handles_labels()[1]:
+        if shape:
+            axes.fill([], [], edgecolor=colour, facecolor=face, label=label)
+        else:
+            axes.plot([], [], label=label, **style)
+    return style
+
+
+def _in_order_of_states(rows: Rows) -> Rows:
+    order = list(state_names(rows))
+    return sorted(rows, key=lambda row: order.index(state_of(row)))
 
 
 def scatter(
     axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any], shapes: dict[str, str] | None = None
 ) -> None:
     """A case has its state's shape, unless `shapes` has one under its name."""
-    named = isinstance(levels[0], str)
-    for state in (*STATES, None):
-        colour, marker = _LOOKS.get(state or "", (GREY, "o"))
-        for finished in (True, False):
-            chosen = [
-                r
-                for r in rows
-                if r["state"] == state and (r["status"] == "finished") == finished and r[quantity] is not None
-            ]
-            if chosen:
-                x = [_place(row, key, levels) if named else row["values"][key] for row in chosen]
-                label = (state or "no cilia") + ("" if finished else ", unfinished")
-                style: Any = {"color": colour, "mfc": colour if finished else "none", "markersize": 6}
-                if shapes:
-                    for place, row in zip(x, chosen):
-                        axes.plot(place, row[quantity], marker=shapes[row["case"]], **style)
-                    axes.fill([], [], edgecolor=colour, facecolor=style["mfc"], label=label)
-                else:
-                    axes.plot(x, [row[quantity] for row in chosen], marker, label=label, **style)
-    if named:
-        _name_ticks(axes.xaxis, levels)
-    elif levels[0] > 0 and levels[-1] > 15 * levels[0]:
-        axes.set_xscale("log")
-    axes.set(xlabel=_label(key, rows), ylabel=_label(quantity, rows))
+    alike: dict[tuple[str | None, bool, str | None], Rows] = {}
+    for row in _in_order_of_states([row for row in rows if row[quantity] is not None]):
+        shape = shapes[row["case"]] if shapes else None
+        alike.setdefault((row["state"], row["status"] == "finished", shape), []).append(row)
+    for look, cases in alike.items():
+        places = [_abscissa(row, key, levels) for row in cases]
+        axes.plot(places, [row[quantity] for row in cases], **_marker_style(axes, *look))
+    _finish_axes(axes, rows, quantity, key, levels)
 
 
-def heat_map(figure: Figure, rows: Rows, quantity: str, across: str, up: str) -> None:
-    """The mean over cases that share both values. A cross marks a cell with an unfinished case."""
-    axes, columns, lines = figure.subplots(), levels_of(rows, across), levels_of(rows, up)
-    sums, counts = np.zeros((2, len(lines), len(columns)))
+def _over_seeds(
+    axes: Any, below: Any, rows: Rows, quantity: str, key: str, levels: list[Any], shapes: dict[str, str]
+) -> None:
+    """The bars of the series that the `shapes` tell apart stand side by side."""
+    series: dict[str | None, Rows] = {}
     for row in rows:
-        i, j = _place(row, up, lines), _place(row, across, columns)
-        if row[quantity] is not None:
-            sums[i, j], counts[i, j] = sums[i, j] + row[quantity], counts[i, j] + 1
-        if row["status"] != "finished":
-            axes.plot(j, i, "x", color=GREY)
-    means = np.ma.masked_where(counts == 0, sums / np.maximum(counts, 1))
-    limit = np.abs(means).max()
-    colours = (
-        {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if means.min() < 0 < means.max() else {"cmap": "viridis"}
-    )
-    figure.colorbar(axes.imshow(means, origin="lower", aspect="auto", **colours), ax=axes, label=_label(quantity, rows))
-    _name_ticks(axes.xaxis, columns)
-    _name_ticks(axes.yaxis, lines)
-    axes.set(xlabel=_label(across, rows), ylabel=_label(up, rows))
+        series.setdefault(shapes.get(row["case"]), []).append(row)
+    keys = [key, *point_keys(rows)]
+    width = min(max(_ROOM_FOR_BARS / (len(levels) * len(series)), 1.5), 8)
+    for index, (shape, members) in enumerate(series.items()):
+        shift = (index - (len(series) - 1) / 2) * (width + 1)
+        aside = offset_copy(below.transData, below.figure, x=shift, units="points")
+        for point in by_values(state_rows(members, keys, [quantity]), keys):
+            place = _abscissa(point[0], key, levels)
+            below.update_datalim([(place, 0)])
+            foot = 0.0
+            for state in _in_order_of_states(point):
+                style = _marker_style(axes, state["state"], not state["unfinished"], shape)
+                if state[quantity] is not None:
+                    axes.errorbar(place, state[quantity], state[f"{quantity}_spread"], capsize=3, **style)
+                bar = {"color": style["color"], "linewidth": width, "solid_capstyle": "butt", "transform": aside}
+                below.plot([place, place], [foot, foot + state["share"]], **bar)
+                foot += state["share"]
+    below.set(ylim=(0, 1), yticks=[0, 0.5, 1], ylabel="share of\nseeds")
+    below.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_xmargin(0.08)
+    below.set_xmargin(0.08)
+
+
+def _finish_axes(axes: Any, rows: Rows, quantity: str, key: str, levels: list[Any]) -> None:
+    if isinstance(levels[0], str):
+        name_ticks(axes.xaxis, levels)
+    elif levels[0] > 0 and levels[-1] > 15 * levels[0]:
+        use_logarithmic_x(axes, levels[0], levels[-1])
+    elif all(isinstance(level, int) for level in levels):
+        axes.locator_params("x", integer=True)
+    axes.set(xlabel=axis_label(key, rows), ylabel=axis_label(quantity, rows))

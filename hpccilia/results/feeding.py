@@ -84,6 +84,8 @@ def refuse_unless_it_can_feed(run: Recording) -> None:
         raise InputError(f"uptake needs a sphere; the run in {run.directory} is on a {run.job.surface.kind}")
     if is_ever_on(run.job, "flow.shear"):
         raise InputError(f"uptake needs a flow that repeats round the body; the run in {run.directory} is in a shear")
+    if run.ending.stalled:
+        raise InputError(f"uptake needs cilia that beat, or none; those of the run in {run.directory} have stalled")
     if len(run.bases) and not run.ending.last.periods:
         raise InputError(f"uptake needs a whole beat; the run in {run.directory} is shorter, so extend it")
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpccilia.analysis.averages import Window, last_periods, through_spline
+from hpccilia.analysis.averages import Window, through_spline
 from hpccilia.analysis.order import wrapped
 from hpccilia.arrays import Array, as_number, as_points, rms
 from hpccilia.engines.solution import checked_frame
@@ -99,8 +99,8 @@ def _averaging_window(run: Recording, periods: int | None, frame: str) -> Window
         return Window(max(end - (periods or 1), 0), end, 0, None)
     ending = run.ending
     if periods:
-        window = last_periods(ending.time, ending.psi1, periods)
-        if window.periods < periods:
+        window = ending.last_periods(periods)
+        if window.periods < periods and not ending.stalled:
             raise InputError(f"periods is {periods}, but the end of the run holds only {window.periods} whole ones")
         return window
     repeats = _repeats(run) and (frame == "body" or _keeps_its_bearing(run))
@@ -157,7 +157,7 @@ def mean_flow(run: Recording, points: ArrayLike, periods: int | None = None, fra
         window = team.on_root(lambda: _averaging_window(run, periods, frame))
         replay = Replay(run, window.start, window.end, team)
         warn_of(replay.caveat, team)
-        if len(run.bases) and not window.periods:
+        if run.ending.beats and not window.periods:
             warn_of("the run is shorter than one beat, so its mean flow depends on where in the beat it ends", team)
         rule = team.on_root(lambda: _averaging_rule(run, replay, window))
         own = with_progress(list(zip(*rule))[team.share(len(rule.times))], "mean flow")
