@@ -101,6 +101,7 @@ def test_files_are_named_briefly_and_told_apart():
     assert len(set(value_names([f"/{'a' * 30}{n}{'b' * 30}.csv" for n in (1, 2)]))) == 2
 
 
+@pytest.mark.slow
 def test_a_campaigns_statistics_and_tables_have_units_and_keep_their_columns_names(tmp_path):
     pytest.importorskip("pandas")
     (tmp_path / "job.yaml").write_text(
