@@ -131,12 +131,20 @@ def _less_a_wave_on_a_body(body: Body, anchors: Array, strokes: Array, phases: A
 
 @less_the_wave.register
 def _less_a_wave_on_a_wall(wall: Wall, anchors: Array, strokes: Array, phases: Array, wave: Wave) -> Array:
+    """Its gradient came from differences between neighbours, whose error would add up along the wall."""
+    return phases - anchors[:, :2] @ best_gradient(anchors[:, :2], phases, _plane_gradient(strokes[0], wave))
+
+
+@less_the_wave.register
+def _less_a_mode(wall: PeriodicWall, anchors: Array, strokes: Array, phases: Array, wave: Wave) -> Array:
+    return phases - anchors[:, :2] @ _plane_gradient(strokes[0], wave)
+
+
+def _plane_gradient(stroke: Array, wave: Wave) -> Array:
+    """∇ψ₁ (2,), in rad/L."""
     assert wave.wavelength and wave.wave_direction is not None
-    heading = np.arctan2(strokes[0, 1], strokes[0, 0]) + wave.wave_direction
-    gradient = -2 * np.pi / wave.wavelength * np.array([np.cos(heading), np.sin(heading)])
-    if wall.cell is None:  # where it came from differences between neighbours, whose error would add up
-        gradient = best_gradient(anchors[:, :2], phases, gradient)
-    return phases - anchors[:, :2] @ gradient
+    heading = np.arctan2(stroke[1], stroke[0]) + wave.wave_direction
+    return -2 * np.pi / wave.wavelength * np.array([np.cos(heading), np.sin(heading)])
 
 
 @singledispatch
