@@ -11,8 +11,10 @@ from matplotlib.patches import Circle
 import hpccilia
 from hpccilia.model.beat import even_phases, fulford_blake
 from hpccilia.plots import movies
+from hpccilia.plots.camera import camera_on_body
 from hpccilia.plots.catalogue import Picture
-from hpccilia.plots.snapshots import draw_cilia, draw_ciliate
+from hpccilia.plots.portrait import draw_ciliate
+from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import BLUE, GREY, ORANGE, phase_bar, phase_colours
 from hpccilia.results.recording import Recording
 
@@ -80,10 +82,7 @@ def movie() -> bytes:
         run = Recording(Path(folder))
 
         def draw(figure: Figure, frame: int) -> None:
-            axes = figure.subplots()
-            draw_ciliate(axes, run, frame)
-            for scale_bar in [*axes.lines, *axes.texts]:
-                scale_bar.remove()
+            draw_ciliate(figure.subplots(), run, frame, camera_on_body(run))
 
         return movies.render(draw, range(round(20 * period)), (2.4, 2.4), "gif")
 

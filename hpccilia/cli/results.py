@@ -15,6 +15,8 @@ from hpccilia.cli.common import (
     print_table,
     write_output,
 )
+from hpccilia.cli.plot_options import check_figure_options, refuse_given
+from hpccilia.cli.spans import chosen_frames, frames_of_series
 from hpccilia.errors import InputError, StorageError
 from hpccilia.parallel.launcher import is_first_task
 
@@ -24,11 +26,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("hpccilia")
 
-start_option = click.option("--from", "start", type=float, metavar="T", help="The first time of the series.")
-time_option = click.option("--time", "--to", "time", type=float, metavar="T", help="The time shown, or a series' last.")
-every_option = click.option(
-    "--every", type=click.IntRange(1), default=1, metavar="N", help="Take every Nth saved frame."
-)
+start_option = click.option("--from", "start", metavar="TIME", help='When a span begins: in T, or such as "0.5 s".')
+time_option = click.option("--time", "--to", "time", metavar="TIME", help="The time shown, or when a span ends.")
+every_option = click.option("--every", type=click.IntRange(1), metavar="N", help="Take every Nth saved frame.")
 si_option = click.option("--si", is_flag=True, help="In real units, by the job's `units`.")
 
 
@@ -37,14 +37,6 @@ def _open(directory: Path) -> "Recording | Campaign":
     from hpccilia.results.recording import Recording
 
     return Campaign.open(directory) if is_campaign(directory) else Recording(directory)
-
-
-def _frames(run: "Recording", start: float | None, end: float | None, every: int, beats: float) -> range:
-    last = run.frame_at(end)
-    first = run.frame_at(max(run.time[last] - beats * run.ciliate.beat_period, 0) if start is None else start)
-    if first > last:
-        raise InputError("--from is after --to")
-    return range(first, last + 1, every)
 
 
 @click.command()
@@ -93,10 +85,16 @@ def analyse(directory: Path, as_json: bool, csv_path: Path | None, si: bool) -> 
     multiple=True,
     help="[default: png and pdf; gif for a movie]",
 )
-@click.option("--movie", is_flag=True, help="Animate snapshot views, by default over the last period.")
+@click.option("--movie", is_flag=True, help="Animate snapshot views, by default over the last beat.")
 @start_option
 @time_option
 @every_option
+@click.option(
+    "--frame",
+    "reference",
+    type=click.Choice(["body", "laboratory"]),
+    help="Of ciliate, flow and mean-flow.  [default: laboratory for flow, else body]",
+)
 @click.option("--against", multiple=True, metavar="KEY", help="A campaign's swept key. Give two for a heat map.")
 @si_option
 @on_any_ranks
@@ -106,9 +104,10 @@ def plot(
     output: Path | None,
     formats: tuple[str, ...],
     movie: bool,
-    start: float | None,
-    time: float | None,
-    every: int,
+    start: str | None,
+    time: str | None,
+    every: int | None,
+    reference: str | None,
     against: tuple[str, ...],
     si: bool,
 ) -> None:
@@ -120,7 +119,14 @@ def plot(
     that suit, except mean-flow and tracers.
     """
     from hpccilia.campaign.table import campaign_rows
-    from hpccilia.plots.catalogue import KINDS, campaign_pictures, checked_kinds, render_movie, run_picture
+    from hpccilia.plots.catalogue import (
+        KINDS,
+        campaign_pictures,
+        checked_kinds,
+        render_movie,
+        require_snapshots,
+        run_picture,
+    )
     from hpccilia.results.recording import Recording
 
     source, output = _open(directory), output or directory / "plots"
@@ -128,21 +134,30 @@ def plot(
     if movie and (not isinstance(source, Recording) or set(formats) - {"gif", "mp4"}):
         raise InputError("a movie is of one run, as gif or mp4")
     if not isinstance(source, Recording):
+        of_a_run = {"--from": start, "--time": time, "--every": every, "--frame": reference}
+        refuse_given(of_a_run, f"is for one run; {directory} is a campaign, whose runs are in {directory / 'cases'}")
         pictures = campaign_pictures(campaign_rows(source, si), names, against)
         if not pictures:
             raise InputError(
                 f"{directory} has no swept results to plot yet; a single case is plotted from its own directory"
             )
-    elif movie:
-        for name in checked_kinds(source, names or ["ciliate"]):
-            for extension in formats or ["gif"]:
-                write_output(
-                    output / f"{name}.{extension}",
-                    render_movie(source, name, _frames(source, start, time, every, KINDS[name].beats), extension, si),
-                )
-        return
     else:
-        pictures = [run_picture(source, name, source.frame_at(time), si) for name in checked_kinds(source, names)]
+        refuse_given({"--against": against or None}, f"is for a campaign, and {directory} is one run")
+        if not movie:
+            refuse_given({"--every": every}, "is for a movie; add --movie")
+        kinds = checked_kinds(source, names or (["ciliate"] if movie else []))
+        if movie:
+            require_snapshots(source, kinds)
+        first, last = chosen_frames(source, start, time)
+        check_figure_options(kinds, movie, start, time, reference)
+        if movie:
+            for name in kinds:
+                frames = frames_of_series(source, first, last, every, KINDS[name].beats)
+                for extension in formats or ["gif"]:
+                    content = render_movie(source, name, frames, extension, si, reference)
+                    write_output(output / f"{name}.{extension}", content)
+            return
+        pictures = [run_picture(source, name, last, si, first, reference) for name in kinds]
     formats = formats or ("png", "pdf")
     for picture in pictures:
         for extension, content in zip(formats, picture.render(*formats)):
@@ -179,22 +194,23 @@ def report(directory: Path, output: Path | None, si: bool) -> None:
 def export(
     directory: Path,
     output: Path | None,
-    start: float | None,
-    time: float | None,
-    every: int,
+    start: str | None,
+    time: str | None,
+    every: int | None,
     flow: bool,
     mean_flow: bool,
     tracers: int,
     flow_points: int,
 ) -> None:
-    """Write a time series for ParaView, by default of the last five periods."""
+    """Write a time series for ParaView, by default of the last five beats."""
     from hpccilia.results.paraview import Extras, export_series
     from hpccilia.results.recording import Recording
 
     run = _open(directory)
     if not isinstance(run, Recording):
         raise InputError(f"{directory} is a campaign; export one of its cases, from {directory / 'cases'}")
-    frames = _frames(run, start, time, every, 5)
+    first, last = chosen_frames(run, start, time)
+    frames = frames_of_series(run, first, last, every, beats=5)
     log.info(f"exporting {len(frames)} frames, from t = {run.time[frames[0]]:g} to {run.time[frames[-1]]:g} T")
     written = export_series(
         run, frames, output or directory / "paraview", Extras(flow, mean_flow, flow_points, tracers)

@@ -30,13 +30,17 @@ class Pointer:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """The plane of two `axes` at `level` on the third, between corners (2, 3). Cilia within `depth` of it are shown."""
+    """The plane of two `axes` at `level` on the third, between corners (2, 3). Cilia within `depth` of it are shown.
+
+    The second axis runs `downward` if the plane would otherwise be seen from below.
+    """
 
     name: str
     axes: tuple[int, int]
     level: float
     corners: Array
     depth: float
+    downward: bool = False
 
 
 @dataclass(frozen=True, eq=False)

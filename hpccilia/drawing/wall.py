@@ -1,4 +1,4 @@
-"""How the wall is drawn: only its part round the cilia."""
+"""How the wall is drawn: only its part round the cilia, and always from above."""
 
 from typing import ClassVar
 
@@ -31,7 +31,7 @@ class WallDrawing(Drawing[Wall]):
         corners = self._box(margin=3, height=max(4, np.ptp(self.anchors[:, 1]) / 3 + 2))
         return [
             Section("side", axes=(1, 2), level=corners[:, 0].mean(), corners=corners, depth=1.3),
-            Section("top, at $z$ = 1.2 $L$", axes=(1, 0), level=1.2, corners=corners, depth=1.3),
+            Section("top, at $z$ = 1.2 $L$", axes=(1, 0), level=1.2, corners=corners, depth=1.3, downward=True),
         ]
 
     def tracks(self) -> list[Track]:
@@ -41,11 +41,11 @@ class WallDrawing(Drawing[Wall]):
 
     def chart(self) -> Chart:
         (x_low, y_low, _), (x_high, y_high, _) = self._box(margin=1)
-        y, x = np.meshgrid(np.linspace(y_low, y_high, 900), np.linspace(x_high, x_low, 300))
+        y, x = np.meshgrid(np.linspace(y_low, y_high, 900), np.linspace(x_low, x_high, 300))
         return Chart(
             cilia=self.anchors[:, [1, 0]],
             nearest=self.nearest_cilia(np.stack([x, y, np.zeros_like(x)], axis=-1), farthest=0.7),
-            extent=(y_low, y_high, x_low, x_high),
+            extent=(y_low, y_high, x_high, x_low),
             labels=("$y/L$ (along the stroke)", "$x/L$"),
         )
 

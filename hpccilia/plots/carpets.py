@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hpccilia.analysis.carpet import mode_spectrum, wave_vector
+from hpccilia.errors import InputError
 from hpccilia.job.schema import SAME_TIME
-from hpccilia.plots.snapshots import time_title
+from hpccilia.plots.shot import Shot
 from hpccilia.plots.style import GREY, ORANGE, keep_noise_flat
 from hpccilia.plots.sweeps import Rows
 from hpccilia.results.carpet import last_pumping
@@ -20,12 +21,12 @@ from hpccilia.results.recording import Recording
 _MOST_LABELS = 30
 
 
-def spectrum(figure: Figure, run: Recording, frame: int) -> None:
+def spectrum(figure: Figure, run: Recording, shot: Shot) -> None:
     axes = figure.subplots()
     cell = run.surface.cell
     assert cell is not None
     one_a_base = slice(None, None, run.ciliate.per_base)
-    found = mode_spectrum(run.surface.neighbours(run.bases[one_a_base]), cell, run.state(frame).psi1[one_a_base])
+    found = mode_spectrum(run.surface.neighbours(run.bases[one_a_base]), cell, run.state(shot.frame).psi1[one_a_base])
     extent = (found.m[0] - 0.5, found.m[-1] + 0.5, found.n[0] - 0.5, found.n[-1] + 0.5)
     image = axes.imshow(found.amplitudes.T, "Blues", vmin=0, vmax=1, origin="lower", extent=extent, aspect="auto")
     m, n = found.strongest()
@@ -33,21 +34,27 @@ def spectrum(figure: Figure, run: Recording, frame: int) -> None:
     axes.axhline(0, color=GREY, linewidth=0.4)
     axes.axvline(0, color=GREY, linewidth=0.4)
     axes.set(xlabel="$m$ (waves across the stroke)", ylabel="$n$ (waves along the stroke)")
-    axes.set_title(f"{time_title(run, frame)}; the strongest mode is ({m}, {n})")
+    axes.set_title(f"{shot.title(run)}; the strongest mode is ({m}, {n})")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.colorbar(image, ax=axes, label="amplitude, 1 for a perfect wave")
 
 
-def pumping(figure: Figure, run: Recording, _: int) -> None:
+def pumping(figure: Figure, run: Recording, shot: Shot) -> None:
     history = last_pumping(run)
     means = history.mean(run.ending.window)
-    shown = history.time >= run.ending.last.start - SAME_TIME
+    if shot.start(run, beats=1) >= history.time[0] - SAME_TIME:  # it has every step, but only of the last beats
+        time, flows = history.time, history.pumping
+    else:
+        time, flows = run.time, run.pumping
+    shown = shot.covers(run, time, beats=1)
+    if np.isnan(flows[shown]).any():
+        raise InputError(f"this run is of an older format, which kept its pumping only from t = {history.time[0]:g} T")
     for axis, axes in zip((1, 0), figure.subplots(1, 2)):
-        axes.plot(history.time[shown], history.pumping[shown, axis])
-        axes.axhline(means[axis], color=GREY, linestyle="--", linewidth=0.9, label="mean")
+        axes.plot(time[shown], flows[shown, axis])
+        axes.axhline(means[axis], color=GREY, linestyle="--", linewidth=0.9, label="the summary's mean")
         axes.set(xlabel="$t/T$", ylabel=f"pumping along ${'xy'[axis]}$ ($L/T$)")
-        keep_noise_flat(axes, np.abs(history.pumping[shown]).max())
+        keep_noise_flat(axes, np.abs(flows[shown]).max(initial=0))
     figure.axes[0].legend()
 
 

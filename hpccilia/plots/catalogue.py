@@ -1,5 +1,6 @@
 """Which figures there are, which suit a run or a campaign, and turning them into files."""
 
+import dataclasses
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,8 +16,9 @@ from hpccilia.job.resolve import SIZED_KEYS
 from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import KEYS
 from hpccilia.job.sweep import short_key
-from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, snapshots, sweeps, tracers
+from hpccilia.plots import carpets, flows, histories, movies, orbits, paths, portrait, snapshots, sweeps, tracers
 from hpccilia.plots.real_units import put_in_real_units
+from hpccilia.plots.shot import Shot
 from hpccilia.plots.style import keep_noise_flat, new_figure
 from hpccilia.results.recording import Recording
 from hpccilia.results.summary import QUANTITIES
@@ -55,50 +57,95 @@ class Picture:
 
 @dataclass(frozen=True)
 class Kind:
-    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie, by default
-    of so many `beats`.
+    """`needs` is what a run must have. A snapshot shows one frame, and so can be a movie, by default of so many
+    `beats`. A figure that `spans` a time can be told when to begin and end.
 
-    If its frames have work in common, `movie` does that and returns what draws each. A figure that solves for the flow
-    at many instants is drawn only `on_request`.
+    If a movie's frames have work in common, `movie` does that and returns what draws each. A figure that solves for the
+    flow at many instants is drawn only `on_request`. `references` are the frames of reference in which it can be drawn,
+    with its default first.
     """
 
-    draw: Callable[[Figure, Recording, int], object]
+    draw: Callable[[Figure, Recording, Shot], object]
     size: tuple[float, float]
     needs: str
-    snapshot: bool
     caption: str
-    movie: Callable[[Recording, range], Callable[[Figure, int], None]] | None = None
+    snapshot: bool = False
+    spans: bool = False
+    movie: Callable[[Recording, Shot, range], Callable[[Figure, int], None]] | None = None
     beats: float = 1.0
     on_request: bool = False
+    references: tuple[str, ...] = ()
 
 
 KINDS = {
-    "branch": Kind(orbits.branch, (8, 3), "branch", False, "The branch of orbits, solid where it is stable"),
-    "multipliers": Kind(orbits.multipliers, (7.5, 3.2), "orbit", False, "The orbit's leading Floquet multipliers"),
-    "mode": Kind(orbits.mode, (9, 3.2), "orbit", False, "The least stable mode"),
-    "ciliate": Kind(snapshots.ciliate, (5.5, 4.6), "cilia", True, "The cilia, coloured by phase"),
-    "row": Kind(snapshots.row, (7, 2.4), "cilia", True, "The cilia from the side"),
-    "phases": Kind(snapshots.phases, (6.5, 3.2), "cilia", True, "The phase of each cilium"),
-    "origin": Kind(snapshots.phases_about_origin, (6.5, 3.2), "wave", True, "The phases about the wave's origin"),
-    "spectrum": Kind(carpets.spectrum, (5, 3.8), "cilia", True, "The amplitude of each mode of the cell"),
-    "gmap": Kind(histories.g_map, (6.5, 3.3), "wave", False, "How well rings about each trial pole fit the wave"),
-    "profile": Kind(histories.row_phases, (7, 2.8), "row", False, "The phase along the row, and its gradient"),
-    "kymograph": Kind(histories.kymograph, (7, 2.8), "cilia", False, "The phase along lines, over the last periods"),
-    "order": Kind(histories.order, (7, 2.6), "cilia", False, "Kuramoto's order parameter"),
-    "propulsion": Kind(histories.propulsion, (7, 4), "", False, "Propulsion over the last period"),
-    "pumping": Kind(carpets.pumping, (7, 2.6), "cilia", False, "The flow far above the carpet, over the last period"),
-    "path": Kind(paths.path, (9.5, 3.1), "free", False, "Where the swimmer went, and how its axis turned"),
-    "schedule": Kind(paths.schedule, (7.5, 3.2), "schedule", False, "Means over each beat, against the scheduled key"),
+    "branch": Kind(orbits.branch, (8, 3), "branch", "The branch of orbits, solid where it is stable"),
+    "multipliers": Kind(orbits.multipliers, (7.5, 3.2), "orbit", "The orbit's leading Floquet multipliers"),
+    "mode": Kind(orbits.mode, (9, 3.2), "orbit", "The least stable mode"),
+    "ciliate": Kind(
+        portrait.ciliate,
+        (6, 4.6),
+        "cilia",
+        "The cilia, coloured by phase",
+        snapshot=True,
+        movie=portrait.movie,
+        references=("body", "laboratory"),
+    ),
+    "row": Kind(snapshots.row, (7, 2.4), "cilia", "The cilia from the side", snapshot=True),
+    "phases": Kind(snapshots.phases, (6.5, 3.2), "cilia", "The phase of each cilium", snapshot=True),
+    "origin": Kind(
+        snapshots.phases_about_origin, (6.5, 3.2), "wave", "The phases about the wave's origin", snapshot=True
+    ),
+    "spectrum": Kind(carpets.spectrum, (5, 3.8), "cilia", "The amplitude of each mode of the cell", snapshot=True),
+    "gmap": Kind(histories.g_map, (6.5, 3.3), "wave", "How well rings about each trial pole fit the wave"),
+    "profile": Kind(histories.row_phases, (7, 2.8), "row", "The phase along the row, and its gradient"),
+    "kymograph": Kind(
+        histories.kymograph, (7, 2.8), "cilia", "The phase along lines, over the last periods", spans=True
+    ),
+    "order": Kind(histories.order, (7, 2.6), "cilia", "Kuramoto's order parameter", spans=True),
+    "propulsion": Kind(histories.propulsion, (7, 4), "", "Propulsion over the last period", spans=True),
+    "pumping": Kind(
+        carpets.pumping, (7, 2.6), "cilia", "The flow far above the carpet, over the last period", spans=True
+    ),
+    "path": Kind(paths.path, (9.5, 3.1), "free", "Where the swimmer went, and how its axis turned", spans=True),
+    "schedule": Kind(
+        paths.schedule, (7.5, 3.2), "schedule", "Means over each beat, against the scheduled key", spans=True
+    ),
     "flow": Kind(
-        flows.streamlines, (7.5, 3.5), "", True, "Streamlines of the laboratory's velocity", flows.streamlines_movie
+        flows.streamlines,
+        (7.5, 3.5),
+        "",
+        "Streamlines of the laboratory's velocity",
+        snapshot=True,
+        movie=flows.streamlines_movie,
+        references=("laboratory", "body"),
     ),
-    "mean-flow": Kind(flows.mean_streamlines, (7.5, 3.5), "", False, "Streamlines of the mean flow", on_request=True),
-    "tracers": Kind(tracers.paths, (9, 4.6), "", True, "Tracers' paths", tracers.movie, tracers.BEATS, on_request=True),
-    "modes": Kind(flows.modes, (7, 2.8), "still", True, "The flow just above the cilia, and its squirming modes"),
+    "mean-flow": Kind(
+        flows.mean_streamlines,
+        (7.5, 3.5),
+        "",
+        "Streamlines of the mean flow",
+        on_request=True,
+        references=("body", "laboratory"),
+    ),
+    "tracers": Kind(
+        tracers.paths,
+        (9, 4.6),
+        "",
+        "Tracers' paths",
+        snapshot=True,
+        spans=True,
+        movie=tracers.movie,
+        beats=tracers.BEATS,
+        on_request=True,
+        references=("body",),
+    ),
+    "modes": Kind(
+        flows.modes, (7, 2.8), "still", "The flow just above the cilia, and its squirming modes", snapshot=True
+    ),
     "squirmer": Kind(
-        flows.squirmer, (7, 2.8), "still", False, "The lowest modes over a period, and the speed they imply"
+        flows.squirmer, (7, 2.8), "still", "The lowest modes over a period, and the speed they imply", spans=True
     ),
-    "beat": Kind(histories.beat, (7, 2.8), "cilia", False, "The beat, and the generalised forces that drive it"),
+    "beat": Kind(histories.beat, (7, 2.8), "cilia", "The beat, and the generalised forces that drive it"),
 }
 
 
@@ -122,30 +169,45 @@ def checked_kinds(run: Recording, names: Sequence[str]) -> list[str]:
     return list(names) or [name for name in suitable if not KINDS[name].on_request]
 
 
-def _drawing_frames(run: Recording, kind: Kind) -> Callable[[Figure, int], object]:
-    return lambda figure, frame: kind.draw(figure, run, frame)
+def _shot(run: Recording, kind: Kind, frame: int, first: int | None, si: bool, reference: str | None) -> Shot:
+    if reference not in kind.references:
+        reference = next(iter(kind.references), None)
+    return Shot(frame, first, in_laboratory=reference == "laboratory", units=run.real_units if si else None)
 
 
-def _draw(run: Recording, draw: Callable[[Figure, int], object], si: bool, figure: Figure, frame: int) -> None:
-    units = run.real_units if si else None
+def _drawing_frames(run: Recording, kind: Kind, shot: Shot) -> Callable[[Figure, int], object]:
+    return lambda figure, frame: kind.draw(figure, run, dataclasses.replace(shot, frame=frame))
+
+
+def _draw(draw: Callable[[Figure, int], object], shot: Shot, figure: Figure, frame: int) -> None:
     draw(figure, frame)
-    if units:
-        put_in_real_units(figure, units)
+    if shot.units:
+        put_in_real_units(figure, shot.units)
 
 
-def run_picture(run: Recording, name: str, frame: int, si: bool = False) -> Picture:
-    """With `si` it is labelled in real units."""
+def run_picture(
+    run: Recording, name: str, frame: int, si: bool = False, first: int | None = None, reference: str | None = None
+) -> Picture:
+    """Of one frame, or of a span that ends there and may begin at `first`. With `si` it is labelled in real units."""
     kind = KINDS[name]
-    return Picture(name, kind.caption, kind.size, partial(_draw, run, _drawing_frames(run, kind), si, frame=frame))
+    shot = _shot(run, kind, frame, first, si, reference)
+    return Picture(name, kind.caption, kind.size, partial(_draw, _drawing_frames(run, kind, shot), shot, frame=frame))
 
 
-def render_movie(run: Recording, name: str, frames: range, extension: str, si: bool = False) -> bytes:
+def require_snapshots(run: Recording, names: Sequence[str]) -> None:
+    for name in names:
+        if not KINDS[name].snapshot:
+            snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)
+            raise InputError(f"{name} is not a snapshot, so it cannot be a movie; choose from {snapshot_views}")
+
+
+def render_movie(
+    run: Recording, name: str, frames: range, extension: str, si: bool = False, reference: str | None = None
+) -> bytes:
     kind = KINDS[name]
-    if not kind.snapshot:
-        snapshot_views = ", ".join(other for other in suitable_kinds(run) if KINDS[other].snapshot)
-        raise InputError(f"{name} is not a snapshot, so it cannot be a movie; choose from {snapshot_views}")
-    draw = kind.movie(run, frames) if kind.movie else _drawing_frames(run, kind)
-    return movies.render(partial(_draw, run, draw, si), frames, kind.size, extension)
+    shot = _shot(run, kind, frames[-1], frames[0], si, reference)
+    draw = kind.movie(run, shot, frames) if kind.movie else _drawing_frames(run, kind, shot)
+    return movies.render(partial(_draw, draw, shot), frames, kind.size, extension)
 
 
 def _level_count(rows: sweeps.Rows, keys: Sequence[str]) -> int:

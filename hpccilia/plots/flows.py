@@ -1,5 +1,6 @@
 """Streamlines and squirming modes."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,8 +11,10 @@ from matplotlib.figure import Figure
 
 from hpccilia.arrays import Array
 from hpccilia.drawing.parts import Section
-from hpccilia.plots.snapshots import cilia_at, draw_cilia, time_title
+from hpccilia.plots.shot import Shot
+from hpccilia.plots.snapshots import cilia_at, draw_cilia
 from hpccilia.plots.style import SPEED_MAP, angle_ticks
+from hpccilia.plots.ticks import round_ticks
 from hpccilia.results.recording import Recording
 from hpccilia.results.transport import mean_flow
 
@@ -28,27 +31,40 @@ def _plane(section: Section, count: int) -> tuple[Array, Array, Array]:
     return across, up, points
 
 
-def streamlines(figure: Figure, run: Recording, frame: int, speeds: Speeds | None = None) -> Speeds:
-    """The laboratory's velocity in two planes fixed in the body."""
-    whose = "in the laboratory's frame" if run.ciliate.free else "relative to the surface"
-    figure.suptitle(f"The flow {whose}, {time_title(run, frame)}")
-    return _draw_streamlines(figure, run, frame, partial(run.flow_on_body_axes, frame), speeds)
+def seen_from(run: Recording, shot: Shot) -> str:
+    """The frame of reference, as a title names it."""
+    if run.ciliate.free:
+        return "in the laboratory, about the swimmer's centre" if shot.in_laboratory else "in the swimmer's frame"
+    if not any(run.job.start.axis):
+        return "relative to the surface"
+    return "along the laboratory's axes" if shot.in_laboratory else "along the body's axes"
 
 
-def streamlines_movie(run: Recording, _: range) -> Callable[[Figure, int], None]:
+def streamlines(figure: Figure, run: Recording, shot: Shot, speeds: Speeds | None = None) -> Speeds:
+    def flow_at(points: Array) -> Array:
+        solution = run.solution(shot.frame)
+        return solution.flow(run.position[shot.frame] + points) if shot.in_laboratory else solution.flow(points, "body")
+
+    figure.suptitle(f"The flow {seen_from(run, shot)}, {shot.title(run)}")
+    return _draw_streamlines(figure, run, shot, flow_at, speeds)
+
+
+def streamlines_movie(run: Recording, shot: Shot, _: range) -> Callable[[Figure, int], None]:
     """Every frame keeps the colour scale of the first, so that the movie holds still."""
     speeds = None
 
     def draw(figure: Figure, frame: int) -> None:
         nonlocal speeds
-        speeds = streamlines(figure, run, frame, speeds)
+        speeds = streamlines(figure, run, dataclasses.replace(shot, frame=frame), speeds)
 
     return draw
 
 
-def mean_streamlines(figure: Figure, run: Recording, _: int) -> None:
-    _draw_streamlines(figure, run, len(run.time) - 1, partial(mean_flow, run), None)
-    figure.suptitle("The mean flow, " + ("in the swimmer's frame" if run.ciliate.free else "relative to the surface"))
+def mean_streamlines(figure: Figure, run: Recording, shot: Shot) -> None:
+    """The body is drawn as it stands at the run's end."""
+    flow_at = partial(mean_flow, run, frame="laboratory" if shot.in_laboratory else "body")
+    _draw_streamlines(figure, run, dataclasses.replace(shot, frame=len(run.time) - 1), flow_at, None)
+    figure.suptitle(f"The mean flow {seen_from(run, shot)}")
 
 
 def section_panels(figure: Figure, sections: list[Section]) -> list[Any]:
@@ -57,30 +73,36 @@ def section_panels(figure: Figure, sections: list[Section]) -> list[Any]:
     return list(figure.subplots(*((1, len(sections)) if width < max(12, 1.5 * height) else (len(sections), 1))))
 
 
-def draw_section(axes: Any, run: Recording, section: Section, frame: int) -> None:
+def draw_section(axes: Any, run: Recording, section: Section, shot: Shot) -> None:
     """The body, and the cilia that are near the plane, on labelled axes."""
     plane = list(section.axes)
     *fine, points = _plane(section, 3 * _GRID)
-    heights = run.surface.locate(points)[0]
+    rotation = shot.rotation(run)
+    heights = run.surface.locate(points @ rotation)[0]
     if (heights < 0).any():
         axes.contourf(*fine, heights, [-1e9, 0], colors="0.88", zorder=2.5)
-    cilia, colours = cilia_at(run, frame)
-    near = np.abs(run.bases[:, 3 - sum(plane)] - section.level) < section.depth
-    draw_cilia(axes, cilia[near][..., plane], colours[near], 0.9)
-    across, up = section.corners.T[plane]
-    axes.set(xlabel=f"${'xyz'[plane[0]]}/L$", ylabel=f"${'xyz'[plane[1]]}/L$", xlim=across, ylim=up)
-    axes.set(title=section.name, aspect="equal")
+    cilia, colours = cilia_at(run, shot.frame)
+    near = np.abs(run.bases @ rotation[3 - sum(plane)] - section.level) < section.depth
+    draw_cilia(axes, cilia[near] @ rotation[plane].T, colours[near], 0.9)
+    axes.set(xlabel=f"${'xyz'[plane[0]]}/L$", ylabel=f"${'xyz'[plane[1]]}/L$", title=section.name, aspect="equal")
+    show_part(axes, section, section.corners)
+
+
+def show_part(axes: Any, section: Section, corners: Array) -> None:
+    """Limit a section's axes to the box between these corners (2, 3)."""
+    across, up = corners.T[list(section.axes)]
+    axes.set(xlim=across, ylim=up[::-1] if section.downward else up)
 
 
 def _draw_streamlines(
-    figure: Figure, run: Recording, frame: int, flow_at: Callable[[Array], Array], range_of_speeds: Speeds | None
+    figure: Figure, run: Recording, shot: Shot, flow_at: Callable[[Array], Array], range_of_speeds: Speeds | None
 ) -> Speeds:
     """The colours span this range, or else that of the flow itself. Returns the range."""
     sections = run.drawing.sections()
     grids = [_plane(section, _GRID) for section in sections]
     points = np.array([grid[2] for grid in grids])
     velocities = flow_at(points.reshape(-1, 3)).reshape(points.shape)
-    inside = run.surface.locate(points)[0] < 0
+    inside = run.surface.locate(points @ shot.rotation(run))[0] < 0
     speeds = np.maximum(np.linalg.norm(velocities, axis=-1), 1e-9)
     slowest, fastest = range_of_speeds or np.percentile(speeds[~inside], [2, 99.5])
     norm = LogNorm(min(slowest, fastest / 10), fastest)
@@ -90,18 +112,19 @@ def _draw_streamlines(
         image = axes.imshow(speeds[index], SPEED_MAP, norm, extent=extent, origin="lower", interpolation="bilinear")
         u, v = (np.ma.masked_where(inside[index], velocities[index, ..., axis]) for axis in section.axes)
         axes.streamplot(across, up, u, v, color="w", linewidth=0.5, arrowsize=0.6, density=1.1)
-        draw_section(axes, run, section, frame)
-    figure.colorbar(image, ax=panels, label="speed, in all three directions ($L/T$)", shrink=0.8, extend="both")
+        draw_section(axes, run, section, shot)
+    bar = figure.colorbar(image, ax=panels, label="speed, in all three directions ($L/T$)", shrink=0.8, extend="both")
+    round_ticks(bar.ax.yaxis)
     return slowest, fastest
 
 
-def modes(figure: Figure, run: Recording, frame: int) -> None:
-    found = run.modes(frame)
+def modes(figure: Figure, run: Recording, shot: Shot) -> None:
+    found = run.modes(shot.frame)
     profile, spectrum = figure.subplots(1, 2)
     profile.plot(found.polar, found.radial_velocity, label="$u_r$")
     profile.plot(found.polar, found.polar_velocity, label=r"$u_\theta$")
     profile.set(xlim=(0, np.pi), xlabel=r"$\theta$ (rad)", ylabel="azimuthal mean ($L/T$)")
-    profile.set_title(f"$r$ = {found.radius:g} $L$, {time_title(run, frame)}")
+    profile.set_title(f"$r$ = {found.radius:g} $L$, {shot.title(run)}")
     angle_ticks(profile.xaxis, 0, np.pi)
     degrees = np.arange(1, len(found.a))
     spectrum.bar(degrees - 0.2, found.a[1:], 0.4, label="$A_n$")
@@ -112,8 +135,8 @@ def modes(figure: Figure, run: Recording, frame: int) -> None:
         axes.legend()
 
 
-def squirmer(figure: Figure, run: Recording, _: int) -> None:
-    frames = np.flatnonzero(run.time >= run.ending.last.start)
+def squirmer(figure: Figure, run: Recording, shot: Shot) -> None:
+    frames = np.arange(len(run.time))[shot.frames(run, beats=1)]
     sampled = frames[:: -(-len(frames) // _MODE_SAMPLES)]
     times, found = run.time[sampled], [run.modes(frame) for frame in sampled]
     speed, lowest = figure.subplots(1, 2)

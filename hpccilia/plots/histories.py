@@ -1,61 +1,88 @@
-"""Figures of a whole run, or of how it ended. They take a frame, like the snapshots, but do not use it."""
+"""Figures of a span of a run, or of how it ended."""
+
+import math
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hpccilia.angles import directions
+from hpccilia.arrays import Array
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.model.beat import even_phases
 from hpccilia.model.lone_cilium import OMEGA0
+from hpccilia.plots.shot import Shot
 from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import GREY, ORANGE, angle_ticks, keep_noise_flat, phase_bar, phase_colours, sphere_map_axes
 from hpccilia.results.recording import Recording
 
 _KYMOGRAPH_BEATS = 5.0
+_MOST_COLUMNS = 2000
+_FEWEST_COLUMNS_A_BEAT = 4  # with fewer, a wave can seem to stand still or to run backward
 
 
-def beat(figure: Figure, run: Recording, _: int) -> None:
+def beat(figure: Figure, run: Recording, shot: Shot) -> None:
     shapes, forces = figure.subplots(1, 2)
     phases = even_phases(24)
     from_the_side = run.ciliate.filament.beat.shape(np.linspace(0, 1, 50), phases)[..., :2]
     draw_cilia(shapes, from_the_side, phase_colours(phases), 1.8)
     shapes.axhspan(-0.04, 0, color=GREY)
-    shapes.set(xlim=(-1.05, 1.05), ylim=(-0.04, 1.15), aspect="equal")
+    half_width = max(np.abs(from_the_side[..., 0]).max(), 1) + 0.05
+    heights = from_the_side[..., 1]
+    shapes.set(xlim=(-half_width, half_width), ylim=(heights.min() - 0.04, max(heights.max(), 1) + 0.15))
+    shapes.set_aspect("equal")
     shapes.set(xlabel=r"$\xi_1/L$ (along the stroke)", ylabel=r"$\xi_2/L$")
     phase_bar(figure, shapes, location="top", shrink=0.7)
     phases = np.linspace(0, 2 * np.pi, 300)
-    forces.plot(phases, run.ciliate.lone.drive(phases) / OMEGA0, label=["$Q_1$", "$Q_2$"])
+    scale, label = (1.0, r"$Q$ ($\eta L^3/T$)") if shot.units else (OMEGA0, r"$Q/(\eta\omega_0 L^3)$")
+    forces.plot(phases, run.ciliate.lone.drive(phases) / scale, label=["$Q_1$", "$Q_2$"])
     forces.axhline(0, color="k", linewidth=0.5)
-    forces.set(xlim=(0, 2 * np.pi), xlabel=r"$\psi_1$ (rad)", ylabel=r"$Q/(\eta\omega_0 L^3)$")
+    forces.set(xlim=(0, 2 * np.pi), xlabel=r"$\psi_1$ (rad)", ylabel=label)
     angle_ticks(forces.xaxis, 0, 2 * np.pi)
     forces.legend()
 
 
-def order(figure: Figure, run: Recording, _: int) -> None:
+def order(figure: Figure, run: Recording, shot: Shot) -> None:
     whole, end = figure.subplots(1, 2, width_ratios=[2.2, 1])
-    whole.plot(run.time, run.order_parameter, linewidth=0.5 if len(run.time) > 600 else 1.3)
+    frames = shot.frames(run)
+    time = run.time[frames]
+    values = run.order_parameter[frames]
+    whole.plot(time, values, linewidth=0.5 if len(time) > 600 else 1.3)
     whole.set(xlabel="$t/T$", ylabel="order parameter $r$", ylim=(0, 1.02))
     whole.margins(x=0)
-    last = run.time >= run.time[-1] - 3 * run.ciliate.beat_period
-    end.plot(run.time[last], run.order_parameter[last])
+    last = time >= time[-1] - 3 * run.beat_period
+    end.plot(time[last], values[last])
     end.set(xlabel="$t/T$", title="the last periods")
     keep_noise_flat(end, 1.0)
     end.xaxis.set_major_locator(MaxNLocator(4))
 
 
-def kymograph(figure: Figure, run: Recording, _: int) -> None:
+def _phases_in_span(run: Recording, shot: Shot, cilia: Array) -> tuple[Array, Array]:
+    """Times (n,) and these cilia's phases (n, cilia): from the tally where it reaches, and else from the saves."""
     ending = run.ending
+    is_default = shot.first is None and shot.frame == len(run.time) - 1
+    if is_default or shot.start(run, _KYMOGRAPH_BEATS) >= ending.closely_followed_from - SAME_TIME:
+        shown = shot.covers(run, ending.time, _KYMOGRAPH_BEATS)
+        shown &= ending.time >= ending.closely_followed_from
+        if shown.any():
+            return ending.time[shown], ending.psi1[:, cilia][shown]
+    frames = shot.frames(run, _KYMOGRAPH_BEATS)
+    phases = np.concatenate([block[:, cilia] for block in run.trajectory.blocks("psi1", frames)])
+    step = math.ceil(len(phases) / _MOST_COLUMNS)
+    return run.time[frames][::step], phases[::step]
+
+
+def kymograph(figure: Figure, run: Recording, shot: Shot) -> None:
     tracks = run.drawing.tracks()
-    last = ending.time >= max(
-        ending.time[-1] - _KYMOGRAPH_BEATS * run.ciliate.beat_period, ending.closely_followed_from
-    )
     panels = figure.subplots(1, len(tracks), squeeze=False)[0]
     for axes, track in zip(panels, tracks):
         nearest = run.drawing.nearest_cilia(track.points)
-        colours = phase_colours(ending.psi1[:, nearest][last].T)
+        time, phases = _phases_in_span(run, shot, nearest)
+        colours = phase_colours(phases.T)
         colours[nearest < 0] = 1
-        axes.pcolormesh(ending.time[last], track.places, colours, rasterized=True)
+        axes.pcolormesh(time, track.places, colours, rasterized=True)
+        if len(time) > 1 and np.median(np.diff(phases, axis=0)) > 2 * np.pi / _FEWEST_COLUMNS_A_BEAT:
+            figure.suptitle(f"Under {_FEWEST_COLUMNS_A_BEAT} frames a beat are drawn, so the wave is aliased")
         axes.set(xlabel="$t/T$", ylabel=track.label)
         if track.is_angle:
             angle_ticks(axes.yaxis, track.places[0], track.places[-1])
@@ -63,7 +90,7 @@ def kymograph(figure: Figure, run: Recording, _: int) -> None:
     phase_bar(figure, panels)
 
 
-def g_map(figure: Figure, run: Recording, _: int) -> None:
+def g_map(figure: Figure, run: Recording, _: Shot) -> None:
     axes, ending = figure.subplots(), run.ending
     polar, azimuth = np.linspace(0, np.pi, 17), np.linspace(-np.pi, np.pi, 33)
     values = [ending.field.g(directions(ring, azimuth)) for ring in polar]
@@ -75,16 +102,16 @@ def g_map(figure: Figure, run: Recording, _: int) -> None:
     figure.colorbar(mesh, ax=axes, label="$G$", shrink=0.85)
 
 
-def propulsion(figure: Figure, run: Recording, _: int) -> None:
+def propulsion(figure: Figure, run: Recording, shot: Shot) -> None:
     ending = run.ending
-    time, saved = run.time[ending.frames], ending.saved()
-    shown = time >= ending.last.start - SAME_TIME
+    frames = shot.frames(run, beats=1)
     labels = {
-        "speed": "speed ($L/T$)",
+        "speed": "speed along the axis ($L/T$)",
         "angular_speed": "angular speed (rad/$T$)",
         "dissipation": r"dissipation ($\eta L^3/T^2$)",
         "in_effective_stroke": "cilia in effective stroke",
     }
+    saved = {name: getattr(run, name)[frames] for name in labels}
     moving = run.job.surface.motion == "free"
     sizes = {}
     if moving:  # either may be zero but for the solver's error, as the spin of a ciliate with no tilt is
@@ -92,8 +119,8 @@ def propulsion(figure: Figure, run: Recording, _: int) -> None:
         sizes = {"speed": rim_speed, "angular_speed": rim_speed / run.surface.girth}
     panels = figure.subplots(1 + moving, 2, sharex=True, squeeze=False)
     for axes, (name, label) in zip(panels.flat, list(labels.items())[0 if moving else 2 :]):
-        axes.plot(time[shown], saved[name][shown], ".-")
-        axes.axhline(ending.means[name], color=GREY, linestyle="--", linewidth=0.9, label="mean")
+        axes.plot(run.time[frames], saved[name], ".-")
+        axes.axhline(ending.means[name], color=GREY, linestyle="--", linewidth=0.9, label="the summary's mean")
         axes.set_ylabel(label)
         keep_noise_flat(axes, sizes.get(name))
     panels[0, 0].legend()
@@ -101,7 +128,7 @@ def propulsion(figure: Figure, run: Recording, _: int) -> None:
         axes.set_xlabel("$t/T$")
 
 
-def row_phases(figure: Figure, run: Recording, _: int) -> None:
+def row_phases(figure: Figure, run: Recording, _: Shot) -> None:
     profile = run.ending.row
     assert profile
     distance, phases, gradients = profile

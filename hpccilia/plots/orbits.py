@@ -1,4 +1,4 @@
-"""An orbit's multipliers and least stable mode, and a branch. They take a frame, but do not use it."""
+"""An orbit's multipliers and least stable mode, and a branch."""
 
 import itertools
 
@@ -9,14 +9,18 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from hpccilia.analysis.floquet import Point, between, crossings
-from hpccilia.plots.snapshots import draw_chart, draw_ciliate
+from hpccilia.plots.camera import camera_on_body
+from hpccilia.plots.portrait import draw_ciliate, draw_scale_bar
+from hpccilia.plots.real_units import unit_of_key
+from hpccilia.plots.shot import Shot
+from hpccilia.plots.snapshots import draw_chart
 from hpccilia.plots.style import BLUE, GREY, ORANGE
 from hpccilia.results.recording import Recording
 
 _MARKERS = {"fold": "s", "branch point": "D", "period doubling": "^", "torus": "*"}
 
 
-def multipliers(figure: Figure, run: Recording, _: int) -> None:
+def multipliers(figure: Figure, run: Recording, _: Shot) -> None:
     assert run.orbit
     values, errors, circle = run.orbit.multipliers, run.orbit.errors, np.exp(1j * np.linspace(-np.pi, np.pi, 4001))
     panels = figure.subplots(1, 2)
@@ -35,7 +39,7 @@ def multipliers(figure: Figure, run: Recording, _: int) -> None:
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
 
 
-def mode(figure: Figure, run: Recording, _: int) -> None:
+def mode(figure: Figure, run: Recording, shot: Shot) -> None:
     """A complex mode is shown at the moment when it is largest."""
     assert run.orbit
     change = run.orbit.modes[0, 0]
@@ -43,13 +47,14 @@ def mode(figure: Figure, run: Recording, _: int) -> None:
     scale = ScalarMappable(Normalize(-1, 1), mpl.colormaps["coolwarm"])
     colours = scale.to_rgba(change / (np.quantile(np.abs(change), 0.97) or 1))
     body, flat = figure.subplots(1, 2, width_ratios=[1, 1.7])
-    draw_ciliate(body, run, 0, colours)
+    draw_ciliate(body, run, 0, camera_on_body(run), colours)
+    draw_scale_bar(body, shot)
     draw_chart(flat, run.drawing.chart(), colours)
     flat.set_title(rf"$|\mu|$ = {abs(run.orbit.multipliers[0]):.4f}")
     figure.colorbar(scale, ax=flat, label=r"change of $\psi_1$, scaled", shrink=0.8)
 
 
-def branch(figure: Figure, run: Recording, _: int) -> None:
+def branch(figure: Figure, run: Recording, _: Shot) -> None:
     assert run.branch
     points = run.branch.points
     period, moduli = figure.subplots(1, 2, sharex=True)
@@ -68,8 +73,9 @@ def branch(figure: Figure, run: Recording, _: int) -> None:
     for crossing in crossings(points):
         there = between(points[crossing.after], points[crossing.after + 1], crossing.share)[0]
         period.plot(there[-1], there[-2], _MARKERS[crossing.kind], color=ORANGE, markersize=7, label=crossing.kind)
-    period.set(xlabel=run.branch.key, ylabel="period ($T$)")
-    moduli.set(xlabel=run.branch.key, ylabel=r"leading $|\mu|$")
+    key_label = run.branch.key + unit_of_key(run.branch.key)
+    period.set(xlabel=key_label, ylabel="period ($T$)")
+    moduli.set(xlabel=key_label, ylabel=r"leading $|\mu|$")
     entries = dict(zip(*period.get_legend_handles_labels()[::-1]))
     period.legend(entries.values(), entries)
 

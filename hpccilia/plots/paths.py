@@ -14,12 +14,11 @@ from hpccilia.angles import spherical_angles
 from hpccilia.arrays import Array
 from hpccilia.job.effects import followed_schedules
 from hpccilia.job.schedule import ramp_of
-from hpccilia.job.schema import KEYS
-from hpccilia.job.units import FORCE, RATE, TORQUE, Dimension
+from hpccilia.plots.real_units import unit_of_key
+from hpccilia.plots.shot import Shot
 from hpccilia.plots.style import GREY, ORANGE, keep_noise_flat
 from hpccilia.results.recording import Recording
 
-_KEY_UNITS: dict[Dimension | None, str] = {FORCE: r"$\eta L^2/T$", TORQUE: r"$\eta L^3/T$", RATE: "$1/T$"}
 _ARROWS = 12
 _MOST_POINTS = 2000
 _LEAST_TILT = np.radians(2)  # nearer than this to a pole, the azimuth means little
@@ -34,12 +33,17 @@ def _by_time(axes: Any, x: Array, y: Array, time: Array, scale: Normalize) -> No
     axes.autoscale_view()
 
 
-def path(figure: Figure, run: Recording, _: int) -> None:
-    shown = np.unique(np.linspace(0, len(run.time) - 1, _MOST_POINTS).astype(int))
+def _time_scale(run: Recording, shot: Shot) -> Normalize:
+    start = shot.start(run)
+    return Normalize(start, max(run.time[shot.frame], start + 1e-6))
+
+
+def path(figure: Figure, run: Recording, shot: Shot) -> None:
+    shown = np.unique(np.linspace(shot.frames(run).start, shot.frame, _MOST_POINTS).astype(int))
     time = run.time[shown]
     position = run.position[shown]
     axis = Rotation.from_quat(np.roll(run.orientation[shown], -1, axis=1)).apply([0, 0, 1])
-    scale = Normalize(0, max(time[-1], 1e-9))
+    scale = _time_scale(run, shot)
     from_y, from_x, angles = figure.subplots(1, 3, width_ratios=[1, 1, 1.2])
 
     middle = (position.min(axis=0) + position.max(axis=0)) / 2
@@ -66,32 +70,44 @@ def path(figure: Figure, run: Recording, _: int) -> None:
     keep_noise_flat(angles, 90.0)
 
 
-def _beat_means(run: Recording, values: Array) -> tuple[Array, Array]:
-    """The middle time of each turn of the mean phase, and the mean of the values (n,) over it."""
-    if len(run.bases):
-        phase = np.concatenate([block.mean(axis=1) for block in run.trajectory.blocks("psi1")])
-        turns = np.maximum.accumulate((phase - phase[0]) / (2 * np.pi))
-        edges = np.interp(np.arange(0, turns[-1], max(turns[-1] // _MOST_POINTS, 1)), turns, run.time)
-        if len(edges) > 2:
-            integral = cumulative_trapezoid(values, run.time, initial=0)
-            return (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, run.time, integral)) / np.diff(edges)
-    return run.time, values
+def _beat_edges(run: Recording, frames: slice) -> Array:
+    """The times at which the median cilium ends a beat. If the cilia stall for good, they go on at even steps."""
+    time = run.time[frames]
+    at_first = run.state(frames.start).psi1
+    gained = np.concatenate([np.median(block - at_first, axis=1) for block in run.trajectory.blocks("psi1", frames)])
+    turns = np.maximum.accumulate(gained / (2 * np.pi))
+    edges = np.interp(np.arange(0, int(turns[-1]) + 1, max(turns[-1] // _MOST_POINTS, 1)), turns, time)
+    edges[0] = time[0]
+    if run.ending.stalled and frames.stop == len(run.time):
+        steps = min(int((time[-1] - edges[-1]) / run.beat_period), _MOST_POINTS)
+        edges = np.append(edges, np.linspace(edges[-1], time[-1], steps + 1)[1:])
+    return edges
 
 
-def schedule(figure: Figure, run: Recording, _: int) -> None:
+def _beat_means(time: Array, values: Array, edges: Array) -> tuple[Array, Array]:
+    """The middle of each beat, and the mean of the values over it. Under two beats, the values are left as they are."""
+    if len(edges) < 3:
+        return time, values
+    integral = cumulative_trapezoid(values, time, initial=0)
+    return (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, time, integral)) / np.diff(edges)
+
+
+def schedule(figure: Figure, run: Recording, shot: Shot) -> None:
     """A row for each scheduled key. Of a vector, it takes the component that changes most."""
     quantities = {}
     if len(run.bases):
         quantities["order parameter $r$"] = run.order_parameter
     if run.ciliate.free:
-        quantities["speed ($L/T$)"] = run.speed
+        quantities["speed along the axis ($L/T$)"] = run.speed
     else:
         quantities[r"dissipation ($\eta L^3/T^2$)"] = run.dissipation
     keys = followed_schedules(run.job)
     panels = figure.subplots(len(keys), len(quantities), squeeze=False)
-    scale = Normalize(0, max(run.time[-1], 1e-9))
+    scale = _time_scale(run, shot)
+    frames = shot.frames(run)
+    edges = _beat_edges(run, frames) if len(run.bases) else np.empty(0)
     for column, (label, values) in zip(panels.T, quantities.items()):
-        time, means = _beat_means(run, values)
+        time, means = _beat_means(run.time[frames], values[frames], edges)
         for axes, key in zip(column, keys):
             ramp = ramp_of(run.job, key)
             along = np.array([ramp.at(each) for each in time])
@@ -102,6 +118,5 @@ def schedule(figure: Figure, run: Recording, _: int) -> None:
                 name = f"{key}, along {'xyz'[component]}"
             _by_time(axes, along, means, time, scale)
             axes.locator_params(axis="x", nbins=4)
-            unit = _KEY_UNITS.get(KEYS[key].dimension)
-            axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=label)
+            axes.set(xlabel=name + unit_of_key(key), ylabel=label)
     figure.colorbar(ScalarMappable(scale, "viridis"), ax=panels, label="$t/T$")

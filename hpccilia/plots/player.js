@@ -14,9 +14,9 @@
   const triangles = rows(new Uint16Array(bytes(data.triangles)), 3);
   const cilia = rows(new Float32Array(bytes(data.bases)), 12).map((row) => {
     const [base, stroke, normal, side] = rows(row, 3);
-    return { base, stroke, normal, side, top: base.map((value, i) => value + data.reach * normal[i]) };
+    return { base, stroke, normal, side };
   });
-  const outline = [...vertices, ...cilia.map((cilium) => cilium.top), data.pointer.start, data.pointer.end];
+  const outline = [...vertices, data.pointer.start, data.pointer.end];
   const pen = canvas.getContext("2d");
   const surface = Object.assign(document.createElement("canvas"), { width: canvas.width, height: canvas.height });
   const dot = (u, v) => u[0] * v[0] + u[1] * v[1] + u[2] * v[2];
@@ -29,7 +29,8 @@
     const down = [Math.cos(polar) * Math.cos(azimuth), Math.cos(polar) * Math.sin(azimuth), -Math.sin(polar)];
     const toward = [Math.sin(polar) * Math.cos(azimuth), Math.sin(polar) * Math.sin(azimuth), Math.cos(polar)];
     const [x, y] = [right, down].map((axis) => {
-      const along = outline.map((point) => dot(point, axis));
+      const reached = cilia.flatMap(({ base }) => [dot(base, axis) - data.reach, dot(base, axis) + data.reach]);
+      const along = outline.map((point) => dot(point, axis)).concat(reached);
       const low = along.reduce((a, b) => Math.min(a, b));
       const high = along.reduce((a, b) => Math.max(a, b));
       return { middle: (low + high) / 2, span: high - low };
@@ -129,7 +130,7 @@
     pen.drawImage(surface, 0, 0);
     drawCilia(frame, view.before);
     if (!pointsAway) drawPointer();
-    label.value = `t = ${data.times[frame].toFixed(2)} T`;
+    label.value = `t = ${data.times[frame]}`;
   }
 
   let timer = null;

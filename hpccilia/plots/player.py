@@ -12,8 +12,10 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from hpccilia.arrays import Array
+from hpccilia.job.units import Units
 from hpccilia.model.beat import even_phases
-from hpccilia.plots.snapshots import outline_of, view_of
+from hpccilia.plots.camera import camera_on_body
+from hpccilia.plots.real_units import Clock
 from hpccilia.plots.style import phase_colours
 from hpccilia.results.recording import Recording
 
@@ -27,16 +29,17 @@ def _encoded(values: Array, dtype: str) -> str:
 
 def _last_frames(run: Recording) -> slice:
     """Of the last few periods: every frame, or some if they are very dense; fewer periods if that is too big."""
-    count = int((run.time >= run.time[-1] - _PERIODS * run.ciliate.beat_period).sum())
+    count = int((run.time >= run.time[-1] - _PERIODS * run.beat_period).sum())
     step = -(-count // _MOST_FRAMES)
     count = min((count - 1) // step + 1, max(_MOST_BYTES // (2 * len(run.bases)), 2))
     return slice(max(len(run.time) - 1 - step * (count - 1), 0), None, step)
 
 
-def player(run: Recording) -> str:
+def player(run: Recording, units: Units | None = None) -> str:
     ciliate = run.ciliate
     frames = _last_frames(run)
-    times = run.time[frames].round(6).tolist()
+    clock = Clock.of(units)
+    times = [f"{clock.reading(time)} {clock.unit}" for time in run.time[frames]]
     segments = np.linspace(0, ciliate.segments - 1, min(_POINTS, ciliate.segments)).round().astype(int)
     poses = ciliate.filament.pose(even_phases(256))
     beat = np.zeros((256, len(segments), 3))
@@ -59,7 +62,7 @@ def player(run: Recording) -> str:
         "viewpoint": np.radians(run.drawing.viewpoint).tolist(),
         "colours": colours,
     }
-    across, up = np.ptp(outline_of(run) @ view_of(run)[:, :2], axis=0)
+    across, up = np.ptp(camera_on_body(run).corners, axis=0)
     height = round(_PIXELS * np.clip(up / across, 0.6, 1))
     last = len(times) - 1
     return (

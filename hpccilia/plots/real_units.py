@@ -1,18 +1,20 @@
 """Relabelling a finished figure in real units. An axis is known by the unit that its label ends with."""
 
+import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 
-from hpccilia.job.units import DIMENSIONS, SHOWN_IN, Units
+from hpccilia.job.schema import KEYS
+from hpccilia.job.units import DIMENSIONS, FORCE, LENGTH, RATE, SHOWN_IN, SPEED, TORQUE, Dimension, Units
+from hpccilia.plots.ticks import round_ticks
 
 # How figures write each unit: a pattern, what takes its place, and the unit.
 _LABELS = (
     (r"^\$t/T\$$", "$t$ ({})", "T"),
-    (r"^\$([^$]+)/L\$(?: \((.*)\))?$", r"$\1$ ({})", "L"),
+    (r"^\$([^$]+)/L\$$", r"$\1$ ({})", "L"),
+    (r"^\$([^$]+)/L\$ \((.*)\)$", r"$\1$, \2 ({})", "L"),
     (r"\(\$L\$\)$", "({})", "L"),
     (r"\(\$T\$\)$", "({})", "T"),
     (r"\(\$L/T\$\)$", "({})", "L/T"),
@@ -23,41 +25,55 @@ _LABELS = (
     (r"\(\$\\eta L\^3/T\$\)$", "({})", "ηL³/T"),
     (r"\(\$1/T\$\)$", "({})", "1/T"),
 )
+_KEY_UNITS: dict[Dimension | None, str] = {
+    LENGTH: "$L$",
+    SPEED: "$L/T$",
+    FORCE: r"$\eta L^2/T$",
+    TORQUE: r"$\eta L^3/T$",
+    RATE: "$1/T$",
+}
 _IN_A_TITLE = re.compile(r"(\d[\d.]*) \$([LT])\$")
 
 
-class _Scaled(Locator):
-    """Ticks that are round numbers once they have been multiplied by the `factor`."""
+class Clock(NamedTuple):
+    """Times are shown in a `unit`, of which T is so many, with enough `decimals` for a hundredth of T."""
 
-    def __init__(self, factor: float, logarithmic: bool) -> None:
-        self._factor = factor
-        self._locator = LogLocator(numticks=6) if logarithmic else MaxNLocator(6, steps=[1, 2, 5, 10])
+    unit: str
+    period: float
+    decimals: int
 
-    def __call__(self) -> Any:
-        assert self.axis
-        low, high = sorted(self.axis.get_view_interval())
-        return np.divide(self._locator.tick_values(low * self._factor, high * self._factor), self._factor)
+    @classmethod
+    def of(cls, units: Units | None) -> "Clock":
+        period = shown_per_unit("T", units)
+        return cls("s" if units else "T", period, max(math.ceil(2 - math.log10(period)), 0))
+
+    def reading(self, time: float) -> str:
+        return f"{time * self.period:.{self.decimals}f}"
 
 
-def _factor(unit: str, units: Units) -> float:
-    return units.size_of(DIMENSIONS[unit]) / SHOWN_IN[unit][1]
+def shown_per_unit(unit: str, units: Units | None) -> float:
+    """The size of one of the model's units, in the unit that a figure shows."""
+    return units.size_of(DIMENSIONS[unit]) / SHOWN_IN[unit][1] if units else 1.0
 
 
 def _relabel(axis: Any, units: Units) -> None:
     for pattern, replacement, unit in _LABELS:
         label, count = re.subn(pattern, replacement.format(SHOWN_IN[unit][0]), axis.get_label_text())
         if count:
-            factor = _factor(unit, units)
             axis.set_label_text(label)
-            axis.set_major_locator(_Scaled(factor, axis.get_scale() == "log"))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * factor + 0:.6g}".replace("-", "−")))  # noqa: B023
-            axis.set_minor_locator(NullLocator())
+            round_ticks(axis, shown_per_unit(unit, units))
             return
+
+
+def unit_of_key(key: str) -> str:
+    """What follows a job's key in a label: its unit, if it has one."""
+    unit = _KEY_UNITS.get(KEYS[key].dimension) if key in KEYS else None
+    return f" ({unit})" if unit else ""
 
 
 def put_in_real_units(figure: Figure, units: Units) -> None:
     def converted(found: re.Match[str]) -> str:
-        return f"{float(found[1]) * _factor(found[2], units):.5g} {SHOWN_IN[found[2]][0]}"
+        return f"{float(found[1]) * shown_per_unit(found[2], units):.5g} {SHOWN_IN[found[2]][0]}"
 
     for title in figure.texts:
         title.set_text(_IN_A_TITLE.sub(converted, title.get_text()))

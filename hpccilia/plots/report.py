@@ -10,6 +10,7 @@ import hpccilia
 from hpccilia.campaign.manifest import Campaign
 from hpccilia.campaign.table import brief_table, campaign_rows, caveat_lines
 from hpccilia.job.load import job_to_text
+from hpccilia.job.units import Units
 from hpccilia.plots.catalogue import (
     MAIN_QUANTITIES,
     Picture,
@@ -19,6 +20,7 @@ from hpccilia.plots.catalogue import (
     run_picture,
 )
 from hpccilia.plots.player import player
+from hpccilia.plots.real_units import Clock
 from hpccilia.results.carpet import PAIRS
 from hpccilia.results.orbits import branch_rows, crossing_lines, orbit_rows
 from hpccilia.results.progress import with_progress
@@ -81,12 +83,14 @@ def _in_columns(pictures: list[Picture]) -> str:
 
 
 def run_report(run: Recording, si: bool = False) -> str:
+    units = run.real_units if si else None
+    clock = Clock.of(units)
     summary = summarise(run)
     pictures = [run_picture(run, name, len(run.time) - 1, si) for name in _figure_names(run, summary)]
     launches = [
         [
             launch["date"],
-            f"{launch['from_time']:g}",
+            f"{launch['from_time'] * clock.period:g}",
             str(launch["ranks"]),
             launch["stack"],
             launch["versions"]["hpccilia"],
@@ -96,25 +100,25 @@ def run_report(run: Recording, si: bool = False) -> str:
     progress = "Finished, once settled" if summary["ended_early"] else "Finished" if run.finished else "Not finished"
     return _page(
         run.directory.resolve().name,
-        f"{progress}: {run.time[-1]:g} of {run.job.time.periods:g} periods, {len(run.bases)} cilia,"
-        f" {run.job.flow.engine} engine.",
-        *_orbit_tables(run),
-        f'<div class="columns">{player(run) if len(run.bases) else ""}{_summary_tables(summary)}</div>',
+        f"{progress}: {run.time[-1] * clock.period:g} of {run.job.time.periods * clock.period:g}"
+        f" {'s' if si else 'periods'}, {len(run.bases)} cilia, {run.job.flow.engine} engine.",
+        *_orbit_tables(run, units),
+        f'<div class="columns">{player(run, units) if len(run.bases) else ""}{_summary_tables(summary)}</div>',
         _in_columns(pictures),
         f"<h2>Job</h2><details><summary>Every key</summary><pre>{escape(job_to_text(run.job))}</pre></details>",
-        "<h2>Launches</h2>" + _table([["date", "from t/T", "ranks", "stack", "version"], *launches]),
+        "<h2>Launches</h2>" + _table([["date", f"from t ({clock.unit})", "ranks", "stack", "version"], *launches]),
     )
 
 
-def _orbit_tables(run: Recording) -> list[str]:
+def _orbit_tables(run: Recording, units: Units | None) -> list[str]:
     sections = []
     if branch := run.branch:
-        sections += ["<h2>The branch</h2>", _table(branch_rows(branch.key, branch.points))]
-        sections += [f"<p>{escape(line)}</p>" for line in crossing_lines(branch.key, branch.points)]
+        sections += ["<h2>The branch</h2>", _table(branch_rows(branch.key, branch.points, units))]
+        sections += [f"<p>{escape(line)}</p>" for line in crossing_lines(branch.key, branch.points, units)]
     if run.orbit:
         sections += [
             f"<h2>{'Its last' if branch else 'The'} orbit</h2>",
-            _table([["quantity", "value"], *orbit_rows(run.orbit)]),
+            _table([["quantity", "value"], *orbit_rows(run.orbit, units)]),
         ]
     return sections
 

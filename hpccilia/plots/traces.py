@@ -17,6 +17,9 @@ def fit_over_traces(figure: Figure, upright: Upright) -> None:
     views = [(0, 1)] if beat.planar else [(0, 1), (0, 2)]
     *panels, tips = figure.subplots(1, len(views) + 1)
     fit, in_stroke = beat.shape(np.linspace(0, 1, 50), phases), beat.forward_speed(phases) > 0
+    points = np.concatenate([fit.reshape(-1, fit.shape[-1]), *(shape[:, : fit.shape[-1]] for shape in shapes)])
+    reach = np.maximum(np.abs(points).max(axis=0), 1)
+    floor = min(points[:, 1].min() - 0.05, -0.3)
     for axes, view in zip(panels, views):
         traces = [shape[:, view] for shape in shapes[:: len(shapes) // _MOST_TRACES + 1]]
         axes.add_collection(LineCollection(traces, colors="0.75", linewidths=0.7, label="traces"))
@@ -24,10 +27,12 @@ def fit_over_traces(figure: Figure, upright: Upright) -> None:
             axes.add_collection(
                 LineCollection(list(fit[chosen][..., view]), colors=colour, linewidths=1.2, label=label)
             )
-        axes.set(xlim=(-1.15, 1.15), aspect="equal", xlabel=f"{_LABELS[0]} ($L$)", ylabel=f"{_LABELS[view[1]]} ($L$)")
-        axes.set_ylim((-0.3, 1.3) if view[1] == 1 else (1, -1))
-    panels[0].axhspan(-0.3, 0, color=GREY, alpha=0.3, linewidth=0)
-    panels[0].annotate("", (0.35, 1.2), (-0.35, 1.2), arrowprops={"arrowstyle": "-|>", "color": ORANGE})
+        axes.set(aspect="equal", xlabel=f"{_LABELS[0]} ($L$)", ylabel=f"{_LABELS[view[1]]} ($L$)")
+        axes.set_xlim(-reach[0] - 0.15, reach[0] + 0.15)
+        axes.set_ylim((floor, reach[1] + 0.3) if view[1] == 1 else (reach[2] + 0.05, -reach[2] - 0.05))
+    panels[0].axhspan(floor, 0, color=GREY, alpha=0.3, linewidth=0)
+    above = reach[1] + 0.2
+    panels[0].annotate("", (0.35, above), (-0.35, above), arrowprops={"arrowstyle": "-|>", "color": ORANGE})
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     dense = np.linspace(0, 2 * np.pi, 400)
     for component, values in enumerate(beat.shape(np.ones(1), dense)[:, 0].T):

@@ -3,6 +3,8 @@
 import numpy as np
 
 from hpccilia.analysis.floquet import Orbit, Point, crossings
+from hpccilia.job.schema import KEYS
+from hpccilia.job.units import DIMENSIONS, SHOWN_IN, Units
 
 _HOW = {
     "fold": "a real multiplier crosses +1, and the branch folds back",
@@ -16,9 +18,23 @@ def _complex(value: complex) -> str:
     return f"{value.real:.5f}" + f" {'+−'[int(value.imag < 0)]} {abs(value.imag):.5f} i" * bool(value.imag)
 
 
-def orbit_rows(orbit: Orbit) -> list[tuple[str, str]]:
+def _shown(unit: str, units: Units | None) -> tuple[str, float]:
+    """The name of the unit that is shown in place of one of the model's, and the factor that converts to it."""
+    if units is None or not unit:
+        return unit, 1.0
+    name, size = SHOWN_IN[unit]
+    return name, units.size_of(DIMENSIONS[unit]) / size
+
+
+def _unit_of(key: str) -> str:
+    dimension = KEYS[key].dimension if key in KEYS else None
+    return next((unit for unit, each in DIMENSIONS.items() if each == dimension), "")
+
+
+def orbit_rows(orbit: Orbit, units: Units | None = None) -> list[tuple[str, str]]:
+    time_unit, time_factor = _shown("T", units)
     rows = [
-        ("period", f"{orbit.period:.6f} T"),
+        ("period", f"{orbit.period * time_factor:#.7g} {time_unit}"),
         ("residual", f"{orbit.residual:.1e} rad rms"),
         ("stability", "stable" if orbit.stable else "unstable"),
         ("trivial multiplier", f"{orbit.trivial_error:.1e} from 1"),
@@ -28,20 +44,25 @@ def orbit_rows(orbit: Orbit) -> list[tuple[str, str]]:
     return rows
 
 
-def branch_rows(key: str, points: list[Point]) -> list[list[str]]:
-    rows = [[key, "period", "residual", "stable", "largest multiplier", "error"]]
+def branch_rows(key: str, points: list[Point], units: Units | None = None) -> list[list[str]]:
+    time_unit, time_factor = _shown("T", units)
+    unit, factor = _shown(_unit_of(key), units)
+    heading = f"{key} ({unit})" if unit else key
+    rows = [[heading, f"period ({time_unit})", "residual (rad)", "stable", "largest multiplier", "error"]]
     for point in points:
         orbit = point.orbit
-        figures = [f"{point.value:.6g}", f"{orbit.period:.6f}", f"{orbit.residual:.0e}"]
+        figures = [f"{point.value * factor:.6g}", f"{orbit.period * time_factor:#.7g}", f"{orbit.residual:.0e}"]
         rows.append(
             [*figures, "yes" if orbit.stable else "no", _complex(orbit.multipliers[0]), f"{orbit.errors[0]:.0e}"]
         )
     return rows
 
 
-def crossing_lines(key: str, points: list[Point]) -> list[str]:
+def crossing_lines(key: str, points: list[Point], units: Units | None = None) -> list[str]:
+    unit, factor = _shown(_unit_of(key), units)
     lines = []
     for crossing in crossings(points):
         how = _HOW[crossing.kind].format(angle=crossing.angle, beats=2 * np.pi / (crossing.angle or 1))
-        lines.append(f"At {key} = {crossing.value:.5g}, {how}; it goes {'outward' if crossing.outward else 'inward'}.")
+        value = f"{crossing.value * factor:.5g} {unit}".strip()
+        lines.append(f"At {key} = {value}, {how}; it goes {'outward' if crossing.outward else 'inward'}.")
     return lines or ["No multiplier crosses the unit circle."]

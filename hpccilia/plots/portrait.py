@@ -1,0 +1,137 @@
+"""The ciliate in three dimensions, seen from its own body or from the laboratory."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpccilia.arrays import Array
+from hpccilia.plots.camera import Camera, camera_on_body, cameras_in_laboratory, view_of
+from hpccilia.plots.real_units import shown_per_unit
+from hpccilia.plots.shot import Shot
+from hpccilia.plots.snapshots import cilia_at, draw_cilia
+from hpccilia.plots.style import GREY, ORANGE, phase_bar
+from hpccilia.results.recording import Recording
+
+_ALONG_AN_AXIS = np.cos(np.radians(5))
+
+
+def ciliate(figure: Figure, run: Recording, shot: Shot) -> None:
+    if shot.in_laboratory:
+        camera = cameras_in_laboratory(run, [shot.frame])[shot.frame]
+    else:
+        camera = camera_on_body(run)
+    _portrait(figure, run, shot, camera, _mean_velocity(run, shot))
+
+
+def movie(run: Recording, shot: Shot, frames: range) -> Callable[[Figure, int], None]:
+    """From the laboratory, the swimmer's centre leaves a trail."""
+    if not shot.in_laboratory:
+        return lambda figure, frame: ciliate(figure, run, dataclasses.replace(shot, frame=frame))
+    cameras = cameras_in_laboratory(run, frames)
+
+    def draw(figure: Figure, frame: int) -> None:
+        axes = _portrait(figure, run, dataclasses.replace(shot, frame=frame), cameras[frame], None)
+        if run.ciliate.free:
+            trail = run.position[frames[0] : frame + 1] @ view_of(run)[:, :2]
+            axes.plot(*trail.T, "o-", color="k", mfc="w", markevery=[0], linewidth=0.9, zorder=4)
+
+    return draw
+
+
+def _portrait(figure: Figure, run: Recording, shot: Shot, camera: Camera, velocity: Array | None) -> Any:
+    grid = figure.add_gridspec(2, 2, width_ratios=[3.6, 1], height_ratios=[2.4, 1])
+    axes = figure.add_subplot(grid[:, 0])
+    draw_ciliate(axes, run, shot.frame, camera)
+    draw_scale_bar(axes, shot)
+    pointer = run.drawing.pointer()
+    start, end = camera.place(np.array([pointer.start, pointer.end]))
+    _arrow(axes, start, end, "0.2")
+    label = axes.annotate(pointer.label, tuple(end), (5, -4), textcoords="offset points", va="center", zorder=4)
+    # A label that moves would shift the whole picture from frame to frame.
+    label.set_in_layout(not shot.in_laboratory)
+    axes.set_title(shot.title(run) + (", from the laboratory" if shot.in_laboratory else ""))
+    key = figure.add_subplot(grid[0, 1])
+    key.set_axis_off()
+    phase_bar(figure, key, cax=key.inset_axes((0.3, 0.08, 0.14, 0.8)))
+    compass = figure.add_subplot(grid[1, 1])
+    _draw_compass(compass, view_of(run))
+    if velocity is not None and velocity.any():
+        heading = velocity / np.linalg.norm(velocity)
+        _arrow(compass, np.zeros(2), heading @ view_of(run)[:, :2], ORANGE, width=2)
+        compass.set_title(f"{'moves' if run.loads else 'swims'} along\n{_direction_name(heading)}", color=ORANGE)
+    return axes
+
+
+def _mean_velocity(run: Recording, shot: Shot) -> Array | None:
+    """Along the figure's axes, once a whole beat has shown it."""
+    if not run.ciliate.free:
+        return None
+    if not shot.in_laboratory:
+        return run.ending.velocity if run.ending.window.periods else None
+    beat_began = run.time[shot.frame] - run.beat_period
+    if beat_began < run.time[0]:
+        return None
+    before = [np.interp(beat_began, run.time, coordinate) for coordinate in run.position.T]
+    return (run.position[shot.frame] - before) / run.beat_period
+
+
+def _direction_name(heading: Array) -> str:
+    axis = int(np.abs(heading).argmax())
+    if abs(heading[axis]) > _ALONG_AN_AXIS:
+        return f"${'+' if heading[axis] > 0 else '-'}{'xyz'[axis]}$"
+    return "({:.1f}, {:.1f}, {:.1f})".format(*heading.round(1) + 0).replace("-", "−")
+
+
+def _arrow(axes: Any, start: Array, end: Array, colour: str, width: float = 1) -> None:
+    line = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(end), tuple(start), arrowprops=line, zorder=4, annotation_clip=False)
+
+
+def _draw_compass(axes: Any, view: Array) -> None:
+    """The three axes, as one that points at the eye looks short and could be taken for another."""
+    for name, end in zip("xyz", view[:, :2]):
+        axes.plot([0, end[0]], [0, end[1]], color=GREY, linewidth=0.8)
+        axes.text(*(end + 0.22 * end / np.linalg.norm(end)), f"${name}$", color=GREY, ha="center", va="center")
+    axes.set(xlim=(-1.4, 1.4), ylim=(-1.2, 1.4), aspect="equal")
+    axes.set_axis_off()
+
+
+def draw_ciliate(axes: Any, run: Recording, frame: int, camera: Camera, colours: Array | None = None) -> None:
+    """An orthographic view in bare axes, painted back to front, and by default coloured by phase."""
+    _draw_surface(axes, run, camera)
+    points, by_phase = cilia_at(run, frame)
+    colours = by_phase if colours is None else colours
+    depth = run.bases @ camera.view[:, 2]
+    facing = run.ciliate.frames[:, 1] @ camera.view[:, 2]
+    width = float(np.clip(30 / np.ptp(camera.corners, axis=0).max(), 0.5, 3))
+    for behind in (True, False):
+        chosen = np.flatnonzero((facing < 0) == behind)
+        chosen = chosen[np.argsort(depth[chosen])]
+        draw_cilia(axes, camera.place(points[chosen]), colours[chosen], width, 1 if behind else 3)
+    axes.set(xlim=camera.corners[:, 0], ylim=camera.corners[:, 1], aspect="equal")
+    axes.set_axis_off()
+
+
+def draw_scale_bar(axes: Any, shot: Shot) -> None:
+    """It is a power of ten long, in L or in µm."""
+    left, right = axes.get_xlim()
+    bottom, top = axes.get_ylim()
+    factor = shown_per_unit("L", shot.units)
+    shown = 10 ** np.floor(np.log10(factor * max(right - left, top - bottom) / 3))
+    length = shown / factor
+    axes.plot([left, left + length], [bottom, bottom], color="k", clip_on=False, solid_capstyle="butt")
+    label = f"{shown:g} {'µm' if shot.units else '$L$'}"
+    axes.annotate(label, (left + length / 2, bottom), (0, 4), textcoords="offset points", ha="center")
+
+
+def _draw_surface(axes: Any, run: Recording, camera: Camera) -> None:
+    mesh = run.drawing.mesh(for_picture=True)
+    depth = mesh.points @ camera.view[:, 2]
+    normals = run.surface.locate(mesh.points)[1] @ camera.view
+    triangles = mesh.triangles()
+    triangles = triangles[np.argsort(depth[triangles].sum(axis=1))]
+    options = {"shading": "gouraud", "cmap": "gray", "vmin": 0, "vmax": 1, "zorder": 2, "rasterized": True}
+    axes.tripcolor(*camera.place(mesh.points).T, triangles, 0.78 + 0.2 * normals @ [-0.35, 0.45, 0.82], **options)
