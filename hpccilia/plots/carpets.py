@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hpccilia.analysis.carpet import mode_spectrum, wave_vector
-from hpccilia.errors import InputError
 from hpccilia.job.schema import SAME_TIME
 from hpccilia.plots.shot import Shot
 from hpccilia.plots.style import GREY, ORANGE, keep_noise_flat
@@ -42,14 +41,18 @@ def spectrum(figure: Figure, run: Recording, shot: Shot) -> None:
 
 def pumping(figure: Figure, run: Recording, shot: Shot) -> None:
     history = last_pumping(run)
-    means = history.mean(run.ending.window)
-    if shot.start(run, beats=1) >= history.time[0] - SAME_TIME:  # it has every step, but only of the last beats
-        time, flows = history.time, history.pumping
-    else:
-        time, flows = run.time, run.pumping
+    means = run.ending.means["pumping_x"], run.ending.means["pumping_y"]
+    time, flows = history.time, history.pumping  # at every step, but only of the last beats
+    if shot.start(run, beats=1) < history.time[0] - SAME_TIME:
+        assert run.pumping is not None
+        earlier = run.time < history.time[0] - SAME_TIME
+        time = np.concatenate([run.time[earlier], time])
+        flows = np.concatenate([run.pumping[earlier], flows])
     shown = shot.covers(run, time, beats=1)
-    if np.isnan(flows[shown]).any():
-        raise InputError(f"this run is of an older format, which kept its pumping only from t = {history.time[0]:g} T")
+    is_stored = ~np.isnan(flows[:, 0])
+    if not is_stored[shown].all():
+        figure.suptitle(f"This run's older format has no pumping before {shot.time_text(time[is_stored][0])}")
+    shown &= is_stored
     for axis, axes in zip((1, 0), figure.subplots(1, 2)):
         axes.plot(time[shown], flows[shown, axis])
         axes.axhline(means[axis], color=GREY, linestyle="--", linewidth=0.9, label="the summary's mean")

@@ -19,10 +19,7 @@ _ALONG_AN_AXIS = np.cos(np.radians(5))
 
 
 def ciliate(figure: Figure, run: Recording, shot: Shot) -> None:
-    if shot.in_laboratory:
-        camera = cameras_in_laboratory(run, [shot.frame])[shot.frame]
-    else:
-        camera = camera_on_body(run)
+    camera = cameras_in_laboratory(run, [shot.frame])[shot.frame] if shot.in_laboratory else camera_on_body(run)
     _portrait(figure, run, shot, camera, _mean_velocity(run, shot))
 
 
