@@ -244,7 +244,9 @@ def test_a_carpet_has_its_own_figures(modes, tmp_path):
     run = Recording(next(modes.glob("cases/*")))
     assert {"phases", "spectrum", "pumping"} <= set(suitable_kinds(run))
     for name in ("phases", "spectrum", "pumping", "kymograph"):
-        (tmp_path / "figure.png").write_bytes(run_picture(run, name, 0, si=True).render("png", dpi=40)[0])
+        (tmp_path / "figure.png").write_bytes(
+            run_picture(run, name, len(run.time) - 1, si=True).render("png", dpi=40)[0]
+        )
         assert np.asarray(Image.open(tmp_path / "figure.png").convert("L")).std() > 10
 
 

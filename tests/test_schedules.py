@@ -74,7 +74,9 @@ def test_a_run_cannot_settle_until_its_schedule_ends_and_resumes_across_that(tmp
     assert_same_run(twice, once)
     assert steady + 40 < once.summary()["settled_at"] < 200
     assert "schedule" in suitable_kinds(once._recording)
-    assert run_picture(once._recording, "schedule", 0).render("svg")[0].count(b"cilia.stiffness") == 2  # panels
+    assert (
+        run_picture(once._recording, "schedule", len(once.time) - 1).render("svg")[0].count(b"cilia.stiffness") == 2
+    )  # panels
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 from helpers import PAIR, ROOT, TINY, assert_same_run, build_ciliate, cli, job, job_file
+from matplotlib.text import Text
 
 import hpccilia
 from hpccilia.job.load import job_from_text, job_to_text
@@ -56,8 +57,8 @@ def test_no_figure_in_real_units_keeps_a_label_in_the_models(real):
     for name in suitable_kinds(real._recording):
         with new_figure((7, 3)) as figure:
             run_picture(real._recording, name, 30, si=True).draw(figure)
-            texts = [text for axes in figure.axes for text in (axes.get_xlabel(), axes.get_ylabel(), axes.get_title())]
-            assert not [text for text in texts if re.search(r"[/ ($]\$?[LT]\b", text) and "$Q/" not in text], name
+            texts = [text.get_text() for text in figure.findobj(Text)]
+            assert not [text for text in texts if re.search(r"[/ ($]\$?[LT]\b", text)], name
             if name == "order":
                 axis = figure.axes[0].xaxis
                 assert axis.get_label_text() == "$t$ (s)"

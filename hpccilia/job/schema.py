@@ -316,7 +316,7 @@ class Cilia(Section):
     ).field()
     tilt: Degrees = Key(
         0.0,
-        "χ, in degrees. It turns the stroke toward +φ̂.",
+        "χ, in degrees. It turns the stroke toward +φ̂, which is −x on a wall.",
         since=1,
         at_least=-360,
         at_most=360,
@@ -405,7 +405,8 @@ class Start(Section):
     ).field()
     wavenumber: Number = Key(
         1.0,
-        "Wavelengths round a great circle, or across the cilia on a wall. A positive wave travels toward +θ̂ or +φ̂.",
+        "Wavelengths round a great circle, or across the cilia on a wall."
+        " A positive wave travels toward +θ̂ or +φ̂ on a body, and toward +y or +x on a wall.",
         since=1,
         needs=[HAS_CILIA, one_of("start.phases", "wave"), NO_STARTING_MODE],
         can_be_followed=False,

@@ -43,12 +43,7 @@ def _portrait(figure: Figure, run: Recording, shot: Shot, camera: Camera, veloci
     axes = figure.add_subplot(grid[:, 0])
     draw_ciliate(axes, run, shot.frame, camera)
     draw_scale_bar(axes, shot)
-    pointer = run.drawing.pointer()
-    start, end = camera.place(np.array([pointer.start, pointer.end]))
-    _arrow(axes, start, end, "0.2")
-    label = axes.annotate(pointer.label, tuple(end), (5, -4), textcoords="offset points", va="center", zorder=4)
-    # A label that moves would shift the whole picture from frame to frame.
-    label.set_in_layout(not shot.in_laboratory)
+    _draw_pointer(axes, run, camera, is_moving=shot.in_laboratory)
     axes.set_title(shot.title(run) + (", from the laboratory" if shot.in_laboratory else ""))
     key = figure.add_subplot(grid[0, 1])
     key.set_axis_off()
@@ -57,9 +52,20 @@ def _portrait(figure: Figure, run: Recording, shot: Shot, camera: Camera, veloci
     _draw_compass(compass, view_of(run))
     if velocity is not None and velocity.any():
         heading = velocity / np.linalg.norm(velocity)
-        _arrow(compass, np.zeros(2), heading @ view_of(run)[:, :2], ORANGE, width=2)
+        _arrow(compass, np.zeros(2), heading @ view_of(run)[:, :2], ORANGE)
         compass.set_title(f"{'moves' if run.loads else 'swims'} along\n{_direction_name(heading)}", color=ORANGE)
     return axes
+
+
+def _draw_pointer(axes: Any, run: Recording, camera: Camera, is_moving: bool) -> None:
+    """One that points away from us goes behind the surface."""
+    pointer = run.drawing.pointer()
+    start, end = camera.place(np.array([pointer.start, pointer.end]))
+    toward_us = (pointer.end - pointer.start) @ camera.view[:, 2] / np.linalg.norm(pointer.end - pointer.start)
+    _arrow(axes, start, end, "0.2", order=4 if toward_us >= 0 else 1)
+    label = axes.annotate(pointer.label, tuple(end), (5, -4), textcoords="offset points", va="center")
+    label.set_zorder(4 if toward_us > -0.5 else 1)
+    label.set_in_layout(not is_moving)  # or it would shift the whole picture from frame to frame
 
 
 def _mean_velocity(run: Recording, shot: Shot) -> Array | None:
@@ -82,17 +88,17 @@ def _direction_name(heading: Array) -> str:
     return "({:.1f}, {:.1f}, {:.1f})".format(*heading.round(1) + 0).replace("-", "−")
 
 
-def _arrow(axes: Any, start: Array, end: Array, colour: str, width: float = 1) -> None:
-    line = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
-    axes.annotate("", tuple(end), tuple(start), arrowprops=line, zorder=4, annotation_clip=False)
+def _arrow(axes: Any, start: Array, end: Array, colour: str, order: float = 4) -> None:
+    line = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.2, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(end), tuple(start), arrowprops=line, zorder=order, annotation_clip=False)
 
 
 def _draw_compass(axes: Any, view: Array) -> None:
     """The three axes, as one that points at the eye looks short and could be taken for another."""
     for name, end in zip("xyz", view[:, :2]):
         axes.plot([0, end[0]], [0, end[1]], color=GREY, linewidth=0.8)
-        axes.text(*(end + 0.22 * end / np.linalg.norm(end)), f"${name}$", color=GREY, ha="center", va="center")
-    axes.set(xlim=(-1.4, 1.4), ylim=(-1.2, 1.4), aspect="equal")
+        axes.annotate(f"${name}$", tuple(end), (4, -2), textcoords="offset points", color=GREY, va="center")
+    axes.set(xlim=(-1.3, 1.3), ylim=(-1.1, 1.1), aspect="equal")
     axes.set_axis_off()
 
 

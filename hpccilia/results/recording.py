@@ -209,12 +209,6 @@ class Recording:
         motion = np.array([self.velocity[frame], self.surface.girth * self.angular_velocity[frame]])
         return motion @ rotation_matrix(self.orientation[frame])
 
-    def flow_on_body_axes(self, frame: int, points: Array) -> Array:
-        """The laboratory's velocity at points (n, 3), both written along the body's axes."""
-        state = self.state(frame)
-        rotation = rotation_matrix(state.orientation)
-        return self.solution(frame).flow(state.position + points @ rotation.T) @ rotation
-
     def modes(self, frame: int) -> Modes:
         if not has_squirming_modes(self.surface):
             raise InputError(f"squirming modes need a sphere; this run is on a {self.job.surface.kind}")
