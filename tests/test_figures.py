@@ -111,7 +111,8 @@ def test_a_movie_from_the_laboratory_holds_still_while_the_swimmer_sinks(sinking
 
 
 def test_the_arrow_points_the_way_that_it_goes(sinking, tmp_path):
-    assert "moves along\n$-z$" in texts(drawn(sinking, "ciliate", reference="laboratory"))
+    arrow = drawn(sinking, "ciliate", reference="laboratory").axes[-1].texts[-1]
+    assert arrow.xy == pytest.approx([0, -1], abs=0.15)
     bases = np.array([[0, 1, 0], [0, -1, 0], [0, 0.6, 0.8], [0, -0.6, 0.8], [0, 0.6, -0.8], [0, -0.6, -0.8]])
     np.savetxt(tmp_path / "bases.txt", bases)
     np.savetxt(tmp_path / "tilts.csv", 90 * np.sign(bases[:, 1]), header="tilt (deg)", comments="")
@@ -175,6 +176,7 @@ def test_the_schedule_is_drawn_over_the_span(sinking):
         (["order", "--against", "cilia.tilt"], "--against is for a campaign"),
         (["order", "--from", 1, "--to", 0.5], "--from is after --to"),
         (["order", "--time", "1 s"], "--time 1 s is outside the run, which covers 0 to 1.2 T, or 0.048 s"),
+        (["kymograph", "--to", 0], "only one saved frame"),
         (["order", "--time", "1 um"], "must be a time"),
         (["order", "--time", "soon"], "must be a number of T"),
     ],
@@ -185,8 +187,8 @@ def test_an_option_that_cannot_apply_is_refused(sinking, arguments, message):
 
 
 def test_an_option_that_suits_only_some_figures_draws_a_warning(grid, caplog):
-    assert plot(grid, "row", "profile", "--time", 0, "--format", "svg").exit_code == 0
-    assert "--time does not apply to profile" in caplog.text
+    assert plot(grid, "row", "beat", "--time", 0, "--format", "svg").exit_code == 0
+    assert "--time does not apply to beat" in caplog.text
 
 
 def test_a_time_may_have_a_unit(sinking, grid):
@@ -240,7 +242,7 @@ def test_default_spans_count_the_beats_that_happen(tmp_path):
 
 def test_a_stalled_carpet_is_drawn_to_the_end_of_its_schedule_and_its_pumping_at_any_time(tmp_path):
     keys = {"surface.periodic": True, "surface.cell": [2, 2], "cilia.placement": "grid", "cilia.count": 1}
-    keys |= {"cilia.columns": 1, "schedule.flow.shear": [[3, 0], [3.5, 15], [9, 20]], "time.periods": 9}
+    keys |= {"cilia.columns": 1, "schedule.flow.shear": [[2, 0], [2.5, 15], [7, 20]], "time.periods": 7}
     run = hpccilia.run(job(WALL | keys), tmp_path / "run")._recording
     assert run.ending.stalled
     assert drawn(run, "schedule").axes[0].dataLim.x1 > 19

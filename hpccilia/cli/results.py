@@ -151,6 +151,9 @@ def plot(
             require_snapshots(source, kinds)
         first, last = chosen_frames(source, start, time)
         check_figure_options(kinds, movie, start, time, reference)
+        is_one_frame = (first or 0) == last and (start, time) != (None, None)
+        if is_one_frame and not any(KINDS[name].snapshot for name in kinds):
+            raise InputError(f"that span holds only one saved frame, which is too few for {', '.join(kinds)}")
         if movie:
             for name in kinds:
                 frames = frames_of_series(source, first, last, every, KINDS[name].beats)

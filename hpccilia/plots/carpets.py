@@ -58,7 +58,7 @@ def pumping(figure: Figure, run: Recording, shot: Shot) -> None:
         axes.axhline(means[axis], color=GREY, linestyle="--", linewidth=0.9, label="the summary's mean")
         axes.set(xlabel="$t/T$", ylabel=f"pumping along ${'xy'[axis]}$ ($L/T$)")
         keep_noise_flat(axes, np.abs(flows[shown]).max(initial=0))
-    figure.axes[0].legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower right")
 
 
 def has_lasted(row: dict[str, Any]) -> bool:

@@ -123,7 +123,7 @@ def propulsion(figure: Figure, run: Recording, shot: Shot) -> None:
         axes.axhline(ending.means[name], color=GREY, linestyle="--", linewidth=0.9, label="the summary's mean")
         axes.set_ylabel(label)
         keep_noise_flat(axes, sizes.get(name))
-    panels[0, 0].legend()
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right")
     for axes in panels[-1]:
         axes.set_xlabel("$t/T$")
 

@@ -21,6 +21,7 @@ from hpccilia.results.recording import Recording
 
 _ARROWS = 12
 _MOST_POINTS = 2000
+_FEWEST_EDGES = 3  # of beats, for their means to make a line
 _LEAST_TILT = np.radians(2)  # nearer than this to a pole, the azimuth means little
 
 
@@ -86,7 +87,7 @@ def _beat_edges(run: Recording, frames: slice) -> Array:
 
 def _beat_means(time: Array, values: Array, edges: Array) -> tuple[Array, Array]:
     """The middle of each beat, and the mean of the values over it. Under two beats, the values are left as they are."""
-    if len(edges) < 3:
+    if len(edges) < _FEWEST_EDGES:
         return time, values
     integral = cumulative_trapezoid(values, time, initial=0)
     return (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, time, integral)) / np.diff(edges)
@@ -106,6 +107,8 @@ def schedule(figure: Figure, run: Recording, shot: Shot) -> None:
     scale = _time_scale(run, shot)
     frames = shot.frames(run)
     edges = _beat_edges(run, frames) if len(run.bases) else np.empty(0)
+    if len(run.bases) and len(edges) < _FEWEST_EDGES:
+        figure.suptitle("The span holds under two beats, so nothing is averaged")
     for column, (label, values) in zip(panels.T, quantities.items()):
         time, means = _beat_means(run.time[frames], values[frames], edges)
         for axes, key in zip(column, keys):
