@@ -118,7 +118,7 @@ def test_the_arrow_points_the_way_that_it_goes(sinking, tmp_path):
     np.savetxt(tmp_path / "tilts.csv", 90 * np.sign(bases[:, 1]), header="tilt (deg)", comments="")
     keys = {"cilia.placement": str(tmp_path / "bases.txt"), "cilia.properties": str(tmp_path / "tilts.csv")}
     keys |= {"surface.radius": 1, "flow.engine": "images", "cilia.segments": 8, "time.periods": 1.2}
-    run = hpccilia.run(job(keys), tmp_path / "run")._recording
+    run = hpccilia.run(job(keys, start_phases="synchronous"), tmp_path / "run")._recording
     np.testing.assert_allclose(run.ciliate.frames[:, 0], [[-1, 0, 0]] * 6, atol=1e-9)
     assert "swims along\n$+x$" in texts(drawn(run, "ciliate"))
 

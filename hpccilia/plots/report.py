@@ -127,7 +127,7 @@ def campaign_report(campaign: Campaign, si: bool = False) -> str:
     rows = campaign_rows(campaign, si)
     units = "Figures are in SI units." if si else "Lengths are in L, times in T, and η = 1."
     finished = sum(row["status"] == "finished" for row in rows)
-    states = _state_pictures(campaign, rows)
+    states = _state_pictures(campaign, rows, si)
     return _page(
         campaign.directory.resolve().name,
         f"{finished} of {len(rows)} cases have finished. {units}",
@@ -139,7 +139,7 @@ def campaign_report(campaign: Campaign, si: bool = False) -> str:
     )
 
 
-def _state_pictures(campaign: Campaign, rows: list[dict[str, Any]]) -> list[Picture]:
+def _state_pictures(campaign: Campaign, rows: list[dict[str, Any]], si: bool) -> list[Picture]:
     """A case in each state that was found, and a finished one if there is one."""
     by_state: dict[str, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row["status"] != "finished"):
@@ -152,7 +152,7 @@ def _state_pictures(campaign: Campaign, rows: list[dict[str, Any]]) -> list[Pict
     for state, found in by_state.items():
         run = Recording(campaign.run_directory(found[0]["case"]))
         caption = f"{state.capitalize()}: {len(found)} of {len(rows)} cases, such as {found[0]['case']}"
-        pictures.append(dataclasses.replace(run_picture(run, "ciliate", len(run.time) - 1), caption=caption))
+        pictures.append(dataclasses.replace(run_picture(run, "ciliate", len(run.time) - 1, si), caption=caption))
     return pictures
 
 
