@@ -32,7 +32,7 @@ def scripted_between(run: Recording, time: float) -> dict[str, Array]:
     first = run.scripted_at(before)
     second = run.scripted_at(after)
     return {
-        name: (1 - share) * first.get(name, neutral) + share * second.get(name, neutral)
+        name: np.add((1 - share) * first.get(name, neutral), share * second.get(name, neutral))
         for name, neutral in NEUTRAL.items()
         if name in first or name in second
     }
