@@ -69,3 +69,11 @@ def test_a_random_walk_of_phase_has_its_known_length(length):
     anchors = np.outer(np.arange(6000.0), [0, 1, 0])
     phases = np.cumsum(np.random.default_rng(1).normal(0, np.sqrt(2 / length), len(anchors)))
     assert coherence_length(Wall().neighbours(anchors), phases) == pytest.approx(length, rel=0.15)
+
+
+def test_blocks_at_random_phases_in_an_even_carpet_are_no_wave():
+    anchors = square(8, 1.0)
+    blocks = (anchors[:, :2] // 4 @ [2, 1]).astype(int)
+    for seed in range(10):
+        phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, 4)[blocks]
+        assert wave_of(PeriodicWall(np.full(2, 8.0)), anchors, phases).state not in TRAVELLING, seed

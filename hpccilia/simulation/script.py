@@ -208,6 +208,11 @@ class Script(Observer):
         self.own.memory.clear()
         self.own.memory.update(memory)
 
+    @property
+    def latest_values(self) -> Record:
+        """What it gave at the last step, by their names in a frame."""
+        return self._values
+
     def script_values(self) -> Record:
         """It is asked once for each frame."""
         names = [name.partition("/")[2] for name in self._values if name.startswith(OBSERVED)]

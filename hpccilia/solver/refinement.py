@@ -70,6 +70,8 @@ class Refinement:
 
         The guess gets a step of Richardson's iteration even when x needs none, so that errors do not build up.
         """
+        if not math.isfinite(check.velocity_norm):
+            raise SolveError("the rates are no longer finite")
         self._takes_shortcuts = self._shortcuts.are_taken
         self._unit = max(tolerance * check.velocity_norm, 1e-300)
         self._rate_unit = max(tolerance * check.largest_rate, 1e-300)

@@ -8,6 +8,7 @@ from hpccilia.arrays import Array
 from hpccilia.model.forces.scripted import NEUTRAL
 from hpccilia.simulation.observers.frames import is_save_due
 from hpccilia.simulation.observers.observer import Instant, Observer, Record
+from hpccilia.simulation.script import Script
 from hpccilia.storage.trajectory import SCRIPTED
 
 
@@ -44,13 +45,13 @@ class ScriptMisses(Observer):
 
     name = "script_misses"
 
-    def __init__(self, script: Observer, saves_per_period: int, steps_per_period: int) -> None:
+    def __init__(self, script: Script, saves_per_period: int, steps_per_period: int) -> None:
         self._script = script
         self._saves = saves_per_period
         self._steps = steps_per_period
 
     def _values(self) -> dict[str, Array]:
-        given = self._script.script_values()
+        given = self._script.latest_values
         return {name: np.array(given.get(f"{SCRIPTED}/{name}", neutral)) for name, neutral in NEUTRAL.items()}
 
     def begin(self, now: Instant) -> None:
