@@ -70,14 +70,15 @@ def error_of(found, exact):
     return np.abs(found - exact).max() / np.abs(exact).max()
 
 
-def worst_of_a_run(keys, steps):
+def worst_of_a_run(keys, steps, unwatched=0):
     """The greatest error of any rate, in tolerances of the largest, by the tight solver; and that step's state."""
     tolerance = job(keys).flow.tolerance
     tight, _ = system_and_start(
-        job(keys, flow_tolerance=tolerance / 1000, flow_shortcuts=False, flow_max_iterations=5000)
+        job(keys, flow_tolerance=tolerance / 300, flow_shortcuts=False, flow_max_iterations=5000)
     )
     worst = (-1.0,)
     with hpccilia.Simulation(job(keys)) as simulation, contextlib.closing(tight):
+        simulation.advance(unwatched)
         for _ in range(steps):
             instant = simulation.instant
             for state, motion in [*instant.substeps[-2:], (instant.state, instant.motion)]:
@@ -96,30 +97,32 @@ def assert_right_rates(keys, steps):
     assert error_of(found, exact) < 10 * tolerance, keys
 
 
-@pytest.mark.parametrize("seed", range(16, 32))
+@pytest.mark.parametrize("seed", [seed for seed in range(16, 32) if seed != 20])  # whose narrow carpet is slow
 def test_a_few_cilia_at_any_spacing(tmp_path, seed):
     steps = 8 if KINDS[seed % len(KINDS)] in DEAR else 45
     assert_right_rates(drawn_keys(seed, tmp_path, most_cilia=12, segments=[14]), steps)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 196))
+@pytest.mark.parametrize("seed", [20, *range(100, 196)])
 def test_more_cilia_for_longer(tmp_path, seed):
     steps = 20 if KINDS[seed % len(KINDS)] in DEAR else 120
     assert_right_rates(drawn_keys(seed, tmp_path, most_cilia=48, segments=[14, 20, 20]), steps)
 
 
 @pytest.mark.parametrize(
-    ("twins", "phases", "steps"),
+    ("twins", "phases", "unwatched", "steps"),
     [
-        (0.1, "random", 110),
-        pytest.param(0.1, "wave", 200, marks=pytest.mark.slow),
-        pytest.param(0.12, "wave", 200, marks=pytest.mark.slow),
+        (0.1, "random", 0.56, 8),
+        *(
+            pytest.param(*keys, 0, 200, marks=pytest.mark.slow)
+            for keys in [(0.1, "random"), (0.1, "wave"), (0.12, "wave")]
+        ),
     ],
 )
-def test_twins_that_rough_products_once_got_wrong(twins, phases, steps):
+def test_twins_whose_rough_products_are_far_out(twins, phases, unwatched, steps):
     keys = {"flow.engine": "images", "surface.radius": 2, "cilia.twins": twins, "start.phases": phases}
-    assert worst_of_a_run(keys, steps)[1] < 10
+    assert worst_of_a_run(keys, steps, unwatched)[1] < 10
 
 
 def test_the_sum_between_near_cilia_says_how_large_its_rough_part_is():

@@ -144,12 +144,16 @@ def assemble(job: Job, geometry: Geometry) -> Ciliate:
     return dataclasses.replace(bare, forces=forces)
 
 
+def box_side(job: Job, ciliate: Ciliate) -> float | None:
+    """Of the periodic cube, in L; None in an unbounded fluid."""
+    return None if isinstance(job.flow.box, str) else job.flow.box * ciliate.surface.girth
+
+
 def flow_settings(job: Job, ciliate: Ciliate) -> FlowSettings:
     flow = job.flow
-    box = None if isinstance(flow.box, str) else flow.box * ciliate.surface.girth
     return FlowSettings(
         engine=ENGINES[flow.engine],
-        box=box,
+        box=box_side(job, ciliate),
         tolerance=working_tolerance(flow.tolerance, ciliate),
         diagonal=flow.preconditioner == "diagonal",
         max_iterations=flow.max_iterations,

@@ -9,7 +9,7 @@ import numpy as np
 from hpccilia.analysis.squirmer import HASIMOTO
 from hpccilia.arrays import Array
 from hpccilia.errors import InputError, blaming
-from hpccilia.inputs.assembly import flow_settings
+from hpccilia.inputs.assembly import box_side
 from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import Job
 from hpccilia.model.beat import even_phases
@@ -36,7 +36,7 @@ def check_ciliate(job: Job, ciliate: Ciliate) -> None:
             "surface.cell" if job.surface.cell else "cilia.spacing",
         )
     _refuse_hollows(ciliate)
-    if box := flow_settings(job, ciliate).box:
+    if box := box_side(job, ciliate):
         least = 2 * (ciliate.surface.extent + ciliate.envelope)
         if box < least:
             message = f"the box is smaller than the swimmer; H/R must be at least {least / ciliate.surface.girth:.3g}"
@@ -45,7 +45,7 @@ def check_ciliate(job: Job, ciliate: Ciliate) -> None:
 
 def box_caveat(job: Job, ciliate: Ciliate, script_pulls: bool = False) -> str | None:
     """A swimmer hardly feels its periodic images, but a body under a force does."""
-    box = flow_settings(job, ciliate).box
+    box = box_side(job, ciliate)
     if not box or not (script_pulls or is_ever_on(job, "surface.force")):
         return None
     force = "the script's force" if script_pulls else "surface.force"

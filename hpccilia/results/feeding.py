@@ -13,7 +13,7 @@ from hpccilia.analysis.averages import Window
 from hpccilia.analysis.by_surface import has_squirming_modes
 from hpccilia.arrays import Array, as_number
 from hpccilia.errors import InputError, SolveError
-from hpccilia.inputs.assembly import flow_settings
+from hpccilia.inputs.assembly import box_side
 from hpccilia.job.schedule import is_ever_on, ramp_of
 from hpccilia.job.units import DIFFUSIVITY, without_unit
 from hpccilia.model.rotations import rotation_matrix
@@ -169,7 +169,7 @@ def _sampled(run: Recording, replay: Replay, axes: Array | None, rings: int, tea
     window = _period_of(run)
     radius = run.surface.girth
     grid = Grid(radius, _OUTER * radius + run.ciliate.envelope, rings)
-    box = flow_settings(run.job, run.ciliate).box
+    box = box_side(run.job, run.ciliate)
     reach = max(_INSIDE_THE_BOX * box, radius + run.ciliate.envelope) if box else math.inf
     sampling = Sampling(np.minimum(grid.radii, reach), rings, radius + run.ciliate.envelope)
     count = _SAMPLES + rings // _RINGS_A_SAMPLE if window.periods else 1

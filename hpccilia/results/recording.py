@@ -19,7 +19,7 @@ from hpccilia.drawing.drawing import Drawing
 from hpccilia.drawing.table import drawing_of
 from hpccilia.engines.solution import Solution
 from hpccilia.errors import InputError
-from hpccilia.inputs.assembly import flow_settings
+from hpccilia.inputs.assembly import box_side
 from hpccilia.job.resolve import loads_of
 from hpccilia.job.schedule import is_ever_on
 from hpccilia.job.schema import SAME_TIME
@@ -221,5 +221,5 @@ class Recording:
         state = self.state(frame)
         applied = self.ciliate.forcing(state).force + self.scripted_at(frame).get("force", 0.0)
         force = applied @ rotation_matrix(state.orientation)[:, 2]
-        box = flow_settings(self.job, self.ciliate).box
+        box = box_side(self.job, self.ciliate)
         return dataclasses.replace(modes, towing=towing_flow(float(force), radius, box))

@@ -48,7 +48,7 @@ class System:
         self, ciliate: Ciliate, flow: FlowSettings, team: Team, clock: Stopwatch, choices: dict[str, Any] | None = None
     ) -> None:
         self.ciliate = ciliate
-        self.flow = flow
+        self.flow = flow = team.on_root(lambda: flow)  # whose tolerance may have been worked out from the beat
         self.team = team
         self.tolerance = flow.tolerance
         self.engine = engine = flow.engine(ciliate, flow, team, choices or {}, clock)
