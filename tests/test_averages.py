@@ -55,6 +55,7 @@ def test_the_flow_outside_a_sphere_takes_blakes_power(slip):
     assert squirming_power(Sphere(1.5), slip, False) == pytest.approx(expected + stokes, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_squirmer_has_an_efficiency_of_a_half_and_adds_its_power_to_that_of_a_load(tmp_path):
     squirmer = {"surface.radius": 1.5, "surface.slip": [1], "cilia.count": 0, "flow.engine": "pairwise"}
     runs = (hpccilia.run(job(squirmer, time_periods=0, surface_blobs=n), tmp_path / str(n)) for n in (1000, 4000))

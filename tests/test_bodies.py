@@ -153,6 +153,7 @@ def test_a_body_of_revolution_resumes_after_its_profile_has_gone(tmp_path, ranks
     assert hpccilia.open_run(tmp_path / "resumed").summary()["efficiency"] is None
 
 
+@pytest.mark.slow
 def test_the_outputs_leave_out_what_only_a_sphere_has(tmp_path):
     run = hpccilia.run(job(SPHEROID, cilia_count=20, flow_engine="pairwise", time_periods=0.05), tmp_path)
     with pytest.raises(hpccilia.InputError, match="need a sphere; this run is on a spheroid"):

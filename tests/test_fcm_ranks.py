@@ -59,6 +59,7 @@ def test_one_ranks_halo_is_its_periodic_images(count, cutoff, box):
 
 @needs_mpi
 @pytest.mark.parametrize("ranks", [3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_ranks_that_shape_only_their_own_cilia_solve_close_pairs_as_one_does(tmp_path, ranks):
     cli(tmp_path / "rank", ranks=ranks, module=(__file__,))
     found = np.load(tmp_path / "rank-0.npz")

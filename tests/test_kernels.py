@@ -28,7 +28,7 @@ def test_a_width_that_no_processor_has_is_refused(monkeypatch):
         register_bits()
 
 
-@pytest.mark.parametrize("bits", WIDTHS)
+@pytest.mark.parametrize("bits", [128, pytest.param(256, marks=pytest.mark.slow), 512])
 def test_strips_of_every_width_solve_as_numpy_does_and_compiling_is_announced_once_and_not_timed(tmp_path, bits):
     env = {"HPCCILIA_VECTOR_BITS": str(bits), "HPCCILIA_CACHE_DIR": str(tmp_path), "TMPDIR": str(tmp_path)}
     done = cli("kernels", module=SCRIPT, env=env)

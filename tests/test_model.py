@@ -208,6 +208,7 @@ def unevenness(points):
     return np.linalg.norm(units.mean(axis=0)), counts.std(), 7.5 * np.arccos(np.abs(units[:, 2]).max())
 
 
+@pytest.mark.slow
 def test_an_uneven_placement_is_as_uneven_as_the_authors(reference):
     ours = [Sphere(7.5).place(Placement("uneven", 639, seed)) for seed in (1, 2, 3)]
     centroid, bands, pole = np.mean([unevenness(each) for each in ours], axis=0)

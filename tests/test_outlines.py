@@ -19,6 +19,7 @@ def body_of(rows):
     return Revolution.of(Dimensions(1.0, 1.0, rows))
 
 
+@pytest.mark.slow
 def test_a_whole_ellipse_is_its_spheroid(caplog):
     caplog.set_level(logging.INFO, "hpccilia")
     keys = {key: value for key, value in TINY.items() if key != "surface.radius"} | {"flow.engine": "pairwise"}

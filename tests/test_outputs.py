@@ -146,6 +146,7 @@ def test_the_large_ciliates_report_plays_in_under_ten_megabytes(tmp_path):
     assert played(tmp_path / "report.html", tmp_path)[0][2] > 50000
 
 
+@pytest.mark.slow
 def test_the_report_opens_in_a_browser(swimmer, tmp_path):
     page = tmp_path / "report.html"
     invoke("report", swimmer.directory, "-o", page)

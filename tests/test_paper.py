@@ -32,6 +32,7 @@ def campaigns(monkeypatch):
     return importlib.import_module("campaigns")
 
 
+@pytest.mark.slow
 def test_the_tables_outlive_their_runs(tmp_path):
     def run(output, *more):
         keys = SMALL | {"cilia.stiffness": 0.01}
@@ -44,6 +45,7 @@ def test_the_tables_outlive_their_runs(tmp_path):
     assert not list(tmp_path.glob("elsewhere/*/cases/*"))
 
 
+@pytest.mark.slow
 def test_a_ramp_is_tabulated_along_its_way_and_the_papers_placement_is_skipped_without_its_data(tmp_path):
     keys = SMALL | {"schedule.cilia.stiffness": "[[0, 0.01], [0.4, 0.05]]", "time.periods": 0.4}
     words = ("their-ramp", "ramp", "-o", tmp_path, "--tables", tmp_path)

@@ -67,6 +67,7 @@ def test_resuming_is_exact_on_the_same_ranks_and_close_on_others(tmp_path, engin
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_serial_h5py_gathers_checkpoints_to_one_rank(tmp_path):
     serial = "import h5py, types; h5py.get_config = lambda: types.SimpleNamespace(mpi=False); import hpccilia.__main__"
     path = job_file(tmp_path, TINY, time_periods=0.05)
@@ -155,6 +156,7 @@ def lost_in_kills(tmp_path, kills):
     return lost
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_lose_nothing(tmp_path):
     assert lost_in_kills(tmp_path, 4) == 0
 

@@ -62,6 +62,7 @@ def test_the_phases_spread_by_the_integral_of_a_scheduled_noise():
         assert simulation.now.psi1.var() == pytest.approx(2, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_run_cannot_settle_until_its_schedule_ends_and_resumes_across_that(tmp_path, caplog):
     keys = LOCKING | {"time.until": "settled", "time.periods": 200}
     steady = hpccilia.run(job(keys), tmp_path / "steady").time[-1]

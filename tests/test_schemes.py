@@ -127,6 +127,7 @@ def test_a_step_that_cilia_cross_within_is_warned_of_with_the_steps_that_cure_it
     assert "time.steps_per_period" not in caplog.text
 
 
+@pytest.mark.slow
 def test_substeps_follow_contacts_as_well_as_short_steps_do_with_a_seventh_of_the_solves(tmp_path, caplog):
     keys = {
         "surface.radius": 0.6,

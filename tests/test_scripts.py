@@ -212,6 +212,7 @@ def test_a_forgotten_setting_and_a_force_that_is_too_strong_can_be_mended(tmp_pa
     assert_same_run(hpccilia.run(job(keys), tmp_path / "out"), hpccilia.run(job(keys), tmp_path / "once"), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_campaign_goes_on_with_a_mended_script_and_its_finished_case_keeps_the_old_one(tmp_path):
     text = "def after_step(now):\n    return {'x': 1 / (now.time < 0.1 or now.settings['gain'] == 1)}"
     path = job_file(tmp_path, PAIR | scripted(tmp_path, text), time_periods=0.2, sweep={"script.settings.gain": [1, 2]})

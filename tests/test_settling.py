@@ -143,6 +143,7 @@ def test_a_run_ends_once_settled_however_it_was_stopped_and_extends_like_any_oth
     assert extended.summary()["lag"] == pytest.approx(summary["lag"], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_campaign_counts_a_settled_case_as_finished_until_it_is_to_reach_the_end(tmp_path):
     def state(*settings):
         cli("sweep", job_file(tmp_path, SETTLING, cilia_motion="prescribed"), "-o", tmp_path / "out", *settings)

@@ -45,6 +45,7 @@ def tool(folder, name, text):
     return folder / name
 
 
+@pytest.mark.slow
 def test_what_fits_is_submitted_to_another_cluster_and_found_there(tmp_path):
     for name in ("sbatch", "squeue"):
         tool(tmp_path, name, f"#!{sys.executable}{SCHEDULER}")

@@ -105,6 +105,7 @@ def test_only_far_too_many_ranks_get_a_warning(monkeypatch, caplog, ranks, rank,
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_pair_on_four_ranks_says_so_once(tmp_path):
     done = cli("run", job_file(tmp_path, PAIR | {"time.periods": 0}), "-o", tmp_path / "out", ranks=4)
     assert (done.stdout + done.stderr).count("4 ranks are far too many") == 1

@@ -75,6 +75,7 @@ def drain(cluster):
     wait_for(lambda: not cluster.call("squeue", "-h").strip())
 
 
+@pytest.mark.slow
 def test_queued_cases_are_known_whatever_their_name_or_the_users_settings(cluster, tmp_path):
     site, axes = {"sbatch": ["--job-name=mine", "--hold"], "max_queued": 2}, {"start.seed": [1, 2, 3]}
     settings = {"SQUEUE_STATES": "RUNNING", "SQUEUE_PARTITION": "lean", "SQUEUE_FORMAT2": "jobid"}

@@ -29,6 +29,7 @@ def frequencies(folder, values):
     return folder / "own.csv"
 
 
+@pytest.mark.slow
 def test_a_ring_that_locks_with_no_winding_is_patterned_and_settled_once(tmp_path):
     # The verdict comes once a beat, and the default tolerance's error can move it by one.
     path = job_file(tmp_path, RING, time_until="settled", time_periods=100, flow_tolerance=1e-6)

@@ -109,6 +109,7 @@ def test_a_scripts_settings_are_converted_too(tmp_path):
     assert found == {"lag": 5, "push": 2, "name": "2 apples", "label": "3d", "far": 5, "quick": 3}
 
 
+@pytest.mark.slow
 def test_a_campaign_is_swept_and_tabulated_in_real_units(tmp_path):
     sweep = {"cilia.offset_y": {"from": "20 um", "to": "40 um", "step": "20 um"}}
     path = job_file(tmp_path, PAIR | UNITS | {"time.periods": "4 ms"}, sweep=sweep)

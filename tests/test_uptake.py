@@ -200,6 +200,7 @@ def test_a_squirmer_of_blobs_feeds_as_the_exact_one(tmp_path):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_feed_takes_a_campaign_on_two_ranks_and_a_case_with_no_uptake_says_why(tmp_path):
     keys = TINY | {"flow.engine": "images", "start.phases": "wave"}
     cli("sweep", job_file(tmp_path, keys, {"time.periods": [0.1, 1.3]}), "-o", tmp_path / "out")
