@@ -235,3 +235,13 @@ def test_a_file_that_a_script_leaves_open_is_whole_once_the_command_ends(tmp_pat
     text = f"log = open({str(tmp_path / 'log.txt')!r}, 'w')\ndef after_step(now):\n    print(now.time, file=log)\n"
     cli("run", job_file(tmp_path, PAIR | scripted(tmp_path, text), time_periods=0.1), "-o", tmp_path / "out")
     assert np.loadtxt(tmp_path / "log.txt")[-1] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("motion", ["dynamic", "prescribed"])
+@pytest.mark.parametrize("keys", [SWIMMER, TINY], ids=["images", "fcm"])
+def test_a_swimmer_whose_cilia_are_stopped_comes_to_rest(tmp_path, keys, motion):
+    script = scripted(tmp_path, "def forcing(now):\n    return {'frequency': float(now.time < 0.05)}\n")
+    with hpccilia.Simulation(job(keys | script, cilia_motion=motion)) as simulation:
+        moving = np.abs(simulation.instant.motion.velocity).max()
+        simulation.advance(0.6)
+        assert np.abs(simulation.instant.motion.velocity).max() < (0.05 if motion == "dynamic" else 1e-8) * moving

@@ -19,6 +19,8 @@ from hpccilia.neighbours import Neighbours
 from hpccilia.surfaces.surface import Surface
 
 _CLOSE, _SCREENING = 0.29, 0.6  # in L
+_NEIGHBOURS = 16
+_USUAL_REACH = 2.3  # in L: to the furthest of so many neighbours, on the paper's ciliate
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +128,14 @@ class Ciliate:
         distances = np.linalg.norm(self.anchors[pairs[:, 1]] + shifts - self.anchors[pairs[:, 0]], axis=1)
         shares = np.log1p((_SCREENING / distances) ** 2) / np.log1p((_SCREENING / self.segment_radius) ** 2)
         return 1 + float(np.bincount(pairs.ravel(), np.repeat(shares, 2)).max(initial=0))
+
+    @cached_property
+    def relative_density(self) -> float:
+        """Of the cilia where they stand closest, over the paper's. It is 1 for a few, whose errors cannot add up."""
+        if len(self.anchors) <= _NEIGHBOURS:
+            return 1.0
+        distances, _ = self.neighbours.nearest_others(_NEIGHBOURS)
+        return float(_USUAL_REACH / np.quantile(distances[:, -1], 0.1)) ** 2
 
     @cached_property
     def steady_from(self) -> float:

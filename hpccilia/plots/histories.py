@@ -14,6 +14,7 @@ from hpccilia.model.lone_cilium import OMEGA0
 from hpccilia.plots.shot import Shot
 from hpccilia.plots.snapshots import draw_cilia
 from hpccilia.plots.style import GREY, ORANGE, angle_ticks, keep_noise_flat, phase_bar, phase_colours, sphere_map_axes
+from hpccilia.results.coordination import saves_follow_the_beat
 from hpccilia.results.recording import Recording
 
 _KYMOGRAPH_BEATS = 5.0
@@ -124,6 +125,8 @@ def propulsion(figure: Figure, run: Recording, shot: Shot) -> None:
         axes.set_ylabel(label)
         keep_noise_flat(axes, sizes.get(name))
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right")
+    if not saves_follow_the_beat(run):
+        figure.supxlabel("The saves are too few to follow a beat. Raise output.saves_per_period.", fontsize="small")
     for axes in panels[-1]:
         axes.set_xlabel("$t/T$")
 

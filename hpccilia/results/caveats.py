@@ -56,8 +56,8 @@ def _of_averages(run: Recording, summary: dict[str, Any]) -> Iterator[str]:
     if sideways > max(_SIDEWAYS * abs(summary["speed"]), _STILL):
         velocity = ", ".join(f"{part:.3g}" for part in summary["velocity"])
         yield (
-            f"the body swims off its axis, at {math.hypot(*summary['velocity']):.3g} L/T in all: its velocity along its"
-            f" own x, y and z is ({velocity}), and the speed and the efficiency count only z"
+            f"the body swims off its axis: its mean velocity along its own x, y and z is ({velocity}) L/T, and the"
+            " speed and the efficiency count only z"
         )
 
 

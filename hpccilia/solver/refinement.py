@@ -20,6 +20,7 @@ from hpccilia.stopwatch import Stopwatch
 
 _MOST_ROUNDS = 10
 _ROUNDS_WITH_SHORTCUTS = 3  # at most, and only while each lowers the residual
+_AT_REST = 1e-10  # in L/T and rad/T: slower motion has no digits worth finding, and its squares would underflow
 _MARGIN = 0.7  # of the residual that would just pass, at which GMRES is to stop
 _STEP_GAIN = 0.25  # about what a step of Richardson's iteration leaves of a residual. It only sets GMRES's target.
 
@@ -73,8 +74,8 @@ class Refinement:
         if not math.isfinite(check.velocity_norm):
             raise SolveError("the rates are no longer finite")
         self._takes_shortcuts = self._shortcuts.are_taken
-        self._unit = max(tolerance * check.velocity_norm, 1e-300)
-        self._rate_unit = max(tolerance * check.largest_rate, 1e-300)
+        self._unit = tolerance * max(check.velocity_norm, _AT_REST)
+        self._rate_unit = tolerance * max(check.largest_rate, _AT_REST)
         self._distant_flow = 0.0
         left = self._measured(check.residual, check.residual_norm)
         guess_excess = left.excess(self._engine.unchecked_stop)

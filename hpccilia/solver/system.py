@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hpccilia.arrays import Array
 from hpccilia.engines.engine import Engine, FlowSettings
 from hpccilia.engines.solution import Solution
@@ -16,6 +18,8 @@ from hpccilia.solver.guesses import LONG_MEMORY, SHORT_MEMORY, Blend, Guesses
 from hpccilia.solver.refinement import Refinement
 from hpccilia.solver.shortcuts import Shortcuts, is_sparse
 from hpccilia.stopwatch import Stopwatch
+
+_USELESS_GUESS = 100.0  # its residual, over the velocities
 
 
 def remembered_solves(engine: type[Engine], points: int) -> int:
@@ -88,7 +92,13 @@ class System:
         return solution
 
     def _checked(self, guess: Array) -> tuple[Solution, float]:
-        correction = self._refinement.correction(self.engine.check(), self.tolerance)
+        check = self.engine.check()
+        # When the cilia stop, the remembered flows dwarf what is left, which would be lost in their rounding.
+        if check.residual_norm > _USELESS_GUESS * check.velocity_norm:
+            guess = np.zeros_like(guess)
+            self.engine.begin(self._solved_state, self._forcing, guess)
+            check = self.engine.check()
+        correction = self._refinement.correction(check, self.tolerance)
         self.guesses.remember(guess, correction.to_guess)
         return self._finish(correction.to_unknowns, correction.iterations), correction.guess_excess
 
@@ -101,6 +111,7 @@ class System:
         problem = self._problem(state) if self.team.size == 1 else self._problem_of_root(state)
         self._given_state = state
         self._solved_state = problem.state
+        self._forcing = problem.forcing
         guess = self.guesses.guess(problem.blend)
         self.engine.begin(problem.state, problem.forcing, guess)
         return guess

@@ -9,7 +9,7 @@ _TIGHTEST = 1e-10
 
 def working_tolerance(tolerance: float, ciliate: Ciliate) -> float:
     """The job's `tolerance`, divided by as much as this ciliate magnifies an error in the flow beyond the usual."""
-    magnification = _of_the_beat(ciliate) * _of_a_carpet(ciliate)
+    magnification = _of_the_beat(ciliate) * max(_of_a_carpet(ciliate), _of_the_density(ciliate))
     return max(tolerance / magnification, min(tolerance, _TIGHTEST))
 
 
@@ -17,6 +17,11 @@ def _of_the_beat(ciliate: Ciliate) -> float:
     if not ciliate.dynamic or len(ciliate.anchors) == 0:
         return 1.0
     return max(ciliate.lone.sensitivity / _USUAL_SENSITIVITY, 1.0)
+
+
+def _of_the_density(ciliate: Ciliate) -> float:
+    """Beyond twice the paper's, the errors of many near pairs add up, until the cilia screen each other."""
+    return min(max(ciliate.relative_density / 2, 1.0), 3.0)
 
 
 def _of_a_carpet(ciliate: Ciliate) -> float:

@@ -15,8 +15,6 @@ from hpccilia.native.lanes import WIDTH, tile_count
 from hpccilia.parallel.balance import balanced_ranks
 
 _NEAR_MARGIN = 1.15
-_NEIGHBOURS = 16
-_USUAL_REACH = 2.3  # in L: to the furthest of so many neighbours, on the paper's ciliate
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +111,4 @@ def _middle(anchors: Array) -> Array:
 
 def _near_margin(ciliate: Ciliate) -> float:
     """It grows as the fourth root of the cilia's density, up to four times the paper's, as the errors of pairs add."""
-    if len(ciliate.anchors) <= _NEIGHBOURS:
-        return _NEAR_MARGIN
-    distances, _ = ciliate.neighbours.nearest_others(_NEIGHBOURS)
-    closeness = _USUAL_REACH / np.quantile(distances[:, -1], 0.1)
-    return _NEAR_MARGIN * float(np.sqrt(np.clip(closeness, 1, 2)))
+    return _NEAR_MARGIN * float(np.clip(ciliate.relative_density, 1, 4)) ** 0.25
