@@ -5,6 +5,7 @@ step, and the worst one then goes to the dense solve, which also vouches for tha
 """
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -123,6 +124,15 @@ def test_more_cilia_for_longer(tmp_path, seed):
 def test_twins_whose_rough_products_are_far_out(twins, phases, unwatched, steps):
     keys = {"flow.engine": "images", "surface.radius": 2, "cilia.twins": twins, "start.phases": phases}
     assert worst_of_a_run(keys, steps, unwatched)[1] < 10
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 3e-4])
+def test_a_carpet_of_thick_cilia_late_in_their_stroke(tolerance):
+    keys = {"surface.kind": "wall", "surface.periodic": True, "surface.cell": [0.6, 0.5], "flow.tolerance": tolerance}
+    keys |= {"cilia.placement": "grid", "cilia.count": 2, "cilia.columns": 2, "cilia.spacing": 0.3}
+    system, start = system_and_start(job(keys, cilia_segments=10))
+    state = replace(start, psi1=np.full(2, 1.3), psi2=np.full(2, -0.2))
+    assert error_of(rates(system.solve(state)), dense_rates(system.ciliate, state)) < 10 * tolerance
 
 
 def test_the_sum_between_near_cilia_says_how_large_its_rough_part_is():

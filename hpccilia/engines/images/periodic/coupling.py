@@ -22,6 +22,7 @@ from hpccilia.surfaces.greens import between_distant_cilia
 
 _NO_MEETINGS = Meetings(*np.zeros((4, 0), np.int32))
 _GAP_MARGIN = 0.2  # in L: by so much, a gap may overstate the least distance along the wall
+_USUAL_SEGMENTS = 20
 _GRID_GAP = 0.33  # of the cut-off: the grid's level must be good for cilia that are this far apart
 _ROUGH_ERROR = 0.02  # of a rough product, relative
 _ROUGH_TOLERANCE = 0.02  # which chooses its levels
@@ -69,7 +70,9 @@ class PeriodicCoupling(Coupling):
 
     def _deal_parts(self, levels: Levels, tolerance: float, parts: int) -> list[Part]:
         split = self._split.in_precision(self._table.points.dtype)
-        least_gaps = levels.least_gaps(tolerance)
+        # Cilia of few segments are thick, and a carpet of them magnifies the error of compression. The power is a fit.
+        thickness = max(_USUAL_SEGMENTS / self._constants.segments, 1.0)
+        least_gaps = levels.least_gaps(tolerance / thickness**4)
         self._grid_level = int(np.argmax(least_gaps <= _GRID_GAP * split.cut_off))
         least_gaps[: self._grid_level] = math.inf
         rough_gaps = levels.least_gaps(max(tolerance, _ROUGH_TOLERANCE))
