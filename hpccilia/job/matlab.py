@@ -1,11 +1,12 @@
 """The arrays of a MATLAB file. A struct's field is named as cell.x, and a cell by its number, as frames.3."""
 
+import io
 import math
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
@@ -31,12 +32,10 @@ def matlab_arrays(path: Path) -> dict[str, Array]:
     version = scipy.io.matlab.matfile_version(str(path), appendmat=False)[0]
     if version == 2:
         return _version_7_3(path)
-    if version == 1:
-        _check_unpacked_size(path)
     declared = Allowance(path)
     arrays: dict[str, Array] = {}
     with open(path, "rb") as file:
-        pieces = [piece for _, piece in scipy.io.matlab.varmats_from_mat(file)] if version == 1 else [file]
+        pieces = _variables(path) if version == 1 else [file]
         for piece in pieces:
             try:
                 contents = scipy.io.whosmat(piece)
@@ -51,18 +50,22 @@ def matlab_arrays(path: Path) -> dict[str, Array]:
     return arrays
 
 
-def _check_unpacked_size(path: Path) -> None:
-    """SciPy unpacks a variable whole, however large it turns out, so each is measured first."""
+def _variables(path: Path) -> Iterator[BinaryIO]:
+    """Each as a file of its own. SciPy unpacks a variable whole, however large it is, so each is measured first."""
     allowance = Allowance(path)
     with open(path, "rb") as file:
-        order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
-        while len(tag := file.read(8)) == 8:
+        header = file.read(HEADER_BYTES)
+        order = "<" if header.endswith(b"IM") else ">"
+        while tag := file.read(8):
             kind, size = struct.unpack(f"{order}II", tag)
             packed = file.read(min(size, path.stat().st_size))
+            if len(packed) < size:
+                raise EOFError("its last variable is not whole")
             if kind == _COMPRESSED:
                 unpacker = zlib.decompressobj()
                 for start in range(0, len(packed), 2**14):
                     allowance.spend(len(unpacker.decompress(packed[start : start + 2**14])))
+            yield io.BytesIO(header + tag + packed)
 
 
 def _arrays_in(name: str, value: Any) -> Iterator[tuple[str, Array]]:
