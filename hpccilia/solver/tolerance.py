@@ -4,13 +4,18 @@ from hpccilia.model.ciliate import Ciliate
 
 _DENSE_CARPET = 4.0  # cilia per L²
 _USUAL_SENSITIVITY = 12.0  # which measured beats do not exceed
+_MAGNIFIES_ROUNDING = 4.0  # a beat that magnifies errors by more needs double precision where its cilia cross
+_IN_DOUBLE_PRECISION = 2e-5  # a tolerance
 _TIGHTEST = 1e-10
 
 
 def working_tolerance(tolerance: float, ciliate: Ciliate) -> float:
     """The job's `tolerance`, divided by as much as this ciliate magnifies an error in the flow beyond the usual."""
     magnification = _of_the_beat(ciliate) * max(_of_a_carpet(ciliate), _of_the_density(ciliate))
-    return max(tolerance / magnification, min(tolerance, _TIGHTEST))
+    working = tolerance / magnification
+    if _of_the_beat(ciliate) > _MAGNIFIES_ROUNDING:
+        working = min(working, _IN_DOUBLE_PRECISION)
+    return max(working, min(tolerance, _TIGHTEST))
 
 
 def _of_the_beat(ciliate: Ciliate) -> float:
